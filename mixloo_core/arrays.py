@@ -1,0 +1,59 @@
+"""Array types, and the small numerical helpers that every layer shares."""
+
+import hashlib
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Index = NDArray[np.intp]
+Params = dict[str, Array]
+"""Parameter values by name. Leading axes count draws; the last axis is the parameter's own
+length, which is 1 for a scalar, so that scalars broadcast against rows."""
+
+BLOCK_CELLS = 250_000
+"""Cells handled at a time: 2 MB of doubles, about the size of a core's cache."""
+
+
+def blocks(count: int, width: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
+    """Cut `count` items of `width` cells each into slices of about `cells` cells."""
+    step = max(1, cells // max(1, width))
+    for start in range(0, count, step):
+        yield slice(start, min(start + step, count))
+
+
+def normalise(log_weights: Array) -> tuple[Array, Array]:
+    """Weights that sum to one along the last axis, and the log of what they summed to."""
+    peak = log_weights.max(axis=-1, keepdims=True)
+    weights = log_weights - peak
+    np.exp(weights, out=weights)
+    total = weights.sum(axis=-1, keepdims=True)
+    weights /= total
+    return weights, (peak + np.log(total))[..., 0]
+
+
+def log_sum_exp(values: Array, axis: int = -1) -> Array:
+    """log Σ exp along an axis, for finite values; several times faster than SciPy's."""
+    peak = values.max(axis=axis, keepdims=True)
+    shifted = values - peak
+    return np.log(np.exp(shifted, out=shifted).sum(axis=axis)) + peak.squeeze(axis)
+
+
+def softplus(x: Array) -> Array:
+    """log(1 + exp(x)) without overflow."""
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def digest(*parts: object) -> str:
+    """A hash of every byte of the parts: arrays by content, everything else by `repr`."""
+    state = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            state.update(f"{part.dtype}{part.shape}".encode())
+            state.update(np.ascontiguousarray(part).tobytes())
+        else:
+            state.update(repr(part).encode())
+        state.update(b"\0")
+    return state.hexdigest()

@@ -1,0 +1,52 @@
+"""`mixloo app`: start the dashboard."""
+
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+
+from mixloo_core.errors import InputError
+from mixloo_core.locations import WORKSPACE_VARIABLE, dashboard_folder
+
+USUAL_PORTS = range(8501, 8551)
+
+
+@click.command()
+@click.option("--port", type=click.IntRange(1, 65535), help="[default: 8501, or the next free one]")
+@click.option("--address", default="127.0.0.1", show_default=True, help="Where to listen.")
+@click.option(
+    "--workspace",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Folder for compiled CmdStan models.  [default: ~/.mixloo]",
+)
+@click.option("--no-browser", is_flag=True, help="Do not open a browser.")
+def app(port: int | None, address: str, workspace: Path | None, no_browser: bool) -> None:
+    """Open the dashboard."""
+    if workspace:
+        os.environ[WORKSPACE_VARIABLE] = str(workspace.resolve())
+    arguments = [
+        sys.executable,
+        *("-P", "-m", "streamlit", "run", str(dashboard_folder() / "app.py")),
+        f"--server.address={address}",
+        f"--server.port={_free_port(address, port)}",
+        f"--server.headless={no_browser}",
+        "--server.fileWatcherType=none",
+    ]
+    if os.name == "nt":  # exec would hand the prompt back while the server still runs
+        sys.exit(subprocess.call(arguments))
+    os.execv(sys.executable, arguments)
+
+
+def _free_port(address: str, wanted: int | None) -> int:
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    for port in [wanted] if wanted else USUAL_PORTS:
+        try:
+            socket.create_server((address, port), family=family).close()
+        except OSError as error:
+            reason = (error.strerror or str(error)).split(" (")[0]
+        else:
+            return port
+    raise InputError(f"Cannot listen on {address}, port {port}: {reason}.")

@@ -1,0 +1,86 @@
+"""Results and progress for a terminal. Only results go to standard output."""
+
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.progress import Progress as Bar
+from rich.table import Table
+
+from mixloo_core.models.describe import headline
+from mixloo_core.runs.methods import METHODS
+from mixloo_core.runs.progress import Listener, Progress
+from mixloo_core.runs.run import Run
+from mixloo_core.runs.tables import rows_table, totals_table
+from mixloo_core.runs.verdict import verdict
+
+_SURPRISING_ROWS = 5
+
+
+def _console(stderr: bool = False) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    if hasattr(stream, "reconfigure"):  # a legacy code page must not lose the results over a σ
+        stream.reconfigure(errors="replace")
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def print_notes(notes: Sequence[str]) -> None:
+    """What was detected, guessed or dropped."""
+    for note in notes:
+        _console(stderr=True).print(note, style="dim")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Listener]:
+    """A live bar on a terminal; elsewhere, one line for each stage."""
+    console = _console(stderr=True)
+    stages: list[str] = []
+    # No refresh thread: workers can be forked only while this process has a single thread.
+    bar = Bar(console=console, transient=True, auto_refresh=False, disable=not console.is_terminal)
+    task = bar.add_task("", total=1)
+
+    def listen(progress: Progress) -> None:
+        bar.update(task, completed=progress.fraction, description=progress.stage, refresh=True)
+        if not console.is_terminal and progress.stage not in stages:
+            stages.append(progress.stage)
+            console.print(progress.stage)
+
+    with bar:
+        yield listen
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return "-"
+    return f"{value:.1e}" if 0 < abs(value) < 0.005 else f"{value:.2f}"
+
+
+def _table(frame: pd.DataFrame) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for name in frame.columns:
+        table.add_column(name, justify="right" if frame[name].dtype.kind in "fi" else "left")
+    for row in frame.itertuples(index=False):
+        table.add_row(*map(_cell, row))
+    return table
+
+
+def print_run(run: Run) -> None:
+    """The verdict, each method's totals, and the rows that the model predicts worst."""
+    console, judged = _console(), verdict(run)
+    console.print(headline(run.model))
+    console.print(judged.headline, style="bold green" if judged.trusted else "bold yellow")
+    for line in (*judged.reasons, *judged.remarks):
+        console.print(f"- {line}")
+    console.print(_table(totals_table(run).drop(columns="largest error", errors="ignore")))
+    lead = METHODS[run.lead].title
+    rows = rows_table(run).iloc[np.argsort(run.estimates[run.lead].pointwise)[:_SURPRISING_ROWS]]
+    shown = ["row", "label", lead, f"{lead} MCSE", "Pareto k", "leverage", "LOO residual"]
+    console.print("The rows that the others predict worst:")
+    console.print(_table(rows.filter(items=shown).dropna(subset=lead)))

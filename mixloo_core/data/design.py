@@ -1,0 +1,191 @@
+"""From a table and a choice of columns to the arrays of a regression."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mixloo_core.arrays import Array, Index
+from mixloo_core.data import formula, response
+from mixloo_core.data.columns import Kind
+from mixloo_core.data.expressions import evaluate
+from mixloo_core.data.formula import Formula
+from mixloo_core.data.table import Table
+from mixloo_core.errors import InputError, counted, listing
+
+INTERCEPT = "Intercept"
+MOST_CELLS = 200_000_000
+_NO_PREDICTORS = (Kind.IDENTIFIER, Kind.DATE, Kind.CONSTANT, Kind.EMPTY)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Roles:
+    """Which columns play which part."""
+
+    response: str | None = None
+    predictors: Sequence[str] | None = None
+    """None means every usable column that has no other part and is not in `exclude`."""
+    exclude: Sequence[str] = ()
+    formula: str | None = None
+    """Instead of `response` and `predictors`, as in 'y ~ a * b + log(c)'."""
+    offset: str | None = None
+    trials: str | None = None
+    id: str | None = None
+    intercept: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The complete rows of a table as arrays, in the user's own units."""
+
+    response: str
+    y: Array
+    x: Array
+    """Shape (n, p). The intercept, if there is one, is the first column."""
+    names: tuple[str, ...]
+    intercept: bool
+    offset: Array | None
+    trials: Array | None
+    log_jacobian: Array
+    rows: Index
+    """Row numbers in the user's file, from 1."""
+    labels: tuple[str, ...]
+    """What to call each row: its id, or else its number."""
+    notes: tuple[str, ...]
+
+    def name_rows(self, positions: Sequence[int] | Index) -> list[str]:
+        """'7', or '7 (Bens of Jura)' where rows have ids."""
+        pairs = ((str(self.rows[i]), self.labels[i]) for i in positions)
+        return [row if row == label else f"{row} ({label})" for row, label in pairs]
+
+
+def build_design(table: Table, roles: Roles) -> Design:
+    """Evaluate the chosen columns, and drop the rows that lack any of them."""
+    notes: list[str] = []
+    extras = {text: evaluate(text, table) for text in (roles.offset, roles.trials) if text}
+    id_column = table.find(roles.id) if roles.id else None
+    taken = {source for factor in extras.values() for source in factor.sources}
+    taken |= {table.find(name) for name in roles.exclude} | ({id_column} if id_column else set())
+    chosen = _choose(table, roles, taken, notes)
+    outcome = evaluate(chosen.response, table)
+    factors = {text: evaluate(text, table) for term in chosen.terms for text in term}
+    for text, factor in (factors | extras).items():
+        if set(factor.sources) & set(outcome.sources):
+            raise InputError(f"'{text}' cannot help to predict the response: it is the response.")
+    used = {text: f.values for text, f in {chosen.response: outcome, **factors, **extras}.items()}
+    rows = _complete_rows(used, notes)
+    if len(rows) < len(table.frame):
+        used = {text: values.loc[rows] for text, values in used.items()}
+    y = response.encode(chosen.response, used[chosen.response], notes)
+    intercept = roles.intercept and chosen.intercept
+    _refuse_oversized(chosen, used, len(rows))
+    columns = formula.expand(chosen.terms, used, intercept)
+    names, x = _assemble(columns, len(rows), intercept, notes)
+    return Design(
+        response=chosen.response,
+        y=y,
+        x=x,
+        names=names,
+        intercept=intercept,
+        offset=_numbers(roles.offset, used),
+        trials=_numbers(roles.trials, used),
+        log_jacobian=response.log_jacobian(chosen.response, table, rows, y),
+        rows=rows.to_numpy(),
+        labels=_labels(table, id_column or _natural_id(table, set(used)), rows),
+        notes=tuple(notes),
+    )
+
+
+def _choose(table: Table, roles: Roles, taken: set[str], notes: list[str]) -> Formula:
+    free = [name for name in table.columns if name not in taken]
+    if roles.formula is not None:
+        if roles.response or roles.predictors is not None:
+            raise InputError("Give either a formula, or a response and predictors, not both.")
+        return formula.parse(roles.formula, _usable(table, free, []))
+    if not roles.response:
+        raise InputError("Choose the response column (--response), or give a formula.")
+    sources = evaluate(roles.response, table).sources
+    names = roles.predictors
+    if names is None:
+        # Without an intercept, a constant column is the user's own.
+        free = [name for name in free if name not in sources]
+        names = _usable(table, free, notes, keep_constant=not roles.intercept)
+    return Formula(roles.response, tuple((name,) for name in dict.fromkeys(names)))
+
+
+def _usable(
+    table: Table, names: list[str], notes: list[str], keep_constant: bool = False
+) -> list[str]:
+    skipped: set[str] = set()
+    for kind in _NO_PREDICTORS:
+        of_kind = [name for name in names if table.columns[name].kind is kind]
+        if of_kind and not (keep_constant and kind is Kind.CONSTANT):
+            notes.append(f"Not used as predictors ({kind}): {listing(of_kind)}.")
+            skipped.update(of_kind)
+    return [name for name in names if name not in skipped]
+
+
+def _complete_rows(used: dict[str, pd.Series], notes: list[str]) -> pd.Index:
+    gaps = {text: pd.isna(values.to_numpy()) for text, values in used.items()}
+    incomplete = np.any(list(gaps.values()), axis=0)
+    index = next(iter(used.values())).index
+    culprits = sorted((text for text in gaps if gaps[text].any()), key=lambda t: -gaps[t].sum())
+    if len(index) - incomplete.sum() < 2:
+        cause = f" Most values are missing in: {listing(culprits)}." if culprits else ""
+        raise InputError(f"Leave-one-out needs at least two complete rows.{cause}")
+    if culprits:
+        notes.append(
+            f"Dropped {counted(incomplete.sum(), 'row')} with missing values in "
+            f"{listing(culprits)}: {listing(list(index[incomplete]), 20)}."
+        )
+    return index[~incomplete]
+
+
+def _refuse_oversized(chosen: Formula, used: dict[str, pd.Series], n: int) -> None:
+    width = {text: 1 if v.dtype.kind == "f" else v.nunique() for text, v in used.items()}
+    sizes = {":".join(t): float(np.prod([float(width[f]) for f in t])) for t in chosen.terms}
+    if n * sum(sizes.values()) > MOST_CELLS:
+        raise InputError(
+            f"The design would have {n:,} rows and {sum(sizes.values()):,.0f} columns, over the "
+            f"limit of {MOST_CELLS:,} cells. Its widest term is "
+            f"'{max(sizes, key=sizes.__getitem__)}'."
+        )
+
+
+def _assemble(
+    columns: dict[str, Array], n: int, intercept: bool, notes: list[str]
+) -> tuple[tuple[str, ...], Array]:
+    idle = {k: None for k, v in columns.items() if v.min() == v.max() and (intercept or not v[0])}
+    if idle:
+        notes.append(f"Left out because they never vary: {listing(list(idle))}.")
+    kept = [(name, values) for name, values in columns.items() if name not in idle]
+    if intercept:
+        kept.insert(0, (INTERCEPT, np.ones(n)))
+    if not kept:
+        raise InputError("The model has neither an intercept nor a predictor.")
+    return tuple(name for name, _ in kept), np.column_stack([values for _, values in kept])
+
+
+def _numbers(text: str | None, used: dict[str, pd.Series]) -> Array | None:
+    if text and used[text].dtype.kind != "f":
+        raise InputError(f"Column '{text}' must hold numbers, but it holds text.")
+    return used[text].to_numpy() if text else None
+
+
+def _natural_id(table: Table, used: set[str]) -> str | None:
+    """The first unused column that gives every row a name of its own."""
+    for name, column in table.columns.items():
+        unique = column.kind is Kind.IDENTIFIER and column.distinct == len(table.frame)
+        if unique and name not in used:
+            return name
+    return None
+
+
+def _labels(table: Table, column: str | None, rows: pd.Index) -> tuple[str, ...]:
+    if column is None:
+        return tuple(map(str, rows))
+    return tuple(
+        str(row) if pd.isna(value) else value if isinstance(value, str) else f"{value:.15g}"
+        for row, value in table.frame.loc[rows, column].items()
+    )

@@ -1,0 +1,156 @@
+"""Evaluate a formula's factor, such as log(x + 1), without ever running it as Python."""
+
+import ast
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mixloo_core.arrays import Array
+from mixloo_core.data.columns import Kind
+from mixloo_core.data.table import Table
+from mixloo_core.errors import InputError
+
+
+def _center(x: Array) -> Array:
+    return x - np.nanmean(x)
+
+
+FUNCTIONS: dict[str, Callable[[Array], Array]] = {
+    "log": np.log,
+    "log2": np.log2,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "exp": np.exp,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "center": _center,
+    "scale": lambda x: _center(x) / np.nanstd(x),
+    "I": np.positive,
+}
+_CATEGORICAL = ("C", "factor")
+_OPERATORS: dict[type[ast.AST], np.ufunc] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+}
+_QUOTED = re.compile(r"`([^`]*)`")
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """One evaluated variable: floats, or labels if it is categorical."""
+
+    values: pd.Series
+    sources: tuple[str, ...]
+    """The table's columns that it was computed from."""
+
+
+def evaluate(text: str, table: Table) -> Factor:
+    """A column by name, or arithmetic on columns. Missing values stay missing."""
+    try:
+        name = table.find(text)
+    except InputError:
+        if not re.search(r"[()`*/+^<>=-]", text):
+            raise
+        factor = _Expression(text, table).factor()
+    else:
+        factor = Factor(_column(name, table), (name,))
+    if factor.values.dtype.kind == "f" and not np.isfinite(factor.values.to_numpy()).all():
+        given = table.frame[list(factor.sources)].notna().all(axis=1)
+        broken = factor.values.index[given & ~np.isfinite(factor.values)]
+        if len(broken):
+            raise InputError(
+                f"'{text}' is infinite or undefined in row {broken[0]} ({len(broken)} in all). "
+                "Correct or blank those cells, or choose another transform."
+            )
+    return factor
+
+
+def _column(name: str, table: Table) -> pd.Series:
+    column = table.columns[name]
+    if column.kind is Kind.MIXED and column.stray:
+        row, cell = column.stray
+        raise InputError(
+            f"Column '{name}' holds numbers, but row {row} says '{cell}'. "
+            "Correct that cell, blank it, or leave the column out."
+        )
+    if column.kind is Kind.EMPTY:
+        raise InputError(f"Column '{name}' is empty.")
+    return table.frame[name]
+
+
+class _Expression:
+    """A walk over the syntax tree that knows only numbers, columns and FUNCTIONS."""
+
+    def __init__(self, text: str, table: Table) -> None:
+        self.text, self.table = text, table
+        self.quoted: dict[str, str] = {}
+        self.sources: list[str] = []
+
+    def factor(self) -> Factor:
+        code = _QUOTED.sub(self._stand_in, self.text).replace("^", "**")
+        try:
+            match ast.parse(code.strip(), mode="eval").body:
+                case ast.Call(ast.Name(name), [column], []) if name in _CATEGORICAL:
+                    values = self._find(column)
+                    labels = values.map("{:.15g}".format) if values.dtype.kind == "f" else values
+                    return Factor(labels.where(values.notna()).astype("str"), tuple(self.sources))
+                case tree:
+                    with np.errstate(all="ignore"):
+                        numbers = self._number(tree)
+        except (SyntaxError, RecursionError, OverflowError, MemoryError):
+            raise self._refusal() from None
+        if not self.sources:
+            raise InputError(f"'{self.text}' uses no column.")
+        given = self.table.frame[self.sources].notna().all(axis=1)
+        series = pd.Series(numbers, self.table.frame.index, dtype=np.float64)
+        return Factor(series.where(given), tuple(self.sources))
+
+    def _stand_in(self, match: re.Match[str]) -> str:
+        name = f"_quoted{len(self.quoted)}"
+        self.quoted[name] = match[1]
+        return name
+
+    def _find(self, node: ast.expr) -> pd.Series:
+        written = ast.unparse(node)
+        if not re.fullmatch(r"[\w.]+", written):  # R's dotted names parse as attributes
+            raise self._refusal()
+        name = self.table.find(self.quoted.get(written, written))
+        self.sources.append(name)
+        return _column(name, self.table)
+
+    def _number(self, node: ast.expr) -> Array:
+        match node:
+            case ast.Constant(int() | float() as value):
+                return np.array(float(value))
+            case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](self._number(operand))
+            case ast.BinOp(left, sign, right) | ast.Compare(left, [sign], [right]) if (
+                type(sign) in _OPERATORS
+            ):
+                return 1.0 * _OPERATORS[type(sign)](self._number(left), self._number(right))
+            case ast.Call(ast.Name(name), [argument], []) if name in FUNCTIONS:
+                return FUNCTIONS[name](self._number(argument))
+        values = self._find(node)
+        if values.dtype.kind != "f":
+            raise InputError(f"'{self.text}' does arithmetic on '{values.name}', which is text.")
+        return np.asarray(values)
+
+    def _refusal(self) -> InputError:
+        return InputError(
+            f"'{self.text}' is not a column or an allowed expression. Use numbers, + - * / ^, "
+            f"comparisons and {', '.join(FUNCTIONS)}, C. Put unusual names in `backticks`."
+        )

@@ -1,0 +1,85 @@
+"""Model formulas: formulaic parses them and codes contrasts, but never evaluates their text."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mixloo_core.arrays import Array
+from mixloo_core.errors import InputError
+
+Term = tuple[str, ...]
+"""The factors that are multiplied together; one factor for a main effect."""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A response and its terms, as text that `expressions.evaluate` understands."""
+
+    response: str
+    terms: tuple[Term, ...]
+    intercept: bool = True
+
+
+def parse(text: str, available: list[str]) -> Formula:
+    """Parse 'y ~ a * b + log(c)'. A dot stands for the `available` columns."""
+    from formulaic.errors import FormulaicError  # slow to import, and plain columns need none
+    from formulaic.parser import DefaultFormulaParser
+
+    example = "Write it like: y ~ a + b + a:b + log(c)"
+    if _outside_backticks(text).count("~") != 1:
+        raise InputError(f"A formula needs one '~' between the response and the terms. {example}")
+    if "|" in _outside_backticks(text):
+        raise InputError("Group-level terms such as (1 | g) are not supported. Use C(g).")
+    try:
+        sides = DefaultFormulaParser().get_terms(
+            text, context={"__formulaic_variables_available__": available}
+        )
+        left = [tuple(factor.expr for factor in term.factors) for term in sides.lhs]
+        right = [tuple(factor.expr for factor in term.factors) for term in sides.rhs]
+    except (FormulaicError, SyntaxError, AttributeError, ValueError, RecursionError) as error:
+        reason = str(error).split("\n")[0].rstrip(".")
+        raise InputError(f"The formula cannot be read: {reason}. {example}") from None
+    if len(left) != 1 or len(left[0]) != 1:
+        raise InputError(f"A formula needs exactly one response before the '~'. {example}")
+    terms = sorted((term for term in right if term != ("1",)), key=len)
+    return Formula(left[0][0], tuple(terms), ("1",) in right)
+
+
+def _outside_backticks(text: str) -> str:
+    return re.sub(r"`[^`]*`", "", text)
+
+
+def expand(
+    terms: tuple[Term, ...], values: dict[str, pd.Series], intercept: bool
+) -> dict[str, Array]:
+    """The design's columns by name, without the intercept.
+
+    A category is coded against its first level in sorted order. Plain numeric terms bypass
+    formulaic, which takes seconds on thousands of them.
+    """
+    linked = {f for term in terms for f in term if len(term) > 1 or values[f].dtype.kind != "f"}
+    columns = {t[0]: values[t[0]].to_numpy() for t in terms if t[0] not in linked}
+    if not linked:
+        return columns
+    from formulaic import model_matrix
+
+    alias = {factor: f"v{place}" for place, factor in enumerate(sorted(linked))}
+    names = {alias[factor]: factor for factor in alias}
+    frame = pd.DataFrame(index=next(iter(values.values())).index)
+    for factor in alias:
+        if values[factor].dtype.kind == "f":
+            frame[alias[factor]] = values[factor]
+            continue
+        codes, levels = pd.factorize(values[factor], sort=True)
+        frame[alias[factor]] = pd.Categorical(codes)
+        for code, level in enumerate(levels):
+            for coded in (f"{alias[factor]}[T.{code}]", f"{alias[factor]}[{code}]"):
+                names[coded] = f"{factor}[{level}]"
+    safe = [":".join(alias[f] for f in term) for term in terms if term[0] in linked]
+    matrix = model_matrix(" + ".join([str(int(intercept)), *safe]), frame, context={})
+    for coded in matrix.columns.drop("Intercept", errors="ignore"):
+        name = ":".join(names[part] for part in coded.split(":"))
+        columns[name] = matrix[coded].to_numpy(dtype=np.float64)
+    return columns

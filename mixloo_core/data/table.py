@@ -1,0 +1,150 @@
+"""The user's table, and the one reader that the dashboard and the command line share."""
+
+import io
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mixloo_core.arrays import digest
+from mixloo_core.data import grid, numbers, text
+from mixloo_core.data.columns import Column, describe, to_labels
+from mixloo_core.errors import InputError, counted, listing, unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Named columns, each of floats or of text, indexed by row number from 1."""
+
+    frame: pd.DataFrame
+    name: str = "table"
+    notes: tuple[str, ...] = ()
+    """What the reader detected or skipped."""
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, name: str = "table") -> "Table":
+        """A table from any data frame. The frame's index is not used."""
+        names = [grid.clean_name(column) for column in frame.columns]
+        grid.refuse_repeated(names)
+        if frame.empty:
+            raise InputError("The table has no data.")
+        columns: dict[str, object] = {}
+        for column, (_, values) in zip(names, frame.items(), strict=True):
+            if values.dtype == object:
+                values = values.infer_objects()
+            if values.dtype.kind in "iuf":
+                columns[column] = values.to_numpy(dtype=np.float64, na_value=np.nan)
+            else:
+                columns[column] = to_labels(["" if pd.isna(v) else str(v).strip() for v in values])
+        return cls(_numbered(columns), name)
+
+    @cached_property
+    def columns(self) -> dict[str, Column]:
+        """What each column holds."""
+        return {str(name): describe(str(name), values) for name, values in self.frame.items()}
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of every name and every cell."""
+        cells = [v.to_numpy() if v.dtype.kind == "f" else v.tolist() for _, v in self.frame.items()]
+        return digest(list(self.frame.columns), *cells)
+
+    def find(self, name: str) -> str:
+        """The column that the user means by `name`; letter case matters only if it must."""
+        name = grid.clean_name(name)
+        if name in self.columns:
+            return name
+        alike = [column for column in self.columns if column.casefold() == name.casefold()]
+        if len(alike) != 1:
+            raise unknown("column", name, self.columns)
+        return alike[0]
+
+
+def read_table(
+    source: str | Path | bytes,
+    *,
+    name: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Table:
+    """Read delimited text, xlsx or Parquet from a path or from the file's bytes.
+
+    `delimiter` is comma, semicolon, tab, pipe or space, and `decimal` is point or comma.
+    Whatever is left out is detected, and reported in the table's notes.
+    """
+    if delimiter not in (None, *text.DELIMITERS):
+        raise unknown("delimiter", str(delimiter), text.DELIMITERS)
+    if decimal not in (None, *numbers.DECIMALS):
+        raise unknown("decimal mark", str(decimal), numbers.DECIMALS)
+    content = source if isinstance(source, bytes) else _read_file(Path(source))
+    name = name or ("table" if isinstance(source, bytes) else Path(source).name)
+    if content.startswith(b"PAR1"):
+        return Table.from_frame(_parquet_frame(content), name)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("This is an old or protected Excel workbook. Save it as xlsx or CSV.")
+    notes: list[str] = []
+    if content.startswith(b"PK\x03\x04"):
+        columns = grid.to_columns(_sheet_rows(content, sheet, notes), notes)
+        decimal = decimal or "point"
+    else:
+        decoded, encoding = text.decode(content, encoding)
+        rows, delimiter = text.split(decoded, delimiter)
+        columns = grid.to_columns(rows, notes)
+        decimal = decimal or numbers.detect_decimal(columns, delimiter)
+        notes.insert(0, f"Read as {delimiter}-separated {encoding} text with a decimal {decimal}.")
+    typed = {column: _typed(cells, decimal) for column, cells in columns.items()}
+    return Table(_numbered(typed), name, tuple(notes))
+
+
+def _typed(cells: Sequence[str], decimal: str) -> object:
+    values = numbers.parse(cells, decimal)
+    return to_labels(cells) if values is None else values
+
+
+def _numbered(columns: dict[str, object]) -> pd.DataFrame:
+    frame = pd.DataFrame(columns)
+    frame.index = pd.RangeIndex(1, len(frame) + 1)
+    return frame
+
+
+def _read_file(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def _parquet_frame(content: bytes) -> pd.DataFrame:
+    try:
+        frame = pd.read_parquet(io.BytesIO(content))
+    except (ValueError, OSError) as error:
+        raise InputError(f"The Parquet file is damaged: {error}") from None
+    return frame.reset_index() if any(frame.index.names) else frame
+
+
+def _sheet_rows(content: bytes, sheet: str | None, notes: list[str]) -> list[list[str]]:
+    import openpyxl  # slow to import, and seldom needed
+
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError):
+        raise InputError("The file is a zip archive, but not a readable xlsx workbook.") from None
+    names = [page.title for page in book.worksheets]
+    if sheet is not None and sheet not in names:
+        raise unknown("sheet", sheet, names)
+    for title in [sheet] if sheet else names:
+        cells = book[title].iter_rows(values_only=True)
+        rows = [["" if cell is None else str(cell) for cell in row] for row in cells]
+        if any(map(any, rows)):
+            notes.append(
+                f"Read sheet '{title}' of {counted(len(names), 'sheet')}: {listing(names)}."
+            )
+            width = max(map(len, rows))
+            return [row + [""] * (width - len(row)) for row in rows]
+    raise InputError("The sheet is empty.")

@@ -1,0 +1,23 @@
+"""The registry of engines, and the choice that `auto` makes."""
+
+from mixloo_core.engines.base import Engine
+from mixloo_core.engines.cmdstan import CmdStan
+from mixloo_core.engines.exact import Exact
+from mixloo_core.engines.stan import EmbeddedStan
+from mixloo_core.errors import InputError, lookup
+from mixloo_core.models.model import Model
+
+AUTO = "auto"
+ENGINES: dict[str, Engine] = {
+    engine.name: engine for engine in (Exact(), EmbeddedStan(), CmdStan())
+}
+
+
+def choose_engine(model: Model, name: str = AUTO) -> Engine:
+    """The named engine if it can sample the model; for `auto`, the first that can."""
+    if name == AUTO:
+        return next(engine for engine in ENGINES.values() if not engine.obstacle(model))
+    engine = lookup("engine", name, ENGINES)
+    if obstacle := engine.obstacle(model):
+        raise InputError(f"The {name} engine cannot run. {obstacle}")
+    return engine

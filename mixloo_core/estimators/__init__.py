@@ -1,0 +1,1 @@
+"""Pure functions from log-likelihoods to leave-one-out estimates with Monte Carlo errors."""

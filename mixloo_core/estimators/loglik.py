@@ -1,0 +1,102 @@
+"""Pointwise log-likelihoods that carry their target and are computed a block of rows at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mixloo_core.arrays import Array, blocks
+from mixloo_core.engines.draws import Draws
+from mixloo_core.errors import InputError
+from mixloo_core.models.model import Model, Rows
+from mixloo_core.models.target import Target
+
+FEWEST_DRAWS = 25
+"""In each chain. Fewer leave too short a tail for a Pareto fit."""
+_KEPT_CELLS = 8_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class LogLik:
+    """log p(y_i | θ_s) for each row i and draw s. Make one with `from_array` or `from_draws`."""
+
+    target: Target
+    chains: int
+    draws: int
+    n: int
+    fetch: Callable[[Rows], Array]
+    """Shape (rows, chains × draws), chain after chain. Callers must not write to it."""
+
+    @classmethod
+    def from_array(cls, values: ArrayLike, target: Target) -> "LogLik":
+        """From an array of shape (chains, draws, rows), or (draws, rows) for one chain."""
+        array = np.asarray(values, dtype=np.float64)
+        if array.ndim == 2:
+            array = array[None]
+        if array.ndim != 3 or array.shape[1] < FEWEST_DRAWS or not array.size:
+            raise InputError(
+                f"Log-likelihoods need the shape (chains, draws, rows), with at least "
+                f"{FEWEST_DRAWS} draws in a chain, not {array.shape}."
+            )
+        chains, draws, n = array.shape
+        target.check(n)
+        by_row = array.reshape(-1, n).T
+        if len(broken := np.flatnonzero(~np.isfinite(by_row.sum(axis=1)))):
+            count = (~np.isfinite(by_row[broken[0]])).sum()
+            raise InputError(
+                f"The log-likelihood of row {broken[0] + 1} is NaN or infinite in {count} draws."
+            )
+        return cls(target, chains, draws, n, lambda rows: np.ascontiguousarray(by_row[rows]))
+
+    @classmethod
+    def from_draws(cls, model: Model, draws: Draws) -> "LogLik":
+        """From a model and its draws. A large matrix is never held whole."""
+        chains, length = draws.shape
+        params = {name: v.reshape(chains * length, -1) for name, v in draws.params.items()}
+
+        def compute(rows: Rows) -> Array:
+            return model.log_lik_at(linear_predictors(model, params["beta"], rows), params, rows).T
+
+        if chains * length * model.n > _KEPT_CELLS:
+            return cls(draws.target, chains, length, model.n, compute)
+        whole = np.ascontiguousarray(compute(slice(None)))
+        return cls(draws.target, chains, length, model.n, whole.__getitem__)
+
+    @property
+    def size(self) -> int:
+        """Draws in all chains together."""
+        return self.chains * self.draws
+
+    def blocks(self) -> Iterator[tuple[slice, Array]]:
+        """Every row once, in blocks that fit the processor's cache."""
+        for rows in blocks(self.n, self.size):
+            yield rows, self.fetch(rows)
+
+    def head(self, draws: int) -> "LogLik":
+        """Only the first draws of each chain."""
+
+        def fetch(rows: Rows) -> Array:
+            by_chain = self.fetch(rows).reshape(-1, self.chains, self.draws)
+            return by_chain[..., :draws].reshape(len(by_chain), -1)
+
+        return replace(self, draws=draws, fetch=fetch)
+
+    def require(self, kind: str, estimator: str) -> None:
+        """Refuse draws that the estimator would turn into plausible but wrong numbers."""
+        if self.target.kind != kind:
+            wanted = {"tempered": "a tempered posterior"}.get(kind, f"the {kind}")
+            raise InputError(
+                f"The {estimator} estimator needs draws from {wanted}, "
+                f"but these are from the {self.target}."
+            )
+
+
+def linear_predictors(model: Model, beta: Array, rows: Rows) -> Array:
+    """Shape (draws, rows), laid out row after row. Coefficients are widened a few at a time."""
+    x = model.x[rows]
+    eta = np.empty((len(x), len(beta)))
+    for part in blocks(len(beta), model.p, 2_000_000):
+        eta[:, part] = x @ beta[part].T
+    eta += model.offset[rows, None]
+    return eta.T

@@ -1,0 +1,18 @@
+"""Where the dashboard's files are, and where MixLOO keeps its own."""
+
+import os
+from pathlib import Path
+
+WORKSPACE_VARIABLE = "MIXLOO_WORKSPACE"
+PACKAGE = Path(__file__).resolve().parent
+
+
+def dashboard_folder() -> Path:
+    """The folder of app.py: inside the package when installed, beside it in a checkout."""
+    installed = PACKAGE / "dashboard"
+    return installed if (installed / "app.py").exists() else PACKAGE.parent
+
+
+def workspace() -> Path:
+    """The folder for what MixLOO stores. It may not exist yet."""
+    return Path(os.environ.get(WORKSPACE_VARIABLE) or Path.home() / ".mixloo").expanduser()

@@ -1,0 +1,74 @@
+"""What a family of response distributions must provide."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Mask, Params
+from mixloo_core.data.design import Design
+from mixloo_core.errors import InputError
+from mixloo_core.models.positive import Positive
+from mixloo_core.models.spec import ModelSpec
+
+
+class Family(ABC):
+    """The distribution of a response y given its linear predictor eta.
+
+    Array arguments broadcast against each other. `trials` is 1 except for the binomial.
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    summary: ClassVar[str]
+    options: ClassVar[tuple[str, ...]] = ()
+    """The fields of ModelSpec that this family reads."""
+    discrete: ClassVar[bool] = True
+    latex: ClassVar[str]
+    stan_data: ClassVar[tuple[str, ...]] = ("array[n] int<lower=0> y;",)
+    stan_log_lik: ClassVar[str]
+
+    def __init__(self, spec: ModelSpec, design: Design) -> None:
+        self.sampled: list[Positive] = []
+        self.fixed: dict[str, float] = {}
+        self.location = 0.0
+        """A typical linear predictor: where the intercept's prior is centred."""
+        self.unit = 1.0
+        """A typical spread of the linear predictor: what default priors are measured in."""
+
+    @abstractmethod
+    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        """log p(y | eta), with every constant."""
+
+    @abstractmethod
+    def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+        """The mean and the variance of y."""
+
+    @abstractmethod
+    def information(self, trials: Array, eta: Array, params: Params) -> Array:
+        """Fisher's information about eta: the row's working weight."""
+
+    @abstractmethod
+    def simulate(
+        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+    ) -> Array:
+        """One draw of y for each eta."""
+
+    @abstractmethod
+    def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
+        """Whether each row's likelihood vanishes as eta goes to −∞, and as it goes to +∞."""
+
+
+def require(design: Design, valid: Mask, family: str, expected: str, remedy: str) -> None:
+    """Refuse a response that a family cannot have produced, naming its first bad row."""
+    if not valid.all():
+        first = int(np.argmin(valid))
+        raise InputError(
+            f"The {family} family needs {expected}, but '{design.response}' is "
+            f"{design.y[first]:g} in row {design.rows[first]}. {remedy}"
+        )
+
+
+def is_count(values: Array) -> Mask:
+    """Whether each value is a whole number that Stan's integers can hold, from zero up."""
+    return (values >= 0) & (values == np.round(values)) & (values < 2**31)

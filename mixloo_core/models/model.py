@@ -1,0 +1,119 @@
+"""A regression model: the one definition of its likelihood and its prior."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Index, Params, digest
+from mixloo_core.data.design import Design
+from mixloo_core.models.families.base import Family
+from mixloo_core.models.positive import Positive, normal_log_density
+from mixloo_core.models.priors.base import Prior
+from mixloo_core.models.spec import ModelSpec
+
+Rows = slice | Index
+ALL = slice(None)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """y_i ~ family(eta_i), with eta = offset + x @ beta and priors that have mean zero.
+
+    Make one with `build_model`.
+    """
+
+    spec: ModelSpec
+    design: Design
+    family: Family
+    prior: Prior
+    x: Array
+    """The design matrix as it is modelled: centred and scaled where the spec asks for it."""
+    location: float
+    """The intercept's prior mean. It is part of `offset`, so beta[0] is the departure from it."""
+    intercept_sd: float | None
+    """The scale of the intercept's own normal prior; None if it has none of its own."""
+    notes: tuple[str, ...]
+
+    @property
+    def n(self) -> int:
+        """The number of rows."""
+        return self.x.shape[0]
+
+    @property
+    def p(self) -> int:
+        """The number of coefficients, the intercept included."""
+        return self.x.shape[1]
+
+    @property
+    def first(self) -> int:
+        """The position of the first coefficient that `prior` governs."""
+        return int(self.intercept_sd is not None)
+
+    @cached_property
+    def offset(self) -> Array:
+        """The known part of each linear predictor."""
+        given = self.design.offset
+        return self.location + (np.zeros(self.n) if given is None else given)
+
+    @cached_property
+    def trials(self) -> Array:
+        """Trials in each row; ones where there is no such column."""
+        return np.ones(self.n) if self.design.trials is None else self.design.trials
+
+    @property
+    def sampled(self) -> list[Positive]:
+        """The unknowns other than the coefficients."""
+        return self.family.sampled + self.prior.sampled
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the settings and of every number that the results depend on."""
+        d = self.design
+        return digest(self.spec, d.y, d.x, d.offset, d.trials, d.rows, d.names, d.labels)
+
+    def size(self, parameter: Positive) -> int:
+        """The length of a sampled parameter."""
+        return self.p - self.first if parameter.per_coefficient else 1
+
+    def complete(self, params: Params) -> Params:
+        """The sampled values, with the fixed ones and the prior's scales added."""
+        full = {name: np.array([value]) for name, value in self.family.fixed.items()} | params
+        unit = full["sigma"] if self.spec.scale_by_sigma else np.ones(1)
+        full["prior_scale"] = self.prior.scale * unit
+        full["intercept_sd"] = (self.intercept_sd or np.inf) * unit
+        return full
+
+    def eta(self, beta: Array, rows: Rows = ALL) -> Array:
+        """Linear predictors, shape (..., rows)."""
+        return beta @ self.x[rows].T + self.offset[rows]
+
+    def log_lik_at(self, eta: Array, params: Params, rows: Rows = ALL) -> Array:
+        """log p(y_i | θ) for given linear predictors, on the scale of the user's column."""
+        y, trials = self.design.y[rows], self.trials[rows]
+        log_lik = self.family.log_lik(y, trials, eta, self.complete(params))
+        log_lik += self.design.log_jacobian[rows]
+        return log_lik
+
+    def log_lik(self, params: Params, rows: Rows = ALL) -> Array:
+        """log p(y_i | θ), shape (..., rows)."""
+        return self.log_lik_at(self.eta(params["beta"], rows), params, rows)
+
+    def log_prior(self, params: Params) -> Array:
+        """The log prior density of all the unknowns, shape (...)."""
+        full, beta = self.complete(params), params["beta"]
+        total = self.prior.log_density(beta[..., self.first :], full).sum(axis=-1)
+        if self.first:
+            total = total + normal_log_density(beta[..., :1], full["intercept_sd"])[..., 0]
+        for parameter in self.sampled:
+            total = total + parameter.log_density(params[parameter.name])
+        return total
+
+    def prior_variance(self, params: Params) -> Array:
+        """Variances of the normal prior that stands in for the real one, shape (..., p)."""
+        full = self.complete(params)
+        shared = self.prior.variance(full)
+        variance = np.empty((*shared.shape[:-1], self.p))
+        variance[..., self.first :] = shared
+        variance[..., : self.first] = full["intercept_sd"] ** 2
+        return variance

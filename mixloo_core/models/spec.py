@@ -1,0 +1,59 @@
+"""Everything that the user decides about a model."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+from mixloo_core.data.design import Roles
+from mixloo_core.errors import InputError, unknown
+
+EMPIRICAL_BAYES = "empirical-bayes"
+PAPER = "paper"
+FAMILY_OPTIONS = ("sigma", "scale_by_sigma", "nu", "trials")
+PRIOR_OPTIONS = ("prior_scale", "prior_df", "slab_scale", "slab_df", "preset")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSpec(Roles):
+    """The columns, the family and the prior. Fields are named as the options of `mixloo run`."""
+
+    family: str | None = None
+    """None guesses it from the response."""
+    sigma: float | str | None = None
+    """A fixed noise scale, or 'empirical-bayes'. None samples it."""
+    nu: float | None = None
+    """Fixed degrees of freedom for the Student-t family. None samples them."""
+    prior: str = "normal"
+    prior_scale: float | None = None
+    """None chooses a weakly informative scale that shrinks as predictors are added."""
+    prior_df: float | None = None
+    slab_scale: float | None = None
+    slab_df: float | None = None
+    scale_by_sigma: bool = False
+    """Measure the prior's scale in units of σ, as in the paper's conjugate model."""
+    preset: str | None = None
+    """'paper' gives all p coefficients, the intercept too, a prior of variance 100/p."""
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        for name in ("predictors", "exclude"):
+            value = getattr(self, name)
+            if value is not None:
+                object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(value))
+        for name in ("sigma", "nu", "prior_scale", "prior_df", "slab_scale", "slab_df"):
+            value = getattr(self, name)
+            if value is None or (name == "sigma" and value == EMPIRICAL_BAYES):
+                continue
+            if not (
+                isinstance(value, Real) and 1e-100 < float(value) < 1e100 and math.isfinite(value)
+            ):
+                other = f" or '{EMPIRICAL_BAYES}'" if name == "sigma" else ""
+                raise InputError(f"{flag(name)} must be a positive number{other}, not {value!r}.")
+            object.__setattr__(self, name, float(value))
+        if self.preset not in (None, PAPER):
+            raise unknown("preset", str(self.preset), [PAPER])
+
+
+def flag(field: str) -> str:
+    """A field's name as the command line spells it."""
+    return "--" + field.replace("_", "-")

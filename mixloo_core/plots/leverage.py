@@ -1,0 +1,43 @@
+"""Leverage, alone and against the other signs of influence."""
+
+import numpy as np
+import plotly.graph_objects as go
+
+from mixloo_core.arrays import Array
+from mixloo_core.diagnostics.leverage import CRITICAL_LEVERAGE
+from mixloo_core.estimators.pareto import k_threshold
+from mixloo_core.plots.style import mark_selected, row_points, styled, threshold
+from mixloo_core.runs.run import Run
+
+
+def by_row(run: Run, selected: int | None = None) -> go.Figure:
+    """Each row's leverage, with the line above which the classical estimator fails."""
+    rows = run.model.design.rows
+    figure = go.Figure(row_points(run, rows, run.leverage, selected))
+    threshold(figure, "0.5", y=CRITICAL_LEVERAGE)
+    mark_selected(figure, run, rows, run.leverage, selected)
+    return styled(figure, "Row", "Leverage", 340).update_yaxes(rangemode="tozero")
+
+
+def against_k(run: Run, k: Array, selected: int | None = None) -> go.Figure:
+    """Pareto k against leverage. An infinite k is drawn just above the largest finite one."""
+    limit = k_threshold(run.settings.chains * run.settings.draws)
+    k = np.minimum(k, 1.1 * k[np.isfinite(k)].max(initial=1.0))
+    figure = _against(run, k, selected)
+    threshold(figure, f"k = {limit:.2g}", y=limit)
+    return styled(figure, "Leverage", "Pareto k")
+
+
+def against_residual(run: Run, selected: int | None = None) -> go.Figure:
+    """The leave-one-out residual against leverage."""
+    figure = _against(run, run.loo_residuals, selected)
+    for level in (-2, 2):
+        threshold(figure, f"{level:+}", y=level)
+    return styled(figure, "Leverage", "Leave-one-out residual")
+
+
+def _against(run: Run, values: Array, selected: int | None) -> go.Figure:
+    figure = go.Figure(row_points(run, run.leverage, values, selected))
+    threshold(figure, "0.5", x=CRITICAL_LEVERAGE)
+    mark_selected(figure, run, run.leverage, values, selected)
+    return figure

@@ -1,0 +1,55 @@
+"""Each row's estimate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from mixloo_core.plots.style import (
+    NEUTRAL,
+    legend_entry,
+    mark_selected,
+    row_points,
+    styled,
+    threshold,
+)
+from mixloo_core.runs.methods import METHODS
+from mixloo_core.runs.run import Run
+
+ROW_ELPD = "log p(y<sub>i</sub> | other rows)"
+
+
+def pointwise(
+    run: Run, methods: Sequence[str], selected: int | None = None, *, ranked: bool = False
+) -> go.Figure:
+    """Estimates by row, with bars of two Monte Carlo errors each way."""
+    figure, lead = go.Figure(), run.estimates[run.lead].pointwise
+    x = np.argsort(np.argsort(lead)) + 1 if ranked else run.model.design.rows
+    shifts = (np.arange(len(methods)) - (len(methods) - 1) / 2) * 0.6 / max(2, len(methods))
+    for name, shift in zip(methods, shifts, strict=True):
+        method, estimate = METHODS[name], run.estimates[name]
+        points = row_points(
+            run,
+            x + shift,
+            estimate.pointwise,
+            selected,
+            colour=method.colour,
+            flagged=estimate.flagged,
+            error=2 * estimate.pointwise_mcse,
+            name=method.title,
+        )
+        figure.add_traces([points, legend_entry(method.title, method.colour)])
+    if any(run.estimates[name].flagged.any() for name in methods):
+        figure.add_trace(legend_entry("Flagged", NEUTRAL, flagged=True))
+    if methods:
+        mark_selected(figure, run, x + shifts[0], run.estimates[methods[0]].pointwise, selected)
+    return styled(figure, "Rank, from the worst predicted" if ranked else "Row", ROW_ELPD, 430)
+
+
+def shares(run: Run, selected: int | None = None) -> go.Figure:
+    """The share of the paper's mixture that each row holds."""
+    rows, values = run.model.design.rows, run.mixture_shares
+    figure = go.Figure(row_points(run, rows, values, selected, colour=METHODS["mixture"].colour))
+    threshold(figure, "equal shares", y=1 / run.model.n)
+    mark_selected(figure, run, rows, values, selected)
+    return styled(figure, "Row", "Share π of the mixture", 340).update_yaxes(tickformat=".1~%")

@@ -1,0 +1,121 @@
+"""What all figures share: layout, reference lines, and points that stand for rows."""
+
+import html
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from mixloo_core.arrays import Array, Index, Mask
+from mixloo_core.runs.run import Run
+
+NEUTRAL = "#8A8F98"
+ACCENT = "#1F83C8"
+SELECTION = "#E5489B"
+CHAIN_COLOURS = ("#1F83C8", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
+MOST_POINTS = 4000
+_WEBGL_FROM = 1000
+
+
+def plain(text: str) -> str:
+    """The user's text, safe from Plotly's markup."""
+    return html.escape(text, quote=False).replace("%{", "%&#123;")
+
+
+def styled(figure: go.Figure, x: str, y: str, height: int = 400) -> go.Figure:
+    """Give a figure its axis titles and the common layout."""
+    figure.update_layout(
+        height=height,
+        margin={"l": 10, "r": 10, "t": 40, "b": 10},
+        legend={"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        hovermode="closest",
+    )
+    figure.update_xaxes(title_text=x, automargin=True, zeroline=False)
+    return figure.update_yaxes(title_text=y, automargin=True, zeroline=False)
+
+
+def threshold(figure: go.Figure, label: str, *, x: float | None = None, y: float = 0.0) -> None:
+    """A dashed line with a label: upright at `x` if that is given, else level at `y`."""
+    line = {"line_dash": "dash", "line_color": NEUTRAL, "line_width": 1.5, "annotation_text": label}
+    if x is None:
+        figure.add_hline(y, annotation_position="top left", **line)
+    else:
+        figure.add_vline(x, annotation_position="bottom left", **line)
+
+
+def shown_rows(run: Run, selected: int | None = None) -> Index:
+    """Every row; or on a long table the extreme and flagged ones, and a sample of the rest."""
+    n, lead = run.model.n, run.estimates[run.lead]
+    if n <= MOST_POINTS:
+        return np.arange(n)
+    each = MOST_POINTS // 8
+    picks = [np.argsort(key)[:each] for key in (lead.pointwise, -run.leverage)]
+    picks += [np.flatnonzero(e.flagged)[: each // 2] for e in run.estimates.values()]
+    picks += [np.linspace(0, n - 1, MOST_POINTS // 2).astype(np.intp)]
+    return np.unique(
+        np.concatenate([*picks, np.array([] if selected is None else [selected], int)])
+    )
+
+
+def row_points(
+    run: Run,
+    x: Array | Index,
+    y: Array,
+    selected: int | None,
+    *,
+    colour: str = ACCENT,
+    flagged: Mask | None = None,
+    error: Array | None = None,
+    name: str | None = None,
+) -> go.Scatter:
+    """One marker for each row, hollow if flagged. Its custom data is the row's position."""
+    rows = shown_rows(run, selected)
+    trace = go.Scattergl if len(rows) > _WEBGL_FROM else go.Scatter
+    marker: dict[str, Any] = {"color": colour, "size": 8 if len(rows) < 200 else 6}
+    if flagged is not None:
+        # Plotly checks symbol names one by one, but takes their numbers at once.
+        marker |= {
+            "symbol": np.where(flagged[rows], 102, 0),
+            "line": {"width": 1.5, "color": colour},
+        }
+    bars = None if error is None else {"array": error[rows], "thickness": 1.2, "width": 0}
+    return trace(
+        x=x[rows],
+        y=y[rows],
+        mode="markers",
+        name=name,
+        showlegend=False,
+        legendgroup=name,
+        marker=marker,
+        unselected={"marker": {"opacity": 1}},
+        error_y=None if bars is None else bars | {"color": colour},
+        customdata=rows.tolist(),
+        text=[plain(label) for label in run.model.design.name_rows(rows)],
+        hovertemplate=f"Row %{{text}}<br>%{{y:.4g}}<extra>{name or ''}</extra>",
+    )
+
+
+def legend_entry(name: str, colour: str, *, flagged: bool = False) -> go.Scatter:
+    """A legend item whose marker does not depend on the first row of the data."""
+    marker = {"color": colour, "size": 9, "symbol": "diamond-open" if flagged else "circle"}
+    return go.Scatter(
+        x=[None], y=[None], mode="markers", name=name, legendgroup=name, marker=marker
+    )
+
+
+def mark_selected(figure: go.Figure, run: Run, x: Array | Index, y: Array, row: int | None) -> None:
+    """Ring the selected row, and name it."""
+    if row is None or not np.isfinite([x[row], y[row]]).all():
+        return
+    (name,) = run.model.design.name_rows([row])
+    ring = {"symbol": "circle-open", "size": 20, "color": SELECTION, "line": {"width": 2.5}}
+    figure.add_scatter(
+        x=[x[row]],
+        y=[y[row]],
+        mode="markers",
+        marker=ring,
+        unselected={"marker": {"opacity": 1}},
+        hoverinfo="skip",
+        name=f"Row {plain(name)}",
+        showlegend=True,
+    )

@@ -1,0 +1,183 @@
+"""The registry of methods: what each needs sampled, and how it turns that into an estimate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixloo_core.arrays import log_sum_exp
+from mixloo_core.engines import ENGINES
+from mixloo_core.errors import InputError, listing, lookup
+from mixloo_core.estimators.classical import classical
+from mixloo_core.estimators.estimate import Estimate
+from mixloo_core.estimators.exact import exact
+from mixloo_core.estimators.loglik import LogLik
+from mixloo_core.estimators.mixture import mixture
+from mixloo_core.estimators.psis import psis
+from mixloo_core.estimators.refit import refit
+from mixloo_core.estimators.tempered import bronze, bronze_power, tempered
+from mixloo_core.estimators.waic import waic
+from mixloo_core.models.model import Model
+from mixloo_core.models.target import Target
+from mixloo_core.runs.sampler import Sampler
+from mixloo_core.runs.settings import Settings
+
+
+@dataclass(frozen=True)
+class Method:
+    """One way to estimate every row. It has an `estimator` of one target, or else a `procedure`."""
+
+    name: str
+    title: str
+    colour: str
+    """One colour everywhere: safe for colour-blind readers, on light and on dark."""
+    summary: str
+    flag_meaning: str = ""
+    target: Callable[[Model, Settings], Target] | None = None
+    estimator: Callable[[LogLik], Estimate] | None = None
+    is_ratio: bool = False
+    """Whether the estimate is a plain ratio of two sums over the draws."""
+    procedure: Callable[[Sampler], Estimate] | None = None
+    extra_fits: Callable[[Model, Settings], float] = lambda model, settings: 0
+    """The work of the procedure, counted in fits of the model."""
+    obstacle: Callable[[Model], str | None] = lambda model: None
+    default: bool = False
+
+    def compute(self, sampler: Sampler) -> Estimate:
+        """The estimate, sampling whatever is still missing."""
+        if self.procedure:
+            return self.procedure(sampler)
+        assert self.estimator and self.target
+        return self.estimator(sampler.log_lik(self.target(sampler.model, sampler.settings)))
+
+
+def _posterior(model: Model, settings: Settings) -> Target:
+    return Target.posterior()
+
+
+def refit_positions(model: Model, settings: Settings) -> list[int]:
+    """Where the rows to refit lie among the model's rows."""
+    position = {int(row): place for place, row in enumerate(model.design.rows)}
+    rows = position if settings.refit_rows is None else settings.refit_rows
+    if absent := [row for row in rows if row not in position]:
+        raise InputError(f"Row {listing(absent)} cannot be refitted: the model has no such row.")
+    return [position[row] for row in rows]
+
+
+def _refit(sampler: Sampler) -> Estimate:
+    fits = sampler.refit(refit_positions(sampler.model, sampler.settings))
+    posterior = sampler.log_lik(Target.posterior())
+    lppd = np.concatenate([log_sum_exp(block) for _, block in posterior.blocks()])
+    return refit(fits, lppd - np.log(posterior.size))
+
+
+_FEW_DRAWS = "the weights rest on a few draws"
+METHODS = {
+    method.name: method
+    for method in (  # the most trustworthy first
+        Method(
+            "exact",
+            "Exact",
+            "#8A8F98",
+            "The closed form of the conjugate Gaussian model. It needs no draws.",
+            procedure=lambda sampler: exact(sampler.model),
+            obstacle=ENGINES["exact"].obstacle,
+            default=True,
+        ),
+        Method(
+            "refit",
+            "Refit",
+            "#CC79A7",
+            "Fits the model again without the row. Slow, but it needs no importance weights.",
+            "too few refitted draws come near the response",
+            target=_posterior,
+            procedure=_refit,
+            extra_fits=lambda model, settings: len(refit_positions(model, settings)),
+        ),
+        Method(
+            "mixture",
+            "Mixture",
+            "#1F83C8",
+            "Silva and Zanella's estimator. It samples all leave-one-out posteriors at once.",
+            _FEW_DRAWS,
+            target=lambda model, settings: Target.mixture(),
+            estimator=mixture,
+            is_ratio=True,
+            default=True,
+        ),
+        Method(
+            "psis",
+            "PSIS",
+            "#E69F00",
+            "Reweights posterior draws and smooths the largest weights, as R's loo does.",
+            "Pareto k is too high for this many draws",
+            target=_posterior,
+            estimator=psis,
+            default=True,
+        ),
+        Method(
+            "classical",
+            "Classical",
+            "#D55E00",
+            "Reweights posterior draws by one over the row's likelihood.",
+            "Pareto k is above 0.5, so the variance is infinite",
+            target=_posterior,
+            estimator=classical,
+            is_ratio=True,
+            default=True,
+        ),
+        Method(
+            "bronze",
+            "Bronze",
+            "#A6761D",
+            "Reweights a posterior whose likelihood is raised to the power (n − 1)/n.",
+            _FEW_DRAWS,
+            target=lambda model, settings: Target.tempered(bronze_power(model.n)),
+            estimator=bronze,
+            is_ratio=True,
+        ),
+        Method(
+            "tempered",
+            "Tempered",
+            "#999933",
+            "Reweights a posterior whose likelihood is raised to a power of your choice.",
+            _FEW_DRAWS,
+            target=lambda model, settings: Target.tempered(settings.power),
+            estimator=tempered,
+            is_ratio=True,
+        ),
+        Method(
+            "waic",
+            "WAIC",
+            "#9B72CF",
+            "In-sample fit minus a variance penalty: an approximation to leave-one-out.",
+            "the penalty is above 0.4, where the approximation fails",
+            target=_posterior,
+            estimator=waic,
+        ),
+    )
+}
+
+
+def default_methods(model: Model) -> list[str]:
+    """What is computed when no methods are named."""
+    return [
+        method.name for method in METHODS.values() if method.default and not method.obstacle(model)
+    ]
+
+
+def chosen_methods(model: Model, settings: Settings) -> list[Method]:
+    """The methods that the settings ask for, the most trustworthy first."""
+    names = list(settings.methods or default_methods(model))
+    if settings.refit_rows is not None:
+        names.append("refit")
+    for name in names:
+        if obstacle := lookup("method", name, METHODS).obstacle(model):
+            raise InputError(f"The {name} method does not suit this model. {obstacle}")
+    return [method for method in METHODS.values() if method.name in names]
+
+
+def estimate(method: str, log_lik: LogLik) -> Estimate:
+    """Apply one estimator to log-likelihoods. It refuses draws of the wrong target."""
+    estimators = {m.name: m.estimator for m in METHODS.values() if m.estimator}
+    return lookup("estimator", method, estimators)(log_lik)

@@ -1,0 +1,69 @@
+"""A finished analysis."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mixloo_core.arrays import Array, digest
+from mixloo_core.diagnostics.convergence import Convergence
+from mixloo_core.diagnostics.shares import mixture_shares
+from mixloo_core.engines.draws import Draws
+from mixloo_core.estimators.estimate import Estimate
+from mixloo_core.models.model import Model
+from mixloo_core.models.target import Target
+from mixloo_core.runs.settings import Settings
+
+
+def run_key(model: Model, settings: Settings) -> str:
+    """Equal exactly when the data, the model and the settings are."""
+    return digest(model.digest, settings)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Run:
+    """Estimates and diagnostics, with the model, the settings and the draws that gave them."""
+
+    model: Model
+    settings: Settings
+    estimates: dict[str, Estimate]
+    """By method, the most trustworthy first."""
+    samples: dict[Target, Draws]
+    convergence: dict[Target, Convergence]
+    leverage: Array
+    loo_residuals: Array
+    seconds: float
+    """The wall time of sampling and estimation."""
+    method_seconds: dict[str, float]
+    """What each method would take alone, the sampling that it needs included."""
+
+    @property
+    def key(self) -> str:
+        """The digest of everything that the results depend on."""
+        return run_key(self.model, self.settings)
+
+    @cached_property
+    def lead(self) -> str:
+        """The method to quote: the most trustworthy that covers every row with few flags."""
+
+        def doubt(name: str) -> tuple[bool, bool]:
+            estimate = self.estimates[name]
+            return bool(np.isnan(estimate.pointwise).any()), bool(estimate.flagged.mean() > 0.5)
+
+        return min(self.estimates, key=doubt)
+
+    @property
+    def reference(self) -> str | None:
+        """The method whose values serve as the truth, where the run has one."""
+        return next((name for name in ("exact", "refit") if name in self.estimates), None)
+
+    @property
+    def mixture_shares(self) -> Array:
+        """The share π of the paper's mixture that each row's leave-one-out posterior holds."""
+        pointwise = self.estimates[self.lead].pointwise
+        return pointwise * np.nan if np.isnan(pointwise).any() else mixture_shares(pointwise)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Convergence problems, in plain words."""
+        return [problem for check in self.convergence.values() for problem in check.problems]

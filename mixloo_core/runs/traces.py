@@ -1,0 +1,47 @@
+"""The running estimates of a finished run, computed when first asked for."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mixloo_core.diagnostics.running import Running, running_importance, running_recomputed
+from mixloo_core.estimators.loglik import LogLik
+from mixloo_core.models.target import Target
+from mixloo_core.runs.methods import METHODS
+from mixloo_core.runs.run import Run
+from mixloo_core.runs.tables import pareto_k
+
+Positions = tuple[int, ...] | None
+_REMEMBERED: WeakKeyDictionary[Run, dict[Positions, dict[str, Running]]] = WeakKeyDictionary()
+
+
+def running_estimates(run: Run, positions: Positions) -> dict[str, Running]:
+    """For each method that has one: of the rows at `positions`, or with None of the total."""
+    remembered = _REMEMBERED.setdefault(run, {})
+    if positions not in remembered:
+        remembered[positions] = _compute(run, positions)
+    return remembered[positions]
+
+
+def _compute(run: Run, positions: Positions) -> dict[str, Running]:
+    rows = None if positions is None else np.array(positions)
+    log_liks: dict[Target, LogLik] = {}
+    result = {}
+    for method in (METHODS[name] for name in run.estimates):
+        if not (method.target and method.estimator):
+            continue
+        target = method.target(run.model, run.settings)
+        if target not in log_liks:
+            log_liks[target] = LogLik.from_draws(run.model, run.samples[target])
+        if method.is_ratio:
+            result[method.name] = running_importance(log_liks[target], rows)
+        else:
+            result[method.name] = running_recomputed(method.estimator, log_liks[target], rows)
+    return result
+
+
+def hardest_rows(run: Run, count: int) -> list[int]:
+    """Positions of the rows with the highest Pareto k or, lacking that, the lowest estimates."""
+    k = pareto_k(run)
+    ease = run.estimates[run.lead].pointwise if k is None else -k
+    return [int(position) for position in np.argsort(ease)[:count]]

@@ -39,7 +39,8 @@ class Table:
             if values.dtype.kind in "iuf":
                 columns[column] = values.to_numpy(dtype=np.float64, na_value=np.nan)
             else:
-                columns[column] = to_labels(["" if pd.isna(v) else str(v).strip() for v in values])
+                cells = ["" if pd.isna(value) else str(value).strip() for value in values]
+                columns[column] = _typed(cells, "point")
         return cls(_numbered(columns), name)
 
     @cached_property

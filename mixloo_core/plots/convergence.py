@@ -1,6 +1,6 @@
 """Estimates and chains as the draws accumulate."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 
 import numpy as np
 import plotly.graph_objects as go
@@ -45,10 +45,11 @@ def running_total(run: Run) -> go.Figure:
 
 
 def _lines(run: Run, running: dict[str, Running], place: int, truth: float) -> list[go.Scatter]:
-    def line(name: str, x: object, y: object, dash: str = "solid") -> go.Scatter:
+    def line(name: str, x: Sized, y: object, dash: str = "solid") -> go.Scatter:
         method = METHODS[name]
         style = {"color": method.colour, "width": 2, "dash": dash}
-        return go.Scatter(x=x, y=y, mode="lines", name=method.title, legendgroup=name, line=style)
+        mode = "lines+markers" if 2 < len(x) < 20 else "lines"  # recomputed at a few points only
+        return go.Scatter(x=x, y=y, mode=mode, name=method.title, legendgroup=name, line=style)
 
     size = run.settings.chains * run.settings.draws
     lines = []

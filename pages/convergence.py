@@ -1,0 +1,62 @@
+"""How each estimate settles, or fails to, as the draws accumulate."""
+
+import streamlit as st
+
+from mixloo_core.diagnostics.convergence import parameter_names
+from mixloo_core.plots import convergence
+from mixloo_core.runs import tables
+from mixloo_core.runs.traces import hardest_rows
+from pages.widgets import display, gates, results
+from pages.widgets.shell import enter
+
+visit = enter()
+run, selected = results.open_results(visit)
+
+if not run.samples:
+    st.info("This run took no draws, so there is nothing to converge.")
+    gates.link("sample", "Add a method that samples")
+    st.stop()
+
+st.header("Running estimates of single rows", anchor=False)
+hardest = hardest_rows(run, 2000)
+first = list(dict.fromkeys([*([] if selected is None else [selected]), *hardest]))
+names = dict(zip(first, run.model.design.name_rows(first), strict=True))
+rows = st.multiselect(
+    "Rows (the selected one, then the hardest)",
+    names,
+    first[:4],
+    names.__getitem__,
+    max_selections=8,
+)
+if rows:
+    display.figure(
+        convergence.running_rows(run, rows),
+        "running-rows",
+        "A sound estimator settles (on the dashed truth, where it is known), while one with "
+        "infinite variance creeps upwards and then drops each time a huge weight arrives.",
+    )
+
+st.header("Running total", anchor=False)
+display.figure(
+    convergence.running_total(run),
+    "running-total",
+    "The sum over all rows: a curve that still drifts at the right needs more draws or "
+    "another method.",
+)
+
+st.header("Chains", anchor=False)
+left, right = st.columns(2)
+target = left.selectbox("Distribution", run.samples, format_func=lambda t: str(t).capitalize())
+parameters = parameter_names(run.model)
+check = run.convergence[target]
+worst = parameters.index(check.names[check.rhat.argmax()])
+parameter = right.selectbox("Parameter", range(len(parameters)), worst, parameters.__getitem__)
+display.figure(
+    convergence.chain_traces(run, target, parameter),
+    "chains",
+    "Chains that have converged overlap in one even band; this opens on the parameter with "
+    "the highest R-hat.",
+)
+for problem in check.problems:
+    st.warning(display.text(problem), icon=":material/warning:")
+display.table(tables.convergence_table(run), "convergence")

@@ -1,0 +1,30 @@
+"""What MixLOO is, and examples that are one click from their results."""
+
+import streamlit as st
+
+from mixloo_core.runs.examples import EXAMPLES
+from pages.widgets.gates import link
+from pages.widgets.shell import enter
+
+visit = enter()
+
+st.markdown(
+    "MixLOO tells you how well a Bayesian regression predicts each row of your table **from all "
+    "the other rows**, which is how you check a model and find the rows that it leans on. "
+    "It stays accurate on wide data and influential rows, where the usual shortcut (PSIS) breaks "
+    "down, and it says so plainly when it cannot."
+)
+link("data", "Upload your own table")
+
+st.header("Or try an example", anchor=False)
+examples = list(EXAMPLES.values())
+for start in range(0, len(examples), 3):
+    for column, example in zip(st.columns(3, border=True), examples[start:], strict=False):
+        column.subheader(example.title, anchor=False)
+        column.write(example.teaser)
+        column.caption(example.credit)
+        if column.button(
+            "Show results", key=f"example-{example.name}", icon=":material/play_arrow:"
+        ):
+            visit.open_example(example)
+            st.switch_page("pages/observations.py")

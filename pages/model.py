@@ -1,0 +1,59 @@
+"""Choose a family and a prior, and see what they mean."""
+
+import json
+
+import streamlit as st
+
+from mixloo_core import InputError, Target
+from mixloo_core.models import describe, stan_program
+from mixloo_core.plots.prior import prior_predictive_check
+from pages.widgets import display, model_form
+from pages.widgets.gates import link, need_design
+from pages.widgets.shell import enter
+
+visit = enter()
+design = need_design(visit)
+
+left, right = st.columns(2, gap="large")
+with left:
+    model_form.family(visit, design)
+with right:
+    model_form.prior(visit, design)
+
+try:
+    model = visit.model
+except InputError as error:
+    st.error(display.text(str(error)), icon=":material/error:")
+    st.stop()
+display.notes([note for note in model.notes if not note.startswith("Guessed")])
+link("sample", "Next: sample")
+
+mathematics, predictions = st.columns(2, gap="large")
+with mathematics:
+    st.header("The model", anchor=False)
+    st.latex(describe.latex(model))
+    st.caption(display.text(describe.symbols(model)))
+with predictions:
+    st.header("What the prior predicts", anchor=False)
+    if model.prior.proper:
+        display.figure(
+            prior_predictive_check(model),
+            "prior-predictive",
+            "Grey is data simulated from the prior alone, which should surround the observed "
+            "data (blue) without being absurd.",
+        )
+    else:
+        st.info("A flat prior is not a distribution, so it predicts nothing.")
+
+with st.expander("Stan program"):
+    program = stan_program.program(model)
+    st.code(program, language="stan")
+    with st.container(horizontal=True):
+        display.download("Download the program", program, "model.stan")
+        display.download(
+            "Download its data",
+            lambda: json.dumps(
+                stan_program.data(model, Target.posterior()), default=lambda a: a.tolist()
+            ),
+            "data.json",
+        )

@@ -1,0 +1,45 @@
+"""Each row's estimate, as a figure and as a table beside the user's own columns."""
+
+import streamlit as st
+
+from mixloo_core.plots import observations
+from mixloo_core.runs import tables
+from pages.widgets import display, results
+from pages.widgets.shell import enter
+
+visit = enter()
+run, selected = results.open_results(visit)
+
+if visit.example and visit.example.spec == run.model.spec:
+    st.info(f"**{visit.example.title}.** {visit.example.lesson}", icon=":material/lightbulb:")
+results.totals(run)
+
+st.header("How well each row is predicted from the others", anchor=False)
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    shown = st.pills(
+        "Methods",
+        run.estimates,
+        selection_mode="multi",
+        default=[name for name in run.estimates if name in (run.lead, "mixture", "psis")],
+        format_func=results.title,
+        label_visibility="collapsed",
+    )
+    ranked = st.toggle("Worst first")
+display.row_figure(
+    visit,
+    run,
+    observations.pointwise(
+        run, [name for name in run.estimates if name in shown], selected, ranked=ranked
+    ),
+    "pointwise",
+    "Low points are rows that surprise the model, and bars reach two Monte Carlo errors each way; "
+    "click a point to select its row on every page.",
+)
+results.remarks(run)
+
+if selected is not None:
+    st.header(f"Row {display.text(run.model.design.name_rows([selected])[0])}", anchor=False)
+    display.table(tables.row_table(run, selected), "selected-row")
+
+st.header("All rows", anchor=False)
+results.selectable_rows(visit, run, tables.rows_table(run, visit.table), "observations")

@@ -1,0 +1,156 @@
+"""The controls of the Data page: the file, how it is read, and each column's part."""
+
+from typing import Any
+
+import streamlit as st
+
+from mixloo_core import Table
+from mixloo_core.data.columns import Kind
+from mixloo_core.data.numbers import DECIMALS
+from mixloo_core.data.text import DELIMITERS
+from mixloo_core.models.spec import FAMILY_OPTIONS
+from pages.widgets.binding import bind, change, to_spec
+from pages.widgets.visit import Visit
+
+ALL, CHOSEN, FORMULA = "All other columns", "Only some columns", "A formula"
+_RESET_FAMILY: dict[str, Any] = {
+    **dict.fromkeys(FAMILY_OPTIONS),
+    "family": None,
+    "scale_by_sigma": False,
+}
+
+
+def uploader(visit: Visit) -> None:
+    """Take a file, and read it at once."""
+
+    def read() -> None:
+        if file := st.session_state["file"]:
+            visit.read((file.name, file.getvalue()), {})
+
+    label = "A table with column names in its first line: CSV, TSV, text, xlsx or Parquet"
+    st.file_uploader(label, key="file", on_change=read)
+
+
+def reading_options(visit: Visit) -> None:
+    """Let the user overrule what was detected."""
+    if not (upload := visit.upload):
+        return
+
+    def option(name: str) -> dict[str, Any]:
+        def store(value: str | None) -> None:
+            visit.read(upload, visit.reading | {name: value or None})
+
+        return bind(name, visit.reading.get(name), store) | {"placeholder": "Detect"}
+
+    with st.expander("How the file is read", expanded=bool(visit.reading_error)):
+        delimiter, decimal, encoding, sheet = st.columns(4)
+        delimiter.selectbox("Delimiter", DELIMITERS, None, **option("delimiter"))
+        decimal.selectbox("Decimal mark", DECIMALS, None, **option("decimal"))
+        encoding.text_input("Encoding", None, **option("encoding"))
+        sheet.text_input("Sheet", None, **option("sheet"))
+
+
+def roles(visit: Visit, table: Table) -> None:
+    """Choose the response, the predictors and the id column."""
+    spec, names = visit.spec, list(table.columns)
+    mode = FORMULA if spec.formula is not None else ALL if spec.predictors is None else CHOSEN
+    left, right = st.columns(2)
+    left.selectbox(
+        "Response",
+        names,
+        None,
+        placeholder="Given by the formula" if mode == FORMULA else "The column to predict",
+        disabled=mode == FORMULA,
+        **bind("response", spec.response, lambda name: _set_response(visit, name)),
+    )
+    right.selectbox(
+        "Id column", names, None, placeholder="Optional: names the rows", **to_spec(visit, "id")
+    )
+    st.radio(
+        "Predictors",
+        (ALL, CHOSEN, FORMULA),
+        horizontal=True,
+        **bind("mode", mode, lambda m: _set_mode(visit, table, m)),
+    )
+    others = [name for name in names if name != spec.response]
+    if mode == ALL:
+        st.multiselect(
+            "Except", others, placeholder="Columns to leave out", **to_spec(visit, "exclude")
+        )
+    elif mode == CHOSEN:
+        st.multiselect("Predictor columns", others, **to_spec(visit, "predictors"))
+    else:
+        st.text_input("Formula", placeholder="y ~ a * b + log(c)", **to_spec(visit, "formula"))
+        st.caption(
+            "`a:b` is an interaction, `a * b` is `a + b + a:b`, `.` is all other columns, `C(g)` "
+            "makes numbers into categories. Transforms: `log(x)`, `sqrt(x)`, `I(x^2)`. "
+            "Put names with spaces in backticks."
+        )
+    with st.expander("Offset and trials", expanded=bool(spec.offset or spec.trials)):
+        _offset_and_trials(visit, table)
+
+
+def _set_response(visit: Visit, name: str | None) -> None:
+    """Another response may need another family, and cannot stay a predictor."""
+    spec = visit.spec
+    predictors = spec.predictors and [other for other in spec.predictors if other != name]
+    exclude = [other for other in spec.exclude if other != name]
+    change(visit, response=name, predictors=predictors, exclude=exclude, **_RESET_FAMILY)
+
+
+def _set_mode(visit: Visit, table: Table, mode: str) -> None:
+    def quoted(name: str) -> str:
+        return name if name.isidentifier() else f"`{name}`"
+
+    spec = visit.spec
+    response = spec.response or (spec.formula or "").partition("~")[0].strip(" `")
+    if mode == FORMULA:
+        terms = " + ".join(map(quoted, spec.predictors or ())) or " - ".join(
+            [".", *map(quoted, spec.exclude)]
+        )
+        formula = f"{quoted(response)} ~ {terms}" if response else ""
+        change(visit, formula=formula, response=None, predictors=None, exclude=())
+    else:
+        kept = response if response in table.columns else None
+        change(
+            visit,
+            formula=None,
+            response=kept,
+            predictors=() if mode == CHOSEN else None,
+            exclude=(),
+        )
+
+
+def _offset_and_trials(visit: Visit, table: Table) -> None:
+    numeric = [name for name, c in table.columns.items() if c.kind in (Kind.NUMBER, Kind.CONSTANT)]
+    offset = visit.spec.offset or ""
+    logged = offset.startswith("log(") and offset not in table.columns
+    column = (offset[4:-1].strip("`") if logged else offset) or None
+
+    def set_offset(name: str | None, log: bool) -> None:
+        change(visit, offset=f"log(`{name}`)" if name and log else name)
+
+    left, right = st.columns(2)
+    left.selectbox(
+        "Offset",
+        numeric,
+        None,
+        placeholder="Added to the linear predictor",
+        **bind("offset", column, lambda name: set_offset(name, logged)),
+    )
+    left.checkbox(
+        "Take its log (it is an exposure)",
+        disabled=column is None,
+        **bind("log-offset", logged, lambda log: set_offset(column, log)),
+    )
+    right.selectbox(
+        "Trials",
+        numeric,
+        None,
+        placeholder="For a binomial response",
+        **bind(
+            "trials",
+            visit.spec.trials,
+            lambda name: change(visit, **_RESET_FAMILY | {"trials": name}),
+        ),
+    )

@@ -1,0 +1,34 @@
+"""Refit chosen rows, to check the estimators where no closed form exists."""
+
+import streamlit as st
+
+from mixloo_core import Run
+from mixloo_core.errors import counted
+from mixloo_core.runs.methods import refit_positions
+from mixloo_core.runs.traces import hardest_rows
+from pages.widgets.jobs import duration
+from pages.widgets.visit import Visit
+
+
+def offer(visit: Visit, run: Run, selected: int | None) -> None:
+    """A choice of rows, and a button that says what refitting them costs."""
+    design = run.model.design
+    done = refit_positions(run.model, run.settings) if "refit" in run.estimates else []
+    if len(done) == run.model.n:
+        return
+    if not done:
+        st.write(
+            "This model has no closed form, but refitting it without a row checks that row "
+            "directly."
+        )
+    first = [*done, *([] if selected is None else [selected])]
+    offered = list(dict.fromkeys([*first, *hardest_rows(run, 2000)]))
+    names = dict(zip(offered, design.name_rows(offered), strict=True))
+    rows = st.multiselect("Rows to refit", names, offered[: max(3, len(first))], names.__getitem__)
+    fit = max((draws.seconds for draws in run.samples.values()), default=1.0)
+    st.button(
+        f"Refit {counted(len(rows), 'row')} (about {duration(1 + fit * len(rows))})",
+        icon=":material/replay:",
+        disabled=not rows or set(rows) == set(done),
+        on_click=lambda: visit.start(refit_rows=design.rows[rows].tolist()),
+    )

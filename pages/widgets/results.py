@@ -1,0 +1,92 @@
+"""What the pages of results share: the verdict, the totals and the selected row."""
+
+import math
+
+import pandas as pd
+import streamlit as st
+
+from mixloo_core import Run
+from mixloo_core.models.describe import headline
+from mixloo_core.runs.methods import METHODS
+from mixloo_core.runs.verdict import verdict
+from pages.widgets import display
+from pages.widgets.binding import bind
+from pages.widgets.gates import need_run
+from pages.widgets.glossary import GLOSSARY
+from pages.widgets.visit import Visit
+
+_LISTED_ROWS = 2000
+
+
+def title(method: str) -> str:
+    """A method's name as people read it."""
+    return METHODS[method].title
+
+
+def open_results(visit: Visit) -> tuple[Run, int | None]:
+    """Start a page of results. Returns the run and the position of the selected row."""
+    run = need_run(visit)
+    st.caption(display.text(headline(run.model)))
+    show_verdict(visit, run)
+    with st.sidebar:
+        _row_picker(visit, run)
+    return run, visit.position(run)
+
+
+def show_verdict(visit: Visit, run: Run) -> None:
+    """Whether the numbers can be trusted."""
+    judged = verdict(run)
+    lines = [f"**{judged.headline}**", *(f"- {display.text(reason)}" for reason in judged.reasons)]
+    if judged.trusted:
+        st.success("\n".join(lines), icon=":material/check_circle:")
+    else:
+        st.warning("\n".join(lines), icon=":material/warning:")
+
+
+def totals(run: Run) -> None:
+    """The lead method's headline numbers."""
+    lead = run.estimates[run.lead]
+    numbers = {"elpd": lead.elpd, "SE": lead.se, "MCSE": lead.mcse, "p_loo": lead.p_loo}
+    labels = {
+        "elpd": f"elpd ({title(run.lead)})",
+        "SE": "Standard error",
+        "MCSE": "Monte Carlo error",
+    }
+    for column, (term, value) in zip(st.columns(4), numbers.items(), strict=True):
+        shown = f"{value:,.2f}" if math.isfinite(value) else "unknown"
+        column.metric(labels.get(term, term), shown, help=GLOSSARY[term])
+
+
+def remarks(run: Run) -> None:
+    """Where the other methods fail."""
+    if lines := verdict(run).remarks:
+        st.markdown("\n".join(f"- {display.text(line)}" for line in lines))
+
+
+def _row_picker(visit: Visit, run: Run) -> None:
+    design = run.model.design
+    chosen = None if visit.position(run) is None else visit.row
+    binding = bind("row", chosen, lambda row: setattr(visit, "row", row))
+    if run.model.n > _LISTED_ROWS:
+        last = int(design.rows[-1])
+        st.number_input("Selected row", 1, last, None, placeholder="Click a point", **binding)
+        return
+    names = dict(zip(design.rows.tolist(), design.name_rows(range(run.model.n)), strict=True))
+    st.selectbox(
+        "Selected row", names, None, names.__getitem__, placeholder="Click a point", **binding
+    )
+
+
+def selectable_rows(visit: Visit, run: Run, frame: pd.DataFrame, name: str) -> None:
+    """A table with a `row` column, whose tick follows the selected row and sets it."""
+    key, rows = f"table-{name}", frame["row"].tolist()
+
+    shown = [rows.index(visit.row)] if visit.row in rows else []
+
+    def select() -> None:
+        # Streamlit also calls this for the tick that was set below, one rerun late.
+        if (ticked := st.session_state[key]["selection"]["rows"]) != shown:
+            visit.row = rows[ticked[0]] if ticked else None
+
+    st.session_state[key] = {"selection": {"rows": shown}}
+    display.table(frame, name, key=key, on_select=select, selection_mode="single-row")

@@ -1,0 +1,82 @@
+"""The controls of the Sample page."""
+
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from mixloo_core import Model
+from mixloo_core.engines import AUTO, ENGINES, choose_engine
+from mixloo_core.runs.methods import METHODS, default_methods
+from mixloo_core.runs.settings import LIMITS
+from pages.widgets.binding import bind, to_settings
+from pages.widgets.results import title
+from pages.widgets.visit import Visit
+
+
+def methods(visit: Visit, model: Model) -> None:
+    """Which estimators to compute."""
+    settings, defaults = visit.settings, default_methods(model)
+    chosen = [*(settings.methods or defaults), *["refit"] * (settings.refit_rows is not None)]
+    offered = [name for name, m in METHODS.items() if name in chosen or not m.obstacle(model)]
+
+    def store(names: list[str]) -> None:
+        rows = settings.refit_rows if "refit" in names else None
+        ordered = [name for name in METHODS if name in names and not (rows and name == "refit")]
+        visit.settings = replace(
+            settings, methods=None if ordered == defaults else ordered, refit_rows=rows
+        )
+
+    st.pills(
+        "Methods",
+        offered,
+        selection_mode="multi",
+        format_func=title,
+        help="\n\n".join(f"**{title(name)}**: {METHODS[name].summary}" for name in offered),
+        **bind("methods", list(dict.fromkeys(chosen)), store),
+    )
+    if "tempered" in chosen:
+        st.slider("Tempering power", 0.05, 1.0, step=0.01, **to_settings(visit, "power"))
+    if "refit" in chosen:
+
+        def store_rows(rows: list[int]) -> None:
+            names = [name for name in dict.fromkeys(chosen) if not (rows and name == "refit")]
+            visit.settings = replace(settings, methods=names or ["refit"], refit_rows=rows or None)
+
+        st.multiselect(
+            "Rows to refit",
+            model.design.rows.tolist(),
+            placeholder=f"All {model.n:,} rows: one whole fit for each",
+            **bind("refit-rows", settings.refit_rows or (), store_rows),
+        )
+
+
+def sampler(visit: Visit, model: Model) -> None:
+    """The engine, and how much it samples."""
+    titles = {name: engine.title for name, engine in ENGINES.items()}
+    titles = {AUTO: f"Automatic: {choose_engine(model).title}"} | titles
+    engine, chains, draws, seed = st.columns([3, 2, 2, 2])
+    engine.selectbox(
+        "Engine", titles, format_func=titles.__getitem__, **to_settings(visit, "engine")
+    )
+    chains.number_input("Chains", *LIMITS["chains"], **to_settings(visit, "chains"))
+    draws.number_input("Draws per chain", *LIMITS["draws"], step=500, **to_settings(visit, "draws"))
+    seed.number_input("Seed", *LIMITS["seed"], **to_settings(visit, "seed"))
+    with st.expander("Tuning"):
+        warmup, acceptance = st.columns(2)
+        automatic: dict[str, Any] = {"value": None, "placeholder": "Automatic"}
+        warmup.number_input(
+            "Warm-up iterations",
+            *LIMITS["warmup"],
+            step=100,
+            **automatic | to_settings(visit, "warmup"),
+        )
+        acceptance.number_input(
+            "Target acceptance rate",
+            0.5,
+            0.999,
+            step=0.01,
+            format="%g",
+            help="For Stan. Higher means shorter steps: slower, with fewer divergences.",
+            **automatic | to_settings(visit, "adapt_delta"),
+        )

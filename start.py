@@ -1,0 +1,64 @@
+"""Set MixLOO up in .venv, then open the dashboard or run the tests. Needs only Python 3.11+.
+
+python start.py [options of `mixloo app`]
+python start.py test [options of pytest]
+"""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def python(*arguments: str) -> int:
+    """Run the environment's Python in the checkout, and return its exit status."""
+    return subprocess.call([PYTHON, *arguments], cwd=ROOT)
+
+
+def install(requirements: str) -> None:
+    """Install a requirements file and MixLOO itself, unless neither has changed since."""
+    stamp = ENVIRONMENT / f"{requirements}.installed"
+    names = (requirements, "requirements.txt", "pyproject.toml")
+    sources = b"".join((ROOT / name).read_bytes() for name in names)
+    wanted = hashlib.sha256(sources).hexdigest()
+    if stamp.exists() and stamp.read_text() == wanted:
+        return
+    print(f"Installing {requirements} into {ENVIRONMENT.name}; this happens once.", flush=True)
+    if not PYTHON.exists():
+        venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+    pip = ("-m", "pip", "install", "--quiet")
+    if python(*pip, "--only-binary=:all:", "-r", requirements) or python(
+        *pip, "--no-deps", "-e", "."
+    ):
+        sys.exit("The installation failed: see pip's message above.")
+    stamp.write_text(wanted)
+
+
+def test(arguments: list[str]) -> int:
+    """Run pytest, with Playwright's own Chromium if the machine has none."""
+    install("requirements-dev.txt")
+    if not any(map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))):
+        python("-m", "playwright", "install", "chromium")
+    return python("-m", "pytest", *arguments)
+
+
+def app(arguments: list[str]) -> int:
+    """Open the dashboard."""
+    install("requirements.txt")
+    return python("-m", "mixloo_core", "app", *arguments)
+
+
+if __name__ == "__main__":
+    if sys.version_info < (3, 11):  # noqa: UP036 - this script is what an older Python meets first
+        sys.exit("MixLOO needs Python 3.11 or later.")
+    try:
+        sys.exit(test(sys.argv[2:]) if sys.argv[1:2] == ["test"] else app(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,113 @@
+"""The dashboard as a user works it."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+from playwright.sync_api import expect
+
+RESULT_PAGES = ("Observations", "Leverage", "Convergence", "Methods")
+
+
+class Dashboard:
+    def __init__(self, page, url):
+        self.page, self.url = page, url
+        self.main = page.get_by_test_id("stMain")
+        self.sidebar = page.get_by_test_id("stSidebar")
+
+    def open(self, route=""):
+        self.page.goto(f"{self.url}/{route}")
+        expect(self.main.locator("h1")).to_be_visible()
+        self.settle()
+
+    def settle(self):
+        """Wait until the script has run, and check that it raised nothing."""
+        self.page.wait_for_timeout(350)
+        app = self.page.get_by_test_id("stApp")
+        expect(app).to_have_attribute("data-test-script-state", "notRunning")
+        expect(self.main.locator("[data-stale=true]")).to_have_count(0)
+        assert self.page.get_by_test_id("stException").all_inner_texts() == []
+
+    def go(self, title):
+        self.page.get_by_test_id("stSidebarNav").get_by_role("link", name=title).click()
+        expect(self.main.locator("h1")).to_have_text("MixLOO" if title == "Home" else title)
+        self.settle()
+
+    def sees(self, text):
+        expect(self.main).to_contain_text(text)
+
+    def press(self, name):
+        self.main.get_by_role("button", name=name).click()
+        self.settle()
+
+    def tick(self, label):
+        self.main.get_by_text(label, exact=True).click()
+        self.settle()
+
+    def choose(self, label, option):
+        box = self.page.get_by_role("combobox", name=label)
+        box.click()
+        box.fill(option)
+        self.page.get_by_role("option", name=option, exact=True).click()
+        self.settle()
+
+    def enter(self, label, value):
+        field = self.main.locator(f'input[aria-label="{label}"]')
+        field.fill(str(value))
+        field.press("Enter")
+        self.settle()
+
+    def upload(self, path, response=None):
+        self.open("data")
+        self.page.locator("input[type=file]").set_input_files(path)
+        self.sees("Response" if response else path.name)
+        self.settle()
+        if response:
+            self.choose("Response", response)
+
+    def example(self, name):
+        self.open()
+        self.main.locator(f".st-key-example-{name} button").click()
+        self.sees("Standard error")
+        self.settle()
+
+    def sample(self):
+        self.go("Sample")
+        self.press("Start sampling")
+        self.sees("Finished in")
+        self.settle()
+
+    def figure(self, key):
+        return self.main.locator(f".st-key-{key} .js-plotly-plot")
+
+    def traces(self, key):
+        """The y values that Plotly drew, by trace name; the longest trace of each name."""
+        expect(self.figure(key).locator(".ytitle")).to_be_visible()
+        drawn = self.figure(key).evaluate(
+            "plot => plot._fullData.map(t => [t.name, Array.from(t.y ?? t.x)])"
+        )
+        return dict(sorted(drawn, key=lambda trace: len(trace[1])))
+
+    def click_point(self, key, position):
+        point = (
+            self.figure(key).locator(".scatterlayer .trace").first.locator(".point").nth(position)
+        )
+        point.scroll_into_view_if_needed()
+        box = point.bounding_box()
+        centre = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        self.page.mouse.move(*centre)
+        self.page.wait_for_timeout(200)
+        self.page.mouse.click(*centre)
+        self.settle()
+
+    def download(self, name):
+        with self.page.expect_download() as started:
+            self.main.locator(f".st-key-download-{name.replace('.', '-')} button").click()
+        path = started.value.path()
+        return pd.read_csv(path) if name.endswith(".csv") else Path(path).read_text()
+
+    def screenshot(self, name):
+        """Saved only if MIXLOO_SCREENSHOTS names a folder."""
+        if folder := os.environ.get("MIXLOO_SCREENSHOTS"):
+            self.page.wait_for_timeout(700)
+            self.page.screenshot(path=Path(folder) / f"{name}.png")

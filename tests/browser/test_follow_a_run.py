@@ -1,0 +1,45 @@
+"""A run in the background."""
+
+import re
+
+import psutil
+from playwright.sync_api import expect
+
+from tests.problems import EXAMPLES
+
+
+def start_a_long_run(app):
+    app.upload(EXAMPLES / "gasoline.csv", response="octane")
+    app.go("Sample")
+    app.choose("Engine", "Stan (embedded)")
+    app.press("Start sampling")
+    app.sees(re.compile(r"Sampling the posterior: about \d+ (s|min) left"))
+
+
+def test_a_run_survives_everything_but_cancel(app, server):
+    start_a_long_run(app)
+    workers = psutil.Process(server[1]).children(recursive=True)
+    assert workers
+    app.screenshot("sample-running")
+    app.go("Data")
+    expect(app.sidebar).to_contain_text("Running")
+    app.open("sample")  # a full reload
+    app.enter("Seed", 7)
+    app.sees("the settings that it was started with")
+    assert workers[0].is_running()
+    app.press("Cancel")
+    app.sees("The run was cancelled")
+    app.sees("Start sampling")
+    _, alive = psutil.wait_procs(workers, timeout=10)
+    assert [process for process in alive if process.status() != psutil.STATUS_ZOMBIE] == []
+
+
+def test_convergence_problems_are_stated_in_words(app):
+    app.upload(EXAMPLES / "hills.csv", response="time")
+    app.go("Sample")
+    app.choose("Engine", "Stan (embedded)")
+    app.enter("Draws per chain", 25)
+    app.enter("Chains", 2)
+    app.sample()
+    app.sees("Take more draws")
+    app.screenshot("sample-problems")

@@ -1,0 +1,56 @@
+import numpy as np
+import pandas as pd
+import pytest
+from arviz_stats.base import array_stats
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+import mixloo_core as ml
+from mixloo_core.estimators.autocorrelation import mean_error, relative_ess
+from mixloo_core.estimators.pareto import k_threshold
+from tests.problems import ROOT
+
+FIXTURES = ROOT / "tests" / "fixtures"
+VALUES = pd.read_csv(FIXTURES / "psis_log_lik.csv").to_numpy().reshape(4, 500, -1)
+R = pd.read_csv(FIXTURES / "psis_from_r.csv")
+POSTERIOR = ml.LogLik.from_array(VALUES, ml.Target.posterior())
+
+
+def test_psis_agrees_with_r():
+    psis = ml.estimate("psis", POSTERIOR)
+    assert R["pareto_k"].min() < 0.3 and R["pareto_k"].max() > 1
+    assert_allclose(psis.pointwise, R["elpd_loo"], atol=0.01, rtol=0)
+    assert_allclose(psis.pareto_k, R["pareto_k"], atol=0.05, rtol=0)
+    assert_allclose([psis.p_loo, psis.se], [R["p_loo"].sum(), R["se_elpd_loo"][0]], rtol=1e-3)
+    assert list(psis.flagged) == list(R["pareto_k"] > 1 - 1 / np.log10(2000))
+    assert np.isnan(psis.mcse)
+
+
+def test_r_eff_agrees_with_r():
+    assert_allclose(relative_ess(np.exp(POSTERIOR.fetch(slice(None))), 4), R["r_eff"], rtol=0.01)
+
+
+def test_waic_agrees_with_r():
+    assert_allclose(ml.estimate("waic", POSTERIOR).pointwise, R["elpd_waic"], atol=1e-9)
+
+
+def test_mixture_agrees_with_arviz():
+    ours = ml.estimate("mixture", ml.LogLik.from_array(VALUES, ml.Target.mixture()))
+    theirs = array_stats.loo_mixture(VALUES, obs_axes=(2,), chain_axis=0, draw_axis=1)[0]
+    assert_allclose(ours.pointwise, theirs, atol=1e-9)
+
+
+@pytest.mark.parametrize(("draws", "limit"), [(100, 0.5), (1000, 2 / 3), (4000, 0.7)])
+def test_the_threshold_depends_on_the_draws(draws, limit):
+    assert k_threshold(draws) == pytest.approx(limit)
+
+
+@pytest.mark.parametrize("rho", [-0.4, 0.0, 0.9])
+@pytest.mark.parametrize("length", [1000, 997])
+def test_mean_error_matches_the_closed_form_for_an_autoregression(rho, length):
+    noise = np.random.default_rng(0).standard_normal((200, 4, length + 200))
+    series = lfilter([1], [1, -rho], noise)[..., 200:].reshape(200, -1)
+    # Geyer's estimate errs a little on the safe side.
+    assert mean_error(series, 4).mean() == pytest.approx(
+        1 / (1 - rho) / np.sqrt(4 * length), rel=0.06
+    )

@@ -1,0 +1,55 @@
+"""Data and models that several tests share."""
+
+import json
+import os
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+import mixloo_core as ml
+
+ROOT = Path(__file__).resolve().parents[1]
+EXAMPLES = ROOT / "assets" / "examples"
+REFERENCE = Path(os.environ.get("MIXLOO_REFERENCE", ROOT.parent / "shared" / "reference"))
+
+
+def reference_case(name):
+    """The arguments of `mixloo run` for a reference case, and its true pointwise values."""
+    if not (REFERENCE / "cases.json").exists():
+        pytest.skip(f"the reference data are not in {REFERENCE}; set MIXLOO_REFERENCE")
+    case = json.loads((REFERENCE / "cases.json").read_text())[name]
+    arguments = [str(REFERENCE / case["data"]), *shlex.split(case["args"])]
+    return arguments, np.loadtxt(REFERENCE / case["truth"], skiprows=1)
+
+
+def simulated(family="gaussian", n=30, p=2, data_seed=0, **spec):
+    """A small model on data from its own family."""
+    rng = np.random.default_rng(data_seed)
+    x = rng.standard_normal((n, p))
+    eta = 0.3 + x @ rng.normal(0, 0.8 / np.sqrt(p), p)
+    frame = pd.DataFrame(x).add_prefix("x")
+    if family == "bernoulli":
+        frame["y"] = rng.binomial(1, expit(eta))
+    elif family == "binomial":
+        frame["m"] = rng.integers(1, 9, n)
+        frame["y"] = rng.binomial(frame["m"], expit(eta))
+        spec["trials"] = "m"
+    elif family in ("poisson", "negative-binomial"):
+        frame["exposure"] = rng.uniform(1, 4, n)
+        noise = 1 if family == "poisson" else rng.gamma(2, 0.5, n)
+        frame["y"] = rng.poisson(frame["exposure"] * np.exp(eta) * noise)
+        spec["offset"] = "log(exposure)"
+    else:
+        frame["y"] = eta + (rng.standard_t(3, n) if family == "student-t" else rng.normal(size=n))
+    return ml.build_model(frame, ml.ModelSpec(response="y", family=family, **spec))
+
+
+def assert_within_error(estimate, truth, truth_error=0.0, rows=slice(None)):
+    """No row is five Monte Carlo errors out, which has a chance of about 1e-6 a row."""
+    errors = np.hypot(estimate.pointwise_mcse, truth_error)
+    assert (np.abs(estimate.pointwise - truth) <= 5 * errors + 1e-9)[rows].all()
+    assert np.median(errors[rows]) < 0.05, "error bars this wide would let anything pass"

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
@@ -9,12 +10,15 @@ from enum import StrEnum
 import numpy as np
 import pandas as pd
 
+from mixloo_core.arrays import Array
 from mixloo_core.data.grid import ROW_NAMES
 from mixloo_core.data.numbers import is_missing, is_number
+from mixloo_core.errors import listing
 
 _ID_NAME = re.compile(
     rf"(.*[ _.])?id|index|row|obs|no\.?|nr\.?|#|rownames|{ROW_NAMES}|unnamed: 0", re.IGNORECASE
 )
+_DATE_NAME = re.compile(r"(.*[ _.])?(date|datum|fecha|dob)([ _.].*)?", re.IGNORECASE)
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[A-Za-z]{3})[-/. ]\d{2,4})([ T].*)?"
 )
@@ -43,16 +47,34 @@ class Column:
     """In a mixed column, the row number and the text of the first cell that is no number."""
 
 
-def to_labels(cells: Sequence[str]) -> pd.api.extensions.ExtensionArray:
-    """Text cells with missing values marked. Spellings that differ only in case are one label."""
-    first: dict[str, str] = {}
+def to_labels(
+    name: str, cells: Sequence[str], notes: list[str]
+) -> pd.api.extensions.ExtensionArray:
+    """Text cells with missing values marked.
+
+    Spellings that differ only in case, spacing or a final full stop become the commonest of them.
+    """
+    commonest: dict[str, str] = {}
     spelling: dict[str, str | None] = {}
-    for cell in dict.fromkeys(cells):
+    merged = []
+    for cell, _ in Counter(cells).most_common():
         label = unicodedata.normalize("NFC", cell)
+        bare = " ".join(label.split()).removesuffix(".")
         # Single letters and allele pairs (A, a; Aa, AA) are told apart by case on purpose.
-        folded = label.casefold() if len(label) > 2 or label.lower() == "no" else label
-        spelling[cell] = None if is_missing(cell) else first.setdefault(folded, label)
+        folded = bare.casefold() if len(bare) > 2 or bare.lower() == "no" else bare
+        spelling[cell] = None if is_missing(cell) else commonest.setdefault(folded, label)
+        if spelling[cell] not in (None, label):
+            merged.append(f"'{label}' as '{spelling[cell]}'")
+    if merged:
+        notes.append(f"In '{name}', read {listing(merged)}.")
     return pd.array([spelling[cell] for cell in cells], dtype="str")
+
+
+def _holds_day_numbers(name: str, values: Array) -> bool:
+    """Whether a column called a date holds a spreadsheet's serial days, or digits as in 20240131."""
+    low, high = values.min(), values.max()
+    in_range = 10_000 < low <= high < 80_000 or 18_000_101 <= low <= high <= 21_001_231
+    return bool(in_range and _DATE_NAME.fullmatch(name))
 
 
 def describe(name: str, values: pd.Series) -> Column:
@@ -65,6 +87,8 @@ def describe(name: str, values: pd.Series) -> Column:
     if distinct <= 1:
         return Column(Kind.CONSTANT if distinct else Kind.EMPTY, missing, distinct)
     if numeric:
+        if _holds_day_numbers(name, present):
+            return Column(Kind.DATE, missing, distinct)
         counter = (
             distinct == len(cells)
             and _ID_NAME.fullmatch(name)

@@ -5,20 +5,26 @@ from collections import Counter
 from collections.abc import Sequence
 
 from mixloo_core.data.numbers import is_missing, is_number
-from mixloo_core.errors import InputError, counted
+from mixloo_core.errors import InputError, counted, listing
 
 ROW_NAMES = "row name"
 _PADDING = " \t\u00a0\u200b\ufeff\u3000"
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 def clean_name(name: object) -> str:
     """A column name without padding, and with its accents in one standard form."""
-    return unicodedata.normalize("NFC", " ".join(str(name).strip(_PADDING).split()))
+    return unicodedata.normalize("NFC", " ".join(_plain(str(name)).split()))
+
+
+def _plain(cell: str) -> str:
+    """Without padding, and with East Asian full-width digits and letters as their ASCII twins."""
+    return (cell if cell.isascii() else cell.translate(_FULL_WIDTH)).strip(_PADDING)
 
 
 def to_columns(rows: list[list[str]], notes: list[str]) -> dict[str, Sequence[str]]:
     """The cells under each name of the header. What is skipped is added to `notes`."""
-    stripped = ([cell.strip(_PADDING) for cell in row] for row in rows)
+    stripped = (list(map(_plain, row)) for row in rows)
     lines = [(number, row) for number, row in enumerate(stripped, 1) if any(row)]
     if len(lines) < 2:
         raise InputError("The file has no data: it needs a header line and rows below it.")
@@ -26,7 +32,7 @@ def to_columns(rows: list[list[str]], notes: list[str]) -> dict[str, Sequence[st
     if start:
         notes.append(f"Skipped {counted(start, 'line')} above the header.")
     (_, header), *body = lines[start:]
-    body = _without_footer(body, len(header), notes)
+    body = _without_units(_without_footer(body, len(header), notes), notes)
     if body and all(len(row) == len(header) + 1 and row[-1] for _, row in body[:50]):
         header = ["", *header]  # R's write.table gives the row names no heading
     cells = [_fit(row, header, number) for number, row in body if row != header]
@@ -81,6 +87,27 @@ def _ascending(row: list[str]) -> bool:
     """Whether a row's numbers rise steadily, as years or wavelengths do in a header."""
     values = [float(cell) for cell in row if cell.replace(".", "", 1).isdecimal()]
     return len(values) > 4 and values == sorted(set(values))
+
+
+def _without_units(
+    body: list[tuple[int, list[str]]], notes: list[str]
+) -> list[tuple[int, list[str]]]:
+    """Drop a line of units: no number in it, and words above several columns of numbers."""
+    if len(body) < 3 or not _all_words(body[0][1]):
+        return body
+    number, first = body[0]
+    below = zip(*(row for _, row in body[1:20]), strict=False)
+    units = [
+        cell
+        for cell, column in zip(first, below, strict=False)
+        if not is_missing(cell)
+        and any(map(is_number, column))
+        and all(is_number(other) or is_missing(other) for other in column)
+    ]
+    if len(units) < 2:  # one word alone may be a slip in the first row of data
+        return body
+    notes.append(f"Skipped line {number}, which holds units ({listing(units)}).")
+    return body[1:]
 
 
 def _without_footer(

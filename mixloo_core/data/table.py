@@ -33,6 +33,7 @@ class Table:
         if frame.empty:
             raise InputError("The table has no data.")
         columns: dict[str, object] = {}
+        notes: list[str] = []
         for column, (_, values) in zip(names, frame.items(), strict=True):
             if values.dtype == object:
                 values = values.infer_objects()
@@ -40,8 +41,8 @@ class Table:
                 columns[column] = values.to_numpy(dtype=np.float64, na_value=np.nan)
             else:
                 cells = ["" if pd.isna(value) else str(value).strip() for value in values]
-                columns[column] = _typed(cells, "point")
-        return cls(_numbered(columns), name)
+                columns[column] = _typed(column, cells, "point", notes)
+        return cls(_numbered(columns), name, tuple(notes))
 
     @cached_property
     def columns(self) -> dict[str, Column]:
@@ -99,13 +100,13 @@ def read_table(
         columns = grid.to_columns(rows, notes)
         decimal = decimal or numbers.detect_decimal(columns, delimiter)
         notes.insert(0, f"Read as {delimiter}-separated {encoding} text with a decimal {decimal}.")
-    typed = {column: _typed(cells, decimal) for column, cells in columns.items()}
+    typed = {column: _typed(column, cells, decimal, notes) for column, cells in columns.items()}
     return Table(_numbered(typed), name, tuple(notes))
 
 
-def _typed(cells: Sequence[str], decimal: str) -> object:
+def _typed(name: str, cells: Sequence[str], decimal: str, notes: list[str]) -> object:
     values = numbers.parse(cells, decimal)
-    return to_labels(cells) if values is None else values
+    return to_labels(name, cells, notes) if values is None else values
 
 
 def _numbered(columns: dict[str, object]) -> pd.DataFrame:

@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_LINES = 60
+_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # around a table copied from a chat or a wiki
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 
 
@@ -31,9 +32,13 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
         raise InputError(f"There is no text encoding called '{encoding}'.") from None
     except UnicodeError as error:
         raise InputError(f"The file is not valid {encoding} text: {error}.") from None
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError("The file is not text. Save it as CSV, xlsx or Parquet.")
-    return text.lstrip("\ufeff").rstrip("\x1a"), encoding
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"The file is not text: line {line} holds a NUL byte. Save it as CSV, xlsx or Parquet."
+        )
+    return text, encoding
 
 
 def _detect_encoding(content: bytes) -> str:
@@ -58,6 +63,7 @@ def _detect_encoding(content: bytes) -> str:
 def split(text: str, delimiter: str | None) -> tuple[list[list[str]], str]:
     """The text as rows of cells, and the name of the delimiter that cut it."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = _FENCE.sub("", text) if "```" in text else text
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):  # Excel's own hint
         text = text[declared.end() :]
         delimiter = delimiter or {v: k for k, v in DELIMITERS.items()}.get(declared[1])

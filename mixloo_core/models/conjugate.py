@@ -18,9 +18,14 @@ LOG_SIGMA_RANGE = (-27.0, 7.0)
 """The range of log σ that is searched, relative to the spread of the response."""
 
 
+def possible(family: type, prior: type) -> bool:
+    """Whether this kind of family and this kind of prior are conjugate given σ."""
+    return issubclass(family, Gaussian) and issubclass(prior, Normal | Flat)
+
+
 def applies(model: Model) -> bool:
     """Whether the model is conjugate given σ."""
-    return isinstance(model.family, Gaussian) and isinstance(model.prior, Normal | Flat)
+    return possible(type(model.family), type(model.prior))
 
 
 class Conjugate:

@@ -11,7 +11,7 @@ from mixloo_core.models.positive import tex
 def headline(model: Model) -> str:
     """The model in one line."""
     return (
-        f"{model.family.title} regression of {model.design.response}, {model.prior.name} prior, "
+        f"{model.family.title} regression of {model.design.response}. {model.prior.title} prior, "
         f"n = {model.n:,}, p = {model.p:,}"
     )
 

@@ -41,6 +41,12 @@ def log_sum_exp(values: Array, axis: int = -1) -> Array:
     return np.log(np.exp(shifted, out=shifted).sum(axis=axis)) + peak.squeeze(axis)
 
 
+def pick(log_weights: Array, rng: np.random.Generator) -> int:
+    """One position, drawn with a probability in proportion to its weight."""
+    sums = np.exp(log_weights - log_weights.max()).cumsum()
+    return min(int(sums.searchsorted(rng.random() * sums[-1])), len(sums) - 1)
+
+
 def softplus(x: Array) -> Array:
     """log(1 + exp(x)) without overflow."""
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))

@@ -71,7 +71,7 @@ def to_labels(
 
 
 def _holds_day_numbers(name: str, values: Array) -> bool:
-    """Whether a column called a date holds a spreadsheet's serial days, or digits as in 20240131."""
+    """Whether a column called a date holds a spreadsheet's serial days, or the like of 20240131."""
     low, high = values.min(), values.max()
     in_range = 10_000 < low <= high < 80_000 or 18_000_101 <= low <= high <= 21_001_231
     return bool(in_range and _DATE_NAME.fullmatch(name))

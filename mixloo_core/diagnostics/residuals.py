@@ -26,7 +26,7 @@ def loo_residuals(model: Model, samples: Sequence[Draws]) -> Array:
     for draws in samples:
         log_lik = LogLik.from_draws(model, draws)
         log_weights = posterior_log_weights(log_lik)
-        params = {name: v.reshape(log_lik.size, -1) for name, v in draws.params.items()}
+        params = draws.flat()
         for rows, block in log_lik.blocks():
             weights, _ = normalise(log_weights - block)
             eta = linear_predictors(model, params["beta"], rows)

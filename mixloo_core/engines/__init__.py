@@ -3,20 +3,21 @@
 from mixloo_core.engines.base import Engine
 from mixloo_core.engines.cmdstan import CmdStan
 from mixloo_core.engines.exact import Exact
+from mixloo_core.engines.gibbs import Gibbs
 from mixloo_core.engines.stan import EmbeddedStan
 from mixloo_core.errors import InputError, lookup
 from mixloo_core.models.model import Model
 
 AUTO = "auto"
 ENGINES: dict[str, Engine] = {
-    engine.name: engine for engine in (Exact(), EmbeddedStan(), CmdStan())
+    engine.name: engine for engine in (Exact(), Gibbs(), EmbeddedStan(), CmdStan())
 }
 
 
 def choose_engine(model: Model, name: str = AUTO) -> Engine:
-    """The named engine if it can sample the model; for `auto`, the first that can."""
+    """The named engine if it can sample the model; for `auto`, the first that suits it."""
     if name == AUTO:
-        return next(engine for engine in ENGINES.values() if not engine.obstacle(model))
+        return next(e for e in ENGINES.values() if not e.obstacle(model) and e.suits(model))
     engine = lookup("engine", name, ENGINES)
     if obstacle := engine.obstacle(model):
         raise InputError(f"The {name} engine cannot run. {obstacle}")

@@ -35,10 +35,16 @@ class Engine(ABC):
     title: ClassVar[str]
     independent: ClassVar[bool] = False
     """Whether draws are exact and independent: then they need no workers and no checking."""
+    fallback: ClassVar[str | None] = None
+    """The engine that `auto` moves to where this one fails or mixes poorly."""
 
     @abstractmethod
     def obstacle(self, model: Model) -> str | None:
         """Why this engine cannot sample the model, if it cannot."""
+
+    def suits(self, model: Model) -> bool:
+        """Whether `auto` should choose this engine over the later ones."""
+        return True
 
     def prepare(self, model: Model) -> None:  # noqa: B027 - most engines need nothing
         """Do once what all chains need."""

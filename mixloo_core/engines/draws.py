@@ -6,10 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixloo_core.arrays import Array, Params
+from mixloo_core.models.latents import Collapsed
 from mixloo_core.models.target import Target
 
 SINGLE_PRECISION_FROM = 2_000_000
 """A chain's parameter with more cells than this is stored in half the memory."""
+
+
+def storage(draws: int, length: int) -> Array:
+    """Room for one chain of one parameter."""
+    return np.empty(
+        (draws, length), np.float32 if draws * length > SINGLE_PRECISION_FROM else float
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +28,12 @@ class Chain:
     divergences: int = 0
     saturated: int = 0
     """Iterations that reached NUTS's maximum tree depth."""
+    collapsed: Collapsed | None = None
 
     def __post_init__(self) -> None:
         for name, values in self.params.items():
             if values.size > SINGLE_PRECISION_FROM:
-                self.params[name] = values.astype(np.float32)
+                self.params[name] = values.astype(np.float32, copy=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +46,23 @@ class Draws:
     divergences: int
     saturated: int
     seconds: float
+    collapsed: Collapsed | None = None
+    """Each row's likelihood with the coefficients integrated out, where that has been found."""
 
     @classmethod
     def stack(cls, target: Target, engine: str, chains: Sequence[Chain], seconds: float) -> "Draws":
         """Join chains of equal length."""
         params = {name: np.stack([c.params[name] for c in chains]) for name in chains[0].params}
         divergences = sum(chain.divergences for chain in chains)
-        return cls(target, engine, params, divergences, sum(c.saturated for c in chains), seconds)
+        saturated = sum(chain.saturated for chain in chains)
+        found = [chain.collapsed for chain in chains if chain.collapsed]
+        collapsed = Collapsed.stack(found) if found else None
+        return cls(target, engine, params, divergences, saturated, seconds, collapsed)
+
+    def flat(self) -> Params:
+        """The parameters with shape (chains × draws, length), chain after chain."""
+        size = self.shape[0] * self.shape[1]
+        return {name: values.reshape(size, -1) for name, values in self.params.items()}
 
     @property
     def beta(self) -> Array:

@@ -7,7 +7,7 @@ Draws from any target q, with a_s = log(posterior / q) up to a constant, give
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Mask, log_sum_exp, normalise
+from mixloo_core.arrays import Array, Mask, blocks, log_sum_exp, normalise
 from mixloo_core.estimators.autocorrelation import mean_error
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.loglik import LogLik
@@ -25,10 +25,10 @@ def posterior_log_weights(log_lik: LogLik) -> Array:
         return np.zeros(log_lik.size)
     if target.kind == "tempered":
         return (1 - target.power) * np.sum([block.sum(axis=0) for _, block in log_lik.blocks()], 0)
-    log_alpha = target.mixture_weights(log_lik.n)
+    rows, log_alpha = target.components(log_lik.n)
     z = np.full(log_lik.size, -np.inf)
-    for rows, block in log_lik.blocks():
-        z = np.logaddexp(z, log_sum_exp(log_alpha[rows, None] - block, axis=0))
+    for part in blocks(len(rows), log_lik.size):
+        z = np.logaddexp(z, log_sum_exp(log_alpha[part, None] - log_lik.fetch(rows[part]), axis=0))
     return -z
 
 

@@ -53,7 +53,7 @@ class LogLik:
     def from_draws(cls, model: Model, draws: Draws) -> "LogLik":
         """From a model and its draws. A large matrix is never held whole."""
         chains, length = draws.shape
-        params = {name: v.reshape(chains * length, -1) for name, v in draws.params.items()}
+        params = draws.flat()
 
         def compute(rows: Rows) -> Array:
             return model.log_lik_at(linear_predictors(model, params["beta"], rows), params, rows).T

@@ -99,12 +99,17 @@ class Model:
         """log p(y_i | θ), shape (..., rows)."""
         return self.log_lik_at(self.eta(params["beta"], rows), params, rows)
 
-    def log_prior(self, params: Params) -> Array:
-        """The log prior density of all the unknowns, shape (...)."""
+    def coefficient_log_prior(self, params: Params) -> Array:
+        """The log prior density of beta given the other unknowns, shape (...)."""
         full, beta = self.complete(params), params["beta"]
         total = self.prior.log_density(beta[..., self.first :], full).sum(axis=-1)
         if self.first:
             total = total + normal_log_density(beta[..., :1], full["intercept_sd"])[..., 0]
+        return total
+
+    def log_prior(self, params: Params) -> Array:
+        """The log prior density of all the unknowns, shape (...)."""
+        total = self.coefficient_log_prior(params)
         for parameter in self.sampled:
             total = total + parameter.log_density(params[parameter.name])
         return total

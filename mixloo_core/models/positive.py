@@ -124,6 +124,8 @@ class Positive:
     """Where chains start, give or take."""
     lower: float = 0.0
     per_coefficient: bool = False
+    is_scale: bool = True
+    """Whether it only scales variances, and has no bearing on the law of any latent."""
 
     def log_density(self, value: Array) -> Array:
         """Summed over the parameter's own axis."""

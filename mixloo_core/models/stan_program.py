@@ -112,7 +112,9 @@ def data(model: Model, target: Target) -> dict[str, Any]:
         "power": target.power,
         "mixture": int(target.kind == "mixture"),
         # Stan's log_lik lacks the Jacobian of a transformed response, so the weights take it.
-        "log_alpha": (target.mixture_weights(model.n) - model.design.log_jacobian)[kept],
+        "log_alpha": np.maximum(
+            target.mixture_weights(model.n) - model.design.log_jacobian, -1e300
+        )[kept],
     }
 
 

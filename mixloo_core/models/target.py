@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixloo_core.arrays import Array
+from mixloo_core.arrays import Array, Index
 from mixloo_core.errors import InputError
 
 
@@ -18,6 +18,8 @@ class Target:
     power: float = 1.0
     left_out: tuple[int, ...] = ()
     log_alpha: tuple[float, ...] | None = field(default=None, repr=False)
+    focused: bool = False
+    """Whether a mixture's weights favour the hard rows, rather than give all an equal share."""
 
     @classmethod
     def posterior(cls) -> "Target":
@@ -30,8 +32,10 @@ class Target:
         if log_alpha is None:
             return cls("mixture")
         values = np.asarray(log_alpha, dtype=np.float64)
-        if values.ndim != 1 or not np.isfinite(values).all():
-            raise InputError("log_alpha must hold one finite number for each row.")
+        if values.ndim != 1 or not values.size or not np.isfinite(values.max()):
+            raise InputError(
+                "log_alpha must hold one number for each row: finite, or -inf for some rows."
+            )
         return cls("mixture", log_alpha=tuple(values.tolist()))
 
     @classmethod
@@ -63,9 +67,20 @@ class Target:
         """log α, shape (n,)."""
         return np.zeros(n) if self.log_alpha is None else np.array(self.log_alpha)
 
+    def components(self, n: int) -> tuple[Index, Array]:
+        """The rows whose leave-one-out posteriors make up the target, and their log α."""
+        if self.kind == "mixture":
+            log_alpha = self.mixture_weights(n)
+            rows = np.flatnonzero(np.isfinite(log_alpha))
+            return rows, log_alpha[rows]
+        rows = np.array(self.left_out if len(self.left_out) == 1 else [], np.intp)
+        return rows, np.zeros(len(rows))
+
     def __str__(self) -> str:
         if self.kind == "tempered":
             return f"posterior tempered to {self.power:.4g}"
         if self.kind == "without":
             return "posterior without some rows"
-        return self.kind if self.log_alpha is None else "balanced mixture"
+        if self.log_alpha is None:
+            return self.kind
+        return "focused mixture" if self.focused else "balanced mixture"

@@ -59,6 +59,44 @@ class Family(ABC):
         """Whether each row's likelihood vanishes as eta goes to −∞, and as it goes to +∞."""
 
 
+class ScaleMixture(Family):
+    """A family whose likelihood, given a latent for each row, is that of a normal observation."""
+
+    def precision(self, params: Params) -> Array:
+        """The unit of the pseudo-observations' precisions, shape (1,)."""
+        return np.ones(1)
+
+    @abstractmethod
+    def pseudo_data(
+        self,
+        y: Array,
+        trials: Array,
+        eta: Array,
+        params: Params,
+        power: Array,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        """Precisions and values, drawn given eta, for likelihoods raised to `power`."""
+
+    @abstractmethod
+    def pseudo_datum(
+        self,
+        y: Array,
+        trials: Array,
+        mean: Array,
+        variance: Array,
+        params: Params,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        """The same for one row, whose eta is known only to have this normal prior."""
+
+    @abstractmethod
+    def log_marginal(
+        self, y: Array, trials: Array, mean: Array, variance: Array, params: Params
+    ) -> Array:
+        """log ∫ p(y | eta) N(eta; mean, variance) d eta."""
+
+
 def require(design: Design, valid: Mask, family: str, expected: str, remedy: str) -> None:
     """Refuse a response that a family cannot have produced, naming its first bad row."""
     if not valid.all():

@@ -8,16 +8,21 @@ from scipy.special import expit, gammaln
 from mixloo_core.arrays import Array, Mask, Params, softplus
 from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
-from mixloo_core.models.families.base import Family, is_count, require
+from mixloo_core.models import logistic_normal
+from mixloo_core.models.families.base import Family, ScaleMixture, is_count, require
+from mixloo_core.models.polya_gamma import polya_gamma
 from mixloo_core.models.spec import ModelSpec
 
 
-class Logistic(Family):
+def _log_ways(y: Array, trials: Array) -> Array:
+    return gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)
+
+
+class Logistic(ScaleMixture):
     """What the Bernoulli and the binomial share."""
 
     def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
-        ways = gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)
-        return ways + y * eta - trials * softplus(eta)
+        return _log_ways(y, trials) + y * eta - trials * softplus(eta)
 
     def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
         return trials * expit(eta), self.information(trials, eta, params)
@@ -33,6 +38,37 @@ class Logistic(Family):
 
     def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
         return y > 0, y < trials
+
+    def pseudo_data(
+        self,
+        y: Array,
+        trials: Array,
+        eta: Array,
+        params: Params,
+        power: Array,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        precision = polya_gamma(power * trials, eta, rng)
+        return precision, power * (y - trials / 2) / precision
+
+    def pseudo_datum(
+        self,
+        y: Array,
+        trials: Array,
+        mean: Array,
+        variance: Array,
+        params: Params,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        eta = logistic_normal.draw_eta(y, trials, mean, variance, rng)
+        return self.pseudo_data(y, trials, eta, params, np.ones(1), rng)
+
+    def log_marginal(
+        self, y: Array, trials: Array, mean: Array, variance: Array, params: Params
+    ) -> Array:
+        if (trials == 1).all():
+            return logistic_normal.log_success((2 * y - 1) * mean, variance)
+        return _log_ways(y, trials) + logistic_normal.log_binomial(y, trials, mean, variance)
 
 
 class Binomial(Logistic):

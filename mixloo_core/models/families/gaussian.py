@@ -7,12 +7,12 @@ import numpy as np
 from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
-from mixloo_core.models.families.base import Family
+from mixloo_core.models.families.base import ScaleMixture
 from mixloo_core.models.positive import Gamma, Positive, normal_log_density
 from mixloo_core.models.spec import ModelSpec
 
 
-class Continuous(Family):
+class Continuous(ScaleMixture):
     """A response that is its linear predictor plus symmetric noise of scale sigma."""
 
     discrete = False
@@ -31,6 +31,9 @@ class Continuous(Family):
             self.sampled.append(
                 Positive("sigma", r"\sigma", Gamma(1, 1 / self.unit), self.unit / 2)
             )
+
+    def precision(self, params: Params) -> Array:
+        return params["sigma"] ** -2
 
     def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
         return np.ones(len(y), bool), np.ones(len(y), bool)
@@ -59,3 +62,30 @@ class Gaussian(Continuous):
         self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         return rng.normal(eta, params["sigma"])
+
+    def pseudo_data(
+        self,
+        y: Array,
+        trials: Array,
+        eta: Array,
+        params: Params,
+        power: Array,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        return power, y
+
+    def pseudo_datum(
+        self,
+        y: Array,
+        trials: Array,
+        mean: Array,
+        variance: Array,
+        params: Params,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        return np.ones(1), y
+
+    def log_marginal(
+        self, y: Array, trials: Array, mean: Array, variance: Array, params: Params
+    ) -> Array:
+        return normal_log_density(y - mean, np.sqrt(variance + params["sigma"] ** 2))

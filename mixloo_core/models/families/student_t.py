@@ -1,12 +1,16 @@
 """Student-t noise."""
 
 import numpy as np
+from scipy.special import gammaln
 
-from mixloo_core.arrays import Array, Params
+from mixloo_core.arrays import Array, Params, log_sum_exp, pick
 from mixloo_core.data.design import Design
 from mixloo_core.models.families.gaussian import Continuous
 from mixloo_core.models.positive import Gamma, Positive, student_t_log_density
 from mixloo_core.models.spec import ModelSpec
+
+_DROP = 12.0  # log units below the integrand's peak at which it is cut
+_MOST_NODES = 400
 
 
 class StudentT(Continuous):
@@ -23,7 +27,9 @@ class StudentT(Continuous):
         super().__init__(spec, design)
         if spec.nu is None:
             # Near nu = 0, a few rows that lie exactly on a plane make the posterior improper.
-            self.sampled.append(Positive("nu", r"\nu", Gamma(2, 0.1), typical=8, lower=1))
+            self.sampled.append(
+                Positive("nu", r"\nu", Gamma(2, 0.1), typical=8, lower=1, is_scale=False)
+            )
         else:
             self.fixed["nu"] = spec.nu
 
@@ -43,3 +49,53 @@ class StudentT(Continuous):
         self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         return eta + params["sigma"] * rng.standard_t(params["nu"], eta.shape)
+
+    def pseudo_data(
+        self,
+        y: Array,
+        trials: Array,
+        eta: Array,
+        params: Params,
+        power: Array,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        nu, z = params["nu"], (y - eta) / params["sigma"]
+        return np.maximum(2 * rng.standard_gamma(power * (nu + 1) / 2) / (nu + z * z), 1e-200), y
+
+    def pseudo_datum(
+        self,
+        y: Array,
+        trials: Array,
+        mean: Array,
+        variance: Array,
+        params: Params,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        weights, log_masses = _weight_grid(y - mean, variance, params, rng.random())
+        return weights[pick(log_masses[:, 0], rng)], y
+
+    def log_marginal(
+        self, y: Array, trials: Array, mean: Array, variance: Array, params: Params
+    ) -> Array:
+        return log_sum_exp(_weight_grid(y - mean, variance, params, 0.5)[1], axis=0)
+
+
+def _weight_grid(
+    error: Array, variance: Array, params: Params, shift: float
+) -> tuple[Array, Array]:
+    """A trapezoid rule in the log of a row's gamma weight: nodes along axis 0, and their masses.
+
+    The range holds both modes: the error may be the predictor's, or the row may be an outlier.
+    """
+    shape, noise = np.minimum(params["nu"], 1e6) / 2, params["sigma"] ** 2
+    right, left = _DROP / shape, _DROP / (shape + 0.5)
+    high = np.log((1 + 0.5 / shape) * (1 + right + np.sqrt(2 * right)))
+    low = -np.log1p(error**2 / (2 * shape * noise)) - left - np.sqrt(2 * left)
+    needed = (high - low) * np.sqrt(np.maximum(shape + 0.5, 2))
+    count = int(np.fmin(needed, _MOST_NODES).max()) + 1
+    step = (high - low) / count
+    nodes = low + step * (np.arange(count) + shift).reshape(-1, *[1] * low.ndim)
+    weights = np.exp(nodes)
+    total = variance + noise / weights
+    constant = shape * np.log(shape) - gammaln(shape) + np.log(step / np.sqrt(2 * np.pi))
+    return weights, constant + shape * (nodes - weights) - 0.5 * (np.log(total) + error**2 / total)

@@ -63,6 +63,10 @@ class Prior(ABC):
         """The variance of the normal prior that stands in for this one in approximations."""
         return (self.sd_per_scale * params["prior_scale"]) ** 2
 
+    def mixing(self, beta: Array, params: Params, rng: np.random.Generator) -> Array:
+        """Latent multipliers of `variance` under which the prior is normal, drawn given beta."""
+        return np.ones(1)
+
     def stan_values(self, beta: Array, params: Params) -> Params:
         """The value of `stan_parameter` that gives these coefficients."""
         return {"beta": beta}

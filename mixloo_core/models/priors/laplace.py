@@ -3,6 +3,7 @@
 import numpy as np
 
 from mixloo_core.arrays import Array, Params
+from mixloo_core.models.polya_gamma import inverse_gaussian
 from mixloo_core.models.positive import Shape
 from mixloo_core.models.priors.base import Prior
 
@@ -21,6 +22,10 @@ class Laplace(Prior):
 
     def draw(self, shape: Shape, params: Params, rng: np.random.Generator) -> Array:
         return params["prior_scale"] * rng.laplace(size=shape)
+
+    def mixing(self, beta: Array, params: Params, rng: np.random.Generator) -> Array:
+        size = np.maximum(np.abs(beta) / params["prior_scale"], 1e-50)
+        return 0.5 / inverse_gaussian(1 / size, 1 / size, rng)
 
     def latex(self, scale: str) -> list[str]:
         return [rf"\beta_j &\sim \text{{Laplace}}(0,\ {scale})"]

@@ -31,5 +31,9 @@ class StudentT(Prior):
     def draw(self, shape: Shape, params: Params, rng: np.random.Generator) -> Array:
         return params["prior_scale"] * rng.standard_t(self.df, shape)
 
+    def mixing(self, beta: Array, params: Params, rng: np.random.Generator) -> Array:
+        squares = self.df + (beta / params["prior_scale"]) ** 2
+        return squares / (self.sd_per_scale**2 * rng.chisquare(self.df + 1, len(beta)))
+
     def latex(self, scale: str) -> list[str]:
         return [rf"\beta_j &\sim \text{{Student-t}}({tex(self.df)},\ 0,\ {scale})"]

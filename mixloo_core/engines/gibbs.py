@@ -1,0 +1,134 @@
+"""Gibbs sampling with Pólya-Gamma and scale-mixture latents.
+
+A sweep draws the latents given beta, then all of beta at once. Its factorisation also gives each
+row's likelihood with beta integrated out, which the integrated estimators then get for nothing.
+"""
+
+import numpy as np
+
+from mixloo_core.arrays import Array, pick
+from mixloo_core.engines.base import ChainRequest, Engine, Report, starting_point
+from mixloo_core.engines.draws import Chain, storage
+from mixloo_core.engines.scales import Scales
+from mixloo_core.errors import SamplingError
+from mixloo_core.models.conditional import Conditional
+from mixloo_core.models.families.base import ScaleMixture
+from mixloo_core.models.latents import (
+    Augmented,
+    Cavity,
+    Collapsed,
+    Restored,
+    collapsed_log_lik,
+    collapsible,
+)
+from mixloo_core.models.model import Model
+from mixloo_core.models.target import Target
+
+WARMUP = 150
+SHRINKAGE_SWEEPS = 3
+"""Sweeps for each draw where every coefficient has its own scale: the two move only together."""
+
+
+class Gibbs(Engine):
+    """Samples the Gaussian, Student-t and logistic families, with every prior."""
+
+    name = "gibbs"
+    title = "Gibbs"
+    fallback = "stan"
+
+    def obstacle(self, model: Model) -> str | None:
+        if isinstance(model.family, ScaleMixture):
+            return None
+        return f"The {model.family.name} family is no scale mixture of normals. Use --engine stan."
+
+    def suits(self, model: Model) -> bool:
+        """On a small problem NUTS is as quick, and it mixes better."""
+        return model.p > 15 or model.n * model.p > 2000
+
+    def chain(self, model: Model, request: ChainRequest, report: Report) -> Chain:
+        state = _State(model, request.target, np.random.default_rng(request.seed))
+        sweeps = SHRINKAGE_SWEEPS if model.prior.sampled else 1
+        warmup = request.warmup or WARMUP * (2 if model.sampled else 1)
+        kept = {name: storage(request.draws, len(value)) for name, value in state.params.items()}
+        cavities = []
+        try:
+            for draw in range(-warmup, request.draws):
+                state.scales.adapting = (draw < 0) * (5 + warmup + draw) ** -0.5
+                for sweep in reversed(range(sweeps)):
+                    cavity = state.sweep(keep=draw >= 0 and not sweep)
+                if draw >= 0:
+                    cavities += [cavity] if cavity else []
+                    for name, value in state.params.items():
+                        kept[name][draw] = value
+                if draw % 10 == 0:
+                    report((warmup + draw) / (warmup + request.draws))
+        except np.linalg.LinAlgError as error:
+            raise SamplingError(
+                f"The Gibbs engine could not sample the {request.target}: {error}. "
+                "Use a tighter prior, or --engine stan."
+            ) from None
+        return Chain(
+            kept, collapsed=Collapsed.of_chain(model, cavities, kept) if cavities else None
+        )
+
+
+class _State:
+    """One chain. In a mixture it also holds the component: the row that is now left out."""
+
+    def __init__(self, model: Model, target: Target, rng: np.random.Generator) -> None:
+        self.model, self.rng = model, rng
+        self.augmented = Augmented(model)
+        self.scales = Scales(self.augmented, rng)
+        self.params = starting_point(model, rng)
+        self.rows, self.log_alpha = target.components(model.n)
+        self.power = np.ones(model.n) if len(self.rows) else target.row_weights(model.n)
+        self.left_out = int(rng.choice(self.rows)) if len(self.rows) else None
+        self.collapses = collapsible(model) and (self.power == 1).all()
+
+    def sweep(self, keep: bool) -> Cavity | None:
+        """Update everything once. Returns the rows' cavities where they were worked out."""
+        model, params, rng = self.model, self.params, self.rng
+        eta, power = model.eta(params["beta"]), self.power.copy()
+        switches = len(self.rows) > 1
+        if switches and not self.collapses:
+            self._switch(model.log_lik_at(eta[self.rows], params, self.rows))
+        if self.left_out is not None:
+            power[self.left_out] = 0
+        self.scales.given_beta(params, eta, power)
+        latents = self.augmented.draw(params, eta, power, rng)
+        given = self.scales.given_latents(params, latents, power)
+        params["beta"] = given.draw(rng)
+        if not (self.collapses and (keep or switches)):
+            return None
+        cavity, restored = self.augmented.cavity(given, params, self.left_out, rng)
+        if restored and switches:
+            # Given beta, a row that fits badly would hold on to the chain for hundreds of sweeps.
+            self._switch(collapsed_log_lik(model, cavity, params, self.rows))
+            if self.left_out != restored.row:
+                params["beta"] = self._exchanged(given, cavity, restored)
+        return cavity
+
+    def _switch(self, log_lik: Array) -> None:
+        self.left_out = int(self.rows[pick(self.log_alpha - log_lik, self.rng)])
+
+    def _exchanged(self, given: Conditional, cavity: Cavity, restored: Restored) -> Array:
+        """beta with one row put back and another left out, without a new factorisation.
+
+        A row bears on beta only through its own predictor. So each change is a new draw of that
+        predictor, with beta following it along their covariance.
+        """
+        old, new, x = restored.row, self.left_out, self.model.x
+        noise = self.rng.standard_normal(2)
+        kept = 1 / (1 + restored.precision * cavity.variance[old])
+        mean = kept * cavity.mean[old] + (1 - kept) * restored.value
+        eta = mean + np.sqrt(kept * cavity.variance[old]) * noise[0]
+        beta = _follow(self.params["beta"], x[old], restored.direction, eta)
+        direction = given.covariance_with(x[new])
+        direction -= restored.direction * (restored.precision * kept * (x[old] @ direction))
+        eta = cavity.mean[new] + np.sqrt(cavity.variance[new]) * noise[1]
+        return _follow(beta, x[new], direction, eta)
+
+
+def _follow(beta: Array, x: Array, direction: Array, eta: Array) -> Array:
+    rate = x @ direction
+    return beta + direction * ((eta - x @ beta) / rate) if rate > 0 else beta

@@ -1,0 +1,143 @@
+"""The Gaussian posterior of the coefficients given all latent scales, in its cheaper form.
+
+Row j is a pseudo-observation `value[j]` of x_j·beta with precision `precision[j]`, and beta has
+independent normal priors with mean zero. LAPACK is called directly: at these sizes, SciPy's
+checks would cost as much as the work.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from mixloo_core.arrays import Array
+
+
+class Gram:
+    """The lower triangle of Aᵀ diag(w) A. A multiple of the last weights costs next to nothing."""
+
+    def __init__(self, matrix: Array) -> None:
+        self.matrix = np.ascontiguousarray(matrix)
+        self._scaled = np.empty_like(self.matrix)
+        self._weights: Array | None = None
+
+    def __call__(self, weights: Array) -> Array:
+        if self._weights is not None:
+            ratio = weights / self._weights
+            if ratio.max() <= ratio.min() * (1 + 1e-14):
+                return self._product * ratio[0]
+        np.multiply(self.matrix, np.sqrt(weights)[:, None], out=self._scaled)
+        self._weights = weights.copy()
+        self._product: Array = blas.dsyrk(1.0, self._scaled.T, lower=1)
+        return self._product.copy(order="F")
+
+
+class Conditional(ABC):
+    """Raises LinAlgError where rounding leaves the system singular."""
+
+    def __init__(
+        self, x: Array, gram: Gram, variance: Array, precision: Array, value: Array
+    ) -> None:
+        self.x, self.variance, self.precision, self.value = x, variance, precision, value
+        weights, diagonal = self._parts()
+        matrix = gram(weights)
+        matrix.T.reshape(-1)[:: len(matrix) + 1] += diagonal
+        self._factor, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1)
+        if failed or not np.isfinite(self._factor[-1, -1]):
+            raise np.linalg.LinAlgError("the predictors are too nearly collinear")
+
+    def _solve(self, vector: Array) -> Array:
+        forward = blas.dtrsv(self._factor, vector, lower=1)
+        return blas.dtrsv(self._factor, forward, lower=1, trans=1, overwrite_x=1)
+
+    def _inverse_factor(self) -> Array:
+        return lapack.dtrtri(self._factor, lower=1)[0]
+
+    @abstractmethod
+    def _parts(self) -> tuple[Array, Array]:
+        """The weights of the Gram matrix, and what is added to its diagonal."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator) -> Array:
+        """One beta."""
+
+    @abstractmethod
+    def covariance_with(self, vector: Array) -> Array:
+        """Cov(beta) @ vector."""
+
+    @abstractmethod
+    def residuals(self) -> tuple[Array, Array]:
+        """Each value minus its fitted mean, and one minus its leverage."""
+
+    @abstractmethod
+    def log_evidence(self) -> float:
+        """log ∫ prior × exp(−½ Σ precision × residual²) d beta."""
+
+
+class ByRows(Conditional):
+    """Through the n × n covariance of the values; draws as in Bhattacharya et al. (2016)."""
+
+    def _parts(self) -> tuple[Array, Array]:
+        return self.variance, 1 / self.precision
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        prior = np.sqrt(self.variance) * rng.standard_normal(len(self.variance))
+        noise = rng.standard_normal(len(self.value)) / np.sqrt(self.precision)
+        return prior + self.variance * (self._solve(self.value - self.x @ prior - noise) @ self.x)
+
+    def covariance_with(self, vector: Array) -> Array:
+        scaled = self.variance * vector
+        return scaled - self.variance * (self._solve(self.x @ scaled) @ self.x)
+
+    def residuals(self) -> tuple[Array, Array]:
+        inverse = self._inverse_factor()
+        diagonal = np.einsum("ij,ij->j", inverse, inverse)
+        return self._solve(self.value) / self.precision, diagonal / self.precision
+
+    def log_evidence(self) -> float:
+        volume = np.log(self._factor.diagonal() * np.sqrt(self.precision)).sum()
+        return float(-volume - 0.5 * self.value @ self._solve(self.value))
+
+
+class ByColumns(Conditional):
+    """Through the p × p precision of beta. The prior variances may be infinite."""
+
+    def _parts(self) -> tuple[Array, Array]:
+        return self.precision, 1 / self.variance
+
+    @cached_property
+    def _mean(self) -> Array:
+        return self._solve((self.precision * self.value) @ self.x)
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        noise = rng.standard_normal(len(self.variance))
+        return self._mean + blas.dtrsv(self._factor, noise, lower=1, trans=1)
+
+    def covariance_with(self, vector: Array) -> Array:
+        return self._solve(vector)
+
+    def residuals(self) -> tuple[Array, Array]:
+        whitened = blas.dtrmm(1.0, self._inverse_factor(), self.x.T, lower=1)
+        leverage = self.precision * np.einsum("ij,ij->j", whitened, whitened)
+        return self.value - self.x @ self._mean, 1 - leverage
+
+    def log_evidence(self) -> float:
+        sd = np.sqrt(self.variance[np.isfinite(self.variance)])
+        volume = np.log(self._factor.diagonal()).sum() + np.log(sd).sum()
+        misfit = self.precision @ (self.value - self.x @ self._mean) ** 2
+        return float(-volume - 0.5 * (misfit + self._mean @ (self._mean / self.variance)))
+
+
+Solver = Callable[[Array, Array, Array], Conditional]
+"""Takes the prior variances, and the rows' precisions and values. One serves one thread."""
+
+
+def solver(x: Array, *, proper: bool) -> Solver:
+    """The form that needs fewer operations to factorise and to find the leverages."""
+    n, p = x.shape
+    x = np.ascontiguousarray(x)
+    if proper and n * n * (3 * p + 2 * n) < p * p * (6 * n + 2 * p):
+        return partial(ByRows, x, Gram(x.T))
+    return partial(ByColumns, x, Gram(x))

@@ -1,0 +1,76 @@
+"""A logistic likelihood times a normal density of the linear predictor: its integral, and draws.
+
+Gauss-Hermite fails here once the variance is large, because the likelihood is then a cliff.
+"""
+
+import numpy as np
+from scipy.special import expit, log_ndtr, ndtr
+
+from mixloo_core.arrays import Array, log_sum_exp, pick, softplus
+
+# Logistic noise as a mixture of five normals: a least-squares fit of the distribution function,
+# weighted by exp(x/2), whose largest weighted error is 4e-5.
+_SHARES = np.array([0.1519636239, 0.4582170096, 0.3156382405, 0.0708701067, 0.0033110193])
+_VARIANCES = np.array([1.0584702, 2.2480552, 4.53634088, 8.66341816, 16.0411222])
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+_DROP = 12.0  # log units below the integrand's peak at which it is cut
+_GRID = np.linspace(0, 1, 256)
+
+
+def log_success(mean: Array, variance: Array) -> Array:
+    """log E[expit(η)] for η ~ N(mean, variance), by integrating over the noise instead of η."""
+    # expit(η) = exp(η) expit(−η) turns the far tail, where the mixture is poor, into a near one.
+    tilt = np.minimum(mean + 0.5 * variance, 0)
+    z = (mean - 2 * tilt)[..., None] / np.sqrt(variance[..., None] + _VARIANCES)
+    if z.min() > -35:
+        return np.log(ndtr(z) @ _SHARES) + tilt
+    return log_sum_exp(log_ndtr(z) + np.log(_SHARES)) + tilt
+
+
+def _log_integrand(eta: Array, y: Array, trials: Array, mean: Array, variance: Array) -> Array:
+    return y * eta - trials * softplus(eta) - (eta - mean) ** 2 / (2 * variance)
+
+
+def log_binomial(y: Array, trials: Array, mean: Array, variance: Array) -> Array:
+    """log E[expit(η)^y expit(−η)^(trials − y)], by Gauss-Legendre on each side of the mode."""
+    variance = np.maximum(variance, 1e-12)
+    given = (y, trials, mean, variance)
+
+    def slope(eta: Array) -> Array:
+        return y - trials * expit(eta) - (eta - mean) / variance
+
+    mode = np.zeros_like(mean)  # from the inflection point, Newton's method cannot overshoot
+    for _ in range(60):
+        share = expit(mode)
+        curvature = trials * share * (1 - share) + 1 / variance
+        step = slope(mode) / curvature
+        mode += step
+        if not (step * step * curvature > 0.01).any():
+            break
+    peak = _log_integrand(mode, *given)
+    side = np.array([-1.0, 1.0]).reshape(2, *[1] * mode.ndim)
+    ends = mode + side * np.sqrt(2 * _DROP / curvature)
+    for _ in range(4):  # the integrand is log-concave, so each step ends outside the cut
+        ends -= (_log_integrand(ends, *given) - peak + _DROP) / slope(ends)
+    half = (ends - mode) / 2
+    nodes = mode + half * (1 + _NODES.reshape(-1, *[1] * half.ndim))
+    sides = np.tensordot(_WEIGHTS, np.exp(_log_integrand(nodes, *given) - peak), 1)
+    return peak + np.log((sides * np.abs(half)).sum(axis=0) / np.sqrt(2 * np.pi * variance))
+
+
+def draw_eta(
+    y: Array, trials: Array, mean: Array, variance: Array, rng: np.random.Generator
+) -> Array:
+    """η of one row given its response, from a randomly shifted grid that zooms in on the mass."""
+    variance = np.maximum(variance, 1e-12)
+    reach = 6 * np.sqrt(variance)
+    low = mean + variance * (y - trials) - reach
+    width = variance * trials + 2 * reach
+    while True:
+        grid = low + width * (_GRID + (rng.random() - 0.5) * _GRID[1])
+        density = _log_integrand(grid, y, trials, mean, variance)
+        inside = np.flatnonzero(~(density < density.max() - _DROP))
+        if len(inside) > len(grid) // 5:
+            return grid[[pick(density, rng)]]
+        low = grid[inside[0]] - width * _GRID[1]
+        width = width * _GRID[1] * (len(inside) + 1)

@@ -46,6 +46,8 @@ option = click.option
 @option("--no-intercept", "intercept", flag_value=False, default=True, help="Add no intercept.")
 @option("--no-standardize", "standardize", flag_value=False, default=True, help="Keep the units.")
 @option("--methods", metavar="A,B", help=f"Any of {', '.join(METHODS)}.")
+@option("--precision", type=float, help="Refine best until each row's error is this small.")
+@option("--time-limit", type=float, help="The most seconds to spend refining.  [default: 60]")
 @option("--power", type=float, help="For the tempered method.  [default: 0.9]")
 @option("--refit-rows", metavar="3,15", help="Refit only these rows, numbered from 1.")
 @option("--engine", metavar="NAME", help=f"{', '.join([AUTO, *ENGINES])}.  [default: auto]")

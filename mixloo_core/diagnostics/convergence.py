@@ -9,11 +9,14 @@ from mixloo_core.arrays import Array, blocks
 from mixloo_core.engines import ENGINES
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import counted
-from mixloo_core.estimators.autocorrelation import relative_ess
+from mixloo_core.estimators.autocorrelation import mean_error
 from mixloo_core.models.model import Model
+from mixloo_core.threads import mapped
 
 LARGEST_RHAT = 1.05
 SMALLEST_ESS = 100
+POOR_MIXING = 0.03
+"""Effective draws for each actual draw."""
 _COEFFICIENTS_CHECKED = 20
 
 
@@ -59,16 +62,28 @@ def convergence(model: Model, draws: Draws) -> Convergence:
     return Convergence(names, rhat, bulk, tail, draws.divergences, tuple(problems))
 
 
+def _quick_ess(values: Array) -> Array:
+    """A plain ESS for shape (chains, draws, parameters). It also falls when chains disagree."""
+    by_parameter = values.reshape(-1, values.shape[2]).T
+
+    def ess(part: slice) -> Array:
+        series = np.ascontiguousarray(by_parameter[part], np.float64)
+        return series.var(axis=1) / np.maximum(mean_error(series, len(values)) ** 2, 1e-300)
+
+    return np.concatenate(list(mapped(ess, blocks(*by_parameter.shape))))
+
+
 def _slowest(draws: Draws) -> list[int]:
-    """A plain ESS screens all coefficients quickly; it also falls when chains disagree."""
-    by_coefficient = draws.beta.reshape(-1, draws.beta.shape[2]).T
     if ENGINES[draws.engine].independent:
-        return list(range(min(len(by_coefficient), _COEFFICIENTS_CHECKED)))
-    ess = [
-        relative_ess(np.ascontiguousarray(by_coefficient[part], np.float64), draws.shape[0])
-        for part in blocks(*by_coefficient.shape)
-    ]
-    return sorted(np.argsort(np.concatenate(ess))[:_COEFFICIENTS_CHECKED].tolist())
+        return list(range(min(draws.beta.shape[2], _COEFFICIENTS_CHECKED)))
+    return sorted(np.argsort(_quick_ess(draws.beta))[:_COEFFICIENTS_CHECKED].tolist())
+
+
+def mixes_poorly(model: Model, draws: Draws) -> bool:
+    """Whether some parameter has so few effective draws that another engine is worth its time."""
+    scalars = [np.log(draws.params[q.name]) for q in model.sampled if not q.per_coefficient]
+    least = min(_quick_ess(values).min() for values in [draws.beta, *scalars])
+    return not least > min(POOR_MIXING * np.prod(draws.shape), 10 * SMALLEST_ESS)
 
 
 def _problems(draws: Draws, names: tuple[str, ...], rhat: Array, ess: Array) -> list[str]:

@@ -5,11 +5,11 @@ import numpy as np
 from mixloo_core.arrays import Array, blocks
 from mixloo_core.engines.draws import Draws
 from mixloo_core.models import conjugate
+from mixloo_core.models.approximation import approximate
 from mixloo_core.models.model import Model
 
 CRITICAL_LEVERAGE = 0.5
 """In the conjugate model, the classical estimator has finite variance exactly below this."""
-_DRAWS_AVERAGED = 200
 
 
 def is_exact(model: Model) -> bool:
@@ -26,17 +26,8 @@ def leverage(model: Model, draws: Draws | None) -> Array:
     if draws is None:
         params = {q.name: np.array([[q.typical]]) for q in model.sampled}
         params["beta"] = np.zeros((1, model.p))
-    else:
-        step = max(1, draws.beta[..., 0].size // _DRAWS_AVERAGED)
-        params = {
-            name: values.reshape(-1, values.shape[-1])[::step].astype(np.float64)
-            for name, values in draws.params.items()
-        }
-    centre = {name: values.mean(axis=0) for name, values in params.items()}
-    eta = model.eta(centre["beta"])
-    weights = model.family.information(model.trials, eta, model.complete(centre))
-    variance = model.prior_variance(params if model.prior.sampled else centre)
-    return hat_diagonal(model.x, weights, variance.reshape(-1, model.p).mean(axis=0))
+    fit = approximate(model, draws.flat() if draws else params)
+    return hat_diagonal(model.x, fit.weights, fit.variance)
 
 
 def hat_diagonal(x: Array, weights: Array, variance: Array) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, blocks
+from mixloo_core.estimators.answers import STRETCHES, Answers
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.importance import posterior_log_weights
 from mixloo_core.estimators.loglik import FEWEST_DRAWS, LogLik
@@ -56,3 +57,11 @@ def running_recomputed(
     values = np.column_stack([estimator(log_lik.head(int(m))).pointwise for m in lengths])
     total = values.sum(axis=0, keepdims=True)
     return Running(lengths.astype(np.intp) * log_lik.chains, total if rows is None else values)
+
+
+def running_answers(answers: Answers, size: int, rows: Index | None) -> Running:
+    """For answers from several samples, each of which is cut at the same share of its length."""
+    some = answers if rows is None else answers.at(rows)
+    values = some.pointwise[:, None] + some.drift
+    draws = np.arange(1, STRETCHES + 1) * size // STRETCHES
+    return Running(draws, values.sum(axis=0, keepdims=True) if rows is None else values)

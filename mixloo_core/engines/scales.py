@@ -28,15 +28,6 @@ def slice_step(
     return start
 
 
-def _moved(parameter: Positive, value: Array, step: Array | float) -> Array:
-    return parameter.lower + (value - parameter.lower) * np.exp(step)
-
-
-def _log_prior(parameter: Positive, value: Array) -> Array:
-    excess = value - parameter.lower
-    return parameter.law.log_density(excess) + np.log(excess)
-
-
 class Scales:
     """One chain's updates. Step sizes adapt while `adapting` is above zero."""
 
@@ -66,11 +57,11 @@ class Scales:
 
         def log_density(value: Array) -> Array:
             full = model.complete(params | {q.name: value})
-            return model.prior.log_density(beta, full) + _log_prior(q, value)
+            return model.prior.log_density(beta, full) + q.log_density_of_log(value)
 
         current = log_density(params[q.name])
         for step in _LOCAL_STEPS:
-            proposal = _moved(q, params[q.name], step * self.rng.standard_normal(len(beta)))
+            proposal = q.moved(params[q.name], step * self.rng.standard_normal(len(beta)))
             proposed = log_density(proposal)
             accept = proposed - current > -self.rng.standard_exponential(len(beta))
             params[q.name] = np.where(accept, proposal, params[q.name])
@@ -81,8 +72,8 @@ class Scales:
         in_likelihood = q in model.family.sampled
 
         def log_density(step: float) -> float:
-            moved = params | {q.name: _moved(q, start, step)}
-            total = _log_prior(q, moved[q.name])[0]
+            moved = params | {q.name: q.moved(start, step)}
+            total = q.log_density_of_log(moved[q.name])[0]
             if in_likelihood:
                 total += model.log_lik_at(eta, moved) @ power
             if model.spec.scale_by_sigma or not in_likelihood:
@@ -90,7 +81,7 @@ class Scales:
             return float(total)
 
         step = slice_step(log_density, 0.0, self._widths[q.name], self.rng)
-        params[q.name] = _moved(q, start, step)
+        params[q.name] = q.moved(start, step)
         self._widths[q.name] += self.adapting * (min(10 * abs(step), 10) - self._widths[q.name]) / 4
 
     def given_latents(self, params: Params, latents: Latents, power: Array) -> Conditional:
@@ -98,13 +89,13 @@ class Scales:
 
         def log_density(q: Positive, values: Params, given: Conditional) -> float:
             unit = self.augmented.family.precision(self.model.complete(values))
-            own = _log_prior(q, values[q.name]) + 0.5 * power.sum() * np.log(unit)
+            own = q.log_density_of_log(values[q.name]) + 0.5 * power.sum() * np.log(unit)
             return given.log_evidence() + float(own[0])
 
         given = self.augmented.conditional(latents, params)
         for q in self._marginal:
             step = self._steps[q.name] * self.rng.standard_normal()
-            moved = params | {q.name: _moved(q, params[q.name], step)}
+            moved = params | {q.name: q.moved(params[q.name], step)}
             try:
                 proposed = self.augmented.conditional(latents, moved)
                 gain = log_density(q, moved, proposed) - log_density(q, params, given)

@@ -21,6 +21,8 @@ class Estimate:
     lppd: Array
     """log p(y_i | y), the in-sample density."""
     pareto_k: Array | None = None
+    source: tuple[str, ...] | None = None
+    """Where a method chooses for each row: the name of the method that gave its value."""
 
     @property
     def elpd(self) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,9 @@ from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import InputError
 from mixloo_core.models.model import Model, Rows
 from mixloo_core.models.target import Target
+from mixloo_core.threads import mapped
 
+T = TypeVar("T")
 FEWEST_DRAWS = 25
 """In each chain. Fewer leave too short a tail for a Pareto fit."""
 _KEPT_CELLS = 8_000_000
@@ -63,6 +66,14 @@ class LogLik:
         whole = np.ascontiguousarray(compute(slice(None)))
         return cls(draws.target, chains, length, model.n, whole.__getitem__)
 
+    @classmethod
+    def collapsed(cls, draws: Draws) -> "LogLik":
+        """With the coefficients integrated out."""
+        assert draws.collapsed
+        chains, length, n = draws.collapsed.log_lik.shape
+        by_row = draws.collapsed.log_lik.reshape(-1, n).T
+        return cls(draws.target, chains, length, n, lambda rows: np.ascontiguousarray(by_row[rows]))
+
     @property
     def size(self) -> int:
         """Draws in all chains together."""
@@ -72,6 +83,10 @@ class LogLik:
         """Every row once, in blocks that fit the processor's cache."""
         for rows in blocks(self.n, self.size):
             yield rows, self.fetch(rows)
+
+    def mapped(self, function: Callable[[Array], T]) -> Iterator[tuple[slice, T]]:
+        """A function of each block, worked out on all cores."""
+        return mapped(lambda rows: (rows, function(self.fetch(rows))), blocks(self.n, self.size))
 
     def head(self, draws: int) -> "LogLik":
         """Only the first draws of each chain."""

@@ -131,6 +131,15 @@ class Positive:
         """Summed over the parameter's own axis."""
         return self.law.log_density(value - self.lower).sum(axis=-1)
 
+    def moved(self, value: Array, step: Array | float) -> Array:
+        """The value after a step on the log scale."""
+        return self.lower + (value - self.lower) * np.exp(step)
+
+    def log_density_of_log(self, value: Array) -> Array:
+        """On the log scale, for each element."""
+        excess = value - self.lower
+        return self.law.log_density(excess) + np.log(excess)
+
     @property
     def latex(self) -> str:
         shift = f" - {self.lower:g}" if self.lower else ""

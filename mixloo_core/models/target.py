@@ -65,6 +65,8 @@ class Target:
 
     def mixture_weights(self, n: int) -> Array:
         """log α, shape (n,)."""
+        if self.left_out:
+            return np.where(self.row_weights(n), -np.inf, 0.0)
         return np.zeros(n) if self.log_alpha is None else np.array(self.log_alpha)
 
     def components(self, n: int) -> tuple[Index, Array]:

@@ -3,12 +3,11 @@
 import time
 from dataclasses import replace
 
-from threadpoolctl import threadpool_limits
-
 from mixloo_core.diagnostics.convergence import convergence
 from mixloo_core.diagnostics.leverage import is_exact, leverage
 from mixloo_core.diagnostics.residuals import loo_residuals
 from mixloo_core.engines.draws import Draws
+from mixloo_core.estimators.answers import Assembled
 from mixloo_core.models.model import Model
 from mixloo_core.models.target import Target
 from mixloo_core.runs.methods import chosen_methods
@@ -16,6 +15,7 @@ from mixloo_core.runs.progress import Listener, Tracker
 from mixloo_core.runs.run import Run
 from mixloo_core.runs.sampler import Sampler
 from mixloo_core.runs.settings import Settings
+from mixloo_core.threads import threads
 
 _ESTIMATION_WORK = 0.1  # of one chain, for each method
 
@@ -31,26 +31,31 @@ def analyse(
     """Sample what the chosen methods need, and estimate every row with each.
 
     The numbers do not depend on `workers`. Draws of `reuse` are taken over where they are the
-    very draws that would be sampled.
+    very draws that would be sampled, and refining goes on from where it stopped.
     """
     settings = settings or Settings()
     methods = chosen_methods(model, settings)
-    targets = {m.name: m.target(model, settings) for m in methods if m.target}
-    known = _reusable(reuse, model, settings)
-    fits = len(set(targets.values()) - set(known))
+    targets = {m.name: target for m in methods if (target := m.target(model, settings))}
+    sampler = Sampler(model, settings, workers, tracker := Tracker(progress, 0))
+    if reuse and _same_sampling(reuse, model, settings):
+        _take_over(reuse, sampler)
+    fits = len(set(targets.values()) - set(sampler.spare))
     planned = settings.chains * (fits + sum(m.extra_fits(model, settings) for m in methods))
-    tracker = Tracker(progress, planned + _ESTIMATION_WORK * (len(methods) + 1))
-    sampler = Sampler(model, settings, workers, tracker)
-    sampler.samples.update({t: draws for t, draws in known.items() if t in targets.values()})
+    tracker.planned = planned + _ESTIMATION_WORK * (len(methods) + 1)
     estimates, seconds = {}, {}
-    with threadpool_limits(1):
-        sampler.gather(sorted(targets.values(), key=lambda target: target.kind != "posterior"))
+    with threads(sampler.workers):
+        for target in sorted(targets.values(), key=lambda target: target.kind != "posterior"):
+            sampler.draws(target)
         for method in methods:
             tracker.stage(f"Estimating: {method.title}", _ESTIMATION_WORK)
+            sampler.borrowed.clear()
             started = time.perf_counter()
             estimates[method.name] = method.compute(sampler)
-            sampling = sampler.samples[targets[method.name]].seconds if method.target else 0.0
-            seconds[method.name] = sampling + time.perf_counter() - started
+            seconds[method.name] = time.perf_counter() - started + sum(sampler.borrowed.values())
+            if reuse and method.name == "best" and sampler.earlier:
+                seconds["best"] += reuse.method_seconds["best"]
+            elif method.name in targets:
+                seconds[method.name] += sampler.samples[targets[method.name]].seconds
         elapsed = time.perf_counter() - tracker.started
         finish = tracker.stage("Checking convergence", _ESTIMATION_WORK)
         samples = list(sampler.samples.values())
@@ -74,9 +79,20 @@ def _any_draws(sampler: Sampler) -> Draws:
     return next(iter(sampler.samples.values()), None) or sampler.draws(Target.posterior())
 
 
-def _reusable(run: Run | None, model: Model, settings: Settings) -> dict[Target, Draws]:
+def _same_sampling(run: Run, model: Model, settings: Settings) -> bool:
     def sampling(s: Settings) -> Settings:
-        return replace(s, methods=None, refit_rows=None, power=1.0)
+        return replace(s, methods=None, refit_rows=None, power=1.0, precision=None, time_limit=None)
 
-    same = run and run.model.digest == model.digest and sampling(run.settings) == sampling(settings)
-    return run.samples if run and same else {}
+    return run.model.digest == model.digest and sampling(run.settings) == sampling(settings)
+
+
+def _take_over(run: Run, sampler: Sampler) -> None:
+    """Its draws, and its best estimate unless that was refined and this one is not to be."""
+    sampler.spare, earlier = run.samples, run.estimates.get("best")
+    settings = sampler.settings
+    wanted = "best" in [method.name for method in chosen_methods(sampler.model, settings)]
+    refining = settings.precision or settings.time_limit
+    if wanted and isinstance(earlier, Assembled) and (refining or not earlier.rounds):
+        sampler.earlier = earlier
+        kept = (t for t in run.samples if t.focused or t.kind == "posterior")
+        sampler.samples |= {target: run.samples[target] for target in kept}

@@ -3,22 +3,20 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
-from mixloo_core.arrays import log_sum_exp
 from mixloo_core.engines import ENGINES
-from mixloo_core.errors import InputError, listing, lookup
+from mixloo_core.errors import InputError, lookup
 from mixloo_core.estimators.classical import classical
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.exact import exact
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.estimators.mixture import mixture
 from mixloo_core.estimators.psis import psis
-from mixloo_core.estimators.refit import refit
 from mixloo_core.estimators.tempered import bronze, bronze_power, tempered
 from mixloo_core.estimators.waic import waic
+from mixloo_core.models import conjugate
 from mixloo_core.models.model import Model
 from mixloo_core.models.target import Target
+from mixloo_core.runs import procedures
 from mixloo_core.runs.sampler import Sampler
 from mixloo_core.runs.settings import Settings
 
@@ -33,7 +31,7 @@ class Method:
     """One colour everywhere: safe for colour-blind readers, on light and on dark."""
     summary: str
     flag_meaning: str = ""
-    target: Callable[[Model, Settings], Target] | None = None
+    target: Callable[[Model, Settings], Target | None] = lambda model, settings: None
     estimator: Callable[[LogLik], Estimate] | None = None
     is_ratio: bool = False
     """Whether the estimate is a plain ratio of two sums over the draws."""
@@ -47,28 +45,17 @@ class Method:
         """The estimate, sampling whatever is still missing."""
         if self.procedure:
             return self.procedure(sampler)
-        assert self.estimator and self.target
-        return self.estimator(sampler.log_lik(self.target(sampler.model, sampler.settings)))
+        target = self.target(sampler.model, sampler.settings)
+        assert self.estimator and target
+        return self.estimator(sampler.log_lik(target))
 
 
 def _posterior(model: Model, settings: Settings) -> Target:
     return Target.posterior()
 
 
-def refit_positions(model: Model, settings: Settings) -> list[int]:
-    """Where the rows to refit lie among the model's rows."""
-    position = {int(row): place for place, row in enumerate(model.design.rows)}
-    rows = position if settings.refit_rows is None else settings.refit_rows
-    if absent := [row for row in rows if row not in position]:
-        raise InputError(f"Row {listing(absent)} cannot be refitted: the model has no such row.")
-    return [position[row] for row in rows]
-
-
-def _refit(sampler: Sampler) -> Estimate:
-    fits = sampler.refit(refit_positions(sampler.model, sampler.settings))
-    posterior = sampler.log_lik(Target.posterior())
-    lppd = np.concatenate([log_sum_exp(block) for _, block in posterior.blocks()])
-    return refit(fits, lppd - np.log(posterior.size))
+def _posterior_unless_exact(model: Model, settings: Settings) -> Target | None:
+    return None if conjugate.applies(model) else Target.posterior()
 
 
 _FEW_DRAWS = "the weights rest on a few draws"
@@ -76,11 +63,23 @@ METHODS = {
     method.name: method
     for method in (  # the most trustworthy first
         Method(
+            "best",
+            "Best",
+            "#009E73",
+            "Gives each row the least work that makes it accurate: the closed form, integration, "
+            "a mixture focused on the hard rows, or a refit.",
+            "no step reached a reliable estimate",
+            target=_posterior_unless_exact,
+            procedure=procedures.best,
+            extra_fits=lambda model, settings: 0 if conjugate.applies(model) else 1,
+            default=True,
+        ),
+        Method(
             "exact",
             "Exact",
             "#8A8F98",
             "The closed form of the conjugate Gaussian model. It needs no draws.",
-            procedure=lambda sampler: exact(sampler.model),
+            procedure=lambda sampler: sampler.once("exact", lambda: exact(sampler.model)),
             obstacle=ENGINES["exact"].obstacle,
             default=True,
         ),
@@ -91,8 +90,27 @@ METHODS = {
             "Fits the model again without the row. Slow, but it needs no importance weights.",
             "too few refitted draws come near the response",
             target=_posterior,
-            procedure=_refit,
-            extra_fits=lambda model, settings: len(refit_positions(model, settings)),
+            procedure=procedures.refitted,
+            extra_fits=lambda model, settings: len(procedures.refit_positions(model, settings)),
+        ),
+        Method(
+            "integrated",
+            "Integrated",
+            "#44AA99",
+            "Reweights posterior draws after integrating out the direction in which a row pulls.",
+            _FEW_DRAWS,
+            target=_posterior,
+            procedure=procedures.integrated,
+        ),
+        Method(
+            "balanced",
+            "Balanced",
+            "#56B4E9",
+            "A mixture that gives every row an equal share, pooled with the posterior's draws.",
+            _FEW_DRAWS,
+            target=_posterior,
+            procedure=procedures.balanced,
+            extra_fits=lambda model, settings: 1,
         ),
         Method(
             "mixture",
@@ -171,6 +189,8 @@ def chosen_methods(model: Model, settings: Settings) -> list[Method]:
     names = list(settings.methods or default_methods(model))
     if settings.refit_rows is not None:
         names.append("refit")
+    if settings.precision or settings.time_limit:
+        names.append("best")
     for name in names:
         if obstacle := lookup("method", name, METHODS).obstacle(model):
             raise InputError(f"The {name} method does not suit this model. {obstacle}")

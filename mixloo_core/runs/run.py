@@ -44,13 +44,13 @@ class Run:
 
     @cached_property
     def lead(self) -> str:
-        """The method to quote: the most trustworthy that covers every row with few flags."""
+        """The method to quote: best, or the first that covers all rows and flags few."""
 
         def doubt(name: str) -> tuple[bool, bool]:
             estimate = self.estimates[name]
             return bool(np.isnan(estimate.pointwise).any()), bool(estimate.flagged.mean() > 0.5)
 
-        return min(self.estimates, key=doubt)
+        return "best" if "best" in self.estimates else min(self.estimates, key=doubt)
 
     @property
     def reference(self) -> str | None:

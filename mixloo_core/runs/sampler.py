@@ -1,26 +1,32 @@
 """Sampling for one analysis: each target once, its chains spread over the workers."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from mixloo_core.arrays import digest
-from mixloo_core.engines import choose_engine
+from mixloo_core.diagnostics.convergence import mixes_poorly
+from mixloo_core.engines import AUTO, ENGINES, choose_engine
 from mixloo_core.engines.base import ChainRequest, Engine, Report
 from mixloo_core.engines.draws import Draws
-from mixloo_core.errors import InputError, counted
+from mixloo_core.errors import InputError, SamplingError, counted
+from mixloo_core.estimators.answers import Assembled
+from mixloo_core.estimators.collapsed import collapse, conjugate_log_lik
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.estimators.refit import HeldOut
-from mixloo_core.models import propriety
+from mixloo_core.models import conjugate, propriety
+from mixloo_core.models.latents import Collapsed, collapsible
 from mixloo_core.models.model import Model
 from mixloo_core.models.target import Target
 from mixloo_core.runs.progress import Listener, Tracker
 from mixloo_core.runs.settings import Settings
 from mixloo_core.runs.workers import run_tasks, worker_count
+from mixloo_core.threads import threads
 
 T = TypeVar("T")
 MOST_STORED_VALUES = 1_000_000_000
@@ -36,6 +42,13 @@ class Sampler:
         self.engine = choose_engine(model, settings.engine)
         self.workers = worker_count(workers)
         self.samples: dict[Target, Draws] = {}
+        self.spare: dict[Target, Draws] = {}
+        """An earlier run's draws, which are taken over if they are asked for."""
+        self.earlier: Assembled | None = None
+        """An earlier run's best estimate, to go on from."""
+        self.borrowed: dict[str, float] = {}
+        """The seconds that `once` has saved since this was last cleared."""
+        self._results: dict[str, tuple[Any, float]] = {}
         self._log_liks: dict[Target, LogLik] = {}
         if settings.chains * settings.draws * model.p > MOST_STORED_VALUES:
             raise InputError(
@@ -43,10 +56,51 @@ class Sampler:
                 f"the limit of {MOST_STORED_VALUES:,} values. Take fewer draws."
             )
 
-    def draws(self, target: Target) -> Draws:
-        """The target's draws."""
-        self.gather([target])
+    def draws(self, target: Target, like: Draws | None = None) -> Draws:
+        """The target's draws; with `like`, from the engine that made those."""
+        if target not in self.samples:
+            self.samples[target] = self.spare.get(target) or (
+                self._sample(ENGINES[like.engine], target) if like else self._sample_well(target)
+            )
         return self.samples[target]
+
+    def _sample(self, engine: Engine, target: Target, remark: str = "") -> Draws:
+        started = time.perf_counter()
+        name = str(target)
+        if len(target.left_out) == 1:
+            name = (
+                f"posterior without row {self.model.design.rows[target.left_out[0] % self.model.n]}"
+            )
+        (chains,) = self._map(engine, engine.chain, [target], f"Sampling the {name}{remark}")
+        return Draws.stack(target, engine.name, chains, time.perf_counter() - started)
+
+    def _sample_well(self, target: Target) -> Draws:
+        """Each target is judged alone, so its draws do not depend on what else is sampled."""
+        if self.settings.engine != AUTO or not self.engine.fallback:
+            return self._sample(self.engine, target)
+        started = time.perf_counter()
+        with suppress(SamplingError):
+            draws = self._sample(self.engine, target)
+            if not mixes_poorly(self.model, draws):
+                return draws
+            del draws
+        remark = f" again, by NUTS: {self.engine.title} mixed poorly"
+        draws = self._sample(ENGINES[self.engine.fallback], target, remark)
+        return replace(draws, seconds=time.perf_counter() - started)
+
+    def forget(self, target: Target) -> None:
+        """Free the memory of draws that have served their purpose."""
+        self.samples.pop(target, None)
+        self._log_liks.pop(target, None)
+
+    def once(self, name: str, compute: Callable[[], T]) -> T:
+        """A result that several methods share. Each is charged for it, though only one waits."""
+        if name not in self._results:
+            started = time.perf_counter()
+            self._results[name] = compute(), time.perf_counter() - started
+            self.borrowed[name] = 0.0
+        self.borrowed.setdefault(name, self._results[name][1])
+        return self._results[name][0]
 
     def log_lik(self, target: Target) -> LogLik:
         """The pointwise log-likelihood at the target's draws."""
@@ -54,20 +108,35 @@ class Sampler:
             self._log_liks[target] = LogLik.from_draws(self.model, self.draws(target))
         return self._log_liks[target]
 
-    def gather(self, targets: Iterable[Target]) -> None:
-        """Sample whichever of the targets are new."""
-        for target in targets:
-            if target not in self.samples:
-                started = time.perf_counter()
-                (chains,) = self._map(self.engine.chain, [target], f"Sampling the {target}")
-                seconds = time.perf_counter() - started
-                self.samples[target] = Draws.stack(target, self.engine.name, chains, seconds)
+    def collapsed(self, target: Target) -> LogLik | None:
+        """The same with the coefficients integrated out, where the model allows it."""
+        draws = self.draws(target)
+        if conjugate.applies(self.model):
+            return conjugate_log_lik(self.model, draws)
+        if not collapsible(self.model):
+            return None
+        if not draws.collapsed:
+            tasks = [
+                partial(
+                    collapse,
+                    self.model,
+                    target,
+                    {name: values[chain] for name, values in draws.params.items()},
+                    self._request(target, -1 - chain).seed,
+                )
+                for chain in range(draws.shape[0])
+            ]
+            report = self.tracker.stage(f"Integrating the draws of the {target}", len(tasks) / 5)
+            found = Collapsed.stack(run_tasks(tasks, self.workers, report))
+            draws = self.samples[target] = replace(draws, collapsed=found)
+        return LogLik.collapsed(draws)
 
     def refit(self, positions: Sequence[int]) -> list[HeldOut]:
         """Refit without each row. Only that row's log-likelihood comes back from the workers."""
         targets = [Target.without([position]) for position in positions]
         stage = f"Refitting {counted(len(targets), 'row')}"
-        fits = self._map(partial(_held_out, self.engine), targets, stage)
+        engine = ENGINES[self.draws(Target.posterior()).engine]
+        fits = self._map(engine, partial(_held_out, engine), targets, stage)
         return [
             HeldOut(
                 target, np.stack([c.log_lik for c in chains]), sum(c.divergences for c in chains)
@@ -76,21 +145,25 @@ class Sampler:
         ]
 
     def _map(
-        self, work: Callable[[Model, ChainRequest, Report], T], targets: list[Target], stage: str
+        self,
+        engine: Engine,
+        work: Callable[[Model, ChainRequest, Report], T],
+        targets: list[Target],
+        stage: str,
     ) -> list[list[T]]:
         for target in targets:
             target.check(self.model.n)
             if len(target.left_out) > 1:  # single rows were checked when the model was built
                 propriety.check_without(self.model, target.left_out)
-        self.tracker.stage(f"Preparing the {self.engine.name} engine", 0)
-        self.engine.prepare(self.model)
+        self.tracker.stage(f"Preparing the {engine.name} engine", 0)
+        engine.prepare(self.model)
         chains = self.settings.chains
         tasks = [
             partial(work, self.model, self._request(target, chain))
             for target in targets
             for chain in range(chains)
         ]
-        workers = 1 if self.engine.independent else self.workers
+        workers = 1 if engine.independent else self.workers
         results = run_tasks(tasks, workers, self.tracker.stage(stage, len(tasks)))
         return [results[start : start + chains] for start in range(0, len(tasks), chains)]
 
@@ -117,5 +190,5 @@ def sample(
 ) -> Draws:
     """Draws from one target, with the engine, chains, draws and seed of `settings`."""
     settings = settings or Settings()
-    with threadpool_limits(1):
+    with threads(worker_count(workers)):
         return Sampler(model, settings, workers, Tracker(progress, settings.chains)).draws(target)

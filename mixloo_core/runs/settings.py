@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 
 from mixloo_core.engines import AUTO, ENGINES
 from mixloo_core.errors import InputError, unknown
@@ -35,6 +35,10 @@ class Settings:
     """For the `tempered` method."""
     refit_rows: Sequence[int] | None = None
     """For the `refit` method: row numbers as in the file, from 1. None means all."""
+    precision: float | None = None
+    """Refine `best` until no row's Monte Carlo error is above this."""
+    time_limit: float | None = None
+    """The most seconds to spend refining. Where it is reached, the numbers depend on the clock."""
 
     def __post_init__(self) -> None:
         for name in ("methods", "refit_rows"):
@@ -56,4 +60,8 @@ class Settings:
             raise unknown("engine", self.engine, [AUTO, *ENGINES])
         if self.adapt_delta is not None and not 0 < self.adapt_delta < 1:
             raise InputError(f"--adapt-delta must lie between 0 and 1, not {self.adapt_delta}.")
+        for name in ("precision", "time_limit"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Real) and 0 < float(value) < 1e9):
+                raise InputError(f"{flag(name)} must be a positive number, not {value}.")
         Target.tempered(self.power)

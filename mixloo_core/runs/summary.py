@@ -32,6 +32,8 @@ def estimate_json(estimate: Estimate) -> dict[str, Any]:
     }
     if estimate.pareto_k is not None:
         result["pareto_k"] = _numbers(estimate.pareto_k)
+    if estimate.source is not None:
+        result["source"] = list(estimate.source)
     return result
 
 
@@ -55,6 +57,7 @@ def run_json(run: Run) -> dict[str, Any]:
         "sampling": [
             {
                 "target": target.kind,
+                "name": str(target),
                 "power": target.power,
                 "engine": run.samples[target].engine,
                 "max_rhat": _number(check.rhat.max()),

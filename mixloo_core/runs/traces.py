@@ -4,7 +4,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mixloo_core.diagnostics.running import Running, running_importance, running_recomputed
+from mixloo_core.diagnostics.running import (
+    Running,
+    running_answers,
+    running_importance,
+    running_recomputed,
+)
+from mixloo_core.estimators.answers import Assembled
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.models.target import Target
 from mixloo_core.runs.methods import METHODS
@@ -28,9 +34,13 @@ def _compute(run: Run, positions: Positions) -> dict[str, Running]:
     log_liks: dict[Target, LogLik] = {}
     result = {}
     for method in (METHODS[name] for name in run.estimates):
-        if not (method.target and method.estimator):
+        estimate, target = run.estimates[method.name], method.target(run.model, run.settings)
+        if isinstance(estimate, Assembled):
+            result[method.name] = running_answers(
+                estimate.answers, run.settings.chains * run.settings.draws, rows
+            )
+        if not (target and method.estimator):
             continue
-        target = method.target(run.model, run.settings)
         if target not in log_liks:
             log_liks[target] = LogLik.from_draws(run.model, run.samples[target])
         if method.is_ratio:

@@ -1,0 +1,107 @@
+"""Importance sampling from posterior draws, alone or pooled with a mixture's.
+
+Pooled draws are treated as one sample of S₁ × posterior + S₂ × mixture. That needs the ratio of
+the two normalising constants, which bridge sampling (Meng and Wong 1996) finds.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from mixloo_core.arrays import Array, Index, blocks, log_sum_exp, normalise, softplus
+from mixloo_core.estimators.answers import Answers, judged, linearised, log_progress
+from mixloo_core.estimators.importance import (
+    TOO_FEW_DRAWS,
+    effective_draws,
+    posterior_log_weights,
+    starved,
+)
+from mixloo_core.estimators.loglik import LogLik
+from mixloo_core.estimators.pareto import fit_tail, k_threshold
+from mixloo_core.threads import mapped
+
+_REMOTE_SPREAD = 2.0  # the sd of log weights is about the distance in posterior sds
+
+
+@dataclass(frozen=True, eq=False)
+class Bridge:
+    """Two samples, the first one's draws before the second's."""
+
+    log_ratio: float
+    """Of the second normalising constant to the first."""
+    log_odds: Array
+    """That a draw at this place comes from the second sample."""
+    influence: Array
+    """Each draw's part in the error of `log_ratio`."""
+
+
+def bridge(first: Array, second: Array) -> Bridge:
+    """From the log ratio of the second density to the first, at the draws of each."""
+    log_odds = np.concatenate([first, second]) + np.log(len(second) / len(first))
+    sign = np.repeat([1.0, -1.0], [len(first), len(second)])
+
+    def log_strays(log_ratio: float) -> Array:
+        """The chance that each draw belongs to the other sample."""
+        return -softplus(sign * (log_ratio - log_odds))
+
+    def imbalance(log_ratio: float) -> float:
+        strays = log_strays(log_ratio)
+        return float(log_sum_exp(strays[: len(first)]) - log_sum_exp(strays[len(first) :]))
+
+    finite = log_odds[np.isfinite(log_odds)]
+    if np.isnan(log_odds).any() or not len(finite):
+        raise FloatingPointError("a density is not a number")
+    log_ratio = brentq(imbalance, finite.min() - 50, finite.max() + 50, xtol=1e-10, maxiter=2000)
+    log_odds -= log_ratio
+    overlap = log_sum_exp(-softplus(log_odds) - softplus(-log_odds))
+    return Bridge(log_ratio, log_odds, sign * np.exp(-softplus(-sign * log_odds) - overlap))
+
+
+def pool(posterior: LogLik, mixture: LogLik | None, rows: Index, source: str) -> Answers:
+    """Answers for these rows. A row whose values are not finite spoils no other row."""
+    size, chains = posterior.size, posterior.chains
+    samples, link = [posterior], None
+    log_shared, membership = np.zeros(size), np.zeros(0)
+    if mixture:
+        samples.append(mixture)
+        as_mixture = replace(posterior, target=mixture.target)
+        membership = posterior_log_weights(mixture)
+        link = bridge(-posterior_log_weights(as_mixture), -membership)
+        log_shared = -softplus(link.log_odds)
+        log_alpha = mixture.target.mixture_weights(mixture.n)
+    shared, log_total = normalise(log_shared)
+
+    def split(values: Array) -> list[Array]:
+        return [values[:, :size], values[:, size:]][: len(samples)]
+
+    def answer(part: slice) -> Answers:
+        block = np.hstack([sample.fetch(rows[part]) for sample in samples])
+        weights, log_sums = normalise(log_shared - block)
+        parts, covered = shared - weights, np.zeros(len(block), bool)
+        if link:
+            parts += (parts @ -np.expm1(log_shared))[:, None] * link.influence
+            own = np.exp(log_alpha[rows[part], None] - block[:, size:] + membership).sum(axis=1)
+            covered = own >= TOO_FEW_DRAWS
+        error, series = linearised(split(parts), chains)
+        k, spread = fit_tail(weights).k, effective_draws(weights)
+        # Weights are bounded where the mixture has visited the row's component, and all but
+        # constant where most draws count. Elsewhere a heavy tail hides mass that no draw has met.
+        exposed = ~covered & (spread < 0.8 * effective_draws(shared))
+        heavy = exposed & (k > k_threshold(len(shared)))
+        caution = 1 + 2 * exposed * np.clip((np.nan_to_num(k) - 0.4) / 0.3, 0, 1)
+        return Answers(
+            rows=rows[part],
+            pointwise=log_total - log_sums,
+            error=error,
+            risk=error * caution,
+            doubtful=heavy | starved(np.where(covered, k, 0), spread, len(shared)),
+            k=k,
+            remote=(block[:, :size].std(axis=1) > _REMOTE_SPREAD) & (spread < 2 * TOO_FEW_DRAWS),
+            source=np.full(len(block), source, object),
+            series=series,
+            drift=log_progress(split(shared[None]), chains) - log_progress(split(weights), chains),
+        )
+
+    with np.errstate(all="ignore"):
+        return judged(Answers.join(list(mapped(answer, blocks(len(rows), len(shared))))))

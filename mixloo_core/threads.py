@@ -1,0 +1,40 @@
+"""Spread blocks of array work over the cores. NumPy releases the interpreter while it computes."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+T = TypeVar("T")
+R = TypeVar("R")
+_THREADS = ContextVar("threads", default=1)
+
+
+@contextmanager
+def threads(count: int) -> Iterator[None]:
+    """Let `mapped` use this many threads. BLAS gets one: more would also change the rounding."""
+    token = _THREADS.set(count)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        _THREADS.reset(token)
+
+
+def mapped(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """The results in order, so that nothing depends on the number of threads."""
+    items = list(items)
+    count = min(_THREADS.get(), len(items))
+    if count <= 1:
+        yield from map(function, items)
+        return
+    context = copy_context()  # carries NumPy's error state
+    context.run(_THREADS.set, 1)
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield from pool.map(lambda item: context.copy().run(function, item), items)
+    finally:
+        pool.shutdown(cancel_futures=True)

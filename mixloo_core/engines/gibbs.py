@@ -24,7 +24,10 @@ from mixloo_core.models.latents import (
 from mixloo_core.models.model import Model
 from mixloo_core.models.target import Target
 
-WARMUP = 150
+WARMUP = 100
+RELAXATION = 0.75
+"""Beta lands on the far side of its mean by this share (Adler 1981), which offsets the latents'
+pull towards where it was."""
 SHRINKAGE_SWEEPS = 3
 """Sweeps for each draw where every coefficient has its own scale: the two move only together."""
 
@@ -48,7 +51,7 @@ class Gibbs(Engine):
     def chain(self, model: Model, request: ChainRequest, report: Report) -> Chain:
         state = _State(model, request.target, np.random.default_rng(request.seed))
         sweeps = SHRINKAGE_SWEEPS if model.prior.sampled else 1
-        warmup = request.warmup or WARMUP * (2 if model.sampled else 1)
+        warmup = request.warmup or WARMUP * (3 if model.sampled else 1)
         kept = {name: storage(request.draws, len(value)) for name, value in state.params.items()}
         cavities = []
         try:
@@ -77,7 +80,7 @@ class _State:
 
     def __init__(self, model: Model, target: Target, rng: np.random.Generator) -> None:
         self.model, self.rng = model, rng
-        self.augmented = Augmented(model)
+        self.augmented = Augmented(model, in_chain=True)
         self.scales = Scales(self.augmented, rng)
         self.params = starting_point(model, rng)
         self.rows, self.log_alpha = target.components(model.n)
@@ -97,7 +100,9 @@ class _State:
         self.scales.given_beta(params, eta, power)
         latents = self.augmented.draw(params, eta, power, rng)
         given = self.scales.given_latents(params, latents, power)
-        params["beta"] = given.draw(rng)
+        # After a move that integrated beta out, its old value is no draw from `given`.
+        back = 0.0 if self.scales.marginal else RELAXATION
+        params["beta"] = given.draw(rng, 1 + back, (1 - back**2) ** 0.5) - back * params["beta"]
         if not (self.collapses and (keep or switches)):
             return None
         cavity, restored = self.augmented.cavity(given, params, self.left_out, rng)

@@ -39,10 +39,10 @@ class Scales:
         # Given many coefficients, the scale that they were drawn with is pinned down, and so is
         # a noise scale that they can imitate. Such scales also move with beta integrated out.
         wide = self.model.p > self.model.n / 4
-        self._marginal = [
+        self.marginal = [
             q for q in scalars if q.is_scale and (wide or q in self.model.prior.sampled)
         ]
-        self._steps = {q.name: 0.5 for q in self._marginal}
+        self._steps = {q.name: 0.5 for q in self.marginal}
 
     def given_beta(self, params: Params, eta: Array, power: Array) -> None:
         """Update each in place, with the latents integrated out."""
@@ -93,7 +93,7 @@ class Scales:
             return given.log_evidence() + float(own[0])
 
         given = self.augmented.conditional(latents, params)
-        for q in self._marginal:
+        for q in self.marginal:
             step = self._steps[q.name] * self.rng.standard_normal()
             moved = params | {q.name: q.moved(params[q.name], step)}
             try:

@@ -27,7 +27,8 @@ class _Whitening:
         self.factor: Array = np.eye(1)
         if points.shape[1] < len(points) / 10:
             correlation = np.atleast_2d(np.corrcoef(points.T))
-            self.factor = np.linalg.cholesky(correlation + 1e-12 * np.eye(len(correlation)))
+            ridged = correlation + 1e-12 * np.eye(len(correlation))
+            self.factor = np.linalg.cholesky(ridged).astype(np.float64)
         self.log_volume = np.log(self.sd).sum() + np.log(self.factor.diagonal()).sum()
 
     def onto(self, other: "_Whitening", points: Array) -> Array:

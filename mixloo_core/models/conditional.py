@@ -34,6 +34,18 @@ class Gram:
         return self._product.copy(order="F")
 
 
+def triangular_inverse(lower: Array) -> Array:
+    """By halves. At a few hundred rows, OpenBLAS's own routine works a column at a time."""
+    if len(lower) <= 64:
+        return lapack.dtrtri(lower, lower=1)[0]
+    half, result = len(lower) // 2, np.zeros_like(lower)
+    result[:half, :half] = first = triangular_inverse(lower[:half, :half])
+    result[half:, half:] = second = triangular_inverse(lower[half:, half:])
+    corner = blas.dtrmm(1.0, first, lower[half:, :half], side=1, lower=1)
+    result[half:, :half] = blas.dtrmm(-1.0, second, corner, lower=1, overwrite_b=1)
+    return result
+
+
 class Conditional(ABC):
     """Raises LinAlgError where rounding leaves the system singular."""
 
@@ -52,16 +64,13 @@ class Conditional(ABC):
         forward = blas.dtrsv(self._factor, vector, lower=1)
         return blas.dtrsv(self._factor, forward, lower=1, trans=1, overwrite_x=1)
 
-    def _inverse_factor(self) -> Array:
-        return lapack.dtrtri(self._factor, lower=1)[0]
-
     @abstractmethod
     def _parts(self) -> tuple[Array, Array]:
         """The weights of the Gram matrix, and what is added to its diagonal."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator) -> Array:
-        """One beta."""
+    def draw(self, rng: np.random.Generator, centre: float = 1.0, spread: float = 1.0) -> Array:
+        """One beta, with the mean and the noise about it multiplied by these."""
 
     @abstractmethod
     def covariance_with(self, vector: Array) -> Array:
@@ -82,17 +91,18 @@ class ByRows(Conditional):
     def _parts(self) -> tuple[Array, Array]:
         return self.variance, 1 / self.precision
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        prior = np.sqrt(self.variance) * rng.standard_normal(len(self.variance))
-        noise = rng.standard_normal(len(self.value)) / np.sqrt(self.precision)
-        return prior + self.variance * (self._solve(self.value - self.x @ prior - noise) @ self.x)
+    def draw(self, rng: np.random.Generator, centre: float = 1.0, spread: float = 1.0) -> Array:
+        prior = np.sqrt(self.variance) * rng.normal(0, spread, len(self.variance))
+        noise = rng.normal(0, spread, len(self.value)) / np.sqrt(self.precision)
+        misfit = centre * self.value - self.x @ prior - noise
+        return prior + self.variance * (self._solve(misfit) @ self.x)
 
     def covariance_with(self, vector: Array) -> Array:
         scaled = self.variance * vector
         return scaled - self.variance * (self._solve(self.x @ scaled) @ self.x)
 
     def residuals(self) -> tuple[Array, Array]:
-        inverse = self._inverse_factor()
+        inverse = triangular_inverse(self._factor)
         diagonal = np.einsum("ij,ij->j", inverse, inverse)
         return self._solve(self.value) / self.precision, diagonal / self.precision
 
@@ -111,15 +121,15 @@ class ByColumns(Conditional):
     def _mean(self) -> Array:
         return self._solve((self.precision * self.value) @ self.x)
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        noise = rng.standard_normal(len(self.variance))
-        return self._mean + blas.dtrsv(self._factor, noise, lower=1, trans=1)
+    def draw(self, rng: np.random.Generator, centre: float = 1.0, spread: float = 1.0) -> Array:
+        noise = rng.normal(0, spread, len(self.variance))
+        return centre * self._mean + blas.dtrsv(self._factor, noise, lower=1, trans=1)
 
     def covariance_with(self, vector: Array) -> Array:
         return self._solve(vector)
 
     def residuals(self) -> tuple[Array, Array]:
-        whitened = blas.dtrmm(1.0, self._inverse_factor(), self.x.T, lower=1)
+        whitened = blas.dtrmm(1.0, triangular_inverse(self._factor), self.x.T, lower=1)
         leverage = self.precision * np.einsum("ij,ij->j", whitened, whitened)
         return self.value - self.x @ self._mean, 1 - leverage
 

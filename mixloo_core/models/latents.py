@@ -52,10 +52,12 @@ class Restored:
 class Augmented:
     """A model with its latents. One serves one chain."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, *, in_chain: bool = False) -> None:
+        """`in_chain` says that each beta was drawn given the latents before it."""
         assert isinstance(model.family, ScaleMixture)
         self.model, self.family = model, model.family
         self._solver = solver(model.x, proper=model.prior.proper)
+        self._memory = np.full(model.n, np.nan) if in_chain else None
 
     def draw(self, params: Params, eta: Array, power: Array, rng: np.random.Generator) -> Latents:
         """Latents given the parameters, with each row's likelihood raised to its power."""
@@ -64,8 +66,10 @@ class Augmented:
         variance[model.first :] = model.prior.mixing(params["beta"][model.first :], full, rng)
         kept = power > 0
         precision, value = self.family.pseudo_data(
-            model.design.y, model.trials, eta, full, np.where(kept, power, 1), rng
+            model.design.y, model.trials, eta, full, np.where(kept, power, 1), rng, self._memory
         )
+        if self._memory is not None:
+            self._memory[~kept] = np.nan
         return Latents(
             variance, np.where(kept, precision, _ABSENT * precision), value - model.offset
         )

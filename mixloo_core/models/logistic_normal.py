@@ -14,6 +14,7 @@ _SHARES = np.array([0.1519636239, 0.4582170096, 0.3156382405, 0.0708701067, 0.00
 _VARIANCES = np.array([1.0584702, 2.2480552, 4.53634088, 8.66341816, 16.0411222])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _DROP = 12.0  # log units below the integrand's peak at which it is cut
+_TRIES = 64
 _GRID = np.linspace(0, 1, 256)
 
 
@@ -61,8 +62,16 @@ def log_binomial(y: Array, trials: Array, mean: Array, variance: Array) -> Array
 def draw_eta(
     y: Array, trials: Array, mean: Array, variance: Array, rng: np.random.Generator
 ) -> Array:
-    """η of one row given its response, from a randomly shifted grid that zooms in on the mass."""
+    """η of one row given its response.
+
+    By rejection from the normal; failing that, from a shifted grid that zooms in on the mass.
+    """
     variance = np.maximum(variance, 1e-12)
+    if trials[0] == 1:
+        tries = rng.normal(mean[0], variance[0] ** 0.5, _TRIES)
+        accepted = (2 * y[0] - 1) * tries > rng.logistic(size=_TRIES)
+        if accepted[first := accepted.argmax()]:
+            return tries[first : first + 1]
     reach = 6 * np.sqrt(variance)
     low = mean + variance * (y - trials) - reach
     width = variance * trials + 2 * reach

@@ -7,9 +7,11 @@ Python 3.14, and takes a normal distribution for large b.
 """
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
 
 from mixloo_core.arrays import Array
 
+_RELAXATION = 0.85
 _RATES = 2 * np.pi**2 * (np.arange(4)[:, None] + 0.5) ** 2
 
 
@@ -23,11 +25,22 @@ def terms(z: Array) -> tuple[Array, Array, Array]:
     return scales, mean - scales.sum(axis=0), variance - (scales * scales).sum(axis=0)
 
 
-def polya_gamma(shape: Array, z: Array, rng: np.random.Generator) -> Array:
-    """One draw for each pair of the two vectors."""
+def polya_gamma(
+    shape: Array, z: Array, rng: np.random.Generator, memory: Array | None = None
+) -> Array:
+    """One draw for each pair of the two vectors.
+
+    A Gibbs chain may keep the leading terms in `memory`, with NaN for none. Each then moves to the
+    far side of its distribution (Neal 1998), so that the errors of successive sweeps cancel.
+    """
     scales, mean, variance = terms(z)
     if (shape == 1).all():
         gammas = rng.standard_exponential(scales.shape)
+        if memory is not None:
+            score = rng.normal(0, (1 - _RELAXATION**2) ** 0.5, len(z))
+            score -= _RELAXATION * ndtri_exp(-memory / scales[0])
+            np.copyto(gammas[0], -log_ndtr(score), where=np.isfinite(score))
+            memory[:] = gammas[0] * scales[0]
     else:
         gammas = rng.standard_gamma(shape, scales.shape)
     mean *= shape

@@ -75,8 +75,12 @@ class ScaleMixture(Family):
         params: Params,
         power: Array,
         rng: np.random.Generator,
+        memory: Array | None = None,
     ) -> tuple[Array, Array]:
-        """Precisions and values, drawn given eta, for likelihoods raised to `power`."""
+        """Precisions and values, drawn given eta, for likelihoods raised to `power`.
+
+        `memory` has a slot for each row, which the family may use from one sweep to the next.
+        """
 
     @abstractmethod
     def pseudo_datum(

@@ -47,8 +47,9 @@ class Logistic(ScaleMixture):
         params: Params,
         power: Array,
         rng: np.random.Generator,
+        memory: Array | None = None,
     ) -> tuple[Array, Array]:
-        precision = polya_gamma(power * trials, eta, rng)
+        precision = polya_gamma(power * trials, eta, rng, memory)
         return precision, power * (y - trials / 2) / precision
 
     def pseudo_datum(

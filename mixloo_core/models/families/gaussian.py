@@ -71,6 +71,7 @@ class Gaussian(Continuous):
         params: Params,
         power: Array,
         rng: np.random.Generator,
+        memory: Array | None = None,
     ) -> tuple[Array, Array]:
         return power, y
 

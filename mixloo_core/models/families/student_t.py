@@ -58,6 +58,7 @@ class StudentT(Continuous):
         params: Params,
         power: Array,
         rng: np.random.Generator,
+        memory: Array | None = None,
     ) -> tuple[Array, Array]:
         nu, z = params["nu"], (y - eta) / params["sigma"]
         return np.maximum(2 * rng.standard_gamma(power * (nu + 1) / 2) / (nu + z * z), 1e-200), y

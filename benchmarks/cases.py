@@ -1,0 +1,87 @@
+"""Every model that accuracy is measured on, with its true leave-one-out values."""
+
+import json
+import os
+import shlex
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import problems
+from benchmarks.truth import Truth, by_normalising_constants
+from mixloo_core import InputError, Model, ModelSpec, Settings, analyse, build_model, read_table
+
+ROOT = Path(__file__).resolve().parents[1]
+REFERENCE = Path(os.environ.get("MIXLOO_REFERENCE", ROOT.parent / "shared" / "reference"))
+CACHE = ROOT / "benchmarks" / ".cache"
+PUBLISHED = ("voice-laplace", "voice-horseshoe", "arrhythmia", "leukaemia", "roaches", "hills")
+NAMES = (*PUBLISHED, *problems.SMALL, "wide-sampled-sigma")
+_ROW_ERROR = {"leukaemia": 1e-3, "roaches": 1e-5}
+_MEAN_SQUARED_ERROR = {"voice-laplace": 8e-6}
+
+
+@dataclass(frozen=True)
+class Case:
+    """A model and its truth."""
+
+    model: Model
+    truth: Truth
+    truth_mse: float = 0.0
+    """The truth's own error, where that is known only as a mean over the rows."""
+
+
+def reference_entry(name: str) -> dict[str, Any]:
+    """A reference case's data file, arguments and truth file."""
+    if not (REFERENCE / "cases.json").exists():
+        raise InputError(f"the reference data are not in {REFERENCE}; set MIXLOO_REFERENCE")
+    return dict(json.loads((REFERENCE / "cases.json").read_text())[name])
+
+
+def reference_model(name: str) -> Model:
+    """The model that the case's arguments to `mixloo run` describe."""
+    entry = reference_entry(name)
+    words, fields = iter(shlex.split(entry["args"])), dict[str, Any]()
+    for word in words:
+        field = word.removeprefix("--").replace("-", "_")
+        if field.startswith("no_"):
+            fields[field.removeprefix("no_")] = False
+        else:
+            value = next(words)
+            fields[field] = float(value) if value[0].isdigit() else value
+    return build_model(read_table(REFERENCE / entry["data"]), ModelSpec(**fields))
+
+
+def _cached(model: Model, compute: Callable[[Model], Truth]) -> Truth:
+    path = CACHE / f"{model.digest[:20]}.npy"
+    if not path.exists():
+        truth = compute(model)
+        CACHE.mkdir(exist_ok=True)
+        np.save(path, [truth.values, truth.error])
+    return Truth(*np.load(path))
+
+
+def _long_run(model: Model) -> Truth:
+    best = analyse(model, Settings(methods=["best"], draws=10_000, seed=1000)).estimates["best"]
+    return Truth(best.pointwise, best.pointwise_mcse)
+
+
+def load(name: str) -> Case:
+    """Truths that take time are worked out once, and kept in benchmarks/.cache."""
+    if name in problems.SMALL:
+        model = problems.SMALL[name]()
+        return Case(model, _cached(model, by_normalising_constants))
+    if name == "wide-sampled-sigma":
+        # This Student-t prior is the normal one in all but name, which hides the closed form.
+        exact = analyse(problems.wide_sampled_sigma(), Settings(methods=["exact"]))
+        values = exact.estimates["exact"].pointwise
+        model = problems.wide_sampled_sigma(prior="student-t", prior_df=1e8)
+        return Case(model, Truth(values, np.zeros(model.n)))
+    model, file = reference_model(name), reference_entry(name)["truth"]
+    if file is None:
+        return Case(model, _cached(model, _long_run))
+    values = np.loadtxt(REFERENCE / file, skiprows=1)
+    error = np.full(model.n, _ROW_ERROR.get(name, 0.0))
+    return Case(model, Truth(values, error), _MEAN_SQUARED_ERROR.get(name, 0.0))

@@ -1,7 +1,7 @@
-"""How near each method comes to the truth, and whether the errors that `best` reports are honest."""
+"""How near each method comes to the truth, and whether the errors of `best` are honest."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -27,16 +27,17 @@ def honesty(estimates: Sequence[Estimate], case: Case) -> Line:
     allowed = np.sqrt(reported**2 + own)
     spread = np.std([e.elpd for e in estimates], ddof=1)
     total = np.sqrt(np.mean([e.mcse**2 for e in estimates]))
+    ratio = np.sqrt(np.mean(allowed[sound] ** 2) / np.mean(off[sound] ** 2))
     return {
         "within 2 errors": f"{np.mean((off <= 2 * allowed)[sound]):.1%}",
-        "reported / real": f"{np.sqrt(np.mean(allowed[sound] ** 2) / np.mean(off[sound] ** 2)):.2f}",
+        "reported / real": f"{ratio:.2f}",
         "gross misses": str(((off > 0.25) & (off > 4 * reported) & sound).sum()),
         "flagged": f"{1 - sound.mean():.1%}",
         "total's error / spread": f"{total / spread:.2f}",
     }
 
 
-def measure(name: str, seeds: int, others: bool) -> Line:
+def measure(name: str, seeds: int, others: bool) -> Iterator[Line]:
     """One case. Where `best` is the closed form, `balanced` stands in for it under honesty."""
     case = load(name)
     judged = "balanced" if name == "hills" else "best"
@@ -49,7 +50,7 @@ def measure(name: str, seeds: int, others: bool) -> Line:
         for method, estimates in found.items():
             estimates.append(run.estimates[method])
     sources = Counter(source for e in found["best"] for source in e.source or ())
-    return (
+    yield (
         {"case": name}
         | {method: f"{mse(estimates, case):.1e}" for method, estimates in found.items()}
         | honesty(found[judged], case)

@@ -8,6 +8,7 @@ from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import InputError, MixLOOError, SamplingError
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.loglik import LogLik
+from mixloo_core.estimators.mixture import mixture_pointwise
 from mixloo_core.models.build import build_model
 from mixloo_core.models.model import Model
 from mixloo_core.models.spec import ModelSpec
@@ -38,6 +39,7 @@ __all__ = [
     "analyse",
     "build_model",
     "estimate",
+    "mixture_pointwise",
     "read_table",
     "sample",
 ]

@@ -1,7 +1,8 @@
 """Spread blocks of array work over the cores. NumPy releases the interpreter while it computes."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
@@ -34,7 +35,12 @@ def mapped(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     context = copy_context()  # carries NumPy's error state
     context.run(_THREADS.set, 1)
     pool = ThreadPoolExecutor(count)
+    waiting: deque[Future[R]] = deque()
     try:
-        yield from pool.map(lambda item: context.copy().run(function, item), items)
+        for item in items:
+            waiting.append(pool.submit(context.copy().run, function, item))
+            if len(waiting) > 4 * count:  # results must not pile up behind a slow reader
+                yield waiting.popleft().result()
+        yield from (future.result() for future in waiting)
     finally:
         pool.shutdown(cancel_futures=True)

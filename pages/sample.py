@@ -7,7 +7,7 @@ from mixloo_core.engines import choose_engine
 from mixloo_core.models.describe import headline
 from mixloo_core.runs import tables
 from mixloo_core.runs.methods import chosen_methods
-from pages.widgets import display, gates, jobs, results, sample_form
+from pages.widgets import display, gates, jobs, refining, results, sample_form
 from pages.widgets.shell import enter
 
 visit = enter()
@@ -39,6 +39,7 @@ st.header(f"Finished in {run.seconds:.1f} s", anchor=False)
 results.show_verdict(visit, run)
 results.totals(run)
 gates.link("observations", "Next: look at the rows")
+refining.offer(visit, run)
 
 if run.samples:
     st.header("Convergence", anchor=False)

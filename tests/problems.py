@@ -1,9 +1,6 @@
 """Data and models that several tests share."""
 
-import json
-import os
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,17 +8,17 @@ import pytest
 from scipy.special import expit
 
 import mixloo_core as ml
+from benchmarks.cases import REFERENCE, ROOT, reference_entry
 
-ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "assets" / "examples"
-REFERENCE = Path(os.environ.get("MIXLOO_REFERENCE", ROOT.parent / "shared" / "reference"))
 
 
 def reference_case(name):
     """The arguments of `mixloo run` for a reference case, and its true pointwise values."""
-    if not (REFERENCE / "cases.json").exists():
-        pytest.skip(f"the reference data are not in {REFERENCE}; set MIXLOO_REFERENCE")
-    case = json.loads((REFERENCE / "cases.json").read_text())[name]
+    try:
+        case = reference_entry(name)
+    except ml.InputError as error:
+        pytest.skip(str(error))
     arguments = [str(REFERENCE / case["data"]), *shlex.split(case["args"])]
     return arguments, np.loadtxt(REFERENCE / case["truth"], skiprows=1)
 

@@ -78,9 +78,12 @@ def print_run(run: Run) -> None:
     console.print(judged.headline, style="bold green" if judged.trusted else "bold yellow")
     for line in (*judged.reasons, *judged.remarks):
         console.print(f"- {line}")
+    if step := judged.step:
+        lead_in = "If you need more digits" if judged.trusted else "Next"
+        console.print(f"{lead_in}: {step.options} ({step.action.lower()}).")
     console.print(_table(totals_table(run).drop(columns="largest error", errors="ignore")))
     lead = METHODS[run.lead].title
     rows = rows_table(run).iloc[np.argsort(run.estimates[run.lead].pointwise)[:_SURPRISING_ROWS]]
-    shown = ["row", "label", lead, f"{lead} MCSE", "Pareto k", "leverage", "LOO residual"]
+    shown = ["row", "label", lead, f"{lead} MCSE", "source", "Pareto k", "leverage", "LOO residual"]
     console.print("The rows that the others predict worst:")
     console.print(_table(rows.filter(items=shown).dropna(subset=lead)))

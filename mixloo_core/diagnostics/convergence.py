@@ -15,7 +15,7 @@ from mixloo_core.threads import mapped
 
 LARGEST_RHAT = 1.05
 SMALLEST_ESS = 100
-POOR_MIXING = 0.03
+POOR_MIXING = 0.025
 """Effective draws for each actual draw."""
 _COEFFICIENTS_CHECKED = 20
 
@@ -31,6 +31,8 @@ class Convergence:
     divergences: int
     problems: tuple[str, ...]
     """What is wrong and what to do about it; empty if all is well."""
+    too_short: bool = False
+    """Whether more draws would help with one of the problems."""
 
 
 def parameter_names(model: Model) -> list[str]:
@@ -58,8 +60,10 @@ def convergence(model: Model, draws: Draws) -> Convergence:
         rhat = np.nan_to_num(array_stats.rhat(values), nan=np.inf, posinf=np.inf)
         bulk = array_stats.ess(values, method="bulk")
         tail = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
-    problems = _problems(draws, names, rhat, np.minimum(bulk, tail))
-    return Convergence(names, rhat, bulk, tail, draws.divergences, tuple(problems))
+    ess = np.minimum(bulk, tail)
+    problems = tuple(_problems(draws, names, rhat, ess))
+    too_short = bool(problems) and bool(rhat.max() > LARGEST_RHAT or ess.min() < SMALLEST_ESS)
+    return Convergence(names, rhat, bulk, tail, draws.divergences, problems, too_short)
 
 
 def _quick_ess(values: Array) -> Array:

@@ -27,8 +27,8 @@ def loo_residuals(model: Model, samples: Sequence[Draws]) -> Array:
         log_lik = LogLik.from_draws(model, draws)
         log_weights = posterior_log_weights(log_lik)
         params = draws.flat()
-        for rows, block in log_lik.blocks():
-            weights, _ = normalise(log_weights - block)
+        for rows in blocks(model.n, log_lik.size):
+            weights, _ = normalise(log_weights - log_lik.fetch(rows))
             eta = linear_predictors(model, params["beta"], rows)
             mean, variance = model.family.moments(model.trials[rows], eta, model.complete(params))
             found = _standardise(weights.T, model.design.y[rows] - mean, variance)

@@ -28,7 +28,7 @@ WARMUP = 100
 RELAXATION = 0.75
 """Beta lands on the far side of its mean by this share (Adler 1981), which offsets the latents'
 pull towards where it was."""
-SHRINKAGE_SWEEPS = 3
+SHRINKAGE_SWEEPS = 4
 """Sweeps for each draw where every coefficient has its own scale: the two move only together."""
 
 
@@ -51,12 +51,15 @@ class Gibbs(Engine):
     def chain(self, model: Model, request: ChainRequest, report: Report) -> Chain:
         state = _State(model, request.target, np.random.default_rng(request.seed))
         sweeps = SHRINKAGE_SWEEPS if model.prior.sampled else 1
-        warmup = request.warmup or WARMUP * (3 if model.sampled else 1)
+        warmup = request.warmup or WARMUP * (2 if model.sampled else 1)
         kept = {name: storage(request.draws, len(value)) for name, value in state.params.items()}
         cavities = []
         try:
             for draw in range(-warmup, request.draws):
-                state.scales.adapting = (draw < 0) * (5 + warmup + draw) ** -0.5
+                if draw < 0:
+                    state.scales.adapting = (5 + warmup + draw) ** -0.5
+                elif draw == 0:
+                    state.scales.settle()
                 for sweep in reversed(range(sweeps)):
                     cavity = state.sweep(keep=draw >= 0 and not sweep)
                 if draw >= 0:

@@ -10,7 +10,7 @@ from mixloo_core.models.latents import Augmented, Latents
 from mixloo_core.models.positive import Positive
 
 _LOCAL_STEPS = (1.0, 3.0)
-_WANTED_ACCEPTANCE = 0.4
+_WANTED_ACCEPTANCE = 0.6
 
 
 def slice_step(
@@ -43,13 +43,25 @@ class Scales:
             q for q in scalars if q.is_scale and (wide or q in self.model.prior.sampled)
         ]
         self._steps = {q.name: 0.5 for q in self.marginal}
+        self._headings = {q.name: 1 for q in self.marginal}
+
+    def settle(self) -> None:
+        """End the adaptation, and drop each move that it has shown to add little to the other."""
+        self.adapting = 0.0
+        for q in list(self.marginal):
+            # The sds of the two conditionals, from the step sizes that they led to.
+            gain = self._steps[q.name] / (self._widths[q.name] / 11)
+            if gain < 1.8:
+                self.marginal.remove(q)
+            elif gain > 3 and q in self.model.prior.sampled:
+                del self._widths[q.name]
 
     def given_beta(self, params: Params, eta: Array, power: Array) -> None:
         """Update each in place, with the latents integrated out."""
         for q in self.model.sampled:
             if q.per_coefficient:
                 self._local(q, params)
-            else:
+            elif q.name in self._widths:
                 self._scalar(q, params, eta, power)
 
     def _local(self, q: Positive, params: Params) -> None:
@@ -94,7 +106,7 @@ class Scales:
 
         given = self.augmented.conditional(latents, params)
         for q in self.marginal:
-            step = self._steps[q.name] * self.rng.standard_normal()
+            step = self._steps[q.name] * self._headings[q.name] * self.rng.uniform(0.7, 1.3)
             moved = params | {q.name: q.moved(params[q.name], step)}
             try:
                 proposed = self.augmented.conditional(latents, moved)
@@ -103,6 +115,8 @@ class Scales:
                 gain = -np.inf
             if accept := gain > -self.rng.standard_exponential():
                 params[q.name], given = moved[q.name], proposed
+            else:  # going on until refused covers more ground than wandering (Gustafson 1998)
+                self._headings[q.name] *= -1
             change = np.exp(self.adapting * (accept - _WANTED_ACCEPTANCE))
             self._steps[q.name] = min(3.0, self._steps[q.name] * change)
         return given

@@ -5,6 +5,9 @@ Draws from any target q, with a_s = log(posterior / q) up to a constant, give
     log μ_i = LSE_s(a_s) − LSE_s(a_s − ℓ_is)
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from mixloo_core.arrays import Array, Mask, blocks, log_sum_exp, normalise
@@ -12,6 +15,7 @@ from mixloo_core.estimators.autocorrelation import mean_error
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.estimators.pareto import fit_tail, k_threshold
+from mixloo_core.threads import mapped
 
 ENOUGH_DRAWS = 100
 """Weights that spread over this many draws are trusted, whatever their tail looks like."""
@@ -24,11 +28,17 @@ def posterior_log_weights(log_lik: LogLik) -> Array:
     if target.kind == "posterior":
         return np.zeros(log_lik.size)
     if target.kind == "tempered":
-        return (1 - target.power) * np.sum([block.sum(axis=0) for _, block in log_lik.blocks()], 0)
+        return (1 - target.power) * np.asarray(
+            sum(part for _, part in log_lik.mapped(lambda block: block.sum(axis=0)))
+        )
     rows, log_alpha = target.components(log_lik.n)
     z = np.full(log_lik.size, -np.inf)
-    for part in blocks(len(rows), log_lik.size):
-        z = np.logaddexp(z, log_sum_exp(log_alpha[part, None] - log_lik.fetch(rows[part]), axis=0))
+
+    def partial(part: slice) -> Array:
+        return log_sum_exp(log_alpha[part, None] - log_lik.fetch(rows[part]), axis=0)
+
+    for some in mapped(partial, blocks(len(rows), log_lik.size)):
+        z = np.logaddexp(z, some)
     return -z
 
 
@@ -37,34 +47,40 @@ def effective_draws(weights: Array) -> Array:
     return 1 / np.einsum("...s,...s->...", weights, weights)
 
 
-class Tally:
-    """Collects an estimate block by block, with the linearised series of its total.
+@dataclass(frozen=True, eq=False)
+class Block:
+    """What an estimator finds for some rows."""
 
-    To first order, the error of a row's estimate is the mean of one series over the draws.
-    Rows share their draws, so the total's error comes from the sum of those series.
-    """
+    pointwise: Array
+    series: Array
+    """Shape (rows, draws). To first order, a row's error is the mean of its series."""
+    lppd: Array
+    flagged: Mask
+    k: Array | None = None
 
-    def __init__(self, log_lik: LogLik) -> None:
-        self.chains = log_lik.chains
-        self.pointwise, self.errors, self.lppd, self.k = np.full((4, log_lik.n), np.nan)
-        self.total = np.zeros(log_lik.size)
 
-    def add(self, rows: slice, pointwise: Array, series: Array, lppd: Array) -> None:
-        """Record a block; `series` has shape (rows, draws)."""
-        self.pointwise[rows], self.lppd[rows] = pointwise, lppd
-        self.errors[rows] = mean_error(series, self.chains)
-        self.total += series.sum(axis=0)
+def tally(log_lik: LogLik, estimator: Callable[[Array], Block]) -> Estimate:
+    """Rows share their draws, so the total's error comes from the sum of their series."""
 
-    def estimate(self, flagged: Mask, *, with_k: bool = True) -> Estimate:
-        """The finished estimate."""
-        return Estimate(
-            pointwise=self.pointwise,
-            pointwise_mcse=self.errors,
-            flagged=flagged,
-            mcse=float(mean_error(self.total[None], self.chains)[0]),
-            lppd=self.lppd,
-            pareto_k=self.k if with_k else None,
-        )
+    def condensed(values: Array) -> tuple[Block, Array]:
+        block = estimator(values)
+        errors = mean_error(block.series, log_lik.chains)
+        return replace(block, series=block.series.sum(axis=0)), errors
+
+    parts, errors, total = [], [], np.zeros(log_lik.size)
+    for _, (block, error) in log_lik.mapped(condensed):
+        total += block.series
+        parts.append(replace(block, series=total))
+        errors.append(error)
+    k = [part.k for part in parts if part.k is not None]
+    return Estimate(
+        pointwise=np.concatenate([part.pointwise for part in parts]),
+        pointwise_mcse=np.concatenate(errors),
+        flagged=np.concatenate([part.flagged for part in parts]),
+        mcse=float(mean_error(total[None], log_lik.chains)[0]),
+        lppd=np.concatenate([part.lppd for part in parts]),
+        pareto_k=np.concatenate(k) if k else None,
+    )
 
 
 def reweight(log_lik: LogLik, log_weights: Array) -> Estimate:
@@ -72,15 +88,16 @@ def reweight(log_lik: LogLik, log_weights: Array) -> Estimate:
 
     A row is flagged if its weights, or those shared by all rows, rest on a few draws.
     """
-    shared, log_total = normalise(log_weights)
-    tally, spread = Tally(log_lik), np.empty(log_lik.n)
-    for rows, block in log_lik.blocks():
+    size, (shared, log_total) = log_lik.size, normalise(log_weights)
+    everywhere = starved(fit_tail(shared[None]).k, effective_draws(shared[None]), size)
+
+    def estimator(block: Array) -> Block:
         weights, log_sums = normalise(log_weights - block)
-        tally.k[rows], spread[rows] = fit_tail(weights).k, effective_draws(weights)
-        lppd = log_sum_exp(log_weights + block) - log_total
-        tally.add(rows, log_total - log_sums, log_lik.size * (shared - weights), lppd)
-    everywhere = starved(fit_tail(shared[None]).k, effective_draws(shared[None]), log_lik.size)
-    return tally.estimate(starved(tally.k, spread, log_lik.size) | everywhere)
+        k, lppd = fit_tail(weights).k, log_sum_exp(log_weights + block) - log_total
+        flagged = starved(k, effective_draws(weights), size) | everywhere
+        return Block(log_total - log_sums, size * (shared - weights), lppd, flagged, k)
+
+    return tally(log_lik, estimator)
 
 
 def starved(k: Array, spread: Array, size: int) -> Mask:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mixloo_core.arrays import Array, blocks
 from mixloo_core.engines.draws import Draws
-from mixloo_core.errors import InputError
+from mixloo_core.errors import InputError, counted
 from mixloo_core.models.model import Model, Rows
 from mixloo_core.models.target import Target
 from mixloo_core.threads import mapped
@@ -45,11 +45,7 @@ class LogLik:
         chains, draws, n = array.shape
         target.check(n)
         by_row = array.reshape(-1, n).T
-        if len(broken := np.flatnonzero(~np.isfinite(by_row.sum(axis=1)))):
-            count = (~np.isfinite(by_row[broken[0]])).sum()
-            raise InputError(
-                f"The log-likelihood of row {broken[0] + 1} is NaN or infinite in {count} draws."
-            )
+        require_finite(by_row)
         return cls(target, chains, draws, n, lambda rows: np.ascontiguousarray(by_row[rows]))
 
     @classmethod
@@ -79,13 +75,8 @@ class LogLik:
         """Draws in all chains together."""
         return self.chains * self.draws
 
-    def blocks(self) -> Iterator[tuple[slice, Array]]:
-        """Every row once, in blocks that fit the processor's cache."""
-        for rows in blocks(self.n, self.size):
-            yield rows, self.fetch(rows)
-
     def mapped(self, function: Callable[[Array], T]) -> Iterator[tuple[slice, T]]:
-        """A function of each block, worked out on all cores."""
+        """A function of every block of rows that fits the cache, worked out on all cores."""
         return mapped(lambda rows: (rows, function(self.fetch(rows))), blocks(self.n, self.size))
 
     def head(self, draws: int) -> "LogLik":
@@ -105,6 +96,17 @@ class LogLik:
                 f"The {estimator} estimator needs draws from {wanted}, "
                 f"but these are from the {self.target}."
             )
+
+
+def require_finite(by_row: Array) -> None:
+    """Name the first row that holds NaN or an infinity. The shape is (rows, draws)."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        broken = np.flatnonzero(~np.isfinite(by_row.sum(axis=1)))
+    if len(broken):
+        count = counted(int((~np.isfinite(by_row[broken[0]])).sum()), "draw")
+        raise InputError(
+            f"The log-likelihood of row {broken[0] + 1} is NaN or infinite in {count}."
+        )
 
 
 def linear_predictors(model: Model, beta: Array, rows: Rows) -> Array:

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mixloo_core.arrays import Array, normalise
+from mixloo_core.arrays import Array, log_sum_exp, normalise
 from mixloo_core.estimators.autocorrelation import relative_ess
 from mixloo_core.estimators.estimate import Estimate
-from mixloo_core.estimators.importance import Tally
+from mixloo_core.estimators.importance import Block, tally
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.estimators.pareto import fit_tail, k_threshold, smooth
 
@@ -22,12 +22,14 @@ def smoothed_weights(block: Array, chains: int) -> tuple[Array, Array]:
 def psis(log_lik: LogLik) -> Estimate:
     """Vehtari, Gelman and Gabry (2017). With any row flagged, the total's error is unknown."""
     log_lik.require("posterior", "PSIS")
-    tally = Tally(log_lik)
-    for rows, block in log_lik.blocks():
-        weights, tally.k[rows] = smoothed_weights(block, log_lik.chains)
+    size = log_lik.size
+
+    def estimator(block: Array) -> Block:
+        weights, k = smoothed_weights(block, log_lik.chains)
         with np.errstate(divide="ignore"):
             products, pointwise = normalise(np.log(weights) + block)
-        lppd = normalise(block)[1] - np.log(log_lik.size)
-        tally.add(rows, pointwise, log_lik.size * (products - weights), lppd)
-    estimate = tally.estimate(tally.k > k_threshold(log_lik.size))
+        lppd = log_sum_exp(block) - np.log(size)
+        return Block(pointwise, size * (products - weights), lppd, k > k_threshold(size), k)
+
+    estimate = tally(log_lik, estimator)
     return replace(estimate, mcse=np.nan) if estimate.flagged.any() else estimate

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mixloo_core.arrays import normalise
+from mixloo_core.arrays import Array, normalise
 from mixloo_core.estimators.estimate import Estimate
-from mixloo_core.estimators.importance import Tally
+from mixloo_core.estimators.importance import Block, tally
 from mixloo_core.estimators.loglik import LogLik
 
 LARGEST_PENALTY = 0.4
@@ -16,10 +16,12 @@ def waic(log_lik: LogLik) -> Estimate:
     It only approximates leave-one-out, and badly where that variance is large.
     """
     log_lik.require("posterior", "WAIC")
-    tally, size = Tally(log_lik), log_lik.size
-    for rows, block in log_lik.blocks():
+    size = log_lik.size
+
+    def estimator(block: Array) -> Block:
         weights, log_sums = normalise(block)
         squares = (block - block.mean(axis=1, keepdims=True)) ** 2
-        lppd = log_sums - np.log(size)
-        tally.add(rows, lppd - squares.sum(axis=1) / (size - 1), size * weights - squares, lppd)
-    return tally.estimate(tally.lppd - tally.pointwise > LARGEST_PENALTY, with_k=False)
+        lppd, penalty = log_sums - np.log(size), squares.sum(axis=1) / (size - 1)
+        return Block(lppd - penalty, size * weights - squares, lppd, penalty > LARGEST_PENALTY)
+
+    return tally(log_lik, estimator)

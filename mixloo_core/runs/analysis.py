@@ -37,7 +37,7 @@ def analyse(
     methods = chosen_methods(model, settings)
     targets = {m.name: target for m in methods if (target := m.target(model, settings))}
     sampler = Sampler(model, settings, workers, tracker := Tracker(progress, 0))
-    if reuse and _same_sampling(reuse, model, settings):
+    if reuse and same_sampling(reuse, model, settings):
         _take_over(reuse, sampler)
     fits = len(set(targets.values()) - set(sampler.spare))
     planned = settings.chains * (fits + sum(m.extra_fits(model, settings) for m in methods))
@@ -57,6 +57,7 @@ def analyse(
             elif method.name in targets:
                 seconds[method.name] += sampler.samples[targets[method.name]].seconds
         elapsed = time.perf_counter() - tracker.started
+        tracker.planned = tracker.done  # the steps that proved needless are not waited for
         finish = tracker.stage("Checking convergence", _ESTIMATION_WORK)
         samples = list(sampler.samples.values())
         run = Run(
@@ -79,7 +80,9 @@ def _any_draws(sampler: Sampler) -> Draws:
     return next(iter(sampler.samples.values()), None) or sampler.draws(Target.posterior())
 
 
-def _same_sampling(run: Run, model: Model, settings: Settings) -> bool:
+def same_sampling(run: Run, model: Model, settings: Settings) -> bool:
+    """Whether these choices would give each target the draws that it has in the run."""
+
     def sampling(s: Settings) -> Settings:
         return replace(s, methods=None, refit_rows=None, power=1.0, precision=None, time_limit=None)
 

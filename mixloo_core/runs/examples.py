@@ -55,7 +55,8 @@ EXAMPLES = {
             "30 patients, and one of them fools PSIS.",
             "Patient 15 lived long despite a very high white cell count. Without that patient the "
             "fit changes so much that posterior draws hardly ever go there, so PSIS and the "
-            "classical estimator are too optimistic about row 15. The mixture is not.",
+            "classical estimator are too optimistic about row 15. The mixture is not, and "
+            "neither is Best.",
             "Feigl and Zelen (1965)",
             _leukaemia,
             ModelSpec(
@@ -94,7 +95,8 @@ EXAMPLES = {
             "35 record times: one slip of the pen, one extreme race.",
             "Knock Hill's time was recorded an hour too long, which makes it an outlier. Bens of "
             "Jura is unusual in its climb, which gives it leverage. Knock Hill takes nearly the "
-            "whole of the paper's mixture, which then serves the other rows badly.",
+            "whole of the paper's mixture, which then serves the other rows badly. Best does not "
+            "need it: this model has a closed form.",
             "Atkinson (1986)",
             lambda: _shipped("hills"),
             ModelSpec(response="time", id="race", family="gaussian"),

@@ -7,7 +7,6 @@ from mixloo_core.engines import ENGINES
 from mixloo_core.errors import InputError, lookup
 from mixloo_core.estimators.classical import classical
 from mixloo_core.estimators.estimate import Estimate
-from mixloo_core.estimators.exact import exact
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.estimators.mixture import mixture
 from mixloo_core.estimators.psis import psis
@@ -79,7 +78,7 @@ METHODS = {
             "Exact",
             "#8A8F98",
             "The closed form of the conjugate Gaussian model. It needs no draws.",
-            procedure=lambda sampler: sampler.once("exact", lambda: exact(sampler.model)),
+            procedure=procedures.closed_form,
             obstacle=ENGINES["exact"].obstacle,
             default=True,
         ),

@@ -40,6 +40,11 @@ def _integrated(sampler: Sampler) -> Ladder:
     return sampler.once("integrated", compute)
 
 
+def closed_form(sampler: Sampler) -> Estimate:
+    """For the conjugate model."""
+    return sampler.once("exact", lambda: exact(sampler.model))
+
+
 def integrated(sampler: Sampler) -> Estimate:
     """From the posterior's draws alone: the collapsed form, and the line form where needed."""
     ladder = _integrated(sampler)
@@ -64,7 +69,7 @@ def balanced(sampler: Sampler) -> Estimate:
 def best(sampler: Sampler) -> Estimate:
     """The closed form where there is one; else the ladder, and any refinement that is asked for."""
     if conjugate.applies(sampler.model):
-        found = sampler.once("exact", lambda: exact(sampler.model))
+        found = closed_form(sampler)
         return replace(found, source=("exact",) * sampler.model.n)
     return refined(sampler, sampler.earlier or _climbed(sampler))
 

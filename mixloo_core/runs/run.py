@@ -12,6 +12,7 @@ from mixloo_core.engines.draws import Draws
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.models.model import Model
 from mixloo_core.models.target import Target
+from mixloo_core.runs.methods import METHODS
 from mixloo_core.runs.settings import Settings
 
 
@@ -51,6 +52,18 @@ class Run:
             return bool(np.isnan(estimate.pointwise).any()), bool(estimate.flagged.mean() > 0.5)
 
         return "best" if "best" in self.estimates else min(self.estimates, key=doubt)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the lead method's values are the closed form."""
+        source = self.estimates[self.lead].source
+        return self.lead == "exact" or set(source or ()) == {"exact"}
+
+    @property
+    def lead_convergence(self) -> Convergence | None:
+        """Of the sample that the lead method rests on."""
+        target = METHODS[self.lead].target(self.model, self.settings)
+        return self.convergence[target] if target else None
 
     @property
     def reference(self) -> str | None:

@@ -40,6 +40,7 @@ def estimate_json(estimate: Estimate) -> dict[str, Any]:
 def run_json(run: Run) -> dict[str, Any]:
     """What `mixloo run --json` prints. Lists follow the order of `rows`."""
     model, judged = run.model, verdict(run)
+    step = judged.step
     return {
         "n": model.n,
         "p": model.p,
@@ -71,6 +72,7 @@ def run_json(run: Run) -> dict[str, Any]:
             "trusted": judged.trusted,
             "headline": judged.headline,
             "reasons": list(judged.reasons),
+            "next_step": step and {"action": step.action, "options": step.options},
         },
         "notes": list(model.notes),
         "warnings": run.warnings,

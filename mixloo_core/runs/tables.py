@@ -40,7 +40,10 @@ def rows_table(run: Run, table: Table | None = None) -> pd.DataFrame:
     columns: dict[str, object] = {"row": design.rows}
     if design.labels != tuple(map(str, design.rows)):
         columns["label"] = design.labels
-    columns |= {METHODS[name].title: e.pointwise for name, e in run.estimates.items()}
+    for name, estimate in run.estimates.items():
+        columns[METHODS[name].title] = estimate.pointwise
+        if name == "best":
+            columns["source"] = estimate.source
     titles = np.array([METHODS[name].title for name in run.estimates])
     flags = np.column_stack([e.flagged for e in run.estimates.values()])
     columns["flagged by"] = [", ".join(titles[row]) for row in flags]

@@ -6,7 +6,9 @@ import numpy as np
 
 from mixloo_core.diagnostics.shares import DOMINANT_SHARE
 from mixloo_core.errors import counted, listing
+from mixloo_core.estimators.answers import LARGEST_ERROR, Assembled
 from mixloo_core.runs.methods import METHODS
+from mixloo_core.runs.next_step import Step, next_step
 from mixloo_core.runs.run import Run
 
 
@@ -20,21 +22,25 @@ class Verdict:
     """Why rows are in doubt."""
     remarks: tuple[str, ...]
     """What to know about the other methods."""
+    step: Step | None
 
 
 def verdict(run: Run) -> Verdict:
     """Judge the lead method, and say where the others fail."""
-    lead, estimate = METHODS[run.lead], run.estimates[run.lead]
-    reasons = [] if run.lead == "exact" else list(run.warnings)
+    estimate, check = run.estimates[run.lead], run.lead_convergence
+    problems = list(check.problems) if check else []
+    reasons = [*_doubts(run), *problems]
     if estimate.flagged.any():
-        reasons.insert(0, _flags(run, run.lead))
         headline = f"{counted(estimate.flagged.sum(), 'row')} of {run.model.n:,} cannot be trusted."
     elif reasons:
         headline = "Sampling had problems, so treat these numbers with care."
-    elif run.lead == "exact":
+    elif run.is_exact:
         headline = "These numbers are exact: this model has a closed form."
     else:
-        headline = f"These numbers can be trusted: {lead.title} flags no row."
+        headline = (
+            f"These numbers can be trusted: {METHODS[run.lead].title} flags no row, and its "
+            f"largest Monte Carlo error is {np.nanmax(estimate.pointwise_mcse):.2g}."
+        )
     remarks = [
         _flags(run, name)
         for name, other in run.estimates.items()
@@ -47,7 +53,36 @@ def verdict(run: Run) -> Verdict:
             f"Row {row} holds {shares.max():.1%} of the paper's mixture, which leaves few draws "
             "for the other rows."
         )
-    return Verdict(not reasons, headline, tuple(reasons), tuple(remarks))
+    remarks += [problem for problem in run.warnings if problem not in problems]
+    if isinstance(estimate, Assembled) and not estimate.flagged.any():
+        remarks += estimate.notes
+    return Verdict(not reasons, headline, tuple(reasons), tuple(remarks), next_step(run))
+
+
+def _doubts(run: Run) -> list[str]:
+    """Which of the lead method's rows are flagged, and why."""
+    estimate = run.estimates[run.lead]
+    if not estimate.flagged.any():
+        return []
+    if not isinstance(estimate, Assembled):
+        return [_flags(run, run.lead)]
+    causes = {
+        "no step gave a number": ~np.isfinite(estimate.pointwise),
+        "the fit without the row lies far beyond all draws": estimate.answers.remote,
+        f"the Monte Carlo error is above {LARGEST_ERROR}": estimate.pointwise_mcse > LARGEST_ERROR,
+        "the estimate rests on a few draws, so it may be too optimistic": estimate.flagged,
+    }
+    lines, unexplained = [], estimate.flagged.copy()
+    for cause, applies in causes.items():
+        if len(rows := np.flatnonzero(applies & unexplained)):
+            names = listing(run.model.design.name_rows(rows))
+            lines.append(f"Row{'s' * (len(rows) > 1)} {names}: {cause}.")
+        unexplained &= ~applies
+    return [
+        *lines,
+        *estimate.notes,
+        "A flag is about the computation: it is no reason to drop a row.",
+    ]
 
 
 def _flags(run: Run, name: str) -> str:

@@ -48,6 +48,8 @@ def table(frame: pd.DataFrame, name: str, *, formatted: bool = True, **options: 
         for column in shown.columns
         if formatted and column in _FORMATS
     }
+    if formatted and "source" in shown:
+        config["source"] = st.column_config.TextColumn(help=GLOSSARY["source"])
     st.dataframe(shown, hide_index=True, column_config=config, placeholder="–", **options)
     with st.container(horizontal=True, vertical_alignment="center"):
         download("Download CSV", lambda: to_csv(frame), f"{name}.csv")

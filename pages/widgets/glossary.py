@@ -20,6 +20,10 @@ GLOSSARY = {
         "has infinite variance; above 0.7 PSIS fails too. It says that the row is hard to compute, "
         "not that the row is wrong."
     ),
+    "source": (
+        "Where Best took the row's value from: the closed form (exact), plain posterior weights "
+        "(classical), integration (integrated), a focused mixture (balanced), or a refit."
+    ),
     "leverage": "How far a row's own response pulls its fitted value, from 0 to 1.",
     "LOO residual": "The response minus its leave-one-out prediction, in standard deviations.",
     "mixture share": "The share π of the paper's mixture that belongs to the fit without this row.",

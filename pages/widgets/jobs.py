@@ -3,15 +3,9 @@
 import streamlit as st
 
 from mixloo_core.runs.jobs import Job
+from mixloo_core.runs.next_step import duration
 from pages.widgets import display
 from pages.widgets.visit import Visit
-
-
-def duration(seconds: float) -> str:
-    """A time, as roughly as a forecast deserves."""
-    if seconds < 90:
-        return f"{max(1, round(seconds))} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 @st.fragment(run_every=0.5)

@@ -4,9 +4,9 @@ import streamlit as st
 
 from mixloo_core import Run
 from mixloo_core.errors import counted
+from mixloo_core.runs.next_step import duration
 from mixloo_core.runs.procedures import refit_positions
 from mixloo_core.runs.traces import hardest_rows
-from pages.widgets.jobs import duration
 from pages.widgets.visit import Visit
 
 

@@ -8,6 +8,7 @@ import streamlit as st
 from mixloo_core import Run
 from mixloo_core.models.describe import headline
 from mixloo_core.runs.methods import METHODS
+from mixloo_core.runs.next_step import Step, duration
 from mixloo_core.runs.verdict import verdict
 from pages.widgets import display
 from pages.widgets.binding import bind
@@ -37,10 +38,23 @@ def show_verdict(visit: Visit, run: Run) -> None:
     """Whether the numbers can be trusted."""
     judged = verdict(run)
     lines = [f"**{judged.headline}**", *(f"- {display.text(reason)}" for reason in judged.reasons)]
-    if judged.trusted:
-        st.success("\n".join(lines), icon=":material/check_circle:")
-    else:
-        st.warning("\n".join(lines), icon=":material/warning:")
+    with st.container(horizontal=judged.trusted, vertical_alignment="center"):
+        if judged.trusted:
+            st.success("\n".join(lines), icon=":material/check_circle:")
+        else:
+            st.warning("\n".join(lines), icon=":material/warning:")
+        if judged.step:
+            step_button(visit, judged.step, "next-step", urgent=not judged.trusted)
+
+
+def step_button(visit: Visit, step: Step, key: str, *, urgent: bool = False) -> None:
+    """A button that says what it will do, and about how long that takes."""
+    st.button(
+        f"{step.action} (about {duration(1 + step.seconds)})",
+        key,
+        type="primary" if urgent else "secondary",
+        on_click=lambda: visit.start(**step.changes),
+    )
 
 
 def totals(run: Run) -> None:

@@ -13,6 +13,7 @@ import streamlit as st
 from mixloo_core import InputError, Model, ModelSpec, Run, Settings, Table, read_table
 from mixloo_core.data.design import Design, Roles, build_design
 from mixloo_core.models.build import model_from_design
+from mixloo_core.runs.analysis import same_sampling
 from mixloo_core.runs.examples import Example
 from mixloo_core.runs.jobs import Job
 from mixloo_core.runs.run import run_key
@@ -113,7 +114,9 @@ class Visit:
         if self.job:
             self.job.cancel()
         self.settings = replace(self.settings, **changes)
-        reuse = earlier if earlier and earlier.model.digest == self.model.digest else None
+        reuse = earlier if earlier and same_sampling(earlier, self.model, self.settings) else None
+        if not reuse and "precision" not in changes:  # refining was asked for other draws
+            self.settings = replace(self.settings, precision=None, time_limit=None)
         self.tables[run_key(self.model, self.settings)] = self.table
         self.job = Job(self.model, self.settings, reuse)
 
@@ -147,8 +150,12 @@ def token() -> str:
 
 
 def current() -> Visit:
-    """This browser's visit. Beyond KEPT_VISITS, the one idle for longest is forgotten."""
-    name = token()
+    """This browser's visit."""
+    return named(token())
+
+
+def named(name: str) -> Visit:
+    """The visit with this token. Beyond KEPT_VISITS, the one idle for longest is forgotten."""
     with _LOCK:
         visit = _VISITS.setdefault(name, Visit())
         _VISITS.move_to_end(name)

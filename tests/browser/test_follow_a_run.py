@@ -36,6 +36,8 @@ def test_a_run_survives_everything_but_cancel(app, server):
 
 def test_convergence_problems_are_stated_in_words(app):
     app.upload(EXAMPLES / "hills.csv", response="time")
+    app.go("Model")
+    app.choose("Prior", "Laplace")
     app.go("Sample")
     app.choose("Engine", "Stan (embedded)")
     app.enter("Draws per chain", 25)
@@ -43,3 +45,23 @@ def test_convergence_problems_are_stated_in_words(app):
     app.sample()
     app.sees("Take more draws")
     app.screenshot("sample-problems")
+    app.press("Sample 500 draws in each chain")
+    app.sees("The chains agree with each other")
+
+
+def test_refining_lowers_the_error_of_the_hard_rows(app):
+    app.upload(EXAMPLES / "roaches.csv", response="y")
+    app.sample()
+    app.go("Observations")
+    before = app.download("observations.csv")
+    app.go("Sample")
+    wanted = round(before["Best MCSE"].max() * 0.7, 4)
+    app.enter("Largest error of a row", wanted)
+    app.main.locator(".st-key-refine button").click()
+    app.sees("Every row is this precise")
+    app.screenshot("sample-refined")
+    app.go("Observations")
+    after = app.download("observations.csv")
+    easy = before["Best MCSE"] <= wanted
+    assert after["Best MCSE"].max() <= wanted
+    assert after["Best"][easy].equals(before["Best"][easy])

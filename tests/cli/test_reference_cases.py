@@ -1,6 +1,7 @@
 """The command line against answers that were obtained independently."""
 
 import numpy as np
+import pytest
 
 from tests.problems import reference_case
 
@@ -28,7 +29,7 @@ def test_on_leukaemia_psis_overestimates_row_15_and_the_mixture_does_not(mixloo)
 
 
 def test_on_voice_the_mixture_is_about_ten_times_more_accurate(mixloo):
-    options = ("--methods", "classical,psis,mixture", "--engine", "stan")
+    options = ("--methods", "classical,psis,mixture")
     error, methods = errors(mixloo, "voice-laplace", *options)
     mse = {name: np.mean(values**2) for name, values in error.items()}
     # One seed's MSE varies by a factor of about 1.5 either way; these allow a factor of 3.
@@ -36,3 +37,19 @@ def test_on_voice_the_mixture_is_about_ten_times_more_accurate(mixloo):
     assert all(2e-2 / 3 < mse[name] < 2e-2 * 3 for name in ("classical", "psis"))
     # A share of 126 rows has a standard error of about 0.04.
     assert 0.33 < np.mean(np.array(methods["psis"]["pareto_k"]) > 0.7) < 0.57
+
+
+@pytest.mark.parametrize(
+    ("case", "method", "goal"),
+    [
+        ("voice-laplace", "best", 2.3e-4),
+        ("leukaemia", "best", 2e-4),
+        ("roaches", "best", 2e-4),
+        ("hills", "balanced", 1e-3),
+    ],
+)
+def test_the_accuracy_goals(mixloo, case, method, goal):
+    """The goals are means over ten seeds. One seed may be twice as far out."""
+    error, methods = errors(mixloo, case, "--methods", method)
+    assert np.mean(error[method] ** 2) < 2 * goal
+    assert not any(methods[method]["flagged"])

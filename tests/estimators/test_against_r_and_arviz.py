@@ -54,3 +54,19 @@ def test_mean_error_matches_the_closed_form_for_an_autoregression(rho, length):
     assert mean_error(series, 4).mean() == pytest.approx(
         1 / (1 - rho) / np.sqrt(4 * length), rel=0.06
     )
+
+
+@pytest.mark.parametrize("spread", [1, 3000])
+def test_the_fast_mixture_agrees_with_arviz_however_far_apart_the_rows_are(spread):
+    rng = np.random.default_rng(0)
+    values = rng.normal(-2, 1, (2, 300, 150)) - spread * rng.random(150)
+    theirs = array_stats.loo_mixture(values, (2,), chain_axis=0, draw_axis=1)[0]
+    np.testing.assert_allclose(ml.mixture_pointwise(values), theirs, atol=1e-9, rtol=0)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+def test_the_fast_mixture_names_a_row_that_is_not_finite(bad):
+    values = np.zeros((100, 5))
+    values[3:5, 2] = bad
+    with pytest.raises(ml.InputError, match=r"row 3 .* in 2 draws"):
+        ml.mixture_pointwise(values)

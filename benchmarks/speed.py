@@ -1,0 +1,73 @@
+"""Times, each beside what it is compared with."""
+
+import time
+import timeit
+from collections.abc import Iterator
+
+import numpy as np
+from arviz_stats.base import array_stats
+from streamlit.testing.v1 import AppTest
+
+from benchmarks import cases
+from benchmarks.accuracy import Line, mse
+from mixloo_core import Settings, analyse, mixture_pointwise, read_table
+from pages.widgets import visit
+
+SEEDS = 10
+
+
+def efficiency() -> Iterator[Line]:
+    """1 / (MSE × seconds) on voice-laplace. The two take turns, so both meet the same machine."""
+    case, scores = cases.load("voice-laplace"), {}
+    recipes = {"best": "auto", "mixture": "stan"}
+    results: dict[str, list[tuple[float, float]]] = {method: [] for method in recipes}
+    for seed in range(SEEDS):
+        for method, engine in recipes.items():
+            run = analyse(case.model, Settings(methods=[method], engine=engine, seed=seed))
+            results[method].append((mse([run.estimates[method]], case), run.seconds))
+    for method, pairs in results.items():
+        error, seconds = np.mean(pairs, axis=0)
+        scores[method] = 1 / (error * seconds)
+        yield {"method": method, "MSE": f"{error:.1e}", "seconds": f"{seconds:.1f}"}
+    yield {
+        "efficiency of best over the paper's recipe": f"{scores['best'] / scores['mixture']:.0f}"
+    }
+
+
+def estimator() -> Iterator[Line]:
+    """Point estimates from 4,000 draws of 10,000 rows: the least of five times for each."""
+    values = np.random.default_rng(0).normal(-2, 1, (4, 1000, 10_000))
+    work = {
+        "mixture_pointwise": lambda: mixture_pointwise(values),
+        "loo_mixture": lambda: array_stats.loo_mixture(values, (2,), chain_axis=0, draw_axis=1)[0],
+        "np.exp": lambda: np.exp(values),
+    }
+    difference = np.abs(np.subtract(work["mixture_pointwise"](), work["loo_mixture"]())).max()
+    times = [[timeit.timeit(function, number=1) for function in work.values()] for _ in range(5)]
+    ours, theirs, one_pass = np.min(times, axis=0)
+    yield {
+        "seconds": f"{ours:.3f}",
+        "times as fast as loo_mixture": f"{theirs / ours:.1f}",
+        "times one np.exp pass": f"{ours / one_pass:.2f}",
+        "largest difference": f"{difference:.0e}",
+    }
+
+
+def pages() -> Iterator[Line]:
+    """The server's time for each page of the Voice run: the first visit, and then a redraw."""
+    model = cases.reference_model("voice-laplace")
+    run = analyse(model)
+    app = AppTest.from_file(cases.ROOT / "app.py", default_timeout=60).run()
+    state = visit.named(app.session_state[visit.COOKIE])
+    table = read_table(cases.REFERENCE / cases.reference_entry("voice-laplace")["data"])
+    state.runs[run.key], state.tables[run.key] = run, table
+    state.restore(run)
+    for script in sorted((cases.ROOT / "pages").glob("[a-z]*.py")):
+        app.switch_page(f"pages/{script.name}")
+        line = {"page": script.stem}
+        for name in ("first visit", "redraw"):
+            started = time.perf_counter()
+            app.run()
+            line[name] = f"{time.perf_counter() - started:.2f} s"
+        assert state.run is run and not app.exception, app.exception
+        yield line | {"figures": str(len(app.get("plotly_chart")))}

@@ -1,0 +1,31 @@
+"""Spend more work on the rows whose error is too large."""
+
+import streamlit as st
+
+from mixloo_core import Run
+from mixloo_core.estimators.answers import Assembled
+from mixloo_core.runs.next_step import refine_step
+from mixloo_core.runs.refinement import PRECISION, TIME_LIMIT
+from pages.widgets.results import step_button
+from pages.widgets.visit import Visit
+
+
+def offer(visit: Visit, run: Run) -> None:
+    """A precision, a time limit, and the button that works towards them."""
+    best = run.estimates.get("best")
+    if not isinstance(best, Assembled):
+        return
+    st.header("Refine", anchor=False)
+    st.write(
+        "Refining takes new draws for the imprecise rows alone, and averages them in. "
+        + (f"This run has been refined for {best.refined_seconds:.0f} s." if best.rounds else "")
+    )
+    left, middle, right = st.columns([1, 1, 2], vertical_alignment="bottom")
+    wanted = float(run.settings.precision or PRECISION)
+    precision = left.number_input("Largest error of a row", 1e-5, 1.0, wanted, 0.001, "%g")
+    seconds = middle.number_input("Seconds to spend at most", 1, 86_400, int(TIME_LIMIT), 30)
+    with right:
+        if step := refine_step(run, precision, seconds):
+            step_button(visit, step, "refine")
+        else:
+            st.write("Every row is this precise.")

@@ -34,6 +34,7 @@ def test_a_clicked_row_is_selected_on_every_page(app):
     table.scroll_into_view_if_needed()
     box = table.bounding_box()
     app.page.mouse.click(box["x"] + 16, box["y"] + 50, delay=100)
+    app.settle()
     expect(app.figure("pointwise")).to_contain_text("Row 1 (Greenmantle)")
 
 

@@ -5,16 +5,18 @@ import streamlit as st
 from pages.widgets.shell import configure, frame
 
 
-def page(name: str, icon: str) -> st.Page:
-    """The page whose script, title and route all go by this name."""
+def page(name: str, icon: str, title: str | None = None) -> st.Page:
+    """The page whose script and route go by this name."""
     script = f"pages/{name}.py"
-    return st.Page(script, title=name.title(), icon=f":material/{icon}:", default=name == "home")
+    return st.Page(
+        script, title=title or name.title(), icon=f":material/{icon}:", default=name == "home"
+    )
 
 
 configure()
 current = st.navigation(
     {
-        "": [page("home", "home")],
+        "": [page("home", "home"), page("runs", "folder_open", "Saved runs")],
         "Set up": [page("data", "table"), page("model", "function"), page("sample", "play_circle")],
         "Explore": [
             page("observations", "scatter_plot"),
@@ -22,7 +24,21 @@ current = st.navigation(
             page("convergence", "show_chart"),
             page("methods", "compare_arrows"),
         ],
-    }
+        "Check": [
+            page("influence", "troubleshoot"),
+            page("predictions", "target"),
+            page("compare", "leaderboard"),
+            page("sweep", "tune", "Prior scale"),
+            page("groups", "workspaces"),
+        ],
+        "Bring your own": [page("draws", "upload_file"), page("stan", "code", "Stan model")],
+        "Understand": [
+            page("learn", "school"),
+            page("studies", "science"),
+            page("glossary", "book_2"),
+        ],
+    },
+    expanded=True,
 )
 with frame(current.title):
     current.run()

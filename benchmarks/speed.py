@@ -10,7 +10,7 @@ from streamlit.testing.v1 import AppTest
 
 from benchmarks import cases
 from benchmarks.accuracy import Line, mse
-from mixloo_core import Settings, analyse, mixture_pointwise, read_table
+from mixloo_core import Settings, analyse, mixture_pointwise
 from pages.widgets import visit
 
 SEEDS = 10
@@ -59,9 +59,9 @@ def pages() -> Iterator[Line]:
     run = analyse(model)
     app = AppTest.from_file(cases.ROOT / "app.py", default_timeout=60).run()
     state = visit.named(app.session_state[visit.COOKIE])
-    table = read_table(cases.REFERENCE / cases.reference_entry("voice-laplace")["data"])
-    state.runs[run.key], state.tables[run.key] = run, table
-    state.restore(run)
+    state.shelf.runs[run.key] = run
+    state.show(run)
+    state.row = 1
     for script in sorted((cases.ROOT / "pages").glob("[a-z]*.py")):
         app.switch_page(f"pages/{script.name}")
         line = {"page": script.stem}

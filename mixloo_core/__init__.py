@@ -3,25 +3,43 @@
 The names in `__all__` are the public interface, which later releases keep working.
 """
 
+from mixloo_core.comparison.compare import Comparison, compare
+from mixloo_core.comparison.identity import RowsDiffer
+from mixloo_core.comparison.variants import sweep_prior_scale
+from mixloo_core.data.log_lik import read_log_lik
 from mixloo_core.data.table import Table, read_table
 from mixloo_core.engines.draws import Draws
-from mixloo_core.errors import InputError, MixLOOError, SamplingError
+from mixloo_core.errors import InputError, MixLOOError, SamplingError, StorageError
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.estimators.mixture import mixture_pointwise
 from mixloo_core.models.build import build_model
+from mixloo_core.models.grouped import by_fold, by_group
 from mixloo_core.models.model import Model
 from mixloo_core.models.spec import ModelSpec
+from mixloo_core.models.stan_model import build_stan_model
 from mixloo_core.models.target import Target
 from mixloo_core.runs.analysis import analyse
+from mixloo_core.runs.checks import (
+    coefficient_table,
+    influence_table,
+    prediction_scores,
+    prediction_table,
+)
+from mixloo_core.runs.cluster import on_cluster
+from mixloo_core.runs.given import analyse_log_lik
 from mixloo_core.runs.methods import estimate
 from mixloo_core.runs.progress import Progress
-from mixloo_core.runs.run import Run
+from mixloo_core.runs.run import Result, Run
 from mixloo_core.runs.sampler import sample
 from mixloo_core.runs.settings import Settings
+from mixloo_core.storage.netcdf import export_netcdf
+from mixloo_core.storage.report import write_report
+from mixloo_core.storage.run_file import load_run, save_run
 from mixloo_core.version import __version__
 
 __all__ = [
+    "Comparison",
     "Draws",
     "Estimate",
     "InputError",
@@ -30,16 +48,35 @@ __all__ = [
     "Model",
     "ModelSpec",
     "Progress",
+    "Result",
+    "RowsDiffer",
     "Run",
     "SamplingError",
     "Settings",
+    "StorageError",
     "Table",
     "Target",
     "__version__",
     "analyse",
+    "analyse_log_lik",
     "build_model",
+    "build_stan_model",
+    "by_fold",
+    "by_group",
+    "coefficient_table",
+    "compare",
     "estimate",
+    "export_netcdf",
+    "influence_table",
+    "load_run",
     "mixture_pointwise",
+    "on_cluster",
+    "prediction_scores",
+    "prediction_table",
+    "read_log_lik",
     "read_table",
     "sample",
+    "save_run",
+    "sweep_prior_scale",
+    "write_report",
 ]

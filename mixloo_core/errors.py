@@ -19,6 +19,10 @@ class SamplingError(MixLOOError, RuntimeError):
     """The input was accepted, but a sampler or a worker process failed."""
 
 
+class StorageError(MixLOOError):
+    """A file could not be written."""
+
+
 def listing(items: Sequence[object], most: int = 6) -> str:
     """The first few items, and a count of the others."""
     shown = ", ".join(str(item) for item in items[:most])

@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 
 WORKSPACE_VARIABLE = "MIXLOO_WORKSPACE"
+SHARED_VARIABLE = "MIXLOO_SHARED"
+STAN_VARIABLE = "MIXLOO_ALLOW_STAN"
 PACKAGE = Path(__file__).resolve().parent
 
 

@@ -2,7 +2,6 @@
 
 import streamlit as st
 
-from mixloo_core.diagnostics.convergence import parameter_names
 from mixloo_core.plots import convergence
 from mixloo_core.runs import tables
 from mixloo_core.runs.traces import hardest_rows
@@ -47,7 +46,7 @@ display.figure(
 st.header("Chains", anchor=False)
 left, right = st.columns(2)
 target = left.selectbox("Distribution", run.samples, format_func=lambda t: str(t).capitalize())
-parameters = parameter_names(run.model)
+parameters = run.model.parameter_names
 check = run.convergence[target]
 worst = parameters.index(check.names[check.rhat.argmax()])
 parameter = right.selectbox("Parameter", range(len(parameters)), worst, parameters.__getitem__)

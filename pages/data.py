@@ -27,7 +27,7 @@ if visit.spec.response or visit.spec.formula:
     try:
         design = visit.design
     except InputError as error:
-        st.error(display.text(str(error)), icon=":material/error:")
+        display.error(error)
     else:
         predictors = design.names[design.intercept :]
         summary = f"Predicting {design.response} in {counted(len(design.y), 'row')} from"

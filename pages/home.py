@@ -1,8 +1,11 @@
 """What MixLOO is, and examples that are one click from their results."""
 
+from functools import partial
+
 import streamlit as st
 
 from mixloo_core.runs.examples import EXAMPLES
+from pages.widgets import display
 from pages.widgets.gates import link
 from pages.widgets.shell import enter
 
@@ -14,7 +17,10 @@ st.markdown(
     "It stays accurate on wide data and influential rows, where the usual shortcut (PSIS) breaks "
     "down, and it says so plainly when it cannot."
 )
-link("data", "Upload your own table")
+with st.container(horizontal=True):
+    link("data", "Upload your own table")
+    link("learn", "New to leave-one-out? Learn it by playing")
+    link("runs", "Open a saved run")
 
 st.header("Or try an example", anchor=False)
 examples = list(EXAMPLES.values())
@@ -26,5 +32,5 @@ for start in range(0, len(examples), 3):
         if column.button(
             "Show results", key=f"example-{example.name}", icon=":material/play_arrow:"
         ):
-            visit.open_example(example)
+            display.guarded(partial(visit.open_example, example))()
             st.switch_page("pages/observations.py")

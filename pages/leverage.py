@@ -9,7 +9,8 @@ from pages.widgets import display, gates, results
 from pages.widgets.shell import enter
 
 visit = enter()
-run, selected = results.open_results(visit)
+result, selected = results.open_results(visit)
+run = gates.need_regression(result, "Leverage needs a design matrix, and single rows.")
 
 high = int((run.leverage >= CRITICAL_LEVERAGE).sum())
 st.write(

@@ -23,7 +23,7 @@ with right:
 try:
     model = visit.model
 except InputError as error:
-    st.error(display.text(str(error)), icon=":material/error:")
+    display.error(error)
     st.stop()
 display.notes([note for note in model.notes if not note.startswith("Guessed")])
 link("sample", "Next: sample")

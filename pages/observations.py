@@ -2,15 +2,16 @@
 
 import streamlit as st
 
+from mixloo_core import Run
 from mixloo_core.plots import observations
 from mixloo_core.runs import tables
-from pages.widgets import display, results
+from pages.widgets import display, gates, results
 from pages.widgets.shell import enter
 
 visit = enter()
 run, selected = results.open_results(visit)
 
-if visit.example and visit.example.spec == run.model.spec:
+if visit.example and isinstance(run, Run) and visit.example.spec == run.model.spec:
     st.info(f"**{visit.example.title}.** {visit.example.lesson}", icon=":material/lightbulb:")
 results.totals(run)
 
@@ -40,6 +41,7 @@ results.remarks(run)
 if selected is not None:
     st.header(f"Row {display.text(run.model.design.name_rows([selected])[0])}", anchor=False)
     display.table(tables.row_table(run, selected), "selected-row")
+    gates.link("influence", "See what this row does to the fit")
 
 st.header("All rows", anchor=False)
-results.selectable_rows(visit, run, tables.rows_table(run, visit.table), "observations")
+results.selectable_rows(visit, run, tables.rows_table(run, with_data=True), "observations")

@@ -3,38 +3,39 @@
 import streamlit as st
 
 from mixloo_core import InputError
-from mixloo_core.engines import choose_engine
-from mixloo_core.models.describe import headline
 from mixloo_core.runs import tables
-from mixloo_core.runs.methods import chosen_methods
 from pages.widgets import display, gates, jobs, refining, results, sample_form
+from pages.widgets.shelf import permitted
 from pages.widgets.shell import enter
 
 visit = enter()
 model = gates.need_model(visit)
 
-st.caption(display.text(headline(model)))
+st.caption(display.text(model.headline))
 sample_form.methods(visit, model)
 sample_form.sampler(visit, model)
 
 run = visit.run
 if visit.job and visit.job.running:
-    if visit.job.key != visit.key:
+    if visit.started != visit.key:
         st.info("This run has the settings that it was started with, not those now shown.")
     jobs.progress(visit.job)
     st.stop()
-try:
-    chosen_methods(model, visit.settings)
-    choose_engine(model, visit.settings.engine)
-except InputError as error:
-    st.error(str(error), icon=":material/error:")
-    st.stop()
 if run is None:
-    st.button("Start sampling", type="primary", icon=":material/play_arrow:", on_click=visit.start)
-    jobs.outcome(visit)
+    try:
+        expected = permitted(model, visit.settings)
+    except InputError as error:
+        display.error(error)
+        st.stop()
+    with st.container(horizontal=True, vertical_alignment="center"):
+        start = display.guarded(visit.start)
+        st.button("Start sampling", type="primary", icon=":material/play_arrow:", on_click=start)
+        st.caption(str(expected))
+    jobs.status(visit.job)
     gates.offer_earlier(visit)
     st.stop()
 
+visit.aside = None
 st.header(f"Finished in {run.seconds:.1f} s", anchor=False)
 results.show_verdict(visit, run)
 results.totals(run)

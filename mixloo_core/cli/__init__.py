@@ -5,12 +5,18 @@ import sys
 import click
 
 from mixloo_core.cli.app import app
+from mixloo_core.cli.own import loglik, stan
 from mixloo_core.cli.run import run
+from mixloo_core.cli.saved import compare, report
+from mixloo_core.cli.study import study
 from mixloo_core.errors import InputError, MixLOOError
 from mixloo_core.version import __version__
 
 
-@click.group(commands=[app, run], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[app, run, loglik, stan, compare, report, study],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="mixloo")
 def command() -> None:
     """Bayesian leave-one-out cross-validation for regression models."""

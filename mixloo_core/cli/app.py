@@ -9,7 +9,12 @@ from pathlib import Path
 import click
 
 from mixloo_core.errors import InputError
-from mixloo_core.locations import WORKSPACE_VARIABLE, dashboard_folder
+from mixloo_core.locations import (
+    SHARED_VARIABLE,
+    STAN_VARIABLE,
+    WORKSPACE_VARIABLE,
+    dashboard_folder,
+)
 
 USUAL_PORTS = range(8501, 8551)
 
@@ -20,11 +25,26 @@ USUAL_PORTS = range(8501, 8551)
 @click.option(
     "--workspace",
     type=click.Path(file_okay=False, path_type=Path),
-    help="Folder for compiled CmdStan models.  [default: ~/.mixloo]",
+    help="Folder for saved runs and studies.  [default: ~/.mixloo]",
 )
 @click.option("--no-browser", is_flag=True, help="Do not open a browser.")
-def app(port: int | None, address: str, workspace: Path | None, no_browser: bool) -> None:
-    """Open the dashboard."""
+@click.option(
+    "--shared", is_flag=True, help="Keep visitors apart on loopback too, as behind a proxy."
+)
+@click.option(
+    "--allow-stan", is_flag=True, help="Let visitors of a shared server run Stan programs."
+)
+def app(
+    port: int | None,
+    address: str,
+    workspace: Path | None,
+    no_browser: bool,
+    shared: bool,
+    allow_stan: bool,
+) -> None:
+    """Open the dashboard. On any address but loopback, each visitor gets a private workspace."""
+    switches = {SHARED_VARIABLE: shared, STAN_VARIABLE: allow_stan}
+    os.environ.update({name: "1" for name, on in switches.items() if on})
     if workspace:
         os.environ[WORKSPACE_VARIABLE] = str(workspace.resolve())
     arguments = [

@@ -12,10 +12,10 @@ from rich.console import Console
 from rich.progress import Progress as Bar
 from rich.table import Table
 
-from mixloo_core.models.describe import headline
+from mixloo_core.comparison.compare import Comparison
 from mixloo_core.runs.methods import METHODS
 from mixloo_core.runs.progress import Listener, Progress
-from mixloo_core.runs.run import Run
+from mixloo_core.runs.run import Result
 from mixloo_core.runs.tables import rows_table, totals_table
 from mixloo_core.runs.verdict import verdict
 
@@ -59,7 +59,9 @@ def _cell(value: object) -> str:
         return str(value)
     if math.isnan(value):
         return "-"
-    return f"{value:.1e}" if 0 < abs(value) < 0.005 else f"{value:.2f}"
+    if not value:
+        return "0"
+    return f"{value:.1e}" if 0 < abs(value) < 0.01 else f"{value:.{2 if abs(value) >= 1 else 3}f}"
 
 
 def _table(frame: pd.DataFrame) -> Table:
@@ -71,10 +73,10 @@ def _table(frame: pd.DataFrame) -> Table:
     return table
 
 
-def print_run(run: Run) -> None:
+def print_run(run: Result) -> None:
     """The verdict, each method's totals, and the rows that the model predicts worst."""
     console, judged = _console(), verdict(run)
-    console.print(headline(run.model))
+    console.print(run.model.headline)
     console.print(judged.headline, style="bold green" if judged.trusted else "bold yellow")
     for line in (*judged.reasons, *judged.remarks):
         console.print(f"- {line}")
@@ -87,3 +89,21 @@ def print_run(run: Run) -> None:
     shown = ["row", "label", lead, f"{lead} MCSE", "source", "Pareto k", "leverage", "LOO residual"]
     console.print("The rows that the others predict worst:")
     console.print(_table(rows.filter(items=shown).dropna(subset=lead)))
+
+
+def print_table(title: str, frame: pd.DataFrame) -> None:
+    """Never cut off, however narrow the terminal."""
+    console = _console()
+    console.print(title, style="bold")
+    console.width = max(console.width, 200)
+    console.print(_table(frame))
+
+
+def print_comparison(comparison: Comparison) -> None:
+    """The conclusion, the table, the cautions, and the rows behind the nearest difference."""
+    print_table(comparison.conclusion, comparison.table.drop(columns="method"))
+    for line in comparison.cautions:
+        _console().print(f"- {line}")
+    second = comparison.table["model"][1]
+    drivers = comparison.drivers(second, _SURPRISING_ROWS).rename_axis("row").rename("difference")
+    print_table(f"The rows that drive the difference of {second}:", drivers.reset_index())

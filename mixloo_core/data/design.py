@@ -1,21 +1,24 @@
 """From a table and a choice of columns to the arrays of a regression."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mixloo_core.arrays import Array, Index
+from mixloo_core.arrays import Array, Mask
 from mixloo_core.data import formula, response
 from mixloo_core.data.columns import Kind
 from mixloo_core.data.expressions import evaluate
 from mixloo_core.data.formula import Formula
+from mixloo_core.data.limits import MOST_DESIGN_CELLS
+from mixloo_core.data.observations import Observations
 from mixloo_core.data.table import Table
 from mixloo_core.errors import InputError, counted, listing
 
 INTERCEPT = "Intercept"
-MOST_CELLS = 200_000_000
 _NO_PREDICTORS = (Kind.IDENTIFIER, Kind.DATE, Kind.CONSTANT, Kind.EMPTY)
 
 
@@ -35,11 +38,10 @@ class Roles:
     intercept: bool = True
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Design(Observations):
     """The complete rows of a table as arrays, in the user's own units."""
 
-    response: str
     y: Array
     x: Array
     """Shape (n, p). The intercept, if there is one, is the first column."""
@@ -48,16 +50,13 @@ class Design:
     offset: Array | None
     trials: Array | None
     log_jacobian: Array
-    rows: Index
-    """Row numbers in the user's file, from 1."""
-    labels: tuple[str, ...]
-    """What to call each row: its id, or else its number."""
     notes: tuple[str, ...]
 
-    def name_rows(self, positions: Sequence[int] | Index) -> list[str]:
-        """'7', or '7 (Bens of Jura)' where rows have ids."""
-        pairs = ((str(self.rows[i]), self.labels[i]) for i in positions)
-        return [row if row == label else f"{row} ({label})" for row, label in pairs]
+    def only(self, kept: Mask) -> "Design":
+        """Some of the rows, which keep their numbers."""
+        arrays = {k: v[kept] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        fields: dict[str, Any] = arrays | {"labels": tuple(compress(self.labels, kept))}
+        return replace(self, **fields)
 
 
 def build_design(table: Table, roles: Roles) -> Design:
@@ -82,6 +81,7 @@ def build_design(table: Table, roles: Roles) -> Design:
     _refuse_oversized(chosen, used, len(rows))
     columns = formula.expand(chosen.terms, used, intercept)
     names, x = _assemble(columns, len(rows), intercept, notes)
+    log_jacobian = response.log_jacobian(chosen.response, table, rows, y)
     return Design(
         response=chosen.response,
         y=y,
@@ -90,7 +90,9 @@ def build_design(table: Table, roles: Roles) -> Design:
         intercept=intercept,
         offset=_numbers(roles.offset, used),
         trials=_numbers(roles.trials, used),
-        log_jacobian=response.log_jacobian(chosen.response, table, rows, y),
+        log_jacobian=log_jacobian,
+        observed=table.frame.loc[rows, outcome.sources[0]].to_numpy() if log_jacobian.any() else y,
+        table=table,
         rows=rows.to_numpy(),
         labels=_labels(table, id_column or _natural_id(table, set(used)), rows),
         notes=tuple(notes),
@@ -145,10 +147,10 @@ def _complete_rows(used: dict[str, pd.Series], notes: list[str]) -> pd.Index:
 def _refuse_oversized(chosen: Formula, used: dict[str, pd.Series], n: int) -> None:
     width = {text: 1 if v.dtype.kind == "f" else v.nunique() for text, v in used.items()}
     sizes = {":".join(t): float(np.prod([float(width[f]) for f in t])) for t in chosen.terms}
-    if n * sum(sizes.values()) > MOST_CELLS:
+    if n * sum(sizes.values()) > MOST_DESIGN_CELLS:
         raise InputError(
             f"The design would have {n:,} rows and {sum(sizes.values()):,.0f} columns, over the "
-            f"limit of {MOST_CELLS:,} cells. Its widest term is "
+            f"limit of {MOST_DESIGN_CELLS:,} cells. Its widest term is "
             f"'{max(sizes, key=sizes.__getitem__)}'."
         )
 

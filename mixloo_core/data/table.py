@@ -1,9 +1,7 @@
 """The user's table, and the one reader that the dashboard and the command line share."""
 
-import io
-import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -11,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from mixloo_core.arrays import digest
-from mixloo_core.data import grid, numbers, text
+from mixloo_core.data import grid, limits, numbers, text
+from mixloo_core.data.binary import parquet_frame, sheet_rows
 from mixloo_core.data.columns import Column, describe, to_labels
-from mixloo_core.errors import InputError, counted, listing, unknown
+from mixloo_core.errors import InputError, unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +23,14 @@ class Table:
     name: str = "table"
     notes: tuple[str, ...] = ()
     """What the reader detected or skipped."""
+    options: dict[str, str] | None = None
+    """The arguments that `read_table` was given; None if the table came from no file."""
+    sheets: tuple[str, ...] = ()
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, name: str = "table") -> "Table":
         """A table from any data frame. The frame's index is not used."""
+        limits.check_table(*frame.shape)
         names = [grid.clean_name(column) for column in frame.columns]
         grid.refuse_repeated(names)
         if frame.empty:
@@ -84,15 +87,18 @@ def read_table(
         raise unknown("delimiter", str(delimiter), text.DELIMITERS)
     if decimal not in (None, *numbers.DECIMALS):
         raise unknown("decimal mark", str(decimal), numbers.DECIMALS)
-    content = source if isinstance(source, bytes) else _read_file(Path(source))
+    content = limits.file_bytes(source)
     name = name or ("table" if isinstance(source, bytes) else Path(source).name)
+    given = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    options, sheets = {option: value for option, value in given.items() if value}, list[str]()
     if content.startswith(b"PAR1"):
-        return Table.from_frame(_parquet_frame(content), name)
+        return replace(Table.from_frame(parquet_frame(content), name), options=options)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or protected Excel workbook. Save it as xlsx or CSV.")
     notes: list[str] = []
     if content.startswith(b"PK\x03\x04"):
-        columns = grid.to_columns(_sheet_rows(content, sheet, notes), notes)
+        rows, sheets = sheet_rows(content, sheet, notes)
+        columns = grid.to_columns(rows, notes)
         decimal = decimal or "point"
     else:
         decoded, encoding = text.decode(content, encoding)
@@ -101,7 +107,7 @@ def read_table(
         decimal = decimal or numbers.detect_decimal(columns, delimiter)
         notes.insert(0, f"Read as {delimiter}-separated {encoding} text with a decimal {decimal}.")
     typed = {column: _typed(column, cells, decimal, notes) for column, cells in columns.items()}
-    return Table(_numbered(typed), name, tuple(notes))
+    return Table(_numbered(typed), name, tuple(notes), options, tuple(sheets))
 
 
 def _typed(name: str, cells: Sequence[str], decimal: str, notes: list[str]) -> object:
@@ -113,40 +119,3 @@ def _numbered(columns: dict[str, object]) -> pd.DataFrame:
     frame = pd.DataFrame(columns)
     frame.index = pd.RangeIndex(1, len(frame) + 1)
     return frame
-
-
-def _read_file(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-
-
-def _parquet_frame(content: bytes) -> pd.DataFrame:
-    try:
-        frame = pd.read_parquet(io.BytesIO(content))
-    except (ValueError, OSError) as error:
-        raise InputError(f"The Parquet file is damaged: {error}") from None
-    return frame.reset_index() if any(frame.index.names) else frame
-
-
-def _sheet_rows(content: bytes, sheet: str | None, notes: list[str]) -> list[list[str]]:
-    import openpyxl  # slow to import, and seldom needed
-
-    try:
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError):
-        raise InputError("The file is a zip archive, but not a readable xlsx workbook.") from None
-    names = [page.title for page in book.worksheets]
-    if sheet is not None and sheet not in names:
-        raise unknown("sheet", sheet, names)
-    for title in [sheet] if sheet else names:
-        cells = book[title].iter_rows(values_only=True)
-        rows = [["" if cell is None else str(cell) for cell in row] for row in cells]
-        if any(map(any, rows)):
-            notes.append(
-                f"Read sheet '{title}' of {counted(len(names), 'sheet')}: {listing(names)}."
-            )
-            width = max(map(len, rows))
-            return [row + [""] * (width - len(row)) for row in rows]
-    raise InputError("The sheet is empty.")

@@ -8,6 +8,7 @@ from collections import Counter
 
 import charset_normalizer
 
+from mixloo_core.data import limits
 from mixloo_core.errors import InputError
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
@@ -68,12 +69,20 @@ def split(text: str, delimiter: str | None) -> tuple[list[list[str]], str]:
         text = text[declared.end() :]
         delimiter = delimiter or {v: k for k, v in DELIMITERS.items()}.get(declared[1])
     delimiter = delimiter or _detect_delimiter(text)
+    _check_size(text, DELIMITERS[delimiter])
     try:
         return _rows(text, delimiter), delimiter
     except csv.Error as error:
         raise InputError(
             f"The file cannot be cut into cells ({error}). Check its quotes."
         ) from None
+
+
+def _check_size(text: str, mark: str) -> None:
+    """From counts alone. Quoted delimiters count too, which errs on the safe side."""
+    lines = text.count("\n", 0, len(text) - 1) + 1
+    cells = lines + (text.count(mark) - text.count("  ") * 2 if mark == " " else text.count(mark))
+    limits.check_table(lines - 1, max(1, cells // lines))
 
 
 def _rows(text: str, delimiter: str) -> list[list[str]]:

@@ -11,6 +11,7 @@ from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import counted
 from mixloo_core.estimators.autocorrelation import mean_error
 from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Subject
 from mixloo_core.threads import mapped
 
 LARGEST_RHAT = 1.05
@@ -35,25 +36,16 @@ class Convergence:
     """Whether more draws would help with one of the problems."""
 
 
-def parameter_names(model: Model) -> list[str]:
-    """The scalar unknowns, in the order of `trace`: coefficients, then the others."""
-    return [*model.design.names, *(q.name for q in model.sampled if not q.per_coefficient)]
-
-
-def trace(model: Model, draws: Draws, position: int) -> Array:
-    """One of `parameter_names` over the draws, shape (chains, draws)."""
-    if position >= model.p:
-        return draws.params[parameter_names(model)[position]][..., 0]
-    centre = model.location if position == 0 and model.design.intercept else 0.0
-    return draws.beta[..., position].astype(np.float64) + centre
-
-
-def convergence(model: Model, draws: Draws) -> Convergence:
+def convergence(model: Subject, draws: Draws) -> Convergence:
     """Check every scale parameter, and the coefficients that mix the most slowly."""
-    everything = parameter_names(model)
-    positions = [*_slowest(draws), *range(model.p, len(everything))]
-    names = tuple(everything[position] for position in positions)
-    values = np.stack([trace(model, draws, position) for position in positions])
+    everything = model.parameter_names
+    positions = [*_slowest(draws), *range(draws.beta.shape[2], len(everything))]
+    traces = [(everything[place], model.trace(draws.params, place)) for place in positions]
+    # A user's Stan program may list constants among its transformed parameters.
+    if not (varying := [(name, values) for name, values in traces if np.ptp(values) > 0]):
+        size = np.full(1, float(np.prod(draws.shape)))
+        return Convergence(everything[:1], np.ones(1), size, size, draws.divergences, ())
+    names, values = tuple(name for name, _ in varying), np.stack([v for _, v in varying])
     if draws.shape[0] == 1:  # compare the two halves of a lone chain
         values = values[..., : draws.shape[1] // 2 * 2].reshape(len(values), 2, -1)
     with np.errstate(all="ignore"):
@@ -72,13 +64,18 @@ def _quick_ess(values: Array) -> Array:
 
     def ess(part: slice) -> Array:
         series = np.ascontiguousarray(by_parameter[part], np.float64)
-        return series.var(axis=1) / np.maximum(mean_error(series, len(values)) ** 2, 1e-300)
+        sizes = series.var(axis=1) / np.maximum(mean_error(series, len(values)) ** 2, 1e-300)
+        return np.where(np.ptp(series, axis=1) > 0, sizes, np.inf)
 
     return np.concatenate(list(mapped(ess, blocks(*by_parameter.shape))))
 
 
+def _independent(draws: Draws) -> bool:
+    return draws.engine in ENGINES and ENGINES[draws.engine].independent
+
+
 def _slowest(draws: Draws) -> list[int]:
-    if ENGINES[draws.engine].independent:
+    if _independent(draws):
         return list(range(min(draws.beta.shape[2], _COEFFICIENTS_CHECKED)))
     return sorted(np.argsort(_quick_ess(draws.beta))[:_COEFFICIENTS_CHECKED].tolist())
 
@@ -91,7 +88,7 @@ def mixes_poorly(model: Model, draws: Draws) -> bool:
 
 
 def _problems(draws: Draws, names: tuple[str, ...], rhat: Array, ess: Array) -> list[str]:
-    if ENGINES[draws.engine].independent:
+    if _independent(draws):
         return []
     total, problems = draws.shape[0] * draws.shape[1], []
     if rhat.max() > LARGEST_RHAT:

@@ -7,10 +7,10 @@ from types import ModuleType
 
 from mixloo_core.arrays import Array, digest
 from mixloo_core.engines.nuts import MAX_DEPTH, REFRESH, Nuts, NutsCall
+from mixloo_core.engines.stan_input import stan_input
 from mixloo_core.errors import SamplingError
 from mixloo_core.locations import workspace
-from mixloo_core.models import stan_program
-from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Subject
 
 _INSTALL = (
     "Install it with `python -m cmdstanpy.install_cmdstan` (it needs make and a C++ compiler), "
@@ -63,11 +63,11 @@ class CmdStan(Nuts):
     name = "cmdstan"
     title = "CmdStan (installed)"
 
-    def obstacle(self, model: Model) -> str | None:
+    def obstacle(self, model: Subject) -> str | None:
         return missing()
 
-    def prepare(self, model: Model) -> None:
-        executable(stan_program.program(model))
+    def prepare(self, model: Subject) -> None:
+        executable(stan_input(model).program)
 
     def run(self, call: NutsCall) -> tuple[list[str], Array]:
         compiled = _cmdstanpy().CmdStanModel(exe_file=executable(call.program))

@@ -11,7 +11,10 @@ from mixloo_core.models import conjugate
 from mixloo_core.models.conjugate import Conjugate
 from mixloo_core.models.model import Model
 from mixloo_core.models.sigma_grid import SigmaGrid, sigma_grid
+from mixloo_core.models.subject import Subject
 from mixloo_core.models.target import Target
+
+NO_CLOSED_FORM = "A closed form exists only for the Gaussian family with a normal or flat prior."
 
 
 @lru_cache(maxsize=2)
@@ -39,12 +42,18 @@ class Exact(Engine):
     title = "Exact"
     independent = True
 
-    def obstacle(self, model: Model) -> str | None:
+    def obstacle(self, model: Subject) -> str | None:
         if conjugate.applies(model):
             return None
-        return "A closed form exists only for the Gaussian family with a normal or flat prior."
+        if not isinstance(model, Model):
+            return "Only Stan samples groups of rows and your own programs."
+        return NO_CLOSED_FORM
 
-    def chain(self, model: Model, request: ChainRequest, report: Report) -> Chain:
+    def seconds_per_draw(self, model: Subject) -> float:
+        return model.width * (5e-8 + 1e-10 * min(model.n, model.width))
+
+    def chain(self, model: Subject, request: ChainRequest, report: Report) -> Chain:
+        assert isinstance(model, Model)
         rng = np.random.default_rng(request.seed)
         if request.target.kind == "mixture":
             fit, _ = solve(model, Target.posterior())

@@ -22,6 +22,7 @@ from mixloo_core.models.latents import (
     collapsible,
 )
 from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Subject
 from mixloo_core.models.target import Target
 
 WARMUP = 100
@@ -39,16 +40,25 @@ class Gibbs(Engine):
     title = "Gibbs"
     fallback = "stan"
 
-    def obstacle(self, model: Model) -> str | None:
+    def obstacle(self, model: Subject) -> str | None:
+        if not isinstance(model, Model):
+            return "Only Stan samples groups of rows and your own programs."
         if isinstance(model.family, ScaleMixture):
             return None
         return f"The {model.family.name} family is no scale mixture of normals. Use --engine stan."
 
-    def suits(self, model: Model) -> bool:
+    def suits(self, model: Subject) -> bool:
         """On a small problem NUTS is as quick, and it mixes better."""
-        return model.p > 15 or model.n * model.p > 2000
+        return model.width > 15 or model.n * model.width > 2000
 
-    def chain(self, model: Model, request: ChainRequest, report: Report) -> Chain:
+    def seconds_per_draw(self, model: Subject) -> float:
+        assert isinstance(model, Model)
+        short, long = sorted((model.n, model.p))
+        sweep = 6e-4 + 1e-7 * long + short * long * 2e-9 + short**2 * (long + short) * 2.5e-11
+        return sweep * (2 * SHRINKAGE_SWEEPS if model.prior.sampled else 1.1)
+
+    def chain(self, model: Subject, request: ChainRequest, report: Report) -> Chain:
+        assert isinstance(model, Model)
         state = _State(model, request.target, np.random.default_rng(request.seed))
         sweeps = SHRINKAGE_SWEEPS if model.prior.sampled else 1
         warmup = request.warmup or WARMUP * (2 if model.sampled else 1)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from mixloo_core.arrays import Array
-from mixloo_core.engines.base import ChainRequest, Engine, Report, starting_point
+from mixloo_core.engines.base import ChainRequest, Engine, Report
 from mixloo_core.engines.draws import Chain
+from mixloo_core.engines.stan_input import stan_input
 from mixloo_core.errors import SamplingError
-from mixloo_core.models import stan_program
-from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Subject
 
 MAX_DEPTH = 10
 REFRESH = 20
@@ -27,7 +27,7 @@ class NutsCall:
 
     program: str
     data: dict[str, Any]
-    start: dict[str, Any]
+    start: dict[str, Any] | None
     seed: int
     warmup: int
     draws: int
@@ -55,20 +55,21 @@ class Nuts(Engine):
     def run(self, call: NutsCall) -> tuple[list[str], Array]:
         """Column names and the table of draws, as in CmdStan's CSV output."""
 
-    def chain(self, model: Model, request: ChainRequest, report: Report) -> Chain:
-        rng = np.random.default_rng(request.seed)
-        # Shrinkage scales make a funnel that needs short steps, and too many dimensions for a
-        # dense metric. Elsewhere a dense one removes the correlation between a few coefficients.
-        shrinks = bool(model.prior.sampled)
+    def seconds_per_draw(self, model: Subject) -> float:
+        steps = 10 if model.width <= 15 else 80
+        return 2 * steps * (5e-6 + model.n * (1e-7 + 1e-9 * model.width))
+
+    def chain(self, model: Subject, request: ChainRequest, report: Report) -> Chain:
+        rng, stan = np.random.default_rng(request.seed), stan_input(model)
         call = NutsCall(
-            program=stan_program.program(model),
-            data=stan_program.data(model, request.target),
-            start=stan_program.to_stan(model, starting_point(model, rng)),
+            program=stan.program,
+            data=stan.data(request.target),
+            start=stan.start(rng),
             seed=int(rng.integers(1, 2**31)),
             warmup=request.warmup or min(1000, max(300, request.draws)),
             draws=request.draws,
-            adapt_delta=request.adapt_delta or (0.95 if shrinks else 0.8),
-            metric="dense_e" if model.p <= 15 and not shrinks else "diag_e",
+            adapt_delta=request.adapt_delta or stan.adapt_delta,
+            metric=stan.metric,
         )
         try:
             with redirect_stdout(_ProgressReader(report)):
@@ -76,7 +77,7 @@ class Nuts(Engine):
         except (RuntimeError, ValueError) as error:
             raise SamplingError(f"Stan could not sample the {request.target}: {error}") from None
         return Chain(
-            stan_program.from_stan(model, columns, values),
+            stan.read(columns, values),
             divergences=int(values[:, columns.index("divergent__")].sum()),
             saturated=int((values[:, columns.index("treedepth__")] >= MAX_DEPTH).sum()),
         )

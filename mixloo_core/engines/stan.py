@@ -4,7 +4,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array
 from mixloo_core.engines.nuts import MAX_DEPTH, REFRESH, Nuts, NutsCall
-from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Subject
 
 
 class EmbeddedStan(Nuts):
@@ -13,7 +13,7 @@ class EmbeddedStan(Nuts):
     name = "stan"
     title = "Stan (embedded)"
 
-    def obstacle(self, model: Model) -> str | None:
+    def obstacle(self, model: Subject) -> str | None:
         return None
 
     def run(self, call: NutsCall) -> tuple[list[str], Array]:
@@ -28,7 +28,7 @@ class EmbeddedStan(Nuts):
             delta=call.adapt_delta,
             max_depth=MAX_DEPTH,
             metric=call.metric,
-            inits=compiled.unconstrain(call.start),
+            inits=compiled.unconstrain(call.start) if call.start else None,
             refresh=REFRESH,
         )
         values = np.hstack([fit.sampler_stats[0], fit.draws()[0]])

@@ -2,24 +2,64 @@
 
 import numpy as np
 
-from mixloo_core.arrays import blocks, log_sum_exp
+from mixloo_core.arrays import Array, blocks, log_sum_exp
 from mixloo_core.engines.exact import loo_log_density, solve
 from mixloo_core.estimators.estimate import Estimate
+from mixloo_core.models import conjugate
+from mixloo_core.models.grouped import Grouped
 from mixloo_core.models.model import Model
+from mixloo_core.models.sigma_grid import sigma_grid
+from mixloo_core.models.subject import Subject
 from mixloo_core.models.target import Target
+from mixloo_core.threads import mapped
 
 
-def exact(model: Model) -> Estimate:
+def has_closed_form(model: Subject) -> bool:
+    """Whether `exact` applies."""
+    return conjugate.applies(model.regression if isinstance(model, Grouped) else model)
+
+
+def exact(model: Subject) -> Estimate:
     """No draws are involved: an unknown σ is integrated out by quadrature."""
+    if isinstance(model, Grouped):
+        return _estimate(*_of_groups(model))
+    assert isinstance(model, Model)
     fit, grid = solve(model, Target.posterior())
     lppd = [
         log_sum_exp(grid.log_mass[:, None] + fit.fitted_log_density(grid.sigma, rows), axis=0)
         for rows in blocks(model.n, len(grid.sigma))
     ]
+    return _estimate(loo_log_density(model), np.concatenate(lppd))
+
+
+def _of_groups(grouped: Grouped) -> tuple[Array, Array]:
+    """Ratios of evidences: with each group's rows counted never, once and twice."""
+    model = grouped.regression
+
+    def log_evidence(weights: Array) -> float:
+        fit = conjugate.Conjugate(model, weights)
+        grid = sigma_grid(fit, cover_loo=False)
+        total = fit.log_evidence(grid.sigma)
+        for q in model.sampled:
+            total += q.log_density_of_log(grid.sigma) + np.log(grid.spacing)
+        if not model.prior.proper:
+            total -= np.log(fit.s).sum()
+        constants = model.design.log_jacobian - 0.5 * np.log(2 * np.pi)
+        return float(log_sum_exp(total) + weights @ constants)
+
+    def pair(group: int) -> list[float]:
+        inside = grouped.membership == group
+        return [log_evidence(1.0 - inside), log_evidence(1.0 + inside)]
+
+    once, (never, twice) = (
+        log_evidence(np.ones(model.n)),
+        np.array([*mapped(pair, range(grouped.n))]).T,
+    )
+    return once - never, twice - once
+
+
+def _estimate(pointwise: Array, lppd: Array) -> Estimate:
+    zeros = np.zeros(len(pointwise))
     return Estimate(
-        pointwise=loo_log_density(model),
-        pointwise_mcse=np.zeros(model.n),
-        flagged=np.zeros(model.n, bool),
-        mcse=0.0,
-        lppd=np.concatenate(lppd),
+        pointwise=pointwise, pointwise_mcse=zeros, flagged=zeros > 0, mcse=0.0, lppd=lppd
     )

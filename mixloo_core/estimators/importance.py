@@ -95,6 +95,7 @@ def reweight(log_lik: LogLik, log_weights: Array) -> Estimate:
         weights, log_sums = normalise(log_weights - block)
         k, lppd = fit_tail(weights).k, log_sum_exp(log_weights + block) - log_total
         flagged = starved(k, effective_draws(weights), size) | everywhere
+        flagged &= np.ptp(block, axis=1) > 0  # a constant is exact under any weights
         return Block(log_total - log_sums, size * (shared - weights), lppd, flagged, k)
 
     return tally(log_lik, estimator)

@@ -12,6 +12,8 @@ from mixloo_core.arrays import Array, Index, Params, blocks, log_sum_exp
 from mixloo_core.estimators.direction import Line
 from mixloo_core.models.model import Model
 
+LINE_DIMENSIONS = 20
+"""Beyond this many coefficients, no one line adds anything to the collapsed form."""
 _SPACING = 1.25  # in standard deviations; on a normal integrand this leaves an error of 1e-5
 _DROP = 9.0  # log units below its peak at which an integrand is cut
 _MOST_NODES = 1500
@@ -31,20 +33,43 @@ def expected_nodes(line: Line) -> float:
 
 def line_log_lik(model: Model, draws: Params, line: Line) -> Array:
     """Minus the log of each draw's ratio, to use in place of its log-likelihood. NaN on failure."""
+    return _walk(model, draws, line, None)[0]
+
+
+def line_draws(
+    model: Model, draws: Params, line: Line, rng: np.random.Generator
+) -> tuple[Array, Params]:
+    """The same, and each draw moved along its line to where the other rows alone would put it.
+
+    Weighted by their ratios, the moved draws are a sample of the leave-one-out posterior.
+    """
+    log_lik, steps = _walk(model, draws, line, rng)
+    return log_lik, _moved(model, draws, line, steps[:, None])
+
+
+def _moved(model: Model, draws: Params, line: Line, u: Array) -> Params:
+    positive = (q for q in model.sampled if q.name in line.step)
+    scalars = {q.name: q.moved(draws[q.name], u * line.step[q.name]) for q in positive}
+    return draws | scalars | {"beta": draws["beta"] + u * line.step["beta"]}
+
+
+def _walk(model: Model, draws: Params, line: Line, rng: np.random.Generator | None) -> Array:
     positive = {q.name: q for q in model.sampled}
     place = sum(
         (np.log(draws[name] - positive[name].lower) if name in positive else draws[name]) @ dual
         for name, dual in line.dual.items()
     )
     place = np.asarray(place) - np.mean(place)
-    result = np.empty(len(place))
+    result = np.empty((2, len(place)))
     for part in blocks(len(place), model.n + model.p, 100_000):
         some = {name: values[part].astype(np.float64) for name, values in draws.items()}
-        result[part] = _integrate(model, some, line, place[part])
+        result[:, part] = _integrate(model, some, line, place[part], rng)
     return result
 
 
-def _integrate(model: Model, draws: Params, line: Line, place: Array) -> Array:
+def _integrate(
+    model: Model, draws: Params, line: Line, place: Array, rng: np.random.Generator | None
+) -> Array:
     growth, eta, along = _growth(line), model.eta(draws["beta"]), model.x @ line.step["beta"]
     positive = [q for q in model.sampled if q.name in line.step]
     others = np.arange(model.n) != line.row
@@ -52,10 +77,7 @@ def _integrate(model: Model, draws: Params, line: Line, place: Array) -> Array:
     def log_integrands(active: Index, w: Array) -> Array:
         """Without the row and with it, shape (2, draws)."""
         u = (np.sinh(growth * w) / growth - place[active])[:, None]
-        params = {name: values[active] for name, values in draws.items()}
-        params["beta"] += u * line.step["beta"]
-        for q in positive:
-            params[q.name] = q.moved(params[q.name], u * line.step[q.name])
+        params = _moved(model, {name: values[active] for name, values in draws.items()}, line, u)
         log_lik = model.log_lik_at(eta[active] + u * along, params)
         own = log_lik[:, line.row].copy()
         log_lik[:, line.row] = 0
@@ -68,17 +90,20 @@ def _integrate(model: Model, draws: Params, line: Line, place: Array) -> Array:
 
     everyone, anchor = np.arange(len(place)), np.arcsinh(growth * place) / growth
     sums = log_integrands(everyone, anchor)
-    peaks = sums.copy()
+    peaks, chosen = sums.copy(), anchor.copy()
     for side in (1, -1):
         active = everyone
         for node in range(1, _MOST_NODES):
             w = anchor[active] + side * node * _SPACING
             values = log_integrands(active, w)
             sums[:, active] = log_sum_exp(np.stack([sums[:, active], values]), axis=0)
+            if rng:
+                taken = rng.random(len(active)) < np.exp(values[0] - sums[0, active])
+                chosen[active[taken]] = w[taken]
             peaks[:, active] = np.maximum(peaks[:, active], values)
             # A draw on the far side of the centre walks on, whatever dip it has to cross.
             active = active[(values > peaks[:, active] - _DROP).any(axis=0) | (side * w < 0)]
             if not len(active):
                 break
         sums[:, active] = np.nan
-    return sums[1] - sums[0]
+    return np.stack([sums[1] - sums[0], np.sinh(growth * chosen) / growth - place])

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from mixloo_core.arrays import Array, blocks
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import InputError, counted
-from mixloo_core.models.model import Model, Rows
+from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Rows, Subject
 from mixloo_core.models.target import Target
 from mixloo_core.threads import mapped
 
@@ -49,8 +50,10 @@ class LogLik:
         return cls(target, chains, draws, n, lambda rows: np.ascontiguousarray(by_row[rows]))
 
     @classmethod
-    def from_draws(cls, model: Model, draws: Draws) -> "LogLik":
+    def from_draws(cls, model: Subject, draws: Draws) -> "LogLik":
         """From a model and its draws. A large matrix is never held whole."""
+        if not isinstance(model, Model):
+            return cls.from_array(model.log_lik(draws.params), draws.target)
         chains, length = draws.shape
         params = draws.flat()
 

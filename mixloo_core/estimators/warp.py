@@ -7,13 +7,13 @@ bridge sampling then finds the ratio (Meng and Schilling 2002).
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from mixloo_core.arrays import Array, blocks, normalise, softplus
+from mixloo_core.arrays import Array, Index, normalise, softplus
 from mixloo_core.engines.draws import Draws
 from mixloo_core.estimators.answers import Answers, judged, linearised, log_progress
 from mixloo_core.estimators.importance import TOO_FEW_DRAWS, effective_draws
 from mixloo_core.estimators.pooling import bridge
 from mixloo_core.models.model import Model
-from mixloo_core.threads import mapped
+from mixloo_core.models.unconstrained import log_densities, to_points
 
 MOST_DIMENSIONS = 2000
 """Beyond this, the noise in the fitted map alone would part the samples."""
@@ -38,48 +38,25 @@ class _Whitening:
         return other.mean + other.sd * z
 
 
-def dimensions(model: Model) -> int:
-    """The number of unknowns."""
-    return model.p + sum(map(model.size, model.sampled))
-
-
-def _unconstrained(model: Model, draws: Draws) -> Array:
-    """Coefficients with scales of their own are measured in those, which removes the funnel."""
-    params = {name: values.astype(np.float64) for name, values in draws.flat().items()}
-    beta = params["beta"] / (np.sqrt(model.prior_variance(params)) if model.prior.sampled else 1)
-    return np.hstack([beta, *(np.log(params[q.name] - q.lower) for q in model.sampled)])
-
-
-def _log_density(model: Model, points: Array, left_out: int | None) -> Array:
-    ends = np.cumsum([model.p, *map(model.size, model.sampled)])
-
-    def density(part: slice) -> Array:
-        beta, *logs = np.split(points[part], ends[:-1], axis=1)
-        params = {q.name: q.lower + np.exp(u) for q, u in zip(model.sampled, logs, strict=True)}
-        sd = np.sqrt(model.prior_variance(params)) if model.prior.sampled else np.ones(1)
-        params["beta"] = beta * sd
-        log_lik = model.log_lik(params)
-        if left_out is not None:
-            log_lik[:, left_out] = 0
-        jacobian = points[part, model.p :].sum(axis=1) + np.log(sd).sum(axis=-1)
-        return log_lik.sum(axis=1) + model.log_prior(params) + jacobian
-
-    values = np.concatenate(list(mapped(density, blocks(len(points), model.n + model.p, 10**6))))
-    return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf)
-
-
 @np.errstate(all="ignore")
-def warp(model: Model, posterior: Draws, refitted: Draws) -> Answers:
-    """Each half of the chains is mapped as the other half says: its own map would flatter it."""
+def warp(model: Model, posterior: Draws, refitted: Draws, rows: Index) -> Answers:
+    """`rows` are the model's rows that the refit lacks: one, or a whole group.
+
+    Each half of the chains is mapped as the other half says: its own map would flatter it.
+    """
     (row,), (chains, length) = refitted.target.left_out, posterior.shape
-    full, without = _unconstrained(model, posterior), _unconstrained(model, refitted)
+    full, without = to_points(model, posterior.flat()), to_points(model, refitted.flat())
     early = np.tile(np.arange(length) < length // 2, chains)
-    first, second = -_log_density(model, full, None), _log_density(model, without, row)
+
+    def log_full(points: Array) -> Array:
+        return np.add(*log_densities(model, points, rows))
+
+    first, second = -log_full(full), log_densities(model, without, rows)[0]
     for half in (early, ~early):
         here, there = _Whitening(full[~half]), _Whitening(without[~half])
         stretch = there.log_volume - here.log_volume
-        first[half] += stretch + _log_density(model, here.onto(there, full[half]), row)
-        second[half] += stretch - _log_density(model, there.onto(here, without[half]), None)
+        first[half] += stretch + log_densities(model, here.onto(there, full[half]), rows)[0]
+        second[half] += stretch - log_full(there.onto(here, without[half]))
     link, size = bridge(first, second), len(first)
     error, series = linearised(np.split(-link.influence[None], 2, axis=1), chains)
     outward = normalise(-softplus(-link.log_odds[None, :size]))[0]

@@ -9,7 +9,7 @@ import pandas as pd
 from mixloo_core.arrays import Array
 from mixloo_core.data.design import Design, build_design
 from mixloo_core.data.table import Table
-from mixloo_core.errors import InputError, lookup
+from mixloo_core.errors import InputError, counted, listing, lookup
 from mixloo_core.models import conjugate, propriety
 from mixloo_core.models.families import FAMILIES, guess_family
 from mixloo_core.models.families.base import Family
@@ -70,8 +70,21 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
         intercept_sd=spread if own_intercept else None,
         notes=tuple(notes + _scale_warnings(x, spec)),
     )
+    model = _without_rows(model) if spec.drop_rows else model
     propriety.check(model)
     return _with_fitted_sigma(model) if spec.sigma == EMPIRICAL_BAYES else model
+
+
+def _without_rows(model: Model) -> Model:
+    design, rows = model.design, model.spec.drop_rows
+    assert design.table
+    if absent := [row for row in rows if not 1 <= row <= len(design.table.frame)]:
+        raise InputError(f"Row {listing(absent)} cannot be dropped: the table has no such row.")
+    kept = ~np.isin(design.rows, rows)
+    if kept.sum() < 2:
+        raise InputError("Leave-one-out needs at least two rows. Drop fewer.")
+    note = f"Fitted without {counted(len(rows), 'row')}: {listing(rows, 20)}."
+    return replace(model, design=design.only(kept), x=model.x[kept], notes=(*model.notes, note))
 
 
 def _refuse_foreign(spec: ModelSpec, names: Sequence[str], own: Sequence[str], owner: str) -> None:

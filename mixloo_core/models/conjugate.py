@@ -4,15 +4,18 @@ One singular value decomposition of the prior-scaled design serves every σ: alo
 direction k, the fit keeps the share s_k² / (s_k² + σ²) of the data.
 """
 
+from typing import TypeGuard
+
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, blocks
 from mixloo_core.errors import InputError
 from mixloo_core.models.families.gaussian import Gaussian
-from mixloo_core.models.model import ALL, Model, Rows
+from mixloo_core.models.model import Model
 from mixloo_core.models.positive import normal_log_density
 from mixloo_core.models.priors.flat import Flat
 from mixloo_core.models.priors.normal import Normal
+from mixloo_core.models.subject import ALL, Rows, Subject
 
 LOG_SIGMA_RANGE = (-27.0, 7.0)
 """The range of log σ that is searched, relative to the spread of the response."""
@@ -23,9 +26,9 @@ def possible(family: type, prior: type) -> bool:
     return issubclass(family, Gaussian) and issubclass(prior, Normal | Flat)
 
 
-def applies(model: Model) -> bool:
+def applies(model: Subject) -> TypeGuard[Model]:
     """Whether the model is conjugate given σ."""
-    return possible(type(model.family), type(model.prior))
+    return isinstance(model, Model) and possible(type(model.family), type(model.prior))
 
 
 class Conjugate:
@@ -108,6 +111,20 @@ class Conjugate:
         residual, slack = self.residuals(sigma, rows)
         density = normal_log_density(residual, sigma[:, None] * np.sqrt(2 - slack))
         return density + self.model.design.log_jacobian[rows]
+
+    def gain(self, sigma: Array) -> Array:
+        """What turns the response's projections into the posterior mean's, shape (sigmas, rank)."""
+        return self.s / (self.s**2 + self.ridge(sigma))
+
+    def coefficient_moments(self, sigma: Array, mass: Array) -> tuple[Array, Array]:
+        """The posterior mean and sd of beta, where σ takes these values with these masses."""
+        ridge, means = self.ridge(sigma), self.gain(sigma) * self.projected
+        centre = mass @ means
+        between = (np.sqrt(mass)[:, None] * (means - centre)) @ self.vt
+        variance = mass @ (sigma[:, None] ** 2 / (self.s**2 + ridge)) @ self.vt**2
+        if len(self.s) < self.model.p:
+            variance += mass @ (sigma**2 / ridge[:, 0]) * np.maximum(1 - (self.vt**2).sum(0), 0)
+        return centre @ self.vt * self.sd, np.sqrt(variance + (between**2).sum(axis=0)) * self.sd
 
     def draw(self, sigma: Array, rng: np.random.Generator, left_out: Index | None = None) -> Array:
         """One beta for each σ; where rows are given, each from that row's leave-one-out posterior.

@@ -1,5 +1,7 @@
 """A model written out for people, and what its prior predicts."""
 
+import re
+
 import numpy as np
 
 from mixloo_core.arrays import Array
@@ -7,13 +9,10 @@ from mixloo_core.errors import listing
 from mixloo_core.models.model import Model
 from mixloo_core.models.positive import tex
 
-
-def headline(model: Model) -> str:
-    """The model in one line."""
-    return (
-        f"{model.family.title} regression of {model.design.response}. {model.prior.title} prior, "
-        f"n = {model.n:,}, p = {model.p:,}"
-    )
+_SYMBOLS = {
+    **{"beta": "β", "eta": "η", "lambda": "λ", "nu": "ν", "phi": "φ", "sigma": "σ", "tau": "τ"},
+    **{"sim": "~", "sum": "Σ", "dots": "…", "times": "×", "cdot": "·", "propto": "∝", "big": ""},
+}
 
 
 def latex(model: Model) -> str:
@@ -35,6 +34,15 @@ def latex(model: Model) -> str:
     lines += [parameter.latex for parameter in model.sampled]
     lines += [rf"\{name} &= {tex(value)}" for name, value in model.family.fixed.items()]
     return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
+
+
+def plain_lines(model: Model) -> list[str]:
+    """The same in plain text, for where nothing typesets mathematics."""
+    source = latex(model).removeprefix(r"\begin{aligned}").removesuffix(r"\end{aligned}")
+    source = re.sub(r"\\text\{(.*?)\}", r"\1", source.replace(r" \\ ", "\n"))
+    source = re.sub(r"\\([a-zA-Z]+|[, ])", lambda m: _SYMBOLS.get(m[1], " "), source)
+    source = re.sub(r"\{(\w+)\}", r"\1", source).translate(str.maketrans("{}", "()", "&"))
+    return [" ".join(line.split()) for line in source.splitlines()]
 
 
 def prior_predictive(model: Model, count: int = 200, seed: int = 0) -> Array:

@@ -1,6 +1,7 @@
 """The latent scales that make a model Gaussian, and what each row's predictor is without it."""
 
 from dataclasses import dataclass
+from typing import TypeGuard
 
 import numpy as np
 
@@ -8,17 +9,20 @@ from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.models.conditional import Conditional, solver
 from mixloo_core.models.families.base import ScaleMixture
 from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Subject
 
 _ABSENT = 1e-30  # the share of its precision that a left-out row keeps, so that 1/precision exists
 _LONG = 1500
 
 
-def collapsible(model: Model) -> bool:
+def collapsible(model: Subject) -> TypeGuard[Model]:
     """Whether the coefficients can be integrated out, and that is worth its time and memory.
 
     On a long, narrow table, nearly every row is served well by the plain likelihood.
     """
-    return isinstance(model.family, ScaleMixture) and (model.n <= _LONG or model.p > model.n / 20)
+    if not (isinstance(model, Model) and isinstance(model.family, ScaleMixture)):
+        return False
+    return model.n <= _LONG or model.p > model.n / 20
 
 
 @dataclass(frozen=True, eq=False)

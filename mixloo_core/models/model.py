@@ -1,23 +1,21 @@
 """A regression model: the one definition of its likelihood and its prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Params, digest
+from mixloo_core.arrays import Array, Params, digest
 from mixloo_core.data.design import Design
 from mixloo_core.models.families.base import Family
 from mixloo_core.models.positive import Positive, normal_log_density
 from mixloo_core.models.priors.base import Prior
 from mixloo_core.models.spec import ModelSpec
-
-Rows = slice | Index
-ALL = slice(None)
+from mixloo_core.models.subject import ALL, Rows, Subject
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(Subject):
     """y_i ~ family(eta_i), with eta = offset + x @ beta and priors that have mean zero.
 
     Make one with `build_model`.
@@ -33,17 +31,39 @@ class Model:
     """The intercept's prior mean. It is part of `offset`, so beta[0] is the departure from it."""
     intercept_sd: float | None
     """The scale of the intercept's own normal prior; None if it has none of its own."""
-    notes: tuple[str, ...]
-
-    @property
-    def n(self) -> int:
-        """The number of rows."""
-        return self.x.shape[0]
 
     @property
     def p(self) -> int:
         """The number of coefficients, the intercept included."""
         return self.x.shape[1]
+
+    @property
+    def width(self) -> int:
+        return self.p
+
+    @property
+    def discrete(self) -> bool:
+        return self.family.discrete
+
+    @property
+    def headline(self) -> str:
+        return (
+            f"{self.family.title} regression of {self.design.response}. {self.prior.title} prior, "
+            f"n = {self.n:,}, p = {self.p:,}"
+        )
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return (*self.design.names, *(q.name for q in self.sampled if not q.per_coefficient))
+
+    def trace(self, params: Params, position: int) -> Array:
+        if position >= self.p:
+            return params[self.parameter_names[position]][..., 0]
+        centre = self.location if position == 0 and self.design.intercept else 0.0
+        return super().trace(params, position) + centre
+
+    def lean(self) -> "Model":
+        return replace(self, design=replace(self.design, table=None))
 
     @property
     def first(self) -> int:
@@ -68,7 +88,6 @@ class Model:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the settings and of every number that the results depend on."""
         d = self.design
         return digest(self.spec, d.y, d.x, d.offset, d.trials, d.rows, d.names, d.labels)
 
@@ -96,7 +115,6 @@ class Model:
         return log_lik
 
     def log_lik(self, params: Params, rows: Rows = ALL) -> Array:
-        """log p(y_i | θ), shape (..., rows)."""
         return self.log_lik_at(self.eta(params["beta"], rows), params, rows)
 
     def coefficient_log_prior(self, params: Params) -> Array:

@@ -1,6 +1,7 @@
 """Everything that the user decides about a model."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -34,12 +35,15 @@ class ModelSpec(Roles):
     preset: str | None = None
     """'paper' gives all p coefficients, the intercept too, a prior of variance 100/p."""
     standardize: bool = True
+    drop_rows: Sequence[int] = ()
+    """Row numbers to fit without. The scaling and the priors stay those of the whole table."""
 
     def __post_init__(self) -> None:
         for name in ("predictors", "exclude"):
             value = getattr(self, name)
             if value is not None:
                 object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(value))
+        object.__setattr__(self, "drop_rows", tuple(sorted(set(map(int, self.drop_rows)))))
         for name in ("sigma", "nu", "prior_scale", "prior_df", "slab_scale", "slab_df"):
             value = getattr(self, name)
             if value is None or (name == "sigma" and value == EMPIRICAL_BAYES):

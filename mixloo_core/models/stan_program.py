@@ -4,19 +4,29 @@ One program serves every target, and all numbers are data, so CmdStan compiles i
 shape of model. No text of the user's enters it.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mixloo_core.arrays import Array, Params
 from mixloo_core.models.build import root_mean_square
+from mixloo_core.models.grouped import Grouped
 from mixloo_core.models.model import Model
 from mixloo_core.models.positive import Positive
 from mixloo_core.models.target import Target
 
+_GROUP_MIXTURE = (
+    "  vector[groups] terms = log_alpha;",
+    "  for (i in 1:n) {",
+    "    terms[group[i]] -= log_lik[i];",
+    "  }",
+    "  target += log_sum_exp(terms);",
+)
 
-def program(model: Model) -> str:
-    """The Stan source."""
+
+def program(model: Model, *, grouped: bool = False) -> str:
+    """The Stan source. With `grouped`, the mixture leaves out whole groups."""
     times = " * sigma" if model.spec.scale_by_sigma else ""
     scale = "prior_scale" + times
     own = bool(model.first)
@@ -35,7 +45,8 @@ def program(model: Model) -> str:
             *["real<lower=0> alpha_unit;"] * own,
             "real<lower=0, upper=1> power;  // 1, or less for a tempered posterior",
             "int<lower=0, upper=1> mixture;  // 1 samples the leave-one-out mixture",
-            "vector[n] log_alpha;  // the mixture's weights; zeros give the paper's",
+            *["int<lower=1> groups;", "array[n] int<lower=1, upper=groups> group;"] * grouped,
+            f"vector[{'groups' if grouped else 'n'}] log_alpha;  // the mixture's weights",
         ],
         "parameters": [
             *(_declaration(parameter) for parameter in model.sampled),
@@ -52,7 +63,7 @@ def program(model: Model) -> str:
             *(f"target += {term};" for term in priors if term),
             "target += power * sum(log_lik);",
             "if (mixture) {",
-            "  target += log_sum_exp(log_alpha - log_lik);",
+            *(_GROUP_MIXTURE if grouped else ["  target += log_sum_exp(log_alpha - log_lik);"]),
             "}",
         ],
     }
@@ -92,7 +103,7 @@ def _constants(model: Model) -> dict[str, float]:
 def coefficient_units(model: Model) -> Array:
     """A rough size for each coefficient, so that samplers see numbers near one."""
     typical = {q.name: np.full(model.size(q), q.typical) for q in model.sampled}
-    from_data = model.family.unit / (root_mean_square(model.x) * np.sqrt(model.p))
+    from_data = model.family.unit / ((root_mean_square(model.x) + 1e-100) * np.sqrt(model.p))
     return np.minimum(from_data, np.sqrt(model.prior_variance(typical)))
 
 
@@ -111,11 +122,24 @@ def data(model: Model, target: Target) -> dict[str, Any]:
         "alpha_unit": float(units[0]),
         "power": target.power,
         "mixture": int(target.kind == "mixture"),
-        # Stan's log_lik lacks the Jacobian of a transformed response, so the weights take it.
-        "log_alpha": np.maximum(
-            target.mixture_weights(model.n) - model.design.log_jacobian, -1e300
-        )[kept],
+        "log_alpha": log_alpha(target, model.design.log_jacobian)[kept],
     }
+
+
+def grouped_data(grouped: Grouped, target: Target) -> dict[str, Any]:
+    """The same for a target whose rows are groups."""
+    model = grouped.regression
+    left_out = tuple(grouped.members(target.left_out).tolist())
+    return data(model, replace(target, left_out=left_out, log_alpha=None)) | {
+        "groups": grouped.n,
+        "group": np.delete(grouped.membership, np.array(left_out, np.intp)) + 1,
+        "log_alpha": log_alpha(target, grouped.summed(model.design.log_jacobian)),
+    }
+
+
+def log_alpha(target: Target, log_jacobian: Array) -> Array:
+    """Stan's log_lik lacks the Jacobian of a transformed response, so the weights take it."""
+    return np.maximum(target.mixture_weights(len(log_jacobian)) - log_jacobian, -1e300)
 
 
 def to_stan(model: Model, params: Params) -> dict[str, Any]:

@@ -6,20 +6,19 @@ import numpy as np
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from mixloo_core.diagnostics.convergence import parameter_names, trace
 from mixloo_core.diagnostics.running import Running
 from mixloo_core.models.target import Target
 from mixloo_core.plots.observations import ROW_ELPD
 from mixloo_core.plots.style import CHAIN_COLOURS, plain, styled
 from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.run import Run
+from mixloo_core.runs.run import Result
 from mixloo_core.runs.traces import running_estimates
 
 _SKIPPED = 0.02  # of the draws: the first few estimates would flatten the rest of the curve
 _LONGEST_TRACE = 1000
 
 
-def running_rows(run: Run, positions: Sequence[int]) -> go.Figure:
+def running_rows(run: Result, positions: Sequence[int]) -> go.Figure:
     """One panel for each row: every estimator against the number of draws."""
     columns = min(2, len(positions))
     lines = -(-len(positions) // columns)
@@ -38,13 +37,13 @@ def running_rows(run: Run, positions: Sequence[int]) -> go.Figure:
     return figure.update_layout(margin_t=70, legend_y=1 + 36 / height)
 
 
-def running_total(run: Run) -> go.Figure:
+def running_total(run: Result) -> go.Figure:
     """Every estimator's total against the number of draws."""
     truth = run.estimates[run.reference].elpd if run.reference else np.nan
     return styled(go.Figure(_lines(run, running_estimates(run, None), 0, truth)), "Draws", "elpd")
 
 
-def _lines(run: Run, running: dict[str, Running], place: int, truth: float) -> list[go.Scatter]:
+def _lines(run: Result, running: dict[str, Running], place: int, truth: float) -> list[go.Scatter]:
     def line(name: str, x: Sized, y: object, dash: str = "solid") -> go.Scatter:
         method = METHODS[name]
         style = {"color": method.colour, "width": 2, "dash": dash}
@@ -61,9 +60,9 @@ def _lines(run: Run, running: dict[str, Running], place: int, truth: float) -> l
     return lines
 
 
-def chain_traces(run: Run, target: Target, position: int) -> go.Figure:
+def chain_traces(run: Result, target: Target, position: int) -> go.Figure:
     """One parameter over each chain's draws."""
-    values = trace(run.model, run.samples[target], position)
+    values = run.model.trace(run.samples[target].params, position)
     kept = np.arange(0, values.shape[1], max(1, values.shape[1] // _LONGEST_TRACE))
     lines = [
         go.Scatter(
@@ -76,4 +75,4 @@ def chain_traces(run: Run, target: Target, position: int) -> go.Figure:
         )
         for number, chain in enumerate(values)
     ]
-    return styled(go.Figure(lines), "Draw", plain(parameter_names(run.model)[position]), 320)
+    return styled(go.Figure(lines), "Draw", plain(run.model.parameter_names[position]), 320)

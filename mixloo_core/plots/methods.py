@@ -12,10 +12,10 @@ from mixloo_core.plots.style import (
     threshold,
 )
 from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.run import Run
+from mixloo_core.runs.run import Result
 
 
-def totals(run: Run) -> go.Figure:
+def totals(run: Result) -> go.Figure:
     """Each method's elpd, with bars of two Monte Carlo errors each way."""
     figure = go.Figure()
     for name, estimate in reversed(run.estimates.items()):
@@ -38,7 +38,7 @@ def totals(run: Run) -> go.Figure:
     return styled(figure, "elpd", "Method", 300).update_layout(showlegend=False)
 
 
-def times(run: Run) -> go.Figure:
+def times(run: Result) -> go.Figure:
     """What each method costs, the sampling that it needs included."""
     methods = [METHODS[name] for name in reversed(run.estimates)]
     bars = go.Bar(
@@ -51,7 +51,7 @@ def times(run: Run) -> go.Figure:
     return styled(go.Figure(bars), "Seconds", "Method", 300)
 
 
-def one_against_other(run: Run, across: str, up: str, selected: int | None = None) -> go.Figure:
+def one_against_other(run: Result, across: str, up: str, selected: int | None = None) -> go.Figure:
     """Each row's estimate by two methods, with the line on which they agree."""
     first, second = run.estimates[across], run.estimates[up]
     x, y, colour = first.pointwise, second.pointwise, METHODS[up].colour
@@ -67,7 +67,7 @@ def one_against_other(run: Run, across: str, up: str, selected: int | None = Non
     return styled(figure, f"{METHODS[across].title} estimate", f"{METHODS[up].title} estimate")
 
 
-def errors(run: Run, reference: str, selected: int | None = None) -> go.Figure:
+def errors(run: Result, reference: str, selected: int | None = None) -> go.Figure:
     """Each method's estimate minus the reference's, by row."""
     figure, rows, truth = go.Figure(), run.model.design.rows, run.estimates[reference].pointwise
     for name, estimate in reversed(run.estimates.items()):

@@ -14,13 +14,13 @@ from mixloo_core.plots.style import (
     threshold,
 )
 from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.run import Run
+from mixloo_core.runs.run import Result
 
 ROW_ELPD = "log p(y<sub>i</sub> | other rows)"
 
 
 def pointwise(
-    run: Run, methods: Sequence[str], selected: int | None = None, *, ranked: bool = False
+    run: Result, methods: Sequence[str], selected: int | None = None, *, ranked: bool = False
 ) -> go.Figure:
     """Estimates by row, with bars of two Monte Carlo errors each way."""
     figure, lead = go.Figure(), run.estimates[run.lead].pointwise
@@ -46,7 +46,7 @@ def pointwise(
     return styled(figure, "Rank, from the worst predicted" if ranked else "Row", ROW_ELPD, 430)
 
 
-def shares(run: Run, selected: int | None = None) -> go.Figure:
+def shares(run: Result, selected: int | None = None) -> go.Figure:
     """The share of the paper's mixture that each row holds."""
     rows, values = run.model.design.rows, run.mixture_shares
     figure = go.Figure(row_points(run, rows, values, selected, colour=METHODS["mixture"].colour))

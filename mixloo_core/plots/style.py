@@ -7,7 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from mixloo_core.arrays import Array, Index, Mask
-from mixloo_core.runs.run import Run
+from mixloo_core.runs.run import Result, Run
 
 NEUTRAL = "#8A8F98"
 ACCENT = "#1F83C8"
@@ -40,16 +40,17 @@ def threshold(figure: go.Figure, label: str, *, x: float | None = None, y: float
     if x is None:
         figure.add_hline(y, annotation_position="top left", **line)
     else:
-        figure.add_vline(x, annotation_position="bottom left", **line)
+        figure.add_vline(x, annotation_position="top right", **line)
 
 
-def shown_rows(run: Run, selected: int | None = None) -> Index:
+def shown_rows(run: Result, selected: int | None = None) -> Index:
     """Every row; or on a long table the extreme and flagged ones, and a sample of the rest."""
     n, lead = run.model.n, run.estimates[run.lead]
     if n <= MOST_POINTS:
         return np.arange(n)
     each = MOST_POINTS // 8
-    picks = [np.argsort(key)[:each] for key in (lead.pointwise, -run.leverage)]
+    keys = [lead.pointwise, -run.divergence, *([-run.leverage] if isinstance(run, Run) else [])]
+    picks = [np.argsort(key)[:each] for key in keys]
     picks += [np.flatnonzero(e.flagged)[: each // 2] for e in run.estimates.values()]
     picks += [np.linspace(0, n - 1, MOST_POINTS // 2).astype(np.intp)]
     return np.unique(
@@ -58,7 +59,7 @@ def shown_rows(run: Run, selected: int | None = None) -> Index:
 
 
 def row_points(
-    run: Run,
+    run: Result,
     x: Array | Index,
     y: Array,
     selected: int | None,
@@ -103,7 +104,9 @@ def legend_entry(name: str, colour: str, *, flagged: bool = False) -> go.Scatter
     )
 
 
-def mark_selected(figure: go.Figure, run: Run, x: Array | Index, y: Array, row: int | None) -> None:
+def mark_selected(
+    figure: go.Figure, run: Result, x: Array | Index, y: Array, row: int | None
+) -> None:
     """Ring the selected row, and name it."""
     if row is None or not np.isfinite([x[row], y[row]]).all():
         return

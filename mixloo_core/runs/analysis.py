@@ -1,18 +1,24 @@
 """From a model and settings to a finished run."""
 
 import time
-from dataclasses import replace
+from dataclasses import fields
+from typing import overload
+
+import numpy as np
 
 from mixloo_core.diagnostics.convergence import convergence
+from mixloo_core.diagnostics.held_out import predict
+from mixloo_core.diagnostics.influence import divergence
 from mixloo_core.diagnostics.leverage import is_exact, leverage
-from mixloo_core.diagnostics.residuals import loo_residuals
 from mixloo_core.engines.draws import Draws
 from mixloo_core.estimators.answers import Assembled
 from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Subject
 from mixloo_core.models.target import Target
+from mixloo_core.runs.forecast import forecast
 from mixloo_core.runs.methods import chosen_methods
 from mixloo_core.runs.progress import Listener, Tracker
-from mixloo_core.runs.run import Run
+from mixloo_core.runs.run import Result, Run
 from mixloo_core.runs.sampler import Sampler
 from mixloo_core.runs.settings import Settings
 from mixloo_core.threads import threads
@@ -20,14 +26,32 @@ from mixloo_core.threads import threads
 _ESTIMATION_WORK = 0.1  # of one chain, for each method
 
 
+@overload
 def analyse(
     model: Model,
     settings: Settings | None = None,
     *,
     workers: int | None = None,
     progress: Listener | None = None,
-    reuse: Run | None = None,
-) -> Run:
+    reuse: Result | None = None,
+) -> Run: ...
+@overload
+def analyse(
+    model: Subject,
+    settings: Settings | None = None,
+    *,
+    workers: int | None = None,
+    progress: Listener | None = None,
+    reuse: Result | None = None,
+) -> Result: ...
+def analyse(
+    model: Subject,
+    settings: Settings | None = None,
+    *,
+    workers: int | None = None,
+    progress: Listener | None = None,
+    reuse: Result | None = None,
+) -> Result:
     """Sample what the chosen methods need, and estimate every row with each.
 
     The numbers do not depend on `workers`. Draws of `reuse` are taken over where they are the
@@ -36,6 +60,7 @@ def analyse(
     settings = settings or Settings()
     methods = chosen_methods(model, settings)
     targets = {m.name: target for m in methods if (target := m.target(model, settings))}
+    forecast(model, settings, workers)
     sampler = Sampler(model, settings, workers, tracker := Tracker(progress, 0))
     if reuse and same_sampling(reuse, model, settings):
         _take_over(reuse, sampler)
@@ -58,21 +83,38 @@ def analyse(
                 seconds[method.name] += sampler.samples[targets[method.name]].seconds
         elapsed = time.perf_counter() - tracker.started
         tracker.planned = tracker.done  # the steps that proved needless are not waited for
-        finish = tracker.stage("Checking convergence", _ESTIMATION_WORK)
+        finish = tracker.stage("Checking convergence and predictions", _ESTIMATION_WORK)
         samples = list(sampler.samples.values())
-        run = Run(
+        lead = estimates.get("best") or next(iter(estimates.values()))
+        result = Result(
             model=model,
             settings=settings,
             estimates=estimates,
             samples=dict(sampler.samples),
             convergence={draws.target: convergence(model, draws) for draws in samples},
-            leverage=leverage(model, None if is_exact(model) else _any_draws(sampler)),
-            loo_residuals=loo_residuals(model, samples),
+            divergence=divergence(model, samples, lead.pointwise),
             seconds=elapsed,
             method_seconds=seconds,
         )
+        finish(0.5)
+        if isinstance(model, Model):
+            result = _with_predictions(result, model, sampler, reuse)
     finish(1.0)
-    return run
+    return result
+
+
+def _with_predictions(result: Result, model: Model, sampler: Sampler, reuse: Result | None) -> Run:
+    if isinstance(reuse, Run) and sampler.earlier and not reuse.predictions.rough.any():
+        predictions = reuse.predictions
+    else:
+        best = result.estimates.get("best")
+        known = np.where(best.flagged, np.nan, best.pointwise) if best else np.full(model.n, np.nan)
+        predictions = predict(model, list(result.samples.values()), sampler.refits, known)
+    return Run(
+        **{field.name: getattr(result, field.name) for field in fields(Result)},
+        leverage=leverage(model, None if is_exact(model) else _any_draws(sampler)),
+        predictions=predictions,
+    )
 
 
 def _any_draws(sampler: Sampler) -> Draws:
@@ -80,16 +122,16 @@ def _any_draws(sampler: Sampler) -> Draws:
     return next(iter(sampler.samples.values()), None) or sampler.draws(Target.posterior())
 
 
-def same_sampling(run: Run, model: Model, settings: Settings) -> bool:
+def same_sampling(run: Result, model: Subject, settings: Settings) -> bool:
     """Whether these choices would give each target the draws that it has in the run."""
 
-    def sampling(s: Settings) -> Settings:
-        return replace(s, methods=None, refit_rows=None, power=1.0, precision=None, time_limit=None)
+    def sampling(s: Settings) -> tuple[object, ...]:
+        return s.engine, s.chains, s.draws, s.seed, s.warmup, s.adapt_delta
 
     return run.model.digest == model.digest and sampling(run.settings) == sampling(settings)
 
 
-def _take_over(run: Run, sampler: Sampler) -> None:
+def _take_over(run: Result, sampler: Sampler) -> None:
     """Its draws, and its best estimate unless that was refined and this one is not to be."""
     sampler.spare, earlier = run.samples, run.estimates.get("best")
     settings = sampler.settings

@@ -28,6 +28,12 @@ def _shipped(name: str) -> Table:
     return read_table(dashboard_folder() / "assets" / "examples" / f"{name}.csv")
 
 
+def eight_schools() -> tuple[str, str]:
+    """The example of a Stan program, and its data."""
+    stem = dashboard_folder() / "assets" / "examples" / "eight_schools"
+    return stem.with_suffix(".stan").read_text(), stem.with_suffix(".json").read_text()
+
+
 def _leukaemia() -> Table:
     """As in the paper: without three repeated patients, and with survival past 50 weeks."""
     patients = _shipped("leukaemia").frame.drop([14, 15, 33])

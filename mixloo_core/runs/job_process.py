@@ -1,4 +1,4 @@
-"""The far end of a `Job`: read a request, then write progress and at last a run or an error."""
+"""The far end of a `Job`: read a request, then write progress and at last the outcome."""
 
 import os
 import pickle
@@ -7,7 +7,7 @@ import traceback
 from contextlib import suppress
 
 from mixloo_core.errors import MixLOOError
-from mixloo_core.runs.analysis import analyse
+from mixloo_core.runs.jobs import Outcome
 
 
 def main() -> None:
@@ -20,15 +20,17 @@ def main() -> None:
         channel.flush()
 
     with suppress(BrokenPipeError, KeyboardInterrupt, EOFError), channel:
-        model, settings, reuse = pickle.load(sys.stdin.buffer)
+        work = pickle.load(sys.stdin.buffer)
         try:
-            send(analyse(model, settings, progress=send, reuse=reuse))
+            send(Outcome(work(progress=send)))
         except MixLOOError as error:
-            send(str(error))
+            send(Outcome(error=str(error)))
         except MemoryError:
-            send("There is not enough memory for this run. Take fewer draws.")
+            send(Outcome(error="There is not enough memory for this run. Take fewer draws."))
         except BrokenPipeError:
             raise
+        except OSError as error:
+            send(Outcome(error=f"The work was stopped by the system: {error.strerror}."))
         except Exception as error:
             traceback.print_exc()
-            send(f"MixLOO itself failed ({error!r}). The server's log has the details.")
+            send(Outcome(error=f"MixLOO itself failed ({error!r}). The server's log has more."))

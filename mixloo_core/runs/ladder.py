@@ -18,11 +18,14 @@ from mixloo_core.errors import SamplingError, counted
 from mixloo_core.estimators import warp
 from mixloo_core.estimators.answers import STRETCHES, Answers
 from mixloo_core.estimators.direction import Compass, Line
-from mixloo_core.estimators.line import expected_nodes, line_log_lik
+from mixloo_core.estimators.line import LINE_DIMENSIONS, expected_nodes, line_log_lik
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.estimators.pooling import pool
+from mixloo_core.models.grouped import Grouped
 from mixloo_core.models.latents import collapsible
+from mixloo_core.models.model import Model
 from mixloo_core.models.target import Target
+from mixloo_core.models.unconstrained import dimensions
 from mixloo_core.runs.sampler import Sampler
 from mixloo_core.threads import mapped
 
@@ -32,7 +35,6 @@ MOST_REFITS = 5
 _MOST_FOCUSED = 200
 _PILOT_DRAWS = 200
 _LINE_TERMS = 600_000  # of the density, for each posterior draw: a few times what NUTS spends
-_LINE_DIMENSIONS = 20  # beyond this, no one line adds anything to the collapsed form
 _FAILURES = (SamplingError, FloatingPointError, np.linalg.LinAlgError)
 
 
@@ -43,6 +45,8 @@ class Ladder:
         self.sampler, self.model, self.tolerance = sampler, sampler.model, tolerance
         self.posterior = sampler.draws(Target.posterior())
         self.notes: list[str] = []
+        # Nothing but a refit reaches a large group, and K-fold is expected to cost K of them.
+        self.most_refits = MOST_REFITS * (4 if isinstance(self.model, Grouped) else 1)
         self.collapsed = False
         with self._attempt("Integrating the coefficients out"):
             self.collapsed = sampler.collapsed(Target.posterior()) is not None
@@ -63,7 +67,9 @@ class Ladder:
         """The worst rows come first, in case the budget does not reach them all."""
         model, (chains, length) = self.model, self.posterior.shape
         rows = self.answers.wanting(self.tolerance)
-        if not len(rows) or (collapsible(model) and self.collapsed and model.p > _LINE_DIMENSIONS):
+        if not isinstance(model, Model) or not len(rows):
+            return
+        if collapsible(model) and self.collapsed and model.p > LINE_DIMENSIONS:
             return
         budget = _LINE_TERMS * chains * length / (model.n + model.p)
         rows = np.sort(rows[: max(3, int(budget / (15 * _PILOT_DRAWS)))])
@@ -89,19 +95,19 @@ class Ladder:
         if not np.isfinite(line.distance + line.width):
             return None
         each = min(length, max(STRETCHES, _PILOT_DRAWS // chains))
-        pilot, now = self._along(line, each), self.answers.at(np.array([row]))
+        pilot, now = self._along(compass.model, line, each), self.answers.at(np.array([row]))
         needed = each * max(2 * (pilot.risk[0] / self.tolerance) ** 2, 8 * pilot.doubtful[0])
         more = int(min(needed, length, nodes / (chains * expected_nodes(line))))
         hopeless = not now.doubtful[0] and pilot.error[0] ** 2 * each > now.risk[0] ** 2 * more
         if more < 1.5 * each or hopeless or np.isinf(needed):
             return pilot
-        return self._along(line, more)
+        return self._along(compass.model, line, more)
 
-    def _along(self, line: Line, each: int) -> Answers:
+    def _along(self, model: Model, line: Line, each: int) -> Answers:
         chains, length = self.posterior.shape
         kept = np.arange(each) * length // each
         draws = {k: v[:, kept].reshape(chains * each, -1) for k, v in self.posterior.params.items()}
-        values = line_log_lik(self.model, draws, line)[None]
+        values = line_log_lik(model, draws, line)[None]
         log_lik = LogLik(Target.posterior(), chains, each, self.model.n, lambda rows: values)
         return pool(log_lik, None, np.array([line.row]), "integrated")
 
@@ -141,12 +147,18 @@ class Ladder:
         if known:
             needed &= known.at(rows).doubtful | (known.at(rows).source == "refit")
             needed |= (known.at(rows).source == "refit") & (found.risk > known.at(rows).risk)
-        for row in np.roll(rows[needed], -skip)[:MOST_REFITS]:
+        for row in np.roll(rows[needed], -skip)[: self.most_refits]:
             target = Target.without([row])
             with self._attempt(f"Refitting row {self.model.design.rows[row]}"):
                 draws = self.sampler.draws(target, like=self.posterior)
                 self._adopt(draws, self._pooled(target, np.array([row]), "refit"))
-                unsettled = row in self.answers.wanting(self.tolerance)
-                if unsettled and warp.dimensions(self.model) <= warp.MOST_DIMENSIONS:
-                    self._adopt(draws, warp.warp(self.model, self.posterior, draws))
+                if row in self.answers.wanting(self.tolerance):
+                    self._warp(draws)
             self.sampler.forget(target)
+
+    def _warp(self, draws: Draws) -> None:
+        model, rows = self.model, np.array(draws.target.left_out)
+        if isinstance(model, Grouped):
+            rows, model = model.members(draws.target.left_out), model.regression
+        if isinstance(model, Model) and dimensions(model) <= warp.MOST_DIMENSIONS:
+            self._adopt(draws, warp.warp(model, self.posterior, draws, rows))

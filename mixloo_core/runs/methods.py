@@ -3,18 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mixloo_core.engines import ENGINES
+from mixloo_core.engines.exact import NO_CLOSED_FORM
 from mixloo_core.errors import InputError, lookup
 from mixloo_core.estimators.classical import classical
 from mixloo_core.estimators.estimate import Estimate
+from mixloo_core.estimators.exact import has_closed_form
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.estimators.mixture import mixture
 from mixloo_core.estimators.psis import psis
 from mixloo_core.estimators.tempered import bronze, bronze_power, tempered
 from mixloo_core.estimators.waic import waic
-from mixloo_core.models import conjugate
+from mixloo_core.estimators.warp import MOST_DIMENSIONS
 from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Subject
 from mixloo_core.models.target import Target
+from mixloo_core.models.unconstrained import dimensions
 from mixloo_core.runs import procedures
 from mixloo_core.runs.sampler import Sampler
 from mixloo_core.runs.settings import Settings
@@ -30,14 +33,14 @@ class Method:
     """One colour everywhere: safe for colour-blind readers, on light and on dark."""
     summary: str
     flag_meaning: str = ""
-    target: Callable[[Model, Settings], Target | None] = lambda model, settings: None
+    target: Callable[[Subject, Settings], Target | None] = lambda model, settings: None
     estimator: Callable[[LogLik], Estimate] | None = None
     is_ratio: bool = False
     """Whether the estimate is a plain ratio of two sums over the draws."""
     procedure: Callable[[Sampler], Estimate] | None = None
-    extra_fits: Callable[[Model, Settings], float] = lambda model, settings: 0
+    extra_fits: Callable[[Subject, Settings], float] = lambda model, settings: 0
     """The work of the procedure, counted in fits of the model."""
-    obstacle: Callable[[Model], str | None] = lambda model: None
+    obstacle: Callable[[Subject], str | None] = lambda model: None
     default: bool = False
 
     def compute(self, sampler: Sampler) -> Estimate:
@@ -49,12 +52,28 @@ class Method:
         return self.estimator(sampler.log_lik(target))
 
 
-def _posterior(model: Model, settings: Settings) -> Target:
+def _posterior(model: Subject, settings: Settings) -> Target:
     return Target.posterior()
 
 
-def _posterior_unless_exact(model: Model, settings: Settings) -> Target | None:
-    return None if conjugate.applies(model) else Target.posterior()
+def _posterior_unless_exact(model: Subject, settings: Settings) -> Target | None:
+    return None if has_closed_form(model) else Target.posterior()
+
+
+def _unless_closed_form(model: Subject) -> str | None:
+    return None if has_closed_form(model) else NO_CLOSED_FORM
+
+
+def _unless_regression(model: Subject) -> str | None:
+    return (
+        None if isinstance(model, Model) else "It needs the single rows of a built-in regression."
+    )
+
+
+def _unless_small_regression(model: Subject) -> str | None:
+    if isinstance(model, Model) and dimensions(model) > MOST_DIMENSIONS:
+        return f"Its moves serve up to {MOST_DIMENSIONS:,} unknowns."
+    return _unless_regression(model)
 
 
 _FEW_DRAWS = "the weights rest on a few draws"
@@ -70,7 +89,7 @@ METHODS = {
             "no step reached a reliable estimate",
             target=_posterior_unless_exact,
             procedure=procedures.best,
-            extra_fits=lambda model, settings: 0 if conjugate.applies(model) else 1,
+            extra_fits=lambda model, settings: 0 if has_closed_form(model) else 1,
             default=True,
         ),
         Method(
@@ -79,7 +98,7 @@ METHODS = {
             "#8A8F98",
             "The closed form of the conjugate Gaussian model. It needs no draws.",
             procedure=procedures.closed_form,
-            obstacle=ENGINES["exact"].obstacle,
+            obstacle=_unless_closed_form,
             default=True,
         ),
         Method(
@@ -100,6 +119,7 @@ METHODS = {
             _FEW_DRAWS,
             target=_posterior,
             procedure=procedures.integrated,
+            obstacle=_unless_regression,
         ),
         Method(
             "balanced",
@@ -110,6 +130,18 @@ METHODS = {
             target=_posterior,
             procedure=procedures.balanced,
             extra_fits=lambda model, settings: 1,
+        ),
+        Method(
+            "smc",
+            "SMC",
+            "#B5649B",
+            "Carries posterior draws to the fit without the row in small steps, where their plain "
+            "weights are too uneven.",
+            "the particles did not mix",
+            target=_posterior,
+            procedure=procedures.sequential,
+            extra_fits=lambda model, settings: len(settings.smc_rows or range(model.n)) / 10,
+            obstacle=_unless_small_regression,
         ),
         Method(
             "mixture",
@@ -176,18 +208,20 @@ METHODS = {
 }
 
 
-def default_methods(model: Model) -> list[str]:
+def default_methods(model: Subject) -> list[str]:
     """What is computed when no methods are named."""
     return [
         method.name for method in METHODS.values() if method.default and not method.obstacle(model)
     ]
 
 
-def chosen_methods(model: Model, settings: Settings) -> list[Method]:
+def chosen_methods(model: Subject, settings: Settings) -> list[Method]:
     """The methods that the settings ask for, the most trustworthy first."""
     names = list(settings.methods or default_methods(model))
     if settings.refit_rows is not None:
         names.append("refit")
+    if settings.smc_rows is not None:
+        names.append("smc")
     if settings.precision or settings.time_limit:
         names.append("best")
     for name in names:

@@ -8,9 +8,10 @@ import numpy as np
 
 from mixloo_core.errors import counted
 from mixloo_core.estimators.answers import Assembled
+from mixloo_core.models.given import Given
 from mixloo_core.models.spec import flag
 from mixloo_core.runs.refinement import PRECISION, TIME_LIMIT, short_of
-from mixloo_core.runs.run import Run
+from mixloo_core.runs.run import Result
 from mixloo_core.runs.settings import LIMITS
 
 CAREFUL_ACCEPTANCE = 0.99
@@ -42,9 +43,11 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-def next_step(run: Run) -> Step | None:
+def next_step(run: Result) -> Step | None:
     """Sound chains come first, then the best method, then precision."""
     settings, check = run.settings, run.lead_convergence
+    if isinstance(run.model, Given):
+        return None
     if check and check.divergences and (settings.adapt_delta or 0) < CAREFUL_ACCEPTANCE:
         changes = {"adapt_delta": CAREFUL_ACCEPTANCE}
         return Step("Sample again with shorter steps", changes, 2.5 * run.seconds)
@@ -58,7 +61,7 @@ def next_step(run: Run) -> Step | None:
     return refine_step(run, settings.precision or PRECISION, TIME_LIMIT)
 
 
-def refine_step(run: Run, precision: float, seconds: float) -> Step | None:
+def refine_step(run: Result, precision: float, seconds: float) -> Step | None:
     """Up to this many more seconds on `best`; None if it is that precise already."""
     best = run.estimates.get("best")
     if not isinstance(best, Assembled) or not len(rows := short_of(best, precision)):

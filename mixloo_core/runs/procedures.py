@@ -1,25 +1,32 @@
 """The methods that take more than one pass over one sample."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from mixloo_core.arrays import Array, log_sum_exp
+from mixloo_core.arrays import Array, digest, log_sum_exp
 from mixloo_core.engines.exact import loo_log_density
-from mixloo_core.errors import InputError, listing
-from mixloo_core.estimators.answers import Assembled
+from mixloo_core.errors import InputError, counted, listing
+from mixloo_core.estimators import smc
+from mixloo_core.estimators.answers import LARGEST_ERROR, Assembled
+from mixloo_core.estimators.classical import classical
 from mixloo_core.estimators.estimate import Estimate
-from mixloo_core.estimators.exact import exact
+from mixloo_core.estimators.exact import exact, has_closed_form
 from mixloo_core.estimators.pooling import pool
 from mixloo_core.estimators.refit import refit
 from mixloo_core.models import conjugate
 from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Subject
 from mixloo_core.models.target import Target
+from mixloo_core.models.unconstrained import to_points
 from mixloo_core.runs.ladder import Ladder
 from mixloo_core.runs.refinement import refined
 from mixloo_core.runs.sampler import Sampler
 from mixloo_core.runs.settings import Settings
+from mixloo_core.runs.workers import run_tasks
 
 
 def _lppd(sampler: Sampler) -> Array:
@@ -68,7 +75,7 @@ def balanced(sampler: Sampler) -> Estimate:
 
 def best(sampler: Sampler) -> Estimate:
     """The closed form where there is one; else the ladder, and any refinement that is asked for."""
-    if conjugate.applies(sampler.model):
+    if has_closed_form(sampler.model):
         found = closed_form(sampler)
         return replace(found, source=("exact",) * sampler.model.n)
     return refined(sampler, sampler.earlier or _climbed(sampler))
@@ -82,15 +89,47 @@ def _climbed(sampler: Sampler) -> Assembled:
     return ladder.answers.estimate(_lppd(sampler), ladder.notes)
 
 
-def refit_positions(model: Model, settings: Settings) -> list[int]:
+def refit_positions(model: Subject, settings: Settings) -> list[int]:
     """Where the rows to refit lie among the model's rows."""
+    return _positions(model, settings.refit_rows, "refitted")
+
+
+def _positions(model: Subject, rows: Sequence[int] | None, done: str) -> list[int]:
     position = {int(row): place for place, row in enumerate(model.design.rows)}
-    rows = position if settings.refit_rows is None else settings.refit_rows
+    rows = list(position) if rows is None else rows
     if absent := [row for row in rows if row not in position]:
-        raise InputError(f"Row {listing(absent)} cannot be refitted: the model has no such row.")
+        raise InputError(f"Row {listing(absent)} cannot be {done}: the model has no such row.")
     return [position[row] for row in rows]
 
 
 def refitted(sampler: Sampler) -> Estimate:
     """Brute force, for the chosen rows."""
     return refit(sampler.refit(refit_positions(sampler.model, sampler.settings)), _lppd(sampler))
+
+
+def sequential(sampler: Sampler) -> Estimate:
+    """Adaptive SMC for the chosen rows. `source` tells which of them needed more than one step."""
+    model, settings, posterior = sampler.model, sampler.settings, Target.posterior()
+    assert isinstance(model, Model)
+    chosen = np.isin(np.arange(model.n), _positions(model, settings.smc_rows, "estimated"))
+    log_lik = sampler.log_lik(posterior)
+    hard = np.concatenate([part for _, part in log_lik.mapped(smc.needs_smc)]) & chosen
+    plain, points = classical(log_lik), to_points(model, sampler.draws(posterior).flat())
+    pointwise, errors = np.where(chosen, [plain.pointwise, plain.pointwise_mcse], np.nan)
+    flagged, rows = np.zeros(model.n, bool), np.flatnonzero(hard).tolist()
+    seeds = [int(digest(int(settings.seed), "smc", row)[:16], 16) for row in rows]
+    tasks = [
+        partial(smc.smc, model.lean(), points, *pair) for pair in zip(rows, seeds, strict=True)
+    ]
+    report = sampler.tracker.stage(f"SMC for {counted(len(rows), 'row')}", len(rows) / 2)
+    for row, found in zip(rows, run_tasks(tasks, sampler.workers, report), strict=True):
+        pointwise[row], errors[row] = found.value, found.error
+        flagged[row] = not (found.mixed and found.error < LARGEST_ERROR)
+    return Estimate(
+        pointwise=pointwise,
+        pointwise_mcse=errors,
+        flagged=flagged,
+        mcse=np.nan if hard.any() or not chosen.all() else plain.mcse,
+        lppd=plain.lppd,
+        source=tuple(np.select([hard, chosen], ["smc", "classical"], "none").tolist()),
+    )

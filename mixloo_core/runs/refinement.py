@@ -80,7 +80,7 @@ def refined(sampler: Sampler, estimate: Assembled) -> Assembled:
 
 def _fresh_sampler(sampler: Sampler, number: int, length: int, tracker: Tracker) -> Sampler:
     model, s = sampler.model, sampler.settings
-    length = min(length, max(1, _ROUND_VALUES // (s.chains * s.draws * model.p)))
+    length = min(length, max(1, _ROUND_VALUES // (s.chains * s.draws * model.width)))
     seed = int(digest(int(s.seed), "round", number)[:13], 16)
     engine = sampler.draws(Target.posterior()).engine
     settings = replace(

@@ -7,32 +7,34 @@ import numpy as np
 
 from mixloo_core.arrays import Array, digest
 from mixloo_core.diagnostics.convergence import Convergence
+from mixloo_core.diagnostics.predictions import Predictions
 from mixloo_core.diagnostics.shares import mixture_shares
 from mixloo_core.engines.draws import Draws
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Subject
 from mixloo_core.models.target import Target
 from mixloo_core.runs.methods import METHODS
 from mixloo_core.runs.settings import Settings
 
 
-def run_key(model: Model, settings: Settings) -> str:
+def run_key(model: Subject, settings: Settings) -> str:
     """Equal exactly when the data, the model and the settings are."""
     return digest(model.digest, settings)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Run:
+class Result:
     """Estimates and diagnostics, with the model, the settings and the draws that gave them."""
 
-    model: Model
+    model: Subject
     settings: Settings
     estimates: dict[str, Estimate]
     """By method, the most trustworthy first."""
     samples: dict[Target, Draws]
     convergence: dict[Target, Convergence]
-    leverage: Array
-    loo_residuals: Array
+    divergence: Array
+    """For each row, the Kullback-Leibler divergence from the fit with it to the fit without."""
     seconds: float
     """The wall time of sampling and estimation."""
     method_seconds: dict[str, float]
@@ -51,7 +53,8 @@ class Run:
             estimate = self.estimates[name]
             return bool(np.isnan(estimate.pointwise).any()), bool(estimate.flagged.mean() > 0.5)
 
-        return "best" if "best" in self.estimates else min(self.estimates, key=doubt)
+        first = next(iter(self.estimates))
+        return first if first in ("best", "psis") else min(self.estimates, key=doubt)
 
     @property
     def is_exact(self) -> bool:
@@ -80,3 +83,17 @@ class Run:
     def warnings(self) -> list[str]:
         """Convergence problems, in plain words."""
         return [problem for check in self.convergence.values() for problem in check.problems]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Run(Result):
+    """The result for a built-in regression, which also knows its predictors and predictions."""
+
+    model: Model
+    leverage: Array
+    predictions: Predictions
+
+    @property
+    def loo_residuals(self) -> Array:
+        """(y_i − E[y_i | y_-i]) / sd[y_i | y_-i]."""
+        return (self.model.design.y - self.predictions.mean) / (self.predictions.sd + 1e-150)

@@ -22,6 +22,7 @@ from mixloo_core.estimators.refit import HeldOut
 from mixloo_core.models import conjugate, propriety
 from mixloo_core.models.latents import Collapsed, collapsible
 from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Subject
 from mixloo_core.models.target import Target
 from mixloo_core.runs.progress import Listener, Tracker
 from mixloo_core.runs.settings import Settings
@@ -30,13 +31,14 @@ from mixloo_core.threads import threads
 
 T = TypeVar("T")
 MOST_STORED_VALUES = 1_000_000_000
+_KEPT_REFIT = 2_000_000
 
 
 class Sampler:
     """Hands out the draws that methods ask for, sampling only those it does not yet have."""
 
     def __init__(
-        self, model: Model, settings: Settings, workers: int | None, tracker: Tracker
+        self, model: Subject, settings: Settings, workers: int | None, tracker: Tracker
     ) -> None:
         self.model, self.settings, self.tracker = model, settings, tracker
         self.engine = choose_engine(model, settings.engine)
@@ -46,13 +48,15 @@ class Sampler:
         """An earlier run's draws, which are taken over if they are asked for."""
         self.earlier: Assembled | None = None
         """An earlier run's best estimate, to go on from."""
+        self.refits: list[Draws] = []
+        """Those of the forgotten refits that are small enough to keep for predictions."""
         self.borrowed: dict[str, float] = {}
         """The seconds that `once` has saved since this was last cleared."""
         self._results: dict[str, tuple[Any, float]] = {}
         self._log_liks: dict[Target, LogLik] = {}
-        if settings.chains * settings.draws * model.p > MOST_STORED_VALUES:
+        if settings.chains * settings.draws * model.width > MOST_STORED_VALUES:
             raise InputError(
-                f"{settings.chains * settings.draws:,} draws of {model.p:,} coefficients are over "
+                f"{settings.chains * settings.draws:,} draws of {model.width:,} values are over "
                 f"the limit of {MOST_STORED_VALUES:,} values. Take fewer draws."
             )
 
@@ -81,6 +85,7 @@ class Sampler:
         started = time.perf_counter()
         with suppress(SamplingError):
             draws = self._sample(self.engine, target)
+            assert isinstance(self.model, Model)
             if not mixes_poorly(self.model, draws):
                 return draws
             del draws
@@ -90,7 +95,9 @@ class Sampler:
 
     def forget(self, target: Target) -> None:
         """Free the memory of draws that have served their purpose."""
-        self.samples.pop(target, None)
+        draws = self.samples.pop(target, None)
+        if draws and draws.beta.size <= _KEPT_REFIT:
+            self.refits.append(replace(draws, collapsed=None))
         self._log_liks.pop(target, None)
 
     def once(self, name: str, compute: Callable[[], T]) -> T:
@@ -119,7 +126,7 @@ class Sampler:
             tasks = [
                 partial(
                     collapse,
-                    self.model,
+                    self.model.lean(),
                     target,
                     {name: values[chain] for name, values in draws.params.items()},
                     self._request(target, -1 - chain).seed,
@@ -147,19 +154,21 @@ class Sampler:
     def _map(
         self,
         engine: Engine,
-        work: Callable[[Model, ChainRequest, Report], T],
+        work: Callable[[Subject, ChainRequest, Report], T],
         targets: list[Target],
         stage: str,
     ) -> list[list[T]]:
         for target in targets:
             target.check(self.model.n)
-            if len(target.left_out) > 1:  # single rows were checked when the model was built
+            # Single rows and groups were checked when the model was built.
+            if len(target.left_out) > 1 and isinstance(self.model, Model):
                 propriety.check_without(self.model, target.left_out)
         self.tracker.stage(f"Preparing the {engine.name} engine", 0)
         engine.prepare(self.model)
         chains = self.settings.chains
+        model = self.model if engine.independent else self.model.lean()
         tasks = [
-            partial(work, self.model, self._request(target, chain))
+            partial(work, model, self._request(target, chain))
             for target in targets
             for chain in range(chains)
         ]
@@ -174,14 +183,14 @@ class Sampler:
         return ChainRequest(target, s.draws, int(stream[:32], 16), s.warmup, s.adapt_delta)
 
 
-def _held_out(engine: Engine, model: Model, request: ChainRequest, report: Report) -> HeldOut:
+def _held_out(engine: Engine, model: Subject, request: ChainRequest, report: Report) -> HeldOut:
     chain = engine.chain(model, request, report)
     log_lik = model.log_lik(chain.params, np.array(request.target.left_out))[:, 0]
     return HeldOut(request.target, log_lik, chain.divergences)
 
 
 def sample(
-    model: Model,
+    model: Subject,
     target: Target,
     settings: Settings | None = None,
     *,

@@ -35,13 +35,15 @@ class Settings:
     """For the `tempered` method."""
     refit_rows: Sequence[int] | None = None
     """For the `refit` method: row numbers as in the file, from 1. None means all."""
+    smc_rows: Sequence[int] | None = None
+    """The same for the `smc` method."""
     precision: float | None = None
     """Refine `best` until no row's Monte Carlo error is above this."""
     time_limit: float | None = None
     """The most seconds to spend refining. Where it is reached, the numbers depend on the clock."""
 
     def __post_init__(self) -> None:
-        for name in ("methods", "refit_rows"):
+        for name in ("methods", "refit_rows", "smc_rows"):
             value = getattr(self, name)
             if value is not None:
                 items = [value] if isinstance(value, str) else value

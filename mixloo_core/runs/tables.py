@@ -6,7 +6,7 @@ import pandas as pd
 from mixloo_core.data.table import Table
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.run import Run
+from mixloo_core.runs.run import Result, Run
 
 
 def columns_table(table: Table) -> pd.DataFrame:
@@ -26,7 +26,7 @@ def columns_table(table: Table) -> pd.DataFrame:
     )
 
 
-def pareto_k(run: Run) -> np.ndarray | None:
+def pareto_k(run: Result) -> np.ndarray | None:
     """The k of the posterior's weights, which is the one that users know from R's loo."""
     found = (
         run.estimates[name].pareto_k for name in ("psis", "classical") if name in run.estimates
@@ -34,11 +34,11 @@ def pareto_k(run: Run) -> np.ndarray | None:
     return next(found, None)
 
 
-def rows_table(run: Run, table: Table | None = None) -> pd.DataFrame:
+def rows_table(run: Result, *, with_data: bool = False) -> pd.DataFrame:
     """One line for each row: estimates and diagnostics, then the user's own columns."""
     design, lead = run.model.design, run.estimates[run.lead]
     columns: dict[str, object] = {"row": design.rows}
-    if design.labels != tuple(map(str, design.rows)):
+    if design.has_ids:
         columns["label"] = design.labels
     for name, estimate in run.estimates.items():
         columns[METHODS[name].title] = estimate.pointwise
@@ -49,23 +49,23 @@ def rows_table(run: Run, table: Table | None = None) -> pd.DataFrame:
     columns["flagged by"] = [", ".join(titles[row]) for row in flags]
     if (k := pareto_k(run)) is not None:
         columns["Pareto k"] = k
+    if isinstance(run, Run):
+        columns |= {"leverage": run.leverage, "LOO residual": run.loo_residuals}
     columns |= {
-        "leverage": run.leverage,
-        "LOO residual": run.loo_residuals,
         "p_loo": lead.lppd - lead.pointwise,
         "mixture share": run.mixture_shares,
     }
     frame = pd.DataFrame(columns)
     errors = {f"{METHODS[name].title} MCSE": e.pointwise_mcse for name, e in run.estimates.items()}
     parts = [frame, pd.DataFrame(errors)]
-    if table is not None:
-        own = table.frame.loc[design.rows].reset_index(drop=True)
+    if with_data and design.table:
+        own = design.table.frame.loc[design.rows].reset_index(drop=True)
         taken = {*columns, *errors}
         parts.insert(1, own.rename(columns=lambda c: f"{c} (data)" if c in taken else c))
     return pd.concat(parts, axis=1)
 
 
-def row_table(run: Run, position: int) -> pd.DataFrame:
+def row_table(run: Result, position: int) -> pd.DataFrame:
     """One line for each method, about one row."""
     return pd.DataFrame(
         [
@@ -81,7 +81,7 @@ def row_table(run: Run, position: int) -> pd.DataFrame:
     )
 
 
-def totals_table(run: Run) -> pd.DataFrame:
+def totals_table(run: Result) -> pd.DataFrame:
     """One line for each method, with its error where the run knows the truth."""
     return pd.DataFrame(
         {
@@ -98,14 +98,14 @@ def totals_table(run: Run) -> pd.DataFrame:
     )
 
 
-def _errors(run: Run, name: str, estimate: Estimate) -> dict[str, float]:
+def _errors(run: Result, name: str, estimate: Estimate) -> dict[str, float]:
     if run.reference in (None, name):
         return {}
     errors = pd.Series(estimate.pointwise - run.estimates[str(run.reference)].pointwise)
     return {"mean squared error": (errors**2).mean(), "largest error": errors.abs().max()}
 
 
-def convergence_table(run: Run) -> pd.DataFrame:
+def convergence_table(run: Result) -> pd.DataFrame:
     """One line for each target and checked parameter."""
     return pd.concat(
         [
@@ -124,7 +124,7 @@ def convergence_table(run: Run) -> pd.DataFrame:
     )
 
 
-def sampling_table(run: Run) -> pd.DataFrame:
+def sampling_table(run: Result) -> pd.DataFrame:
     """One line for each target."""
     return pd.DataFrame(
         {

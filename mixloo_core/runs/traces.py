@@ -14,14 +14,14 @@ from mixloo_core.estimators.answers import Assembled
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.models.target import Target
 from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.run import Run
+from mixloo_core.runs.run import Result
 from mixloo_core.runs.tables import pareto_k
 
 Positions = tuple[int, ...] | None
-_REMEMBERED: WeakKeyDictionary[Run, dict[Positions, dict[str, Running]]] = WeakKeyDictionary()
+_REMEMBERED: WeakKeyDictionary[Result, dict[Positions, dict[str, Running]]] = WeakKeyDictionary()
 
 
-def running_estimates(run: Run, positions: Positions) -> dict[str, Running]:
+def running_estimates(run: Result, positions: Positions) -> dict[str, Running]:
     """For each method that has one: of the rows at `positions`, or with None of the total."""
     remembered = _REMEMBERED.setdefault(run, {})
     if positions not in remembered:
@@ -29,7 +29,7 @@ def running_estimates(run: Run, positions: Positions) -> dict[str, Running]:
     return remembered[positions]
 
 
-def _compute(run: Run, positions: Positions) -> dict[str, Running]:
+def _compute(run: Result, positions: Positions) -> dict[str, Running]:
     rows = None if positions is None else np.array(positions)
     log_liks: dict[Target, LogLik] = {}
     result = {}
@@ -50,7 +50,7 @@ def _compute(run: Run, positions: Positions) -> dict[str, Running]:
     return result
 
 
-def hardest_rows(run: Run, count: int) -> list[int]:
+def hardest_rows(run: Result, count: int) -> list[int]:
     """Positions of the rows with the highest Pareto k or, lacking that, the lowest estimates."""
     k = pareto_k(run)
     ease = run.estimates[run.lead].pointwise if k is None else -k

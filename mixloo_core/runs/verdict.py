@@ -7,9 +7,10 @@ import numpy as np
 from mixloo_core.diagnostics.shares import DOMINANT_SHARE
 from mixloo_core.errors import counted, listing
 from mixloo_core.estimators.answers import LARGEST_ERROR, Assembled
+from mixloo_core.models.given import Given
 from mixloo_core.runs.methods import METHODS
 from mixloo_core.runs.next_step import Step, next_step
-from mixloo_core.runs.run import Run
+from mixloo_core.runs.run import Result
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Verdict:
     step: Step | None
 
 
-def verdict(run: Run) -> Verdict:
+def verdict(run: Result) -> Verdict:
     """Judge the lead method, and say where the others fail."""
     estimate, check = run.estimates[run.lead], run.lead_convergence
     problems = list(check.problems) if check else []
@@ -59,13 +60,19 @@ def verdict(run: Run) -> Verdict:
     return Verdict(not reasons, headline, tuple(reasons), tuple(remarks), next_step(run))
 
 
-def _doubts(run: Run) -> list[str]:
+def _doubts(run: Result) -> list[str]:
     """Which of the lead method's rows are flagged, and why."""
     estimate = run.estimates[run.lead]
     if not estimate.flagged.any():
         return []
     if not isinstance(estimate, Assembled):
-        return [_flags(run, run.lead)]
+        lines = [_flags(run, run.lead)]
+        if isinstance(run.model, Given) and run.lead == "psis":
+            lines.append(
+                "These draws alone cannot do better. Sample the mixture as well, or let MixLOO "
+                "sample your Stan program."
+            )
+        return lines
     causes = {
         "no step gave a number": ~np.isfinite(estimate.pointwise),
         "the fit without the row lies far beyond all draws": estimate.answers.remote,
@@ -85,7 +92,7 @@ def _doubts(run: Run) -> list[str]:
     ]
 
 
-def _flags(run: Run, name: str) -> str:
+def _flags(run: Result, name: str) -> str:
     method, flagged = METHODS[name], np.flatnonzero(run.estimates[name].flagged)
     rows = "every row" if len(flagged) == run.model.n else counted(len(flagged), "row")
     which = (

@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from mixloo_core.engines.base import Report
 from mixloo_core.errors import InputError, SamplingError
+from mixloo_core.runs import cluster
 
 T = TypeVar("T")
 Task = Callable[[Report], T]
@@ -31,29 +32,41 @@ def worker_count(workers: int | None) -> int:
     """The number asked for, or else one for each core."""
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be 1 or more, not {workers}.")
-    return workers or int(loky.cpu_count())
+    return workers or max(int(loky.cpu_count()), 2 if cluster.current() else 1)
 
 
-def run_tasks(tasks: Sequence[Task[T]], workers: int, report: Report) -> list[T]:
-    """The results in order. One worker means this process."""
+def run_tasks(
+    tasks: Sequence[Task[T]],
+    workers: int,
+    report: Report,
+    collect: Callable[[int, T], None] = lambda place, result: None,
+) -> list[T]:
+    """The results in order; `collect` gets each as it arrives. One worker means this process."""
+    if workers > 1 and (client := cluster.current()):
+        return cluster.run_tasks(client, tasks, report, collect)
     if min(workers, len(tasks)) <= 1:
-        return [task(_part_of(report, done, len(tasks))) for done, task in enumerate(tasks)]
+        results = []
+        for place, task in enumerate(tasks):
+            with threadpool_limits(1):
+                results.append(task(_part_of(report, place, len(tasks))))
+            collect(place, results[-1])
+        return results
     with tempfile.TemporaryDirectory(prefix="mixloo-", ignore_cleanup_errors=True) as folder:
         # Each task writes its progress into its own slot of a shared file.
         path = Path(folder) / "progress"
-        slots = np.memmap(path, np.float64, "w+", shape=len(tasks))
+        path.write_bytes(bytes(8 * len(tasks)))  # a sparse file would crash on a full disk
+        slots = np.memmap(path, np.float64, "r+")
         pool = _start_pool(min(workers, len(tasks)))
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".*fork", Warning)  # see _start_pool
                 futures = [pool.submit(_run, task, path, slot) for slot, task in enumerate(tasks)]
-            while True:
-                finished, pending = wait(futures, _POLL_SECONDS, FIRST_EXCEPTION)
-                for future in finished:
-                    future.result()
+            pending = {future: place for place, future in enumerate(futures)}
+            while pending:
+                for future in wait(pending, _POLL_SECONDS, FIRST_EXCEPTION).done:
+                    collect(pending.pop(future), future.result())
                 report(float(slots.mean()))
-                if not pending:
-                    return [future.result() for future in futures]
+            return [future.result() for future in futures]
         except BrokenExecutor:
             raise SamplingError(
                 "A worker process died, most likely for lack of memory. "

@@ -6,7 +6,6 @@ from typing import Any
 
 import streamlit as st
 
-from mixloo_core import InputError
 from pages.widgets import display
 from pages.widgets.visit import Visit
 
@@ -14,14 +13,11 @@ from pages.widgets.visit import Visit
 def bind(key: str, value: object, store: Callable[[Any], object]) -> dict[str, Any]:
     """Arguments for a widget that shows `value` and passes every change to `store`."""
 
-    def changed() -> None:
-        try:
-            store(st.session_state[key])
-        except InputError as error:  # the widget falls back to the last good value
-            st.toast(display.text(str(error)), icon=":material/error:", duration="long")
+    def changed() -> None:  # on an error, the widget falls back to the last good value
+        store(st.session_state[key])
 
     st.session_state[key] = list(value) if isinstance(value, tuple) else value
-    return {"key": key, "on_change": changed}
+    return {"key": key, "on_change": display.guarded(changed)}
 
 
 def change(visit: Visit, **fields: Any) -> None:
@@ -39,6 +35,11 @@ def to_settings(visit: Visit, field: str) -> dict[str, Any]:
 
     def store(value: object) -> None:
         fields: dict[str, Any] = {field: value}
-        visit.settings = replace(visit.settings, **fields)
+        visit.settings, visit.aside = replace(visit.settings, **fields), None
 
     return bind(field, getattr(visit.settings, field), store)
+
+
+def remembered(visit: Visit, key: str, default: object) -> dict[str, Any]:
+    """Bind a widget to a page's own value, which outlives page changes and reloads."""
+    return bind(key, visit.memory.get(key, default), lambda v: visit.memory.update({key: v}))

@@ -42,12 +42,14 @@ def reading_options(visit: Visit) -> None:
 
         return bind(name, visit.reading.get(name), store) | {"placeholder": "Detect"}
 
-    with st.expander("How the file is read", expanded=bool(visit.reading_error)):
+    several = visit.table and len(visit.table.sheets) > 1
+    with st.expander("How the file is read", expanded=bool(visit.reading_error or several)):
         delimiter, decimal, encoding, sheet = st.columns(4)
         delimiter.selectbox("Delimiter", DELIMITERS, None, **option("delimiter"))
         decimal.selectbox("Decimal mark", DECIMALS, None, **option("decimal"))
         encoding.text_input("Encoding", None, **option("encoding"))
-        sheet.text_input("Sheet", None, **option("sheet"))
+        sheets = visit.table.sheets if visit.table and visit.table.name == upload[0] else ()
+        sheet.selectbox("Sheet", sheets, None, accept_new_options=True, **option("sheet"))
 
 
 def roles(visit: Visit, table: Table) -> None:
@@ -86,6 +88,8 @@ def roles(visit: Visit, table: Table) -> None:
             "makes numbers into categories. Transforms: `log(x)`, `sqrt(x)`, `I(x^2)`. "
             "Put names with spaces in backticks."
         )
+    if spec.drop_rows:
+        st.multiselect("Rows to fit without", spec.drop_rows, **to_spec(visit, "drop_rows"))
     with st.expander("Offset and trials", expanded=bool(spec.offset or spec.trials)):
         _offset_and_trials(visit, table)
 

@@ -1,18 +1,18 @@
 """Text, tables and figures, shown in the same way on every page."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from mixloo_core import Run
+from mixloo_core import MixLOOError, Result
+from mixloo_core.lessons.glossary import GLOSSARY
 from mixloo_core.plots.style import MOST_POINTS
 from mixloo_core.runs.methods import METHODS
 from mixloo_core.runs.tables import to_csv
-from pages.widgets.glossary import GLOSSARY
 from pages.widgets.visit import Visit
 
 MOST_COLUMNS = 60
@@ -22,7 +22,10 @@ _FORMATS = {
     **dict.fromkeys(["SE", "p_loo", "Pareto k", "leverage", "LOO residual", "seconds"], "%.2f"),
     **dict.fromkeys(["elpd", "MCSE", "R-hat", "largest R-hat", "largest error"], "%.3f"),
     **dict.fromkeys(["bulk ESS", "tail ESS", "smallest ESS"], "%.0f"),
-    "mean squared error": "%.1e",
+    **dict.fromkeys(["mean squared error", "tail probability"], "%.1e"),
+    **dict.fromkeys(["KL divergence", "largest shift", "shift in sds", "LOO-PIT"], "%.2f"),
+    **dict.fromkeys(["elpd_diff", "se_diff", "mcse_diff", "mcse", "se", "p_worse"], "%.2f"),
+    **dict.fromkeys(["stacking", "pseudo_bma", "sds from the other rows"], "%.2f"),
     "mixture share": "percent",
 }
 _TOOLBAR = {"displaylogo": False, "modeBarButtonsToRemove": ["select2d", "lasso2d"]}
@@ -34,19 +37,57 @@ def text(value: str) -> str:
     return escaped.replace("\\-\\-", "\\-\u2060\\-")  # Streamlit would make two hyphens a dash
 
 
+def error(problem: object) -> None:
+    """A message's later paragraphs are code, or a compiler's output, and keep their layout."""
+    message, _, details = str(problem).partition("\n\n")
+    st.error(text(message), icon=":material/error:")
+    if details:
+        st.code(details, language=None)
+
+
+def guarded(action: Callable[[], object]) -> Callable[[], None]:
+    """A callback whose refusal becomes a message."""
+
+    def attempt() -> None:
+        try:
+            action()
+        except MixLOOError as problem:
+            st.toast(text(str(problem)), icon=":material/error:", duration="long")
+
+    return attempt
+
+
+def metrics(numbers: dict[str, str]) -> None:
+    """A row of headline numbers, each with its glossary entry."""
+    for column, (term, value) in zip(st.columns(len(numbers)), numbers.items(), strict=True):
+        column.metric(term, value, help=GLOSSARY.get(term))
+
+
 def notes(lines: Sequence[str]) -> None:
     """What was detected, guessed or dropped."""
     if lines:
         st.caption("  \n".join(map(text, lines)))
 
 
-def table(frame: pd.DataFrame, name: str, *, formatted: bool = True, **options: Any) -> None:
-    """A sortable table with its download. A very wide one shows its first columns."""
+def table(
+    frame: pd.DataFrame,
+    name: str,
+    *,
+    formatted: bool = True,
+    digits: str | None = None,
+    **options: Any,
+) -> None:
+    """A sortable table with its download. A very wide one shows its first columns.
+
+    `digits` is the format of the columns that have none of their own.
+    """
     shown = frame.iloc[:, :MOST_COLUMNS]
     config = {
-        column: st.column_config.NumberColumn(format=_FORMATS[column], help=GLOSSARY.get(column))
+        column: st.column_config.NumberColumn(
+            format=_FORMATS.get(column, digits), help=GLOSSARY.get(column)
+        )
         for column in shown.columns
-        if formatted and column in _FORMATS
+        if formatted and shown[column].dtype.kind == "f" and (digits or column in _FORMATS)
     }
     if formatted and "source" in shown:
         config["source"] = st.column_config.TextColumn(help=GLOSSARY["source"])
@@ -72,18 +113,34 @@ def download(label: str, content: Any, file_name: str) -> None:
 
 def figure(chart: go.Figure, key: str, reading: str, **options: Any) -> None:
     """A figure, with one sentence on how to read it."""
-    st.plotly_chart(chart, key=key, config=_TOOLBAR, **options)
+    options.setdefault("config", _TOOLBAR)
+    st.plotly_chart(chart, key=key, **options)
     st.caption(reading)
 
 
-def row_figure(visit: Visit, run: Run, chart: go.Figure, key: str, reading: str) -> None:
-    """A figure in which clicking a point selects its row."""
+def row_figure(
+    visit: Visit,
+    run: Result,
+    chart: go.Figure,
+    key: str,
+    reading: str,
+    lasso: Callable[[list[int]], None] | None = None,
+) -> None:
+    """A figure in which clicking a point selects its row. `lasso` gets rows that are circled."""
 
     def select() -> None:
-        for point in st.session_state[key]["selection"]["points"]:
-            if isinstance(point.get("customdata"), int):
-                visit.row = int(run.model.design.rows[point["customdata"]])
+        selection = st.session_state[key]["selection"]
+        places = [point.get("customdata") for point in selection["points"]]
+        rows = [int(run.model.design.rows[place]) for place in places if isinstance(place, int)]
+        if lasso and (selection["lasso"] or selection["box"]):
+            lasso(rows)
+        elif rows:
+            visit.row = rows[-1]
 
     if run.model.n > MOST_POINTS:
         reading += " On this long table, it shows the extreme rows and a sample of the others."
-    figure(chart, key, reading, on_select=select, selection_mode="points")
+    if lasso:
+        chart.update_layout(dragmode="lasso", clickmode="event+select")
+        figure(chart, key, reading, on_select=select, config={"displaylogo": False})
+    else:
+        figure(chart, key, reading, on_select=select, selection_mode="points")

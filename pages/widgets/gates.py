@@ -4,9 +4,8 @@ from typing import NoReturn
 
 import streamlit as st
 
-from mixloo_core import InputError, Model, Run
+from mixloo_core import InputError, Model, Result, Run
 from mixloo_core.data.design import Design
-from mixloo_core.models.describe import headline
 from pages.widgets import display, jobs
 from pages.widgets.visit import Visit
 
@@ -26,7 +25,12 @@ def _send(message: str, **links: str) -> NoReturn:
 def need_design(visit: Visit) -> Design:
     """The chosen columns as arrays."""
     if visit.table is None:
-        _send("There is no table yet.", data="Upload a table", home="Or open an example")
+        _send(
+            "There is no table yet.",
+            data="Upload a table",
+            home="Or open an example",
+            runs="Or open a saved run",
+        )
     if not visit.spec.response and not visit.spec.formula:
         _send("No response is chosen yet.", data="Choose the response")
     try:
@@ -44,18 +48,31 @@ def need_model(visit: Visit) -> Model:
         _send(f"The model cannot be used yet. {display.text(str(error))}", model="Fix the model")
 
 
-def need_run(visit: Visit) -> Run:
-    """The results of exactly the present choices."""
-    if run := visit.run:
+def need_run(visit: Visit) -> Result:
+    """The results of exactly the present choices, or those that were opened in their place."""
+    key = visit.aside or visit.key
+    if run := visit.shelf.get(key):
         return run
-    if visit.job and visit.job.running and visit.job.key == visit.key:
-        st.caption(display.text(headline(visit.model)))
-        jobs.progress(visit.job)
+    job = visit.shelf.jobs.get(key or "")
+    if job and job.running and not visit.aside:
+        st.caption(display.text(visit.model.headline))
+    if jobs.status(job):
         st.stop()
-    jobs.outcome(visit)
+    visit.aside = None
     offer_earlier(visit)
     need_model(visit)
     _send("There are no results for these settings yet.", sample="Sample")
+
+
+def need_regression(run: Result, lacking: str) -> Run:
+    """For what only a built-in regression's single rows can show."""
+    if not isinstance(run, Run):
+        _send(
+            f"{lacking} These results hold log-likelihoods alone.",
+            observations="See their estimates",
+            data="Fit a built-in regression",
+        )
+    return run
 
 
 def offer_earlier(visit: Visit) -> None:
@@ -64,6 +81,6 @@ def offer_earlier(visit: Visit) -> None:
         with st.container(border=True):
             st.write(
                 "The data or the settings have changed since the last run, so its results are "
-                f"hidden. That run was: {display.text(headline(latest.model))}."
+                f"hidden. That run was: {display.text(latest.model.headline)}."
             )
-            st.button("Go back to that run", on_click=visit.restore, args=(latest,))
+            st.button("Go back to that run", on_click=visit.show, args=(latest,))

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from mixloo_core import Run
+from mixloo_core import Result
 from mixloo_core.estimators.answers import Assembled
 from mixloo_core.runs.next_step import refine_step
 from mixloo_core.runs.refinement import PRECISION, TIME_LIMIT
@@ -10,7 +10,7 @@ from pages.widgets.results import step_button
 from pages.widgets.visit import Visit
 
 
-def offer(visit: Visit, run: Run) -> None:
+def offer(visit: Visit, run: Result) -> None:
     """A precision, a time limit, and the button that works towards them."""
     best = run.estimates.get("best")
     if not isinstance(best, Assembled):
@@ -26,6 +26,6 @@ def offer(visit: Visit, run: Run) -> None:
     seconds = middle.number_input("Seconds to spend at most", 1, 86_400, int(TIME_LIMIT), 30)
     with right:
         if step := refine_step(run, precision, seconds):
-            step_button(visit, step, "refine")
+            step_button(visit, run, step, "refine")
         else:
             st.write("Every row is this precise.")

@@ -2,16 +2,21 @@
 
 import streamlit as st
 
-from mixloo_core import Run
+from mixloo_core import Result
 from mixloo_core.errors import counted
+from mixloo_core.models.given import Given
 from mixloo_core.runs.next_step import duration
 from mixloo_core.runs.procedures import refit_positions
 from mixloo_core.runs.traces import hardest_rows
+from pages.widgets import display
 from pages.widgets.visit import Visit
 
 
-def offer(visit: Visit, run: Run, selected: int | None) -> None:
+def offer(visit: Visit, run: Result, selected: int | None) -> None:
     """A choice of rows, and a button that says what refitting them costs."""
+    if isinstance(run.model, Given):
+        st.info("The truth would take a refit, which needs the model and not just its draws.")
+        return
     design = run.model.design
     done = refit_positions(run.model, run.settings) if "refit" in run.estimates else []
     if len(done) == run.model.n:
@@ -30,5 +35,7 @@ def offer(visit: Visit, run: Run, selected: int | None) -> None:
         f"Refit {counted(len(rows), 'row')} (about {duration(1 + fit * len(rows))})",
         icon=":material/replay:",
         disabled=not rows or set(rows) == set(done),
-        on_click=lambda: visit.start(refit_rows=design.rows[rows].tolist()),
+        on_click=display.guarded(
+            lambda: visit.follow_up(run, refit_rows=design.rows[rows].tolist())
+        ),
     )

@@ -1,19 +1,19 @@
 """What the pages of results share: the verdict, the totals and the selected row."""
 
 import math
+from typing import Any
 
 import pandas as pd
 import streamlit as st
 
-from mixloo_core import Run
-from mixloo_core.models.describe import headline
+from mixloo_core import Result
+from mixloo_core.lessons.glossary import GLOSSARY
 from mixloo_core.runs.methods import METHODS
 from mixloo_core.runs.next_step import Step, duration
 from mixloo_core.runs.verdict import verdict
-from pages.widgets import display
+from pages.widgets import display, jobs
 from pages.widgets.binding import bind
 from pages.widgets.gates import need_run
-from pages.widgets.glossary import GLOSSARY
 from pages.widgets.visit import Visit
 
 _LISTED_ROWS = 2000
@@ -24,40 +24,53 @@ def title(method: str) -> str:
     return METHODS[method].title
 
 
-def open_results(visit: Visit) -> tuple[Run, int | None]:
+def open_results(visit: Visit) -> tuple[Result, int | None]:
     """Start a page of results. Returns the run and the position of the selected row."""
     run = need_run(visit)
-    st.caption(display.text(headline(run.model)))
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.caption(display.text(run.model.headline))
+        if visit.aside and visit.table:
+            back = "Back to the table's own model"
+            st.button(back, type="tertiary", on_click=setattr, args=(visit, "aside", None))
     show_verdict(visit, run)
     with st.sidebar:
         _row_picker(visit, run)
     return run, visit.position(run)
 
 
-def show_verdict(visit: Visit, run: Run) -> None:
+def show_verdict(visit: Visit, run: Result) -> None:
     """Whether the numbers can be trusted."""
     judged = verdict(run)
-    lines = [f"**{judged.headline}**", *(f"- {display.text(reason)}" for reason in judged.reasons)]
     with st.container(horizontal=judged.trusted, vertical_alignment="center"):
-        if judged.trusted:
-            st.success("\n".join(lines), icon=":material/check_circle:")
-        else:
-            st.warning("\n".join(lines), icon=":material/warning:")
+        _banner(visit, run)
         if judged.step:
-            step_button(visit, judged.step, "next-step", urgent=not judged.trusted)
+            step_button(visit, run, judged.step, "next-step", urgent=not judged.trusted)
 
 
-def step_button(visit: Visit, step: Step, key: str, *, urgent: bool = False) -> None:
+def _banner(visit: Visit, run: Result) -> None:
+    judged = verdict(run)
+    lines = [f"**{judged.headline}**", *(f"- {display.text(reason)}" for reason in judged.reasons)]
+    if judged.trusted:
+        st.success("\n".join(lines), icon=":material/check_circle:")
+    else:
+        st.warning("\n".join(lines), icon=":material/warning:")
+    if reason := visit.shelf.unsaved.get(run.key):
+        display.error(
+            f"The run finished, but failed to be saved. {reason} Download it on Saved runs."
+        )
+
+
+def step_button(visit: Visit, run: Result, step: Step, key: str, *, urgent: bool = False) -> None:
     """A button that says what it will do, and about how long that takes."""
     st.button(
         f"{step.action} (about {duration(1 + step.seconds)})",
         key,
         type="primary" if urgent else "secondary",
-        on_click=lambda: visit.start(**step.changes),
+        on_click=display.guarded(lambda: visit.follow_up(run, **step.changes)),
     )
 
 
-def totals(run: Run) -> None:
+def totals(run: Result) -> None:
     """The lead method's headline numbers."""
     lead = run.estimates[run.lead]
     numbers = {"elpd": lead.elpd, "SE": lead.se, "MCSE": lead.mcse, "p_loo": lead.p_loo}
@@ -71,13 +84,13 @@ def totals(run: Run) -> None:
         column.metric(labels.get(term, term), shown, help=GLOSSARY[term])
 
 
-def remarks(run: Run) -> None:
+def remarks(run: Result) -> None:
     """Where the other methods fail."""
     if lines := verdict(run).remarks:
         st.markdown("\n".join(f"- {display.text(line)}" for line in lines))
 
 
-def _row_picker(visit: Visit, run: Run) -> None:
+def _row_picker(visit: Visit, run: Result) -> None:
     design = run.model.design
     chosen = None if visit.position(run) is None else visit.row
     binding = bind("row", chosen, lambda row: setattr(visit, "row", row))
@@ -91,7 +104,9 @@ def _row_picker(visit: Visit, run: Run) -> None:
     )
 
 
-def selectable_rows(visit: Visit, run: Run, frame: pd.DataFrame, name: str) -> None:
+def selectable_rows(
+    visit: Visit, run: Result, frame: pd.DataFrame, name: str, **options: Any
+) -> None:
     """A table with a `row` column, whose tick follows the selected row and sets it."""
     key, rows = f"table-{name}", frame["row"].tolist()
 
@@ -103,4 +118,19 @@ def selectable_rows(visit: Visit, run: Run, frame: pd.DataFrame, name: str) -> N
             visit.row = rows[ticked[0]] if ticked else None
 
     st.session_state[key] = {"selection": {"rows": shown}}
-    display.table(frame, name, key=key, on_select=select, selection_mode="single-row")
+    display.table(frame, name, key=key, on_select=select, selection_mode="single-row", **options)
+
+
+def side_result(visit: Visit, key: str | None) -> Result | None:
+    """Follow a job that a page has started, and show the gist of its result once there is one."""
+    run = visit.shelf.get(key)
+    if run is None:
+        jobs.status(visit.shelf.jobs.get(key or ""))
+        return None
+    st.caption(display.text(run.model.headline))
+    _banner(visit, run)
+    totals(run)
+    if st.button("Explore these results", icon=":material/arrow_forward:"):
+        visit.show(run)
+        st.switch_page("pages/observations.py")
+    return run

@@ -1,6 +1,7 @@
 """The controls of the Sample page."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -17,15 +18,21 @@ from pages.widgets.visit import Visit
 def methods(visit: Visit, model: Model) -> None:
     """Which estimators to compute."""
     settings, defaults = visit.settings, default_methods(model)
-    chosen = [*(settings.methods or defaults), *["refit"] * (settings.refit_rows is not None)]
+    by_rows = {"refit": settings.refit_rows, "smc": settings.smc_rows}
+    chosen = [*(settings.methods or defaults), *(name for name in by_rows if by_rows[name])]
     offered = [name for name, m in METHODS.items() if name in chosen or not m.obstacle(model)]
 
-    def store(names: list[str]) -> None:
-        rows = settings.refit_rows if "refit" in names else None
-        ordered = [name for name in METHODS if name in names and not (rows and name == "refit")]
+    def store(names: list[str], rows: dict[str, Any] = by_rows) -> None:
+        """A method that is given rows is implied by them."""
+        rows = {name: (some or None) if name in names else None for name, some in rows.items()}
+        ordered = [name for name in METHODS if name in names and not rows.get(name)] or names
+        methods = None if ordered == defaults else ordered
         visit.settings = replace(
-            settings, methods=None if ordered == defaults else ordered, refit_rows=rows
+            settings, methods=methods, refit_rows=rows["refit"], smc_rows=rows["smc"]
         )
+
+    def store_rows(method: str, rows: list[int]) -> None:
+        store(chosen, by_rows | {method: rows})
 
     st.pills(
         "Methods",
@@ -37,18 +44,14 @@ def methods(visit: Visit, model: Model) -> None:
     )
     if "tempered" in chosen:
         st.slider("Tempering power", 0.05, 1.0, step=0.01, **to_settings(visit, "power"))
-    if "refit" in chosen:
-
-        def store_rows(rows: list[int]) -> None:
-            names = [name for name in dict.fromkeys(chosen) if not (rows and name == "refit")]
-            visit.settings = replace(settings, methods=names or ["refit"], refit_rows=rows or None)
-
-        st.multiselect(
-            "Rows to refit",
-            model.design.rows.tolist(),
-            placeholder=f"All {model.n:,} rows: one whole fit for each",
-            **bind("refit-rows", settings.refit_rows or (), store_rows),
-        )
+    for method, label in (("refit", "Rows to refit"), ("smc", "Rows for SMC")):
+        if method in chosen:
+            st.multiselect(
+                label,
+                model.design.rows.tolist(),
+                placeholder=f"All {model.n:,} rows, one at a time",
+                **bind(f"{method}-rows", by_rows[method] or (), partial(store_rows, method)),
+            )
 
 
 def sampler(visit: Visit, model: Model) -> None:

@@ -48,9 +48,8 @@ def frame(title: str) -> Iterator[None]:
 
 
 def _status(state: Visit) -> None:
-    state.collect()
     if state.table:
         rows, columns = state.table.frame.shape
         st.caption(f"**{display.text(state.table.name)}**  \n{rows:,} rows, {columns:,} columns")
-    if state.job and state.job.running:
-        jobs.watch(state.job)
+    if busy := state.shelf.busy:
+        jobs.watch(busy)

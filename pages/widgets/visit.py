@@ -10,23 +10,25 @@ from typing import Any
 
 import streamlit as st
 
-from mixloo_core import InputError, Model, ModelSpec, Run, Settings, Table, read_table
+from mixloo_core import InputError, Model, ModelSpec, Result, Run, Settings, Table, read_table
 from mixloo_core.data.design import Design, Roles, build_design
 from mixloo_core.models.build import model_from_design
 from mixloo_core.runs.analysis import same_sampling
 from mixloo_core.runs.examples import Example
 from mixloo_core.runs.jobs import Job
 from mixloo_core.runs.run import run_key
+from pages.widgets import serving
+from pages.widgets.shelf import Shelf
 
 COOKIE = "mixloo_visit"
-KEPT_RUNS = 4
-KEPT_VISITS = 50
+KEPT_VISITS = 200
 
 
 @dataclass
 class Visit:
     """The table, the choices made about it, and the runs that they led to."""
 
+    shelf: Shelf
     upload: tuple[str, bytes] | None = None
     reading: dict[str, str | None] = field(default_factory=dict)
     reading_error: str | None = None
@@ -34,10 +36,14 @@ class Visit:
     example: Example | None = None
     spec: ModelSpec = field(default_factory=ModelSpec)
     settings: Settings = field(default_factory=Settings)
-    job: Job | None = None
-    runs: dict[str, Run] = field(default_factory=dict)
-    tables: dict[str, Table] = field(default_factory=dict)
-    """By the key of a job or run: the table that it was started on."""
+    started: str | None = None
+    """The key of the last run that was started from the choices above."""
+    finished: str | None = None
+    """The key of the last of those that was seen to finish."""
+    aside: str | None = None
+    """The key of a result that the pages show in place of the present choices'."""
+    memory: dict[str, Any] = field(default_factory=dict)
+    """What single pages remember across reloads."""
     row: int | None = None
     """The selected row, by its number in the file."""
 
@@ -50,15 +56,14 @@ class Visit:
             self.reading_error = str(error)
             return
         same_columns = self.table and list(self.table.columns) == list(table.columns)
-        self._use(table, self.spec if same_columns else ModelSpec())
+        self._use(table, replace(self.spec, drop_rows=()) if same_columns else ModelSpec())
 
     def open_example(self, example: Example) -> None:
         """Load an example with its model, and sample it unless that has been done."""
         self.upload = self.reading_error = None
         self._use(example.load(), example.spec)
         self.example, self.settings = example, Settings()
-        if self.run is None:
-            self.start()
+        self.start()
 
     def _use(self, table: Table, spec: ModelSpec) -> None:
         self.table, self.example, self.row = table, None, None
@@ -66,7 +71,8 @@ class Visit:
 
     def change_spec(self, spec: ModelSpec) -> None:
         """Rows chosen for refitting belong to the model that they were chosen for."""
-        self.spec, self.settings = spec, replace(self.settings, refit_rows=None)
+        self.settings = replace(self.settings, refit_rows=None, smc_rows=None)
+        self.spec, self.aside = spec, None
 
     @property
     def design(self) -> Design:
@@ -89,42 +95,53 @@ class Visit:
             return None
 
     @property
-    def run(self) -> Run | None:
-        """The run that exactly the present choices produced, if there is one."""
-        self.collect()
-        return self.runs.get(self.key or "")
+    def job(self) -> Job | None:
+        """The one that was last started from the choices above."""
+        return self.shelf.jobs.get(self.started or "")
 
     @property
-    def latest(self) -> Run | None:
-        """The run that finished last, whatever its settings."""
-        self.collect()
-        return next(reversed(self.runs.values()), None)
+    def run(self) -> Result | None:
+        """The run that exactly the present choices produced, if there is one."""
+        return self.shelf.get(self.key)
 
-    def collect(self) -> None:
-        """Take over the result of a finished job."""
-        if (job := self.job) and job.run:
-            self.runs = dict([*self.runs.items(), (job.key, job.run)][-KEPT_RUNS:])
-            self.tables = {key: self.tables[key] for key in self.runs}
-            self.job = None
+    @property
+    def latest(self) -> Result | None:
+        """The run that finished last, whatever its settings."""
+        if self.shelf.get(self.started):
+            self.finished = self.started
+        return self.shelf.get(self.finished)
 
     def start(self, **changes: Any) -> None:
         """Sample in the background, after any changes to the settings."""
-        assert self.table is not None
-        earlier = self.run or self.latest
-        if self.job:
+        latest = self.latest
+        earlier, settings = self.run or latest, replace(self.settings, **changes)
+        if not (earlier and same_sampling(earlier, self.model, settings)):  # it was of other draws
+            settings = replace(replace(settings, precision=None, time_limit=None), **changes)
+        if self.job and self.started != run_key(self.model, settings):
             self.job.cancel()
-        self.settings = replace(self.settings, **changes)
-        reuse = earlier if earlier and same_sampling(earlier, self.model, self.settings) else None
-        if not reuse and "precision" not in changes:  # refining was asked for other draws
-            self.settings = replace(self.settings, precision=None, time_limit=None)
-        self.tables[run_key(self.model, self.settings)] = self.table
-        self.job = Job(self.model, self.settings, reuse)
+        self.started = self.shelf.sample(self.model, settings, earlier)
+        self.settings, self.aside = settings, None
 
-    def restore(self, run: Run) -> None:
-        """Go back to the table and the choices that produced a run."""
-        self.table, self.spec, self.settings = self.tables[run.key], run.model.spec, run.settings
+    def follow_up(self, run: Result, **changes: Any) -> None:
+        """Sample again for a result that is on show, and show the new one."""
+        if run.key == self.key:
+            self.start(**changes)
+        else:
+            self.aside = self.shelf.sample(run.model, replace(run.settings, **changes), run)
 
-    def position(self, run: Run) -> int | None:
+    def show(self, run: Result) -> None:
+        """Make a result the one on show. A regression brings back its table and its choices."""
+        if not isinstance(run, Run):
+            self.aside, self.row = run.key, None
+            return
+        table = run.model.design.table
+        if table and not (self.table and self.table.digest == table.digest):
+            self.table, self.upload, self.example, self.row = table, None, None, None
+        self.spec, self.settings, self.finished = run.model.spec, run.settings, run.key
+        # An empirical-Bayes σ from another machine may differ in its last digit.
+        self.aside = None if self.key == run.key else run.key
+
+    def position(self, run: Result) -> int | None:
         """Where the selected row lies among the run's rows."""
         rows = run.model.design.rows
         return (
@@ -157,11 +174,15 @@ def current() -> Visit:
 def named(name: str) -> Visit:
     """The visit with this token. Beyond KEPT_VISITS, the one idle for longest is forgotten."""
     with _LOCK:
-        visit = _VISITS.setdefault(name, Visit())
+        visit = _VISITS[name] = _VISITS.get(name) or Visit(Shelf(serving.folder_of(name)))
         _VISITS.move_to_end(name)
         if len(_VISITS) > KEPT_VISITS:
-            empty = (other for other, v in _VISITS.items() if not v.table and other != name)
+            empty = (
+                other
+                for other, v in _VISITS.items()
+                if not (v.table or v.shelf.jobs) and other != name
+            )
             forgotten = _VISITS.pop(next(empty, next(iter(_VISITS))))
-            if forgotten.job:
-                forgotten.job.cancel()
+            for job in forgotten.shelf.busy:
+                job.cancel()
     return visit

@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,17 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mixloo_core as ml
-from mixloo_core.runs.jobs import Job
+from mixloo_core.runs.jobs import Job, Queue
 from mixloo_core.runs.tables import to_csv
 from mixloo_core.runs.workers import run_tasks
 from tests.problems import ROOT, simulated
 
 SHORT = ml.Settings(draws=100, chains=3, seed=11)
 ENDLESS = ml.Settings(engine="stan", draws=1_000_000, methods=["psis"])
+
+
+def start(model, settings):
+    return Queue(1, 1).submit(Job(partial(ml.analyse, model, settings)))
 
 
 def assert_same_numbers(first, second):
@@ -30,9 +35,9 @@ def test_one_seed_gives_the_same_numbers_however_the_work_is_spread(family):
     model = simulated(family)
     alone = ml.analyse(model, SHORT, workers=1)
     assert_same_numbers(alone, ml.analyse(model, SHORT, workers=3))
-    job = Job(model, SHORT)
+    job = start(model, SHORT)
     job.wait()
-    assert_same_numbers(alone, job.run)
+    assert_same_numbers(alone, job.result)
 
 
 def test_seeds_and_chains_differ_and_other_methods_change_nothing():
@@ -72,10 +77,10 @@ def test_a_dead_worker_is_an_error_and_no_hang():
 
 
 def test_a_killed_job_fails_with_a_reason_and_leaves_no_process():
-    job = Job(simulated("poisson", n=2000), ENDLESS)
+    job = start(simulated("poisson", n=2000), ENDLESS)
     while job.running and not job.progress.fraction:
         time.sleep(0.1)
-    process = psutil.Process(job._process.pid)
+    process = psutil.Process(job.pid)
     workers = process.children(recursive=True)
     process.kill()
     job.wait(30)
@@ -85,7 +90,7 @@ def test_a_killed_job_fails_with_a_reason_and_leaves_no_process():
 
 
 def test_a_job_reports_bad_input():
-    job = Job(simulated("poisson"), ml.Settings(engine="exact"))
+    job = start(simulated("poisson"), ml.Settings(engine="exact"))
     job.wait()
     assert "exact engine cannot run" in job.error
 

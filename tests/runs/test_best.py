@@ -74,7 +74,7 @@ def test_balanced_is_right_where_one_row_takes_the_whole_of_the_papers_mixture()
 def test_the_warped_refit_reaches_a_row_that_no_weights_can():
     model, truth = solved("binomial-outlier")
     draws = [ml.sample(model, t) for t in (ml.Target.posterior(), ml.Target.without([6]))]
-    found = warp(model, *draws)
+    found = warp(model, *draws, np.array([6]))
     assert truth.values[6] < -50
     assert abs(found.pointwise[0] - truth.values[6]) < 5 * np.hypot(found.error[0], truth.error[6])
     assert found.error[0] < 0.02

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import ndtri
 
 from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.data.design import Design
@@ -24,6 +25,8 @@ class Family(ABC):
     options: ClassVar[tuple[str, ...]] = ()
     """The fields of ModelSpec that this family reads."""
     discrete: ClassVar[bool] = True
+    robust: ClassVar[str | None] = None
+    """The family to try when outliers pull this one about."""
     latex: ClassVar[str]
     stan_data: ClassVar[tuple[str, ...]] = ("array[n] int<lower=0> y;",)
     stan_log_lik: ClassVar[str]
@@ -53,6 +56,22 @@ class Family(ABC):
         self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         """One draw of y for each eta."""
+
+    @abstractmethod
+    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        """P(Y ≤ y). For counts, y may be −1."""
+
+    def replicate(
+        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+    ) -> Array:
+        """Like `simulate`, but free to spread the draws along the last axis more evenly."""
+        return self.simulate(trials, eta, params, rng)
+
+    def blurred(
+        self, eta: Array, variance: Array, params: Params, rng: np.random.Generator
+    ) -> tuple[Array, Params]:
+        """Values that predict as a normal distribution of eta with this variance does."""
+        return eta + np.sqrt(variance) * even_normals(eta.shape, rng), params
 
     @abstractmethod
     def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
@@ -99,6 +118,12 @@ class ScaleMixture(Family):
         self, y: Array, trials: Array, mean: Array, variance: Array, params: Params
     ) -> Array:
         """log ∫ p(y | eta) N(eta; mean, variance) d eta."""
+
+
+def even_normals(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Evenly spaced normal quantiles, shuffled along the last axis."""
+    quantiles = ndtri((np.arange(shape[-1]) + 0.5) / shape[-1])
+    return rng.permuted(np.broadcast_to(quantiles, shape), axis=-1)
 
 
 def require(design: Design, valid: Mask, family: str, expected: str, remedy: str) -> None:

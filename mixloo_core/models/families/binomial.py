@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import expit, gammaln
+from scipy.special import betainc, expit, gammaln
 
 from mixloo_core.arrays import Array, Mask, Params, softplus
 from mixloo_core.data.design import Design
@@ -35,6 +35,12 @@ class Logistic(ScaleMixture):
         self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         return rng.binomial(trials.astype(np.int64), expit(eta)).astype(np.float64)
+
+    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        if (trials == 1).all():
+            return np.where(y == 0, expit(-eta), y > 0)
+        inside = betainc(np.maximum(trials - y, 1), np.maximum(y + 1, 1), expit(-eta))
+        return np.where(y < 0, 0, np.where(y < trials, inside, 1))
 
     def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
         return y > 0, y < trials

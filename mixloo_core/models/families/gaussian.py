@@ -3,11 +3,12 @@
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import ndtr
 
 from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
-from mixloo_core.models.families.base import ScaleMixture
+from mixloo_core.models.families.base import ScaleMixture, even_normals
 from mixloo_core.models.positive import Gamma, Positive, normal_log_density
 from mixloo_core.models.spec import ModelSpec
 
@@ -46,6 +47,7 @@ class Gaussian(Continuous):
     title = "Gaussian"
     summary = "A continuous response with normal noise."
     options: ClassVar[tuple[str, ...]] = ("sigma", "scale_by_sigma")
+    robust = "student-t"
     latex = r"\text{Normal}(\eta_i,\ \sigma)"
     stan_log_lik = "normal_lpdf(y[i] | eta[i], sigma)"
 
@@ -62,6 +64,19 @@ class Gaussian(Continuous):
         self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         return rng.normal(eta, params["sigma"])
+
+    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        return ndtr((y - eta) / params["sigma"])
+
+    def replicate(
+        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+    ) -> Array:
+        return eta + params["sigma"] * even_normals(eta.shape, rng)
+
+    def blurred(
+        self, eta: Array, variance: Array, params: Params, rng: np.random.Generator
+    ) -> tuple[Array, Params]:
+        return eta, params | {"sigma": np.sqrt(params["sigma"] ** 2 + variance)}
 
     def pseudo_data(
         self,

@@ -1,7 +1,7 @@
 """Overdispersed counts, with a log link."""
 
 import numpy as np
-from scipy.special import betaln, expit
+from scipy.special import betainc, betaln, expit
 
 from mixloo_core.arrays import Array, Params, softplus
 from mixloo_core.data.design import Design
@@ -43,3 +43,7 @@ class NegativeBinomial(Count):
     ) -> Array:
         rates = rng.gamma(params["phi"], rate(eta) / params["phi"])
         return rng.poisson(np.minimum(rates, LARGEST_SIMULATED_RATE)).astype(np.float64)
+
+    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        phi = params["phi"]
+        return np.where(y < 0, 0, betainc(phi, np.maximum(y + 1, 1), expit(np.log(phi) - eta)))

@@ -1,7 +1,7 @@
 """Counts, with a log link."""
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, pdtr
 
 from mixloo_core.arrays import Array, Mask, Params, log_sum_exp
 from mixloo_core.data.design import Design
@@ -45,6 +45,7 @@ class Poisson(Count):
     name = "poisson"
     title = "Poisson"
     summary = "Counts whose variance equals their mean."
+    robust = "negative-binomial"
     latex = r"\text{Poisson}(e^{\eta_i})"
     stan_log_lik = "poisson_log_lpmf(y[i] | eta[i])"
 
@@ -62,3 +63,6 @@ class Poisson(Count):
         self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         return rng.poisson(np.minimum(rate(eta), LARGEST_SIMULATED_RATE)).astype(np.float64)
+
+    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        return np.where(y < 0, 0, pdtr(np.maximum(y, 0), rate(eta)))

@@ -1,7 +1,7 @@
 """Student-t noise."""
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, stdtr
 
 from mixloo_core.arrays import Array, Params, log_sum_exp, pick
 from mixloo_core.data.design import Design
@@ -49,6 +49,9 @@ class StudentT(Continuous):
         self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         return eta + params["sigma"] * rng.standard_t(params["nu"], eta.shape)
+
+    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        return stdtr(params["nu"], (y - eta) / params["sigma"])
 
     def pseudo_data(
         self,

@@ -1,0 +1,123 @@
+"""Which row of one result is which row of another."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from mixloo_core.arrays import Index
+from mixloo_core.errors import InputError, counted, listing
+from mixloo_core.models.grouped import Grouped
+from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Subject
+
+
+class RowsDiffer(InputError):
+    """The models were fitted to different rows."""
+
+    def __init__(self, message: str, extra: Mapping[str, Sequence[int]]) -> None:
+        super().__init__(message)
+        self.extra = extra
+        """By model: the numbers of its rows that some other model lacks."""
+
+
+def align(models: Mapping[str, Subject], *, same_order: bool = False) -> dict[str, Index]:
+    """For each model, the positions of its rows in the order of the first model's."""
+    if len({model.discrete for model in models.values()} - {None}) > 1:
+        kinds = [
+            f"{n} gives a {'probability' if m.discrete else 'density'}"
+            for n, m in models.items()
+            if m.discrete is not None
+        ]
+        raise InputError(f"A density cannot be compared with a probability: {listing(kinds)}.")
+    keys = dict(zip(models, _keys(list(models.values()), same_order), strict=True))
+    places = {name: {key: i for i, key in enumerate(some)} for name, some in keys.items()}
+    common = [key for key in next(iter(keys.values())) if all(key in p for p in places.values())]
+    if len(common) < 2:
+        raise InputError("These models have no rows in common: they were fitted to different data.")
+    positions = {name: np.array([place[key] for key in common]) for name, place in places.items()}
+    _require_same_response(models, positions)
+    if any(model.n > len(common) for model in models.values()):
+        counts = [f"{name} has {counted(model.n, 'row')}" for name, model in models.items()]
+        raise RowsDiffer(
+            f"The models were fitted to different rows: {listing(counts)}, and they share "
+            f"{len(common):,}. Their totals cannot be compared until they are refitted on the "
+            "common rows.",
+            {n: np.delete(m.design.rows, positions[n]).tolist() for n, m in models.items()},
+        )
+    return positions
+
+
+def _keys(models: Sequence[Subject], same_order: bool) -> list[Sequence[Hashable]]:
+    """The firmest identity that all of them have."""
+    designs = [model.design for model in models]
+    if any(isinstance(model, Grouped) for model in models):
+        return _group_keys(models)
+    tables = [design.table for design in designs if design.table]
+    if len(tables) == len(designs) and len({table.digest for table in tables}) == 1:
+        return [design.rows.tolist() for design in designs]
+    named = all(d.has_ids and len(set(d.labels)) == len(d.labels) for d in designs)
+    if named and set.intersection(*(set(design.labels) for design in designs)):
+        return [design.labels for design in designs]
+    if len(tables) == len(designs):
+        shared = [name for name in tables[0].columns if all(name in t.columns for t in tables)]
+        if shared:
+            frames = (t.frame.loc[d.rows, shared] for t, d in zip(tables, designs, strict=True))
+            return [_by_content(frame) for frame in frames]
+    if not same_order and any(design.observed is None for design in designs):
+        raise InputError(
+            "Nothing but their order identifies the rows of these models: some have neither ids "
+            "nor responses. If you know that the order is the same, say so (--same-order)."
+        )
+    if len({model.n for model in models}) > 1:
+        raise InputError(
+            f"The models have {listing([model.n for model in models])} rows, and no ids that "
+            "tell which of them match."
+        )
+    return [range(model.n) for model in models]
+
+
+def _by_content(frame: pd.DataFrame) -> list[Hashable]:
+    """Rows that are alike in every shared column are told apart by their turn."""
+    hashes = pd.util.hash_pandas_object(frame, index=False)
+    return list(zip(hashes, hashes.groupby(hashes.to_numpy()).cumcount(), strict=True))
+
+
+def _group_keys(models: Sequence[Subject]) -> list[Sequence[Hashable]]:
+    """A group is known by its rows."""
+    grouped = [model for model in models if isinstance(model, Grouped)]
+    if len(grouped) == len(models):
+        try:
+            rows = align({f"model {k + 1}": g.regression for k, g in enumerate(grouped)}).values()
+        except RowsDiffer as error:
+            raise InputError(str(error)) from None
+        keys: list[Sequence[Hashable]] = [
+            [np.flatnonzero(g.membership[order] == group).tobytes() for group in range(g.n)]
+            for g, order in zip(grouped, rows, strict=True)
+        ]
+        if len({frozenset(some) for some in keys}) == 1:
+            return keys
+    raise InputError(
+        "These results leave out different groups of rows, so they cannot be compared."
+    )
+
+
+def _require_same_response(models: Mapping[str, Subject], positions: dict[str, Index]) -> None:
+    known = {
+        name: np.column_stack(
+            [model.design.observed, model.trials if isinstance(model, Model) else np.zeros(model.n)]
+        )[positions[name]]
+        for name, model in models.items()
+        if model.design.observed is not None
+    }
+    first = next(iter(known), "")
+    for name in known:
+        both = all(isinstance(models[n], Model) for n in (first, name))
+        same = np.isclose(known[first], known[name], rtol=1e-6, atol=0)[:, : 1 + both].all(axis=1)
+        if not same.all():
+            (row,) = models[first].design.name_rows(positions[first][~same][:1])
+            raise InputError(
+                f"{first} and {name} predict different responses ({models[first].design.response} "
+                f"and {models[name].design.response}): they differ in row {row}. To compare a "
+                "transform, write it in the model, as in log(y), so that it gets its Jacobian."
+            )

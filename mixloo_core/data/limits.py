@@ -1,0 +1,76 @@
+"""How large an input may be. Each limit is checked before the memory is taken."""
+
+import math
+import zipfile
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from mixloo_core.arrays import Array
+from mixloo_core.errors import InputError
+
+MOST_BYTES = 1_000_000_000
+MOST_UNPACKED_BYTES = 2_000_000_000
+MOST_ROWS = 2_000_000
+MOST_COLUMNS = 100_000
+MOST_TABLE_CELLS = 50_000_000
+MOST_DESIGN_CELLS = 200_000_000
+MOST_LOG_LIK_CELLS = 250_000_000
+
+
+def _check(count: int, most: int, subject: str, unit: str, remedy: str) -> None:
+    if count > most:
+        raise InputError(f"{subject} {count:,} {unit}, over the limit of {most:,}. {remedy}")
+
+
+def file_bytes(source: str | Path | bytes) -> bytes:
+    """A file's content. A device or a pipe is read no further than the limit."""
+    remedy = "Keep only what the analysis needs."
+    if not isinstance(source, bytes):
+        try:
+            with Path(source).open("rb") as file:
+                _check(
+                    size := Path(source).stat().st_size, MOST_BYTES, "The file has", "bytes", remedy
+                )
+                source = file.read(size + 1 if size else MOST_BYTES + 1)
+        except OSError as error:
+            raise InputError(f"Cannot read {source!s}: {error.strerror}.") from None
+    _check(len(source), MOST_BYTES, "The file has", "bytes", remedy)
+    return source
+
+
+def check_unpacked(size: int) -> None:
+    """For the size that a compressed file declares."""
+    _check(size, MOST_UNPACKED_BYTES, "The file unpacks to", "bytes", "Keep only what is needed.")
+
+
+def unpacked_size(archive: zipfile.ZipFile) -> int:
+    """zipfile never yields more than this."""
+    return sum(member.file_size for member in archive.infolist())
+
+
+def check_table(rows: int, columns: int) -> None:
+    """For a table that is yet to be built."""
+    _check(rows, MOST_ROWS, "The table has", "rows", "Use a random sample of them.")
+    _check(columns, MOST_COLUMNS, "The table has", "columns", "Keep only those that you need.")
+    _check(
+        rows * columns, MOST_TABLE_CELLS, "The table has", "cells", "Keep fewer rows or columns."
+    )
+
+
+def check_log_lik_cells(cells: int) -> None:
+    """For draws × rows."""
+    _check(cells, MOST_LOG_LIK_CELLS, "The log-likelihoods have", "values", "Thin the draws.")
+
+
+def load_array(file: IO[bytes], size: int) -> Array:
+    """A .npy file of `size` bytes. Raises ValueError if it is pickled, or claims more than that."""
+    version = np.lib.format.read_magic(file)
+    first = version == (1, 0)
+    header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+    shape, _, kind = header(file)
+    if math.prod(shape) * max(1, kind.itemsize) > size:
+        raise ValueError(f"it is too short for its shape {shape}")
+    file.seek(0)
+    return np.lib.format.read_array(file, allow_pickle=False)

@@ -1,0 +1,139 @@
+"""Log-likelihoods of a model that was fitted elsewhere: one file, or one for each chain."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mixloo_core.arrays import Array
+from mixloo_core.data import limits, log_lik_formats
+from mixloo_core.data.log_lik_formats import Contents, Variable
+from mixloo_core.data.observations import Observations, numbered
+from mixloo_core.errors import InputError, counted, listing, lookup, unknown
+
+COMBINATIONS = ("sum", "join")
+
+
+@dataclass(frozen=True, eq=False)
+class LogLikData:
+    """What was read. Make one with `read_log_lik`."""
+
+    values: Array
+    """Shape (chains, draws, rows)."""
+    observations: Observations
+    name: str
+    divergences: int = 0
+    notes: tuple[str, ...] = ()
+
+    @property
+    def shape(self) -> str:
+        """In words."""
+        return " × ".join(map(counted, self.values.shape, ("chain", "draw", "row")))
+
+
+def read_log_lik(
+    files: str | Path | Sequence[str | Path] | Mapping[str, bytes],
+    *,
+    variables: str | Sequence[str] | None = None,
+    combine: str | None = None,
+) -> LogLikData:
+    """Read CmdStan CSV, ArviZ netCDF, .npy or draws × rows CSV, from paths or named contents.
+
+    Where there are several likelihoods, name one in `variables`, or `combine` them: 'sum' adds
+    them row by row, and 'join' sets their rows side by side.
+    """
+    return select(read_files(files), variables, combine)
+
+
+def read_files(
+    files: str | Path | Sequence[str | Path] | Mapping[str, bytes],
+) -> dict[str, Contents]:
+    """Everything in each file, by its name."""
+    paths = [files] if isinstance(files, str | Path) else list(files)
+    if not paths or len(set(map(str, paths))) < len(paths):
+        raise InputError("Give at least one file, and none twice.")
+    found = {}
+    for path in map(str, paths):
+        content = limits.file_bytes(files[path] if isinstance(files, Mapping) else path)
+        try:
+            found[path] = log_lik_formats.read(content)
+        except InputError as error:
+            raise InputError(f"{Path(path).name}: {error}") from None
+    return found
+
+
+def select(
+    files: dict[str, Contents], variables: str | Sequence[str] | None, combine: str | None
+) -> LogLikData:
+    """The second half of `read_log_lik`."""
+    (name, first), *others = files.items()
+    chosen = [variables] if isinstance(variables, str) else list(variables or first.likelihoods)
+    if combine not in (None, *COMBINATIONS):
+        raise unknown("way to combine", str(combine), COMBINATIONS)
+    if not chosen:
+        raise InputError(f"{Path(name).name} holds no log-likelihood. {first.advice}")
+    if len(chosen) > 1 and not combine:
+        raise InputError(
+            f"There are several log-likelihoods: {listing(chosen)}. Choose one (--variable), add "
+            "them row by row (--combine sum), or set their rows side by side (--combine join)."
+        )
+    parts = [
+        _combined({v: lookup("variable", v, file.variables) for v in chosen}, combine)
+        for file in files.values()
+    ]
+    if len({(part.values.shape[1:], part.labels) for part in parts}) > 1:
+        shapes = [
+            f"{Path(file).name} has {part.values.shape[1]:,} draws of {part.values.shape[2]:,} rows"
+            for file, part in zip(files, parts, strict=True)
+        ]
+        raise InputError(f"Chains must have the same length and rows, but {listing(shapes)}.")
+    values = np.concatenate([part.values for part in parts]) if others else parts[0].values
+    notes = [*dict.fromkeys(note for file in files.values() for note in file.notes)]
+    if values.shape[2] > values.shape[0] * values.shape[1]:
+        notes.append("There are more rows than draws: check that the file is not transposed.")
+    return _checked(
+        LogLikData(
+            values,
+            numbered(", ".join(chosen), values.shape[2], parts[0].labels, parts[0].observed),
+            Path(name).name + (f" and {len(others)} more" if others else ""),
+            sum(file.divergences for file in files.values()),
+            tuple(notes),
+        )
+    )
+
+
+def from_values(values: ArrayLike) -> LogLikData:
+    """From an array."""
+    array = log_lik_formats.with_chains(np.asarray(values, dtype=np.float64))
+    return _checked(LogLikData(array, numbered("log_lik", array.shape[2]), "an array"))
+
+
+def _combined(chosen: dict[str, Variable], combine: str | None) -> Variable:
+    parts = list(chosen.values())
+    if len(parts) == 1:
+        return parts[0]
+    if combine == "join":
+        labels = [
+            f"{name}[{label}]"
+            for name, part in chosen.items()
+            for label in part.labels or range(1, part.values.shape[2] + 1)
+        ]
+        return Variable(np.concatenate([part.values for part in parts], axis=2), tuple(labels))
+    if len({(part.values.shape, part.labels) for part in parts}) > 1:
+        sizes = [f"{name} has {part.values.shape[2]:,}" for name, part in chosen.items()]
+        raise InputError(f"A sum needs the same rows in each, but {listing(sizes)}. Join them.")
+    return Variable(np.sum([part.values for part in parts], axis=0), parts[0].labels)
+
+
+def _checked(data: LogLikData) -> LogLikData:
+    counts = (~np.isfinite(data.values)).sum(axis=(0, 1))
+    if len(broken := np.flatnonzero(counts)):
+        (row,) = data.observations.name_rows(broken[:1])
+        more = f" So it is in {counted(len(broken) - 1, 'other row')}." * (len(broken) > 1)
+        raise InputError(
+            f"Read {data.shape}. The log-likelihood of row {row} is NaN or infinite in "
+            f"{counted(int(counts[broken[0]]), 'draw')}.{more}"
+        )
+    return data

@@ -1,0 +1,56 @@
+"""Models against each other."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from mixloo_core.comparison.compare import Comparison
+from mixloo_core.plots.style import ACCENT, MOST_POINTS, NEUTRAL, plain, styled, threshold
+
+
+def totals(comparison: Comparison) -> go.Figure:
+    """Each model's difference from the best, with two standard errors each way."""
+    table = comparison.table[::-1]
+    points = go.Scatter(
+        x=table["elpd_diff"],
+        y=[plain(name) for name in table["model"]],
+        mode="markers",
+        marker={"color": ACCENT, "size": 11},
+        error_x={"array": 2 * table["se_diff"], "color": ACCENT, "width": 0},
+        name="Difference",
+    )
+    figure = styled(
+        go.Figure(points), "elpd minus the best model's", "Model", 150 + 40 * len(table)
+    )
+    threshold(figure, "", x=0)
+    return figure.update_yaxes(type="category")
+
+
+def by_row(comparison: Comparison, model: str) -> go.Figure:
+    """Where one model loses to the best, and where it wins."""
+    values = comparison.differences[model].to_numpy()
+    shown = np.sort(np.argsort(-np.abs(values))[:MOST_POINTS])
+    names = [plain(name) for name in comparison.differences.index[shown]]
+    points = go.Scatter(x=shown + 1, y=values[shown], text=names, mode="markers", name="Rows")
+    points.update(marker_color=ACCENT, hovertemplate="Row %{text}<br>%{y:.3g}<extra></extra>")
+    figure = go.Figure(points)
+    for k in np.argsort(-np.abs(values[shown]))[:3]:
+        figure.add_annotation(
+            x=shown[k] + 1, y=values[shown[k]], text=names[k], showarrow=False, yshift=13
+        )
+    threshold(figure, "")
+    return styled(figure, "Row, in order", "Difference from the best model")
+
+
+def sweep(frame: pd.DataFrame) -> go.Figure:
+    """elpd against the prior's scale."""
+    figure, x, y = go.Figure(), frame["prior_scale"], frame["elpd"]
+    for column, name, colour, thickness in (
+        ("se_diff", "2 SE of the difference from the highest", NEUTRAL, 1.5),
+        ("mcse", "2 Monte Carlo errors", ACCENT, 4),
+    ):
+        bars = {"array": 2 * frame[column], "color": colour, "width": 0, "thickness": thickness}
+        figure.add_scatter(x=x, y=y, mode="lines", line_color=colour, error_y=bars, name=name)
+    marker = {"color": ACCENT, "size": 10, "symbol": np.where(frame["flagged"], 102, 0)}
+    figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name="elpd")
+    return styled(figure, "Prior scale", "elpd").update_xaxes(type="log")

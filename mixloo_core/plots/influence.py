@@ -1,0 +1,116 @@
+"""Which rows move the fit, and what one row does to it."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from mixloo_core.plots.style import (
+    ACCENT,
+    NEUTRAL,
+    SELECTION,
+    legend_entry,
+    mark_selected,
+    plain,
+    row_points,
+    shown_rows,
+    styled,
+)
+from mixloo_core.runs import checks
+from mixloo_core.runs.run import Result, Run
+
+MAP_READING = (
+    "Rows high up have a surprising response, rows to the right have unusual predictors, and "
+    "the larger a point, the further the fit moves without it."
+)
+_COLOURS = {"outlying": "#E69F00", "high leverage": ACCENT, "both": "#D55E00", "neither": NEUTRAL}
+_NAMED = 5
+MOST_COEFFICIENTS = 12
+
+
+def influence_map(run: Run, selected: int | None = None) -> go.Figure:
+    """Surprise against leverage, with the area of each point for its influence."""
+    ranked, x, y = checks.influence_table(run), run.leverage, np.abs(run.loo_residuals)
+    kinds = ranked["kind"].sort_index()
+    odd, far = (kinds.str.contains(kind).to_numpy() for kind in ("outlying", "high leverage"))
+    kind = np.select([odd & far, odd, far], ["both", "outlying", "high leverage"], "neither")
+    rows, kl = shown_rows(run, selected), np.nan_to_num(run.divergence)
+    points = row_points(run, x, y, selected)
+    points.marker.update(
+        color=[_COLOURS[name] for name in kind[rows]],
+        size=6 + 26 * np.sqrt(kl[rows] / max(kl.max(), 0.5)),
+        opacity=0.75,
+    )
+    figure = go.Figure(
+        [points, *(legend_entry(k.capitalize(), c) for k, c in _COLOURS.items() if k in kind)]
+    )
+    for place in ranked.index[ranked["kind"] != ""][:_NAMED]:
+        label = plain(run.model.design.labels[place])
+        figure.add_annotation(x=x[place], y=y[place], text=label, showarrow=False, yshift=22)
+    mark_selected(figure, run, x, y, selected)
+    styled(figure, "Leverage (unusual predictors)", "Size of the LOO residual (surprise)", 460)
+    return figure.update_xaxes(rangemode="tozero")
+
+
+def divergences(run: Result, selected: int | None = None) -> go.Figure:
+    """Each row's influence alone, for where there are no predictors."""
+    rows = run.model.design.rows
+    figure = go.Figure(row_points(run, rows, run.divergence, selected))
+    mark_selected(figure, run, rows, run.divergence, selected)
+    return styled(figure, "Row", "KL divergence")
+
+
+def predictive(run: Run, position: int) -> go.Figure:
+    """What the other rows predict for one row, and what was observed."""
+    quantiles, y = run.predictions.quantiles[position], run.model.design.y[position]
+    values, counts = np.unique(quantiles, return_counts=True)
+    if run.model.discrete and np.ptp(values) <= 30:
+        trace = go.Bar(x=values, y=counts / len(quantiles), marker_color=ACCENT, width=0.6)
+    else:
+        low, middle, high = np.quantile(quantiles, [0.25, 0.5, 0.75])
+        width = max((high - low) / 5, np.ptp(quantiles) / 100, 1e-9 * abs(middle))
+        grid = np.linspace(quantiles[0] - 3 * width, quantiles[-1] + 3 * width, 300)
+        grid = grid[grid >= 0] if run.model.discrete else grid
+        kernels = np.exp(-0.5 * ((grid[:, None] - quantiles) / width) ** 2)
+        density = kernels.mean(axis=1) / (width * np.sqrt(2 * np.pi))
+        trace = go.Scatter(x=grid, y=density, mode="lines", fill="tozeroy", line_color=ACCENT)
+    figure = go.Figure(trace.update(name="Predicted from the other rows"))
+    marker = {"color": SELECTION, "size": 14, "symbol": "triangle-up"}
+    figure.add_scatter(
+        x=[y], y=[0], mode="markers", marker=marker, name="Observed", cliponaxis=False
+    )
+    height = "Probability" if isinstance(trace, go.Bar) else "Density"
+    return styled(figure, plain(run.model.design.response), height, 340)
+
+
+def shifts(run: Run, position: int) -> go.Figure:
+    """The coefficients that one row moves the most."""
+    frame = checks.coefficient_table(run, position)
+    frame = frame.sort_values("shift in sds", key=np.abs).tail(MOST_COEFFICIENTS)
+    moved = frame.assign(mean=frame["mean without the row"], sd=np.nan)
+    return _intervals({"With the row": frame, "Without it": moved})
+
+
+def two_fits(runs: dict[str, Run]) -> go.Figure:
+    """The coefficients that differ the most between two fits with the same predictors."""
+    frames = {name: checks.coefficient_table(run) for name, run in runs.items()}
+    first, second = frames.values()
+    order = ((second["mean"] - first["mean"]) / first["sd"]).abs().sort_values().index
+    return _intervals({name: f.loc[order[-MOST_COEFFICIENTS:]] for name, f in frames.items()})
+
+
+def _intervals(frames: dict[str, pd.DataFrame]) -> go.Figure:
+    figure = go.Figure()
+    for (name, frame), colour, lift in zip(
+        frames.items(), (ACCENT, SELECTION), (0.12, -0.12), strict=True
+    ):
+        figure.add_scatter(
+            x=frame["mean"],
+            y=np.arange(len(frame)) + lift,
+            mode="markers",
+            name=plain(name),
+            marker={"color": colour, "size": 9},
+            error_x={"array": 2 * frame["sd"], "color": colour, "width": 0},
+            hovertemplate="%{x:.4g}",
+        )
+    ticks = {"tickvals": np.arange(len(frame)), "ticktext": list(map(plain, frame["coefficient"]))}
+    return styled(figure, "Posterior mean", "Coefficient", 340).update_yaxes(**ticks)

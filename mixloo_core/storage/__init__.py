@@ -1,0 +1,1 @@
+"""Runs as files: saving, the workspace, exports and the report."""

@@ -1,0 +1,68 @@
+"""A run's methods, as a paragraph for a paper, with its references."""
+
+from collections import Counter
+
+from mixloo_core.engines import ENGINES
+from mixloo_core.errors import counted
+from mixloo_core.runs.methods import METHODS
+from mixloo_core.runs.run import Result
+from mixloo_core.version import __version__
+
+REFERENCES = {
+    "Silva and Zanella": "Silva, L. and Zanella, G. Robust leave-one-out cross-validation for "
+    "high-dimensional Bayesian models. arXiv:2209.09190.",
+    "Vehtari et al. 2017": "Vehtari, A., Gelman, A. and Gabry, J. (2017). Practical Bayesian model "
+    "evaluation using leave-one-out cross-validation and WAIC. Statistics and Computing 27.",
+    "Vehtari et al. 2021": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. "
+    "(2021). Rank-normalization, folding, and localization. Bayesian Analysis 16.",
+    "Hoffman and Gelman 2014": "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. "
+    "Journal of Machine Learning Research 15.",
+    "Polson et al. 2013": "Polson, N. G., Scott, J. G. and Windle, J. (2013). Bayesian inference "
+    "for logistic models using Pólya-Gamma latent variables. JASA 108.",
+    "Meng and Wong 1996": "Meng, X.-L. and Wong, W. H. (1996). Simulating ratios of normalizing "
+    "constants via a simple identity. Statistica Sinica 6.",
+}
+_NUTS = "with Stan's No-U-Turn sampler (Hoffman and Gelman 2014)"
+_ENGINES = {
+    "exact": "independently from its closed form",
+    "gibbs": "by Gibbs sampling with latent scales (as in Polson et al. 2013)",
+}
+_SOURCES = {
+    "exact": "the closed form",
+    "classical": "importance sampling from the posterior",
+    "integrated": "importance sampling with the row's own direction integrated out",
+    "balanced": "a weighted mixture of leave-one-out posteriors (after Silva and Zanella), pooled "
+    "with the posterior by bridge sampling (Meng and Wong 1996)",
+    "refit": "a refit, joined to the posterior by bridge sampling (Meng and Wong 1996)",
+}
+
+
+def methods_paragraph(run: Result) -> tuple[str, list[str]]:
+    """The text, and the references that it cites."""
+    lead, settings = run.estimates[run.lead], run.settings
+    sentences = [
+        f"Predictive accuracy was measured by the leave-one-out expected log predictive density, "
+        f"elpd (Vehtari et al. 2017), with MixLOO {__version__}."
+    ]
+    for target, draws in run.samples.items():
+        cited = " (Silva and Zanella)" * (target.kind == "mixture")
+        size = f"{counted(draws.shape[0], 'chain')} of {draws.shape[1]:,} draws"
+        how = f"{_ENGINES.get(draws.engine, _NUTS)}, seed {settings.seed}"
+        sentences.append(
+            f"The {target}{cited} was sampled {how if draws.engine in ENGINES else 'elsewhere'}: {size}."
+        )
+    if check := run.lead_convergence:
+        sentences.append(
+            f"The largest R-hat was {check.rhat.max():.3f} and the smallest bulk effective sample "
+            f"size {check.ess_bulk.min():,.0f} (Vehtari et al. 2021), with "
+            f"{counted(check.divergences, 'divergence')}."
+        )
+    if run.lead == "best" and lead.source:
+        counts = Counter(lead.source).most_common()
+        parts = "; ".join(f"{counted(k, 'row')} from {_SOURCES[source]}" for source, k in counts)
+        sentences.append(f"The reported values came, for {parts}.")
+    else:
+        sentences.append(f"The reported values are those of the {METHODS[run.lead].title} method.")
+    sentences.append(f"It flagged {counted(int(lead.flagged.sum()), 'row')} as unreliable.")
+    text = " ".join(sentences)
+    return text, [reference for key, reference in REFERENCES.items() if key in text]

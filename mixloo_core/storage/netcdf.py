@@ -1,0 +1,82 @@
+"""A run as the netCDF file that ArviZ opens."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mixloo_core.data.limits import MOST_LOG_LIK_CELLS
+from mixloo_core.engines.draws import Draws
+from mixloo_core.errors import InputError
+from mixloo_core.models.grouped import Grouped
+from mixloo_core.models.model import Model
+from mixloo_core.models.subject import Subject
+from mixloo_core.models.target import Target
+from mixloo_core.runs.run import Result
+from mixloo_core.runs.sampler import sample
+from mixloo_core.storage import atomic
+from mixloo_core.storage.run_file import library_versions
+
+_DRAWS = ("chain", "draw")
+
+
+def export_netcdf(run: Result, path: str | Path) -> None:
+    """The posterior and its log-likelihood; the mixture's draws; and MixLOO's own estimates."""
+    content = netcdf_bytes(run)
+    with atomic.writing(path) as file:
+        file.write(content)
+
+
+def fits(run: Result) -> bool:
+    """Whether the whole log-likelihood matrix, which ArviZ needs, is within the limit."""
+    return run.settings.chains * run.settings.draws * run.model.n <= MOST_LOG_LIK_CELLS
+
+
+def netcdf_bytes(run: Result) -> bytes:
+    """Mixture draws go into groups of their own: ArviZ would take them for the posterior's."""
+    import xarray  # slow to import
+
+    model, design, samples = run.model, run.model.design, dict(run.samples)
+    if not fits(run):
+        raise InputError(f"The log-likelihood would have over {MOST_LOG_LIK_CELLS:,} values.")
+    if not samples and isinstance(model, Model):  # the closed form needed none
+        samples[Target.posterior()] = sample(model, Target.posterior(), run.settings, workers=1)
+    unique = design.has_ids and len(set(design.labels)) == model.n
+    rows = {"row": list(design.labels) if unique else design.rows}
+    groups: dict[str, Any] = {}
+    for target, names in (
+        (Target.posterior(), ("posterior", "log_likelihood")),
+        (Target.mixture(), ("mixture", "mixture_log_likelihood")),
+    ):
+        if draws := samples.get(target):
+            steps = {name: np.arange(size) for name, size in zip(_DRAWS, draws.shape, strict=True)}
+            variables, coordinates = _parameters(model, draws)
+            groups[names[0]] = xarray.Dataset(variables, steps | coordinates)
+            log_lik = {"y": ((*_DRAWS, "row"), model.log_lik(draws.params))}
+            groups[names[1]] = xarray.Dataset(log_lik, steps | rows)
+    if design.observed is not None:
+        groups["observed_data"] = xarray.Dataset({"y": ("row", design.observed)}, rows)
+    estimates = {
+        f"{name}{suffix}": ("row", values)
+        for name, e in run.estimates.items()
+        for suffix, values in (
+            ("", e.pointwise),
+            ("_mcse", e.pointwise_mcse),
+            ("_flagged", e.flagged),
+        )
+    }
+    groups["mixloo"] = xarray.Dataset(
+        estimates, rows, {"model": model.headline} | library_versions()
+    )
+    return bytes(xarray.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf"))
+
+
+def _parameters(model: Subject, draws: Draws) -> tuple[dict[str, Any], dict[str, Any]]:
+    count = draws.beta.shape[2]
+    names = model.parameter_names
+    regression = isinstance(model, Model | Grouped)
+    vector, axis = ("beta", "coefficient") if regression else ("theta", "parameter")
+    values = draws.beta.copy()
+    values[..., 0] = model.trace(draws.params, 0)
+    variables = {names[k]: (_DRAWS, model.trace(draws.params, k)) for k in range(count, len(names))}
+    return variables | {vector: ((*_DRAWS, axis), values)}, {axis: list(names[:count])}

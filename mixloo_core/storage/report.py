@@ -1,0 +1,91 @@
+"""A run as one web page, to send to someone who has no MixLOO."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from mixloo_core.models import describe
+from mixloo_core.models.grouped import Grouped
+from mixloo_core.models.model import Model
+from mixloo_core.models.stan_model import StanModel
+from mixloo_core.plots import influence, leverage, methods, observations, predictions
+from mixloo_core.runs import checks, tables
+from mixloo_core.runs.methods import METHODS
+from mixloo_core.runs.run import Result, Run
+from mixloo_core.runs.verdict import verdict
+from mixloo_core.storage import atomic, html
+from mixloo_core.storage.methods_text import methods_paragraph
+from mixloo_core.storage.run_file import default_name
+from mixloo_core.storage.script import script
+
+_LISTED = 10
+
+
+def write_report(run: Result, path: str | Path, title: str | None = None) -> None:
+    """One HTML file that works offline."""
+    content = report_bytes(run, title)
+    with atomic.writing(path) as file:
+        file.write(content)
+
+
+def report_bytes(run: Result, title: str | None = None) -> bytes:
+    """The file's content."""
+    parts = [*_verdict(run), *_model(run), *_rows(run), *_methods(run)]
+    return html.document(title or default_name(run), parts)
+
+
+def _verdict(run: Result) -> Iterator[str]:
+    judged, lead = verdict(run), run.estimates[run.lead]
+    yield html.tag("p", f"Leave-one-out cross-validation. {run.model.headline}.", "note")
+    yield html.tag("p", judged.headline, "good" if judged.trusted else "bad")
+    yield html.bullets(judged.reasons)
+    yield html.tag(
+        "p",
+        f"elpd is {lead.elpd:,.2f} with a standard error of {lead.se:,.2f}, and p_loo is "
+        f"{lead.p_loo:,.2f} ({METHODS[run.lead].title} method). Higher elpd means better "
+        "predictions of rows that the model has not seen.",
+    )
+
+
+def _model(run: Result) -> Iterator[str]:
+    model = run.model.regression if isinstance(run.model, Grouped) else run.model
+    yield html.tag("h2", "The model")
+    if isinstance(model, Model):
+        yield html.tag("pre", "\n".join(describe.plain_lines(model)))
+        yield html.tag("p", describe.symbols(model))
+    else:
+        yield html.tag("pre", model.program if isinstance(model, StanModel) else model.headline)
+    table = model.design.table
+    yield html.bullets([*([f"Data: {table.name}.", *table.notes] if table else []), *model.notes])
+
+
+def _rows(run: Result) -> Iterator[str]:
+    shown = [name for name in run.estimates if name in (run.lead, "mixture", "psis")]
+    yield html.tag("h2", "How well each row is predicted from the others")
+    yield html.figure(
+        observations.pointwise(run, shown),
+        "Low points are rows that surprise the model. Bars reach two Monte Carlo errors each way.",
+    )
+    yield html.tag("h2", "Influential rows")
+    if isinstance(run, Run):
+        yield html.figure(influence.influence_map(run), influence.MAP_READING)
+    yield html.table(checks.influence_table(run).head(_LISTED))
+    if isinstance(run, Run):
+        yield html.figure(
+            leverage.by_row(run), "Above the line, a row decides its own fit more than all others."
+        )
+        yield html.tag("h2", "Predictions")
+        yield html.table(pd.DataFrame([checks.prediction_scores(run)]))
+        yield html.figure(predictions.pit(run), predictions.PIT_READING)
+
+
+def _methods(run: Result) -> Iterator[str]:
+    text, references = methods_paragraph(run)
+    yield html.tag("h2", "Estimators side by side")
+    yield html.table(tables.totals_table(run))
+    yield html.figure(methods.totals(run), "A hollow point includes rows that its method flags.")
+    yield html.bullets(verdict(run).remarks)
+    yield html.tag("h2", "Methods")
+    yield html.tag("p", text) + html.bullets(references)
+    yield html.tag("h2", "To reproduce") + html.tag("pre", script(run))

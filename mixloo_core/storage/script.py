@@ -1,0 +1,58 @@
+"""A short Python program that reproduces a run with the library."""
+
+from dataclasses import fields
+from typing import Any
+
+from mixloo_core.models.grouped import Grouped
+from mixloo_core.models.model import Model
+from mixloo_core.models.stan_model import StanModel
+from mixloo_core.models.subject import Subject
+from mixloo_core.runs.run import Result
+
+
+def _call(name: str, record: Any) -> str:
+    """With the fields that differ from their defaults. `repr` keeps the user's text as text."""
+    usual = type(record)()
+    changed = [f.name for f in fields(record) if getattr(record, f.name) != getattr(usual, f.name)]
+    lines = "".join(f"\n    {field}={getattr(record, field)!r}," for field in changed)
+    return f"ml.{name}({lines}{chr(10) * bool(lines)})"
+
+
+def script(run: Result) -> str:
+    """It expects the input files beside it."""
+    if lines := _model_lines(run.model):
+        lines += [
+            f"settings = {_call('Settings', run.settings)}",
+            "run = ml.analyse(model, settings)",
+        ]
+    else:
+        (target,) = run.samples
+        lines = [
+            'files = ["draws.csv"]  # your own: one, or one for each chain',
+            f"run = ml.analyse_log_lik(ml.read_log_lik(files), draws_from={target.kind!r})",
+        ]
+    ending = [f"estimate = run.estimates[{run.lead!r}]", "print(estimate.elpd, estimate.se)"]
+    return "\n".join(["import mixloo_core as ml", "", *lines, *ending, ""])
+
+
+def _model_lines(model: Subject) -> list[str]:
+    if isinstance(model, Grouped):
+        way = f"by_group(model, {model.column!r})"
+        way = way if model.column else f"by_fold(model, {model.n}, seed={model.seed!r})"
+        return [*_model_lines(model.regression), f"model = ml.{way}"]
+    if isinstance(model, StanModel):
+        return [
+            'with open("model.stan") as program, open("data.json") as data:',
+            f"    model = ml.build_stan_model(program.read(), data.read(), {model.name!r})",
+        ]
+    if not (isinstance(model, Model) and (table := model.design.table)):
+        return []
+    source = 'table = ml.read_table("data.csv")  # from the Data page'
+    if table.options is not None:
+        options = "".join(f", {name}={value!r}" for name, value in table.options.items())
+        source = f"table = ml.read_table({table.name!r}{options})"
+    return [
+        source,
+        f"spec = {_call('ModelSpec', model.spec)}",
+        "model = ml.build_model(table, spec)",
+    ]

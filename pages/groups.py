@@ -1,0 +1,64 @@
+"""Leave out a whole group of rows at a time, or one of K folds."""
+
+from dataclasses import replace
+from functools import partial
+
+import streamlit as st
+
+from mixloo_core import InputError, by_fold, by_group
+from mixloo_core.plots import observations
+from mixloo_core.runs import tables
+from mixloo_core.runs.run import run_key
+from pages.widgets import display, gates, results
+from pages.widgets.binding import remembered
+from pages.widgets.shelf import permitted
+from pages.widgets.shell import enter
+
+BY_COLUMN, FOLDS = "One group, by a column", "One of K random folds"
+
+visit = enter()
+model = gates.need_model(visit)
+assert visit.table
+
+st.caption(display.text(model.headline))
+st.write(
+    "Where rows come in clusters, such as a patient's visits, the others in its cluster give a row "
+    "away. Leaving out the whole group asks how well the model predicts a **new** one."
+)
+left, right = st.columns(2)
+way = left.radio(
+    "Leave out", (BY_COLUMN, FOLDS), horizontal=True, **remembered(visit, "way", BY_COLUMN)
+)
+if way == FOLDS:
+    folds = right.number_input("Folds", 2, **remembered(visit, "folds", min(10, model.n)))
+    divide = partial(by_fold, model, folds)
+else:
+    columns = list(visit.table.columns)
+    binding = remembered(visit, f"group-{visit.table.digest[:8]}", None)
+    if not (column := right.selectbox("Group column", columns, None, **binding)):
+        st.stop()
+    divide = partial(by_group, model, column)
+
+old = visit.settings
+engine = old.engine if old.engine == "cmdstan" else "auto"
+settings = replace(old, methods=["best"], engine=engine, refit_rows=None, smc_rows=None)
+try:
+    grouped = divide()
+    expected = permitted(grouped, settings)
+except InputError as error:
+    display.error(error)
+    st.stop()
+
+key = run_key(grouped, settings)
+if run := results.side_result(visit, key):
+    display.figure(
+        observations.pointwise(run, [run.lead]).update_xaxes(title_text="Group"),
+        "groups",
+        "Each point is the joint log density of one group's rows, so larger groups lie lower.",
+    )
+    frame = tables.rows_table(run).rename(columns={"row": "group"})
+    display.table(frame.assign(rows=grouped.sizes).drop(columns="flagged by"), "groups")
+elif not (key in visit.shelf.jobs and visit.shelf.jobs[key].running):
+    start = display.guarded(partial(visit.shelf.sample, grouped, settings))
+    st.button(f"Leave out each of {grouped.n:,} groups", type="primary", on_click=start)
+    st.caption(f"{expected} A group that moves the fit far takes a refit besides.")

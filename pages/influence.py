@@ -1,0 +1,37 @@
+"""Which rows move the fit, what one of them does, and what the fit would be without them."""
+
+from functools import partial
+
+import streamlit as st
+
+from mixloo_core import Run
+from mixloo_core.plots import influence
+from mixloo_core.runs import checks
+from pages.widgets import display, one_row, results, what_if
+from pages.widgets.shell import enter
+
+visit = enter()
+run, selected = results.open_results(visit)
+ranked = checks.influence_table(run)
+
+if isinstance(run, Run):
+    display.row_figure(
+        visit,
+        run,
+        influence.influence_map(run, selected),
+        "influence-map",
+        f"{influence.MAP_READING} Click a row to inspect it, or draw around several for What if.",
+        lasso=partial(what_if.choose, visit, run),
+    )
+else:
+    reading = "The higher a point, the further the fit moves without its row."
+    display.row_figure(visit, run, influence.divergences(run, selected), "divergences", reading)
+    st.info("Telling outliers from leverage needs a built-in regression, and its single rows.")
+
+st.header("Rows by influence", anchor=False)
+results.selectable_rows(visit, run, ranked, "influence", height=250)
+
+if isinstance(run, Run):
+    position = int(ranked.index[0]) if selected is None else selected
+    one_row.show(run, position, chosen=selected is not None)
+    what_if.show(visit, run, position)

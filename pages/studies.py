@@ -1,0 +1,61 @@
+"""The paper's experiments, run here and set beside its numbers."""
+
+from functools import partial
+
+import streamlit as st
+
+from mixloo_core.arrays import digest
+from mixloo_core.plots import charts
+from mixloo_core.storage.workspace import file_name
+from mixloo_core.studies import STUDIES
+from mixloo_core.studies.runner import progress_of, run_study
+from mixloo_core.studies.study import Options
+from pages.widgets import display, gates, jobs, serving
+from pages.widgets.binding import remembered
+from pages.widgets.shell import enter
+
+visit = enter()
+
+binding = remembered(visit, "study", next(iter(STUDIES)))
+study = STUDIES[st.selectbox("Study", STUDIES, format_func=lambda k: STUDIES[k].title, **binding)]
+st.header(study.question, anchor=False)
+st.info(f"**The paper (Silva and Zanella):** {study.published}", icon=":material/menu_book:")
+
+quick, whole = study.replicates
+full = not serving.is_shared() and st.toggle(
+    f"The paper's sizes: {whole:,} replicates in place of {quick:,}, which may take hours",
+    **remembered(visit, "full", False),
+)
+own = study.data and st.toggle(
+    f"On my own table, in place of {study.data}", **remembered(visit, "own", False)
+)
+options = Options(full=full, design=gates.need_design(visit) if own else None)
+st.caption(f"On the command line: `mixloo study {study.name}{' --full' * full}`")
+
+work = partial(run_study, study, options, visit.shelf.folder)
+key = digest(study.name, full, options.stream)
+job = visit.shelf.jobs.get(key)
+if job and job.result:
+    result = job.result
+elif jobs.status(job):
+    st.stop()
+elif (done := progress_of(study, options, visit.shelf.folder)) < 1:
+    label = (
+        f"Go on from {done:.0%}"
+        if done
+        else "Run it" + " (about a minute)" * (not full and not own)
+    )
+    st.button(
+        label, type="primary", on_click=display.guarded(partial(visit.shelf.submit, key, work))
+    )
+    st.stop()
+else:
+    result = work()
+
+display.notes([result.caption, *result.findings.notes])
+for place, chart in enumerate(result.findings.charts):
+    st.subheader(chart.title, anchor=False)
+    display.figure(charts.draw(chart), f"study-{place}", chart.reading)
+for title, table in result.findings.tables.items():
+    st.subheader(title, anchor=False)
+    display.table(table, file_name(f"{study.name} {title}", ""), digits="%.3g")

@@ -1,0 +1,59 @@
+"""How much the predictions depend on the prior's scale."""
+
+from functools import partial
+
+import streamlit as st
+
+from mixloo_core import InputError, sweep_prior_scale
+from mixloo_core.arrays import digest
+from mixloo_core.comparison.variants import sweep_scales
+from mixloo_core.plots import comparison
+from mixloo_core.runs.next_step import duration
+from pages.widgets import display, gates, jobs
+from pages.widgets.binding import change, remembered
+from pages.widgets.shelf import permitted
+from pages.widgets.shell import enter
+
+FACTORS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100)
+
+visit = enter()
+model = gates.need_model(visit)
+
+st.caption(display.text(model.headline))
+st.write("A scale that is too small cannot learn the signal, and one too large learns the noise.")
+low, high = st.select_slider(
+    "Multiples of the present scale",
+    FACTORS,
+    (0.03, 10),
+    lambda factor: f"{factor:g}",
+    **remembered(visit, "factors", (0.03, 10)),
+)
+try:
+    scales = sweep_scales(model, [factor for factor in FACTORS if low <= factor <= high])
+    cost = duration(permitted(model, visit.settings).seconds * len(scales) / 2)
+except InputError as error:
+    display.error(error)
+    gates.link("model", "Change the model")
+    st.stop()
+
+key = digest("sweep", visit.key, scales)
+job = visit.shelf.jobs.get(key)
+if job is None or job.result is None:
+    if not jobs.status(job):
+        work = partial(sweep_prior_scale, model, scales, visit.settings)
+        start = display.guarded(partial(visit.shelf.submit, key, work))
+        st.button(f"Fit {len(scales)} scales (about {cost})", type="primary", on_click=start)
+    st.stop()
+
+display.figure(
+    comparison.sweep(job.result),
+    "sweep",
+    "Any scale whose grey bar reaches the highest point predicts about as well; a hollow point "
+    "has flagged rows.",
+)
+display.table(job.result, "sweep", digits="%.3g")
+best = float(f"{job.result['prior_scale'][job.result['elpd'].idxmax()]:.3g}")
+if st.button(f"Use the scale {best:g}"):
+    change(visit, prior_scale=best)
+    st.switch_page("pages/sample.py")
+st.caption("The elpd of a scale that was chosen for its elpd is a little optimistic.")

@@ -1,0 +1,44 @@
+"""Everything about one row of a regression."""
+
+import streamlit as st
+
+from mixloo_core import Run
+from mixloo_core.estimators.line import LINE_DIMENSIONS
+from mixloo_core.plots import influence
+from mixloo_core.runs import checks
+from pages.widgets import display
+
+
+def show(run: Run, position: int, *, chosen: bool) -> None:
+    """Its data, its prediction from the other rows, and its pull on the coefficients."""
+    design = run.model.design
+    name = display.text(design.name_rows([position])[0])
+    st.header(f"Row {name}" + ("" if chosen else ", the most influential"), anchor=False)
+    if design.table:
+        display.table(design.table.frame.loc[[design.rows[position]]], "row-data", formatted=False)
+    if run.predictions.rough[position]:
+        st.warning("No sample covers the fit without this row, so these are rough. Refit below.")
+    left, right = st.columns(2, gap="large")
+    with left:
+        display.figure(
+            influence.predictive(run, position),
+            "row-predictive",
+            "What the other rows predict here: a response this extreme has probability "
+            f"{run.predictions.tail[position]:.2g}.",
+        )
+        st.subheader("Its predictors, the most unusual first", anchor=False)
+        display.table(
+            checks.predictor_table(run, position), "row-predictors", digits="%.4g", height=180
+        )
+    with right:
+        rough = run.model.p > LINE_DIMENSIONS and not run.is_exact
+        display.figure(
+            influence.shifts(run, position),
+            "row-shifts",
+            "Coefficients as modelled, with two posterior sds each way, and where they go without "
+            f"the row{', to first order' * rough}.",
+        )
+        st.subheader("The coefficients", anchor=False)
+        display.table(
+            checks.coefficient_table(run, position), "row-coefficients", digits="%.3g", height=180
+        )

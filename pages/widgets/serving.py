@@ -1,0 +1,50 @@
+"""What depends on who can reach the server."""
+
+import hashlib
+import ipaddress
+import os
+from functools import cache
+from pathlib import Path
+
+import streamlit as st
+
+from mixloo_core.locations import SHARED_VARIABLE, STAN_VARIABLE, workspace
+from mixloo_core.runs.jobs import Queue
+from mixloo_core.runs.workers import worker_count
+
+QUEUE_CAPACITY = 40
+JOBS_EACH = 3
+VISITOR_QUOTA = 2e9
+VISITOR_MEMORY = 2e9
+
+
+def is_loopback(address: str | None) -> bool:
+    """Streamlit listens everywhere if it is given no address."""
+    try:
+        return address == "localhost" or ipaddress.ip_address(address or "").is_loopback
+    except ValueError:
+        return False
+
+
+def is_shared() -> bool:
+    """Whether visitors may be strangers, to the server and to each other."""
+    return os.environ.get(SHARED_VARIABLE) == "1" or not is_loopback(
+        st.get_option("server.address")
+    )
+
+
+def allows_programs() -> bool:
+    """A Stan program is code, and runs with the server's rights."""
+    return os.environ.get(STAN_VARIABLE) == "1" or not is_shared()
+
+
+def folder_of(token: str) -> Path:
+    """A visitor's workspace. Its name does not reveal the cookie that opens it."""
+    private = hashlib.sha256(token.encode()).hexdigest()[:32]
+    return workspace() / "visitors" / private if is_shared() else workspace()
+
+
+@cache
+def queue() -> Queue:
+    """The server's one queue. A job can keep four cores busy."""
+    return Queue(max(1 if is_shared() else 2, worker_count(None) // 4), QUEUE_CAPACITY)

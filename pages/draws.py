@@ -28,7 +28,8 @@ def read() -> None:
 
 st.write(
     "Upload the pointwise log-likelihoods of any model: CmdStan's CSV files (one for each chain), "
-    "an ArviZ netCDF file from PyMC or Bambi, a `.npy` array, or a CSV of draws × rows from brms or "
+    "an ArviZ netCDF file from PyMC or Bambi, a `.npy` array, or a CSV of draws × rows from "
+    "brms or "
     "rstanarm, as in `write.csv(log_lik(fit), 'draws.csv')`."
 )
 st.file_uploader("Files", accept_multiple_files=True, key="draw-files", on_change=read)

@@ -9,6 +9,7 @@ from scipy.special import expit
 
 import mixloo_core as ml
 from benchmarks.cases import REFERENCE, ROOT, reference_entry
+from mixloo_core.runs.examples import EXAMPLES as SHIPPED
 
 EXAMPLES = ROOT / "assets" / "examples"
 
@@ -50,3 +51,15 @@ def assert_within_error(estimate, truth, truth_error=0.0, rows=slice(None)):
     errors = np.hypot(estimate.pointwise_mcse, truth_error)
     assert (np.abs(estimate.pointwise - truth) <= 5 * errors + 1e-9)[rows].all()
     assert np.median(errors[rows]) < 0.05, "error bars this wide would let anything pass"
+
+
+def example(name, **settings):
+    """A run of one of the shipped examples, by the best method."""
+    model = ml.build_model(SHIPPED[name].load(), SHIPPED[name].spec)
+    return ml.analyse(model, ml.Settings(**{"methods": ["best"]} | settings))
+
+
+def exactly(frame, **spec):
+    """A run by the closed form."""
+    model = ml.build_model(frame, ml.ModelSpec(**{"family": "gaussian"} | spec))
+    return ml.analyse(model, ml.Settings(methods=["best"]))

@@ -176,12 +176,15 @@ def _numbers(text: str | None, used: dict[str, pd.Series]) -> Array | None:
 
 
 def _natural_id(table: Table, used: set[str]) -> str | None:
-    """The first unused column that gives every row a name of its own."""
-    for name, column in table.columns.items():
-        unique = column.kind is Kind.IDENTIFIER and column.distinct == len(table.frame)
-        if unique and name not in used:
-            return name
-    return None
+    """The first unused column that gives every row a name of its own; words before numbers."""
+    unique = [
+        name
+        for name, column in table.columns.items()
+        if column.kind is Kind.IDENTIFIER
+        and column.distinct == len(table.frame)
+        and name not in used
+    ]
+    return min(unique, key=lambda name: table.frame[name].dtype.kind == "f", default=None)
 
 
 def _labels(table: Table, column: str | None, rows: pd.Index) -> tuple[str, ...]:

@@ -53,13 +53,17 @@ def predict(
         parts = [wanting[part] for part in blocks(len(wanting), source.log_lik.size)]
         list(mapped(partial(offer, source), parts))
     for draws in refits:
-        (row,), size = draws.target.left_out, int(np.prod(draws.shape))
-        if result.effective[row] < enough:
-            even = np.full((1, size), 1 / size)
-            _record(model, result, row, draws.flat(), even, np.full(1, size / 4))
+        if result.effective[draws.target.left_out[0]] < enough:
+            take_refit(model, result, draws)
     if samples[0].target.kind == "posterior" and not sources[0].collapsed:
         _along_lines(model, samples[0].flat(), result, pointwise, enough)
     return result
+
+
+def take_refit(model: Model, result: Predictions, draws: Draws) -> None:
+    """Use the draws of a fit without one row for that row. A quarter count as effective."""
+    (row,), size = draws.target.left_out, int(np.prod(draws.shape))
+    _record(model, result, row, draws.flat(), np.full((1, size), 1 / size), np.full(1, size / 4))
 
 
 def _effective(weights: Array, gap: Array) -> Array:

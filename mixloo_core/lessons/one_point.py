@@ -156,7 +156,8 @@ WEIGHTS = Lesson(
     scene=_weights,
     notice=(
         "As the point moves out, it squeezes the posterior, while the orange outline stays as it "
-        "is. Posterior draws then seldom visit the orange ends, and the few that do get huge weights.",
+        "is. Posterior draws then seldom visit the orange ends, and the few that do get huge "
+        "weights.",
         "At a leverage of **0.5** the orange posterior has twice the variance along one direction. "
         "From there on, the weights have infinite variance.",
         "The mixture has draws inside every outline, so its weights stay **bounded**.",

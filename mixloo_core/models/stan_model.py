@@ -117,7 +117,9 @@ def _compile(program: str, data: dict[str, Any] | None) -> list[str]:
                 return []
             # Only a draw reveals the sizes of the transformed parameters.
             compiled = stanli.Model(stan_code=program, data=data)
-            return list(compiled.sample(chains=1, warmup=0, samples=1, max_depth=1, refresh=0).names)
+            return list(
+                compiled.sample(chains=1, warmup=0, samples=1, max_depth=1, refresh=0).names
+            )
     except (RuntimeError, ValueError, TypeError) as error:
         reason = re.sub(r"in '[^']*', line", "in line", str(error).strip())
         what = "the program" if data is None else "the program with these data"

@@ -1,16 +1,19 @@
 """From a model and settings to a finished run."""
 
 import time
+from contextlib import suppress
 from dataclasses import fields
 from typing import overload
 
 import numpy as np
 
 from mixloo_core.diagnostics.convergence import convergence
-from mixloo_core.diagnostics.held_out import predict
+from mixloo_core.diagnostics.held_out import predict, take_refit
 from mixloo_core.diagnostics.influence import divergence
 from mixloo_core.diagnostics.leverage import is_exact, leverage
+from mixloo_core.diagnostics.predictions import ROUGH_BELOW, Predictions
 from mixloo_core.engines.draws import Draws
+from mixloo_core.errors import SamplingError
 from mixloo_core.estimators.answers import Assembled
 from mixloo_core.models.model import Model
 from mixloo_core.models.subject import Subject
@@ -23,6 +26,7 @@ from mixloo_core.runs.sampler import Sampler
 from mixloo_core.runs.settings import Settings
 from mixloo_core.threads import threads
 
+_ROUGH_REFITS = 3
 _ESTIMATION_WORK = 0.1  # of one chain, for each method
 
 
@@ -110,11 +114,23 @@ def _with_predictions(result: Result, model: Model, sampler: Sampler, reuse: Res
         best = result.estimates.get("best")
         known = np.where(best.flagged, np.nan, best.pointwise) if best else np.full(model.n, np.nan)
         predictions = predict(model, list(result.samples.values()), sampler.refits, known)
+        if best and result.settings.chains * result.settings.draws >= 40 * ROUGH_BELOW:
+            _refit_rough_rows(model, predictions, sampler)
     return Run(
         **{field.name: getattr(result, field.name) for field in fields(Result)},
         leverage=leverage(model, None if is_exact(model) else _any_draws(sampler)),
         predictions=predictions,
     )
+
+
+def _refit_rough_rows(model: Model, predictions: Predictions, sampler: Sampler) -> None:
+    """A row's density can be known well while the rest of its predictive distribution is not."""
+    for row in np.argsort(predictions.effective)[: min(_ROUGH_REFITS, predictions.rough.sum())]:
+        target = Target.without([row])
+        with suppress(SamplingError):
+            draws = sampler.draws(target, like=sampler.draws(Target.posterior()))
+            take_refit(model, predictions, draws)
+        sampler.forget(target)
 
 
 def _any_draws(sampler: Sampler) -> Draws:

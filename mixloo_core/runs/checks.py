@@ -83,5 +83,5 @@ def predictor_table(run: Run, position: int) -> pd.DataFrame:
             "median": np.median(design.x, axis=0),
             "sds from the other rows": influence.unusual_predictors(run.model, position),
         }
-    ).iloc[design.intercept :]
+    ).iloc[int(design.intercept) :]
     return frame.sort_values("sds from the other rows", key=np.abs, ascending=False)

@@ -36,7 +36,7 @@ def on_cluster(scheduler: str | None) -> Iterator[None]:
         raise InputError(f"Cannot reach the scheduler at {scheduler}: {error}") from None
     token = _CLIENT.set(client)
     try:
-        with client:
+        with client, client.as_current():
             yield
     finally:
         _CLIENT.reset(token)

@@ -50,6 +50,7 @@ def run_tasks(
             with threadpool_limits(1):
                 results.append(task(_part_of(report, place, len(tasks))))
             collect(place, results[-1])
+            report(len(results) / len(tasks))
         return results
     with tempfile.TemporaryDirectory(prefix="mixloo-", ignore_cleanup_errors=True) as folder:
         # Each task writes its progress into its own slot of a shared file.

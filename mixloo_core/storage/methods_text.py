@@ -49,7 +49,8 @@ def methods_paragraph(run: Result) -> tuple[str, list[str]]:
         size = f"{counted(draws.shape[0], 'chain')} of {draws.shape[1]:,} draws"
         how = f"{_ENGINES.get(draws.engine, _NUTS)}, seed {settings.seed}"
         sentences.append(
-            f"The {target}{cited} was sampled {how if draws.engine in ENGINES else 'elsewhere'}: {size}."
+            f"The {target}{cited} was sampled "
+            f"{how if draws.engine in ENGINES else 'elsewhere'}: {size}."
         )
     if check := run.lead_convergence:
         sentences.append(

@@ -113,7 +113,10 @@ def _stack_loss_findings(frame: pd.DataFrame) -> Findings:
         panel="row",
     )
     wide = table.pivot_table("RMSE", ["row", "σ²"], "method").reset_index()
-    note = "The paper states neither its prior nor its draws here: these are those of its other Gaussian experiments."
+    note = (
+        "The paper states neither its prior nor its draws here: these are those of its other "
+        "Gaussian experiments."
+    )
     return Findings({"RMSE": wide}, [chart], [note, BEST_IS_EXACT])
 
 

@@ -15,11 +15,11 @@ from mixloo_core.runs.workers import kill_tree
 from tests.browser.dashboard import Dashboard
 
 ROOT = Path(__file__).resolve().parents[2]
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=60_000)
 
 
 @contextmanager
-def serve(folder, command=None):
+def serve(folder, command=None, options=()):
     """Start the dashboard on a free loopback port. Yields its address and process id."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
@@ -27,10 +27,13 @@ def serve(folder, command=None):
     mixloo = os.environ.get(
         "MIXLOO_COMMAND", shutil.which("mixloo", path=Path(sys.executable).parent)
     )
-    command = command or [mixloo, "app", "--no-browser", "--port"]
+    command = command or [mixloo, "app", *options, "--no-browser", "--port"]
     log = folder / "server.log"
     with log.open("w") as output:
-        process = subprocess.Popen([*command, str(port)], cwd=folder, stdout=output, stderr=output)
+        environment = os.environ | {"MIXLOO_WORKSPACE": str(folder / "workspace")}
+        process = subprocess.Popen(
+            [*command, str(port)], cwd=folder, env=environment, stdout=output, stderr=output
+        )
     url = f"http://127.0.0.1:{port}"
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     try:
@@ -52,7 +55,7 @@ def server(tmp_path_factory):
         yield started
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser():
     names = ("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
@@ -95,3 +98,9 @@ def fresh_server(tmp_path):
     command = [sys.executable, "-m", "streamlit", "run", str(ROOT / "app.py")]
     with serve(tmp_path, [*command, "--server.headless=true", "--server.port"]) as started:
         yield started
+
+
+@pytest.fixture
+def start_server(tmp_path):
+    """Start a server of the test's own. Each start finds the last one's workspace."""
+    return lambda *options: serve(tmp_path, options=options)

@@ -29,7 +29,7 @@ class Dashboard:
         assert self.page.get_by_test_id("stException").all_inner_texts() == []
 
     def go(self, title):
-        self.page.get_by_test_id("stSidebarNav").get_by_role("link", name=title).click()
+        self.page.get_by_test_id("stSidebarNav").get_by_role("link", name=title).first.click()
         expect(self.main.locator("h1")).to_have_text("MixLOO" if title == "Home" else title)
         self.settle()
 
@@ -105,6 +105,30 @@ class Dashboard:
             self.main.locator(f".st-key-download-{name.replace('.', '-')} button").click()
         path = started.value.path()
         return pd.read_csv(path) if name.endswith(".csv") else Path(path).read_text()
+
+    def save(self, button, path):
+        with self.page.expect_download() as started:
+            self.main.get_by_role("button", name=button).click()
+        started.value.save_as(path)
+        return started.value.suggested_filename
+
+    def attach(self, paths):
+        self.main.locator("input[type=file]").first.set_input_files(paths)
+        self.settle()
+
+    def lasso(self, key, positions):
+        """Draw a loop around these rows' points."""
+        points = self.figure(key).locator(".scatterlayer .trace").first.locator(".point")
+        points.nth(positions[0]).scroll_into_view_if_needed()
+        boxes = [points.nth(position).bounding_box() for position in positions]
+        left, top = (min(box[side] for box in boxes) for side in "xy")
+        right, bottom = (max(box[side] + box["width"] for box in boxes) for side in "xy")
+        self.page.mouse.move(left, bottom)
+        self.page.mouse.down()
+        for corner in ((right, bottom), (right, top), (left, top), (left, bottom)):
+            self.page.mouse.move(*corner, steps=4)
+        self.page.mouse.up()
+        self.settle()
 
     def screenshot(self, name):
         """Saved only if MIXLOO_SCREENSHOTS names a folder."""

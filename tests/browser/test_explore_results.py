@@ -61,7 +61,7 @@ def test_the_dark_theme(server, open_dashboard):
     app.open()
     app.screenshot("dark-home")
     app.example("wide")
-    for page in RESULT_PAGES:
+    for page in (*RESULT_PAGES, "Influence"):
         app.go(page)
         colour = app.main.locator(".xtitle").first.evaluate("e => getComputedStyle(e).fill")
         assert min(map(int, colour[4:-1].split(","))) > 150, "axis titles must be light on dark"

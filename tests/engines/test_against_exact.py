@@ -25,13 +25,6 @@ SAMPLERS = [
 ]
 
 
-@pytest.fixture(autouse=True, scope="module")
-def scratch_workspace(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("MIXLOO_WORKSPACE", str(tmp_path_factory.mktemp("workspace")))
-        yield
-
-
 def moments(draws):
     """Means and mean squares of the parameters, with ArviZ's Monte Carlo errors."""
     values = np.moveaxis(np.concatenate([draws.beta[..., :4], draws.params["sigma"]], -1), -1, 0)

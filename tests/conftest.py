@@ -6,6 +6,14 @@ import pytest
 from mixloo_core.cli import main
 
 
+@pytest.fixture(autouse=True, scope="session")
+def scratch_workspace(tmp_path_factory):
+    """No test may touch the user's own saved runs."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MIXLOO_WORKSPACE", str(tmp_path_factory.mktemp("workspace")))
+        yield
+
+
 @pytest.fixture
 def mixloo(capsys):
     """Run the command, and return its status and what it printed."""

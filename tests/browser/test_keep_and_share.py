@@ -1,0 +1,109 @@
+"""Saved runs, the report, and a server that a class shares."""
+
+import re
+
+import pandas as pd
+import psutil
+from playwright.sync_api import expect
+
+import mixloo_core as ml
+from mixloo_core.runs.workers import kill_tree
+from pages.widgets.serving import is_loopback
+from tests.browser.test_follow_a_run import start_a_long_run
+from tests.problems import EXAMPLES
+
+MARKUP = "</script><img src=x onerror=alert(1)>**b** [a](x) :red[r] $x$"
+
+
+def test_runs_outlive_the_server_and_the_users_text_stays_text(
+    start_server, open_dashboard, tmp_path
+):
+    hills = pd.read_csv(EXAMPLES / "hills.csv").rename(columns={"climb": MARKUP})
+    hills.loc[[6, 17], "race"] = "=1+1", MARKUP
+    hills.to_csv(tmp_path / "hills.csv", index=False)
+    with start_server() as (url, pid):
+        app = open_dashboard(url)
+        app.upload(tmp_path / "hills.csv", response="time")
+        app.sample()
+        start_a_long_run(app)
+        workers = psutil.Process(pid).children(recursive=True)
+        psutil.Process(pid).kill()
+        _, alive = psutil.wait_procs(workers, timeout=30)
+        alive = [process for process in alive if process.status() != psutil.STATUS_ZOMBIE]
+        for process in alive:
+            kill_tree(process.pid)
+        assert alive == []
+    (tmp_path / "workspace" / "runs" / "cut.mixloo").write_bytes(b"PK")
+    with start_server() as (url, _):
+        app = open_dashboard(url)
+        app.open("runs")
+        app.sees("cut.mixloo is damaged")
+        app.enter("Rename it", "../Hills <b>")
+        app.screenshot("runs")
+        assert app.save("Run file", tmp_path / "run") == "hills-b.mixloo"
+        app.save("Report", tmp_path / "report.html")
+        app.main.get_by_role("button", name="Delete", exact=False).first.click()
+        app.page.get_by_role("button", name="Delete it for good").click()
+        expect(app.main.get_by_role("button", name="Run file")).to_have_count(0)
+        app.attach(tmp_path / "run")
+        app.main.get_by_role("button", name=re.compile("Open$")).click()
+        app.sees("Standard error")
+        app.go("Influence")
+        app.sees(f"Row 18 ({MARKUP})")
+        expect(app.figure("influence-map")).to_contain_text(MARKUP[:30])
+        expect(app.main.locator("img, .katex")).to_have_count(0)
+        assert "'=1+1" in app.download("influence.csv")["label"].tolist()
+    assert ml.load_run(tmp_path / "run").model.design.labels[17] == MARKUP
+
+    requests, problems = [], []
+    page = open_dashboard("", offline=True).page
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: problems.append(error))
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("h1")).to_have_text("../Hills <b>")
+    expect(page.locator(".js-plotly-plot .xtitle")).to_have_count(5)
+    for words in (MARKUP, "These numbers are exact", "arXiv:2209.09190"):
+        expect(page.locator("body")).to_contain_text(words)
+    assert (page.locator("img").count(), len(requests), problems) == (0, 1, [])
+    type(app)(page, "").screenshot("report")
+
+
+def test_ten_visitors_queue_and_see_only_their_own_runs(start_server, open_dashboard):
+    with start_server("--shared") as (url, _):
+        first = open_dashboard(url, viewport={"width": 1000, "height": 900})
+        start_a_long_run(first)
+        others = [open_dashboard(url, viewport={"width": 1000, "height": 900}) for _ in range(9)]
+        names = ["hills", "stackloss", "wide"] * 3
+        for place, (app, name) in enumerate(zip(others, names, strict=True), 1):
+            app.open()
+            app.main.locator(f".st-key-example-{name} button").click()
+            app.sees(f"number {place} in the queue" if psutil.cpu_count() < 8 else "n = ")
+        others[-1].screenshot("queue")
+        first.press("Cancel")
+        for app, name in zip(others, names, strict=True):
+            app.sees("Standard error")
+            app.go("Saved runs")
+            (table,) = app.download("runs.csv")["table"]
+            assert name in table
+            app.page.close()
+        first.go("Saved runs")
+        first.sees("There are none yet")
+        first.go("Stan model")
+        first.sees("this server is shared, so it runs none")
+
+
+def test_only_loopback_counts_as_private(server):
+    assert all(map(is_loopback, ["127.0.0.1", "::1", "localhost"]))
+    assert not any(map(is_loopback, [None, "", "0.0.0.0", "::", "classroom"]))
+    sockets = psutil.Process(server[1]).net_connections()
+    assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+
+
+def test_a_phone_needs_no_sideways_scrolling(server, open_dashboard):
+    app = open_dashboard(server[0], viewport={"width": 400, "height": 2200})
+    app.example("leukaemia")
+    for route in ("observations", "predictions", "influence", "learn"):
+        app.open(route)
+        expect(app.main.locator(".xtitle").first).to_be_visible()
+        assert app.main.evaluate("main => main.scrollWidth <= main.clientWidth")
+        app.screenshot(f"narrow-{route}")

@@ -13,6 +13,7 @@ SPEED: dict[str, Callable[[], Iterable[accuracy.Line]]] = {
     "estimator": speed.estimator,
     "size": size.measure,
     "pages": speed.pages,
+    "lessons": speed.lessons,
 }
 
 

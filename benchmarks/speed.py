@@ -1,8 +1,11 @@
 """Times, each beside what it is compared with."""
 
+import os
 import time
 import timeit
 from collections.abc import Iterator
+from functools import partial
+from itertools import product
 
 import numpy as np
 from arviz_stats.base import array_stats
@@ -11,6 +14,8 @@ from streamlit.testing.v1 import AppTest
 from benchmarks import cases
 from benchmarks.accuracy import Line, mse
 from mixloo_core import Settings, analyse, mixture_pointwise
+from mixloo_core.lessons import LESSONS
+from mixloo_core.locations import WORKSPACE_VARIABLE
 from pages.widgets import visit
 
 SEEDS = 10
@@ -55,6 +60,7 @@ def estimator() -> Iterator[Line]:
 
 def pages() -> Iterator[Line]:
     """The server's time for each page of the Voice run: the first visit, and then a redraw."""
+    os.environ[WORKSPACE_VARIABLE] = str(cases.CACHE / "workspace")
     model = cases.reference_model("voice-laplace")
     run = analyse(model)
     app = AppTest.from_file(cases.ROOT / "app.py", default_timeout=60).run()
@@ -71,3 +77,11 @@ def pages() -> Iterator[Line]:
             line[name] = f"{time.perf_counter() - started:.2f} s"
         assert state.run is run and not app.exception, app.exception
         yield line | {"figures": str(len(app.get("plotly_chart")))}
+
+
+def lessons() -> Iterator[Line]:
+    """Each lesson's slowest scene, among the ends of its sliders and the start."""
+    for lesson in LESSONS:
+        positions = product(*((s.start, s.values[0], s.values[-1]) for s in lesson.sliders))
+        times = [timeit.timeit(partial(lesson.scene, *values), number=1) for values in positions]
+        yield {"lesson": lesson.title, "slowest": f"{max(times):.2f} s"}

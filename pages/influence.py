@@ -15,13 +15,15 @@ run, selected = results.open_results(visit)
 ranked = checks.influence_table(run)
 
 if isinstance(run, Run):
+    lasso = st.toggle("Lasso rows, to refit without them under What if")
     display.row_figure(
         visit,
         run,
         influence.influence_map(run, selected),
         "influence-map",
-        f"{influence.MAP_READING} Click a row to inspect it, or draw around several for What if.",
-        lasso=partial(what_if.choose, visit, run),
+        f"{influence.MAP_READING} "
+        f"{'Draw around some rows.' if lasso else 'Click a row to inspect it.'}",
+        lasso=partial(what_if.choose, visit, run) if lasso else None,
     )
 else:
     reading = "The higher a point, the further the fit moves without its row."

@@ -32,7 +32,7 @@ own = study.data and st.toggle(
 options = Options(full=full, design=gates.need_design(visit) if own else None)
 st.caption(f"On the command line: `mixloo study {study.name}{' --full' * full}`")
 
-work = partial(run_study, study, options, visit.shelf.folder)
+work = partial(run_study, study.name, options, visit.shelf.folder)
 key = digest(study.name, full, options.stream)
 job = visit.shelf.jobs.get(key)
 if job and job.result:

@@ -10,7 +10,7 @@ from mixloo_core.comparison.variants import sweep_scales
 from mixloo_core.plots import comparison
 from mixloo_core.runs.next_step import duration
 from pages.widgets import display, gates, jobs
-from pages.widgets.binding import change, remembered
+from pages.widgets.binding import change
 from pages.widgets.shelf import permitted
 from pages.widgets.shell import enter
 
@@ -21,12 +21,9 @@ model = gates.need_model(visit)
 
 st.caption(display.text(model.headline))
 st.write("A scale that is too small cannot learn the signal, and one too large learns the noise.")
-low, high = st.select_slider(
-    "Multiples of the present scale",
-    FACTORS,
-    (0.03, 10),
-    lambda factor: f"{factor:g}",
-    **remembered(visit, "factors", (0.03, 10)),
+label, last = "Multiples of the present scale", visit.memory.get("factors", (0.03, 10))
+low, high = visit.memory["factors"] = st.select_slider(
+    label, FACTORS, last, "{:g}".format, key="factors"
 )
 try:
     scales = sweep_scales(model, [factor for factor in FACTORS if low <= factor <= high])

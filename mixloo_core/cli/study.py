@@ -49,7 +49,7 @@ def study(
     printing.print_notes(design.notes if design else [])
     with on_cluster(options["scheduler"]), printing.progress_bar() as listener:
         folder = workspace or default_workspace()
-        result = run_study(chosen, settings, folder, workers=options["workers"], progress=listener)
+        result = run_study(name, settings, folder, workers=options["workers"], progress=listener)
     printing.print_notes([f"{result.resumed:,} tasks were done already."] * bool(result.resumed))
     if options["as_json"]:
         click.echo(json.dumps(result.to_json()))

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from mixloo_core.arrays import Array, blocks
 from mixloo_core.engines import ENGINES
@@ -38,6 +37,8 @@ class Convergence:
 
 def convergence(model: Subject, draws: Draws) -> Convergence:
     """Check every scale parameter, and the coefficients that mix the most slowly."""
+    from arviz_stats.base import array_stats  # slow to import
+
     everything = model.parameter_names
     positions = [*_slowest(draws), *range(draws.beta.shape[2], len(everything))]
     traces = [(everything[place], model.trace(draws.params, place)) for place in positions]

@@ -113,7 +113,7 @@ def _weights(x: float) -> Scene:
     outlines = [(Target.without([row]), "Without another", NEUTRAL, 0.7) for row in range(MOVED)]
     outlines += [(Target.without([MOVED]), "Without the point", _WITHOUT, 3)]
     for place, (target, name, colour, width) in enumerate(
-        [*outlines, (Target.posterior(), "Posterior", METHODS["classical"].colour, 3)]
+        [*outlines, (Target.posterior(), "Posterior", "#9B72CF", 3)]
     ):
         mean, root = _normal(model, target)
         intercept, slope = (mean + circle @ root).T

@@ -53,12 +53,12 @@ READING = Lesson(
     scene=_reading,
     notice=(
         "**elpd** means little alone: it falls as rows are added. Compare models by their "
-        "**difference**, whose standard error is smaller than either's own, since both face "
-        "the same rows.",
+        "**difference**: both face the same rows, so for similar models its standard error is far "
+        "smaller than their own.",
         "More draws shrink the **Monte Carlo error** and leave the **SE** alone. Only more rows "
         "make a small effect clear. Treat a difference under 4 as a tie.",
-        "**p_loo** is near the number of coefficients, and each useless one costs about half "
-        "a point.",
+        "**p_loo** is near the number of coefficients. A useless one costs about half a point of "
+        "elpd, on average.",
         "With 15 rows and 11 coefficients **k** passes its threshold, and the Monte Carlo error is "
         "blank. That is trouble with the computation, and no reason to drop a row.",
     ),

@@ -48,7 +48,9 @@ def _dimension(p: int) -> Scene:
         [
             (styled(now, "Prior", "Leverage"), "Each point is one row, at the chosen p."),
             (
-                styled(means, "p", "Mean leverage").update_xaxes(type="log"),
+                styled(means, "p", "Mean leverage").update_xaxes(
+                    type="log", tickvals=[2, 10, 40, 100, 500]
+                ),
                 "The pink line is the chosen p.",
             ),
         ],
@@ -179,7 +181,7 @@ TEMPERING = Lesson(
     sliders=(Slider("Power", _POWERS, 0.9),),
     scene=_tempering,
     notice=(
-        "A little tempering helps a little, and more makes it worse.",
+        "Some tempering helps a little, but never comes near the mixture. More makes it worse.",
         "Leaving out a row widens the posterior in **one** direction. Tempering widens it in all "
         "25, so nearly every draw lands where no leave-one-out posterior has any mass.",
         "Each of the mixture's draws is widened in just one row's direction.",

@@ -51,6 +51,8 @@ def draw(chart: Chart) -> go.Figure:
     figure.update_xaxes(
         type="category" if chart.kind == "boxes" else "log" if "x" in chart.log else "linear"
     )
+    if "x" in chart.log:
+        figure.update_xaxes(tickvals=chart.frame[chart.x].unique())
     grouped = chart.kind == "boxes" and chart.colour not in (chart.panel, chart.x)
     return figure.update_layout(
         boxmode="group" if grouped else "overlay", margin_t=60, legend_y=1.1

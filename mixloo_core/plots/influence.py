@@ -43,7 +43,11 @@ def influence_map(run: Run, selected: int | None = None) -> go.Figure:
     figure = go.Figure(
         [points, *(legend_entry(k.capitalize(), c) for k, c in _COLOURS.items() if k in kind)]
     )
+    spots, named = np.column_stack([x / (x.max() or 1), y / (np.nanmax(y) or 1)]), list[int]()
     for place in ranked.index[ranked["kind"] != ""][:_NAMED]:
+        if (np.abs(spots[named] - spots[place]).max(axis=1) < 0.05).any():
+            continue  # its label would cover another
+        named.append(place)
         label = plain(run.model.design.labels[place])
         figure.add_annotation(x=x[place], y=y[place], text=label, showarrow=False, yshift=22)
     mark_selected(figure, run, x, y, selected)

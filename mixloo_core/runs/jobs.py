@@ -19,6 +19,7 @@ from mixloo_core.runs.workers import kill_tree
 # Streamlit's page script again.
 _START = (
     f"import sys; sys.path.append({str(PACKAGE.parent)!r}); "
+    "sys.modules['xarray'] = None; "  # arviz-stats would spend half a second on it, for nothing
     "from mixloo_core.runs.job_process import main; main()"
 )
 

@@ -19,7 +19,7 @@ import numpy as np
 from mixloo_core.arrays import digest
 from mixloo_core.data import limits
 from mixloo_core.data.expressions import evaluate
-from mixloo_core.errors import InputError, StorageError, listing
+from mixloo_core.errors import InputError, StorageError, counted, listing
 from mixloo_core.models.grouped import Grouped
 from mixloo_core.models.model import Model
 from mixloo_core.models.subject import Subject
@@ -64,12 +64,18 @@ def default_name(run: Result) -> str:
     model = run.model.regression if isinstance(run.model, Grouped) else run.model
     if not isinstance(model, Model):
         return model.headline.partition(":")[0].partition(",")[0]
-    spec = model.spec
-    parts = [f"{model.family.title} of {model.design.response}", f"p = {model.p}"]
+    spec, names = model.spec, model.design.names[model.design.intercept :]
+    terms = " + ".join(names) or "1"
+    formula = (
+        f"{model.design.response[:30]} ~ "
+        f"{terms if len(terms) < 40 else counted(len(names), 'predictor')}"
+    )
+    parts = [model.family.title]
     parts += [f"{model.prior.name} prior"] * (spec.prior != "normal")
     parts += [f"scale {spec.prior_scale or 0:.3g}"] * bool(spec.prior_scale)
     parts += [f"without {listing(spec.drop_rows, 3)}"] * bool(spec.drop_rows)
-    return ", ".join(parts + ([run.model.scheme] if isinstance(run.model, Grouped) else []))
+    parts += [run.model.scheme] if isinstance(run.model, Grouped) else []
+    return f"{formula} ({', '.join(parts)})"
 
 
 def library_versions() -> dict[str, str]:

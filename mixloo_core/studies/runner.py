@@ -11,10 +11,11 @@ import pandas as pd
 
 from mixloo_core.arrays import digest
 from mixloo_core.engines.base import Report
-from mixloo_core.errors import InputError, StorageError
+from mixloo_core.errors import InputError, StorageError, lookup
 from mixloo_core.runs.progress import Listener, Tracker
 from mixloo_core.runs.workers import run_tasks, worker_count
 from mixloo_core.storage import atomic
+from mixloo_core.studies import STUDIES
 from mixloo_core.studies.study import Findings, Options, Record, Study, Task
 
 _BATCH = 2000  # tasks that are handed out at a time
@@ -83,7 +84,7 @@ def progress_of(study: Study, options: Options, workspace: Path) -> float:
 
 
 def run_study(
-    study: Study,
+    name: str,
     options: Options,
     workspace: Path,
     *,
@@ -91,6 +92,7 @@ def run_study(
     progress: Listener | None = None,
 ) -> StudyResult:
     """The numbers depend neither on the workers nor on any interruption."""
+    study = lookup("study", name, STUDIES)
     if options.design and not study.data:
         raise InputError(f"The {study.name} study has its own data, and takes no table.")
     journal, tasks = Journal(study, options, workspace), study.tasks(options, study.count(options))

@@ -57,10 +57,11 @@ def guarded(action: Callable[[], object]) -> Callable[[], None]:
     return attempt
 
 
-def metrics(numbers: dict[str, str]) -> None:
-    """A row of headline numbers, each with its glossary entry."""
-    for column, (term, value) in zip(st.columns(len(numbers)), numbers.items(), strict=True):
-        column.metric(term, value, help=GLOSSARY.get(term))
+def metrics(numbers: dict[str, str], terms: Sequence[str] = ()) -> None:
+    """Headline numbers, each with the glossary's entry for its label or for its term."""
+    with st.container(horizontal=True, gap="large"):
+        for (label, value), term in zip(numbers.items(), terms or numbers, strict=True):
+            st.metric(label, value, help=GLOSSARY.get(term), width="content")
 
 
 def notes(lines: Sequence[str]) -> None:
@@ -89,6 +90,8 @@ def table(
         for column in shown.columns
         if formatted and shown[column].dtype.kind == "f" and (digits or column in _FORMATS)
     }
+    if formatted and "kind" in shown:
+        config["kind"] = st.column_config.TextColumn(width=230)
     if formatted and "source" in shown:
         config["source"] = st.column_config.TextColumn(help=GLOSSARY["source"])
     st.dataframe(shown, hide_index=True, column_config=config, placeholder="–", **options)
@@ -126,13 +129,13 @@ def row_figure(
     reading: str,
     lasso: Callable[[list[int]], None] | None = None,
 ) -> None:
-    """A figure in which clicking a point selects its row. `lasso` gets rows that are circled."""
+    """A figure in which clicking a point selects its row. With `lasso`, rows are circled."""
 
     def select() -> None:
         selection = st.session_state[key]["selection"]
         places = [point.get("customdata") for point in selection["points"]]
         rows = [int(run.model.design.rows[place]) for place in places if isinstance(place, int)]
-        if lasso and (selection["lasso"] or selection["box"]):
+        if lasso:
             lasso(rows)
         elif rows:
             visit.row = rows[-1]
@@ -140,7 +143,7 @@ def row_figure(
     if run.model.n > MOST_POINTS:
         reading += " On this long table, it shows the extreme rows and a sample of the others."
     if lasso:
-        chart.update_layout(dragmode="lasso", clickmode="event+select")
-        figure(chart, key, reading, on_select=select, config={"displaylogo": False})
+        chart.update_layout(dragmode="lasso")
+        figure(chart, key, reading, on_select=select, selection_mode="lasso")
     else:
         figure(chart, key, reading, on_select=select, selection_mode="points")

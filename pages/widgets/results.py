@@ -7,7 +7,6 @@ import pandas as pd
 import streamlit as st
 
 from mixloo_core import Result
-from mixloo_core.lessons.glossary import GLOSSARY
 from mixloo_core.runs.methods import METHODS
 from mixloo_core.runs.next_step import Step, duration
 from mixloo_core.runs.verdict import verdict
@@ -73,15 +72,14 @@ def step_button(visit: Visit, run: Result, step: Step, key: str, *, urgent: bool
 def totals(run: Result) -> None:
     """The lead method's headline numbers."""
     lead = run.estimates[run.lead]
-    numbers = {"elpd": lead.elpd, "SE": lead.se, "MCSE": lead.mcse, "p_loo": lead.p_loo}
-    labels = {
-        "elpd": f"elpd ({title(run.lead)})",
-        "SE": "Standard error",
-        "MCSE": "Monte Carlo error",
+    numbers = {
+        f"elpd ({title(run.lead)})": lead.elpd,
+        "Standard error": lead.se,
+        "Monte Carlo error": lead.mcse,
+        "p_loo": lead.p_loo,
     }
-    for column, (term, value) in zip(st.columns(4), numbers.items(), strict=True):
-        shown = f"{value:,.2f}" if math.isfinite(value) else "unknown"
-        column.metric(labels.get(term, term), shown, help=GLOSSARY[term])
+    shown = {k: f"{v:,.2f}" if math.isfinite(v) else "unknown" for k, v in numbers.items()}
+    display.metrics(shown, ("elpd", "SE", "MCSE", "p_loo"))
 
 
 def remarks(run: Result) -> None:

@@ -11,7 +11,7 @@ from mixloo_core import InputError, Result
 from mixloo_core.storage import netcdf, report, run_file
 from mixloo_core.storage.run_file import SUFFIX
 from mixloo_core.storage.script import script
-from mixloo_core.storage.workspace import LONGEST_NAME, Entry, file_name
+from mixloo_core.storage.workspace import Entry, file_name
 from pages.widgets import display
 from pages.widgets.binding import bind
 from pages.widgets.visit import Visit
@@ -34,7 +34,7 @@ def actions(visit: Visit, entries: list[Entry]) -> None:
     left, right = st.columns(2)
     entry = by_file[left.selectbox("Run", by_file, format_func=lambda file: by_file[file].name)]
     rename = bind("run-name", entry.name, partial(shelf.workspace.rename, entry))
-    right.text_input("Rename it", max_chars=LONGEST_NAME + 10, **rename)
+    right.text_input("Rename it", **rename)
     try:
         run = shelf.open(entry)
     except InputError as error:
@@ -44,7 +44,7 @@ def actions(visit: Visit, entries: list[Entry]) -> None:
     versions = ", ".join(f"{name} {number}" for name, number in entry.manifest.versions.items())
     display.notes([f"{run.model.headline}. Seed {run.settings.seed}.", f"Made with {versions}."])
     with st.container(horizontal=True, vertical_alignment="center"):
-        if st.button("Open", type="primary", icon=":material/open_in_new:"):
+        if st.button("Open this run", type="primary", icon=":material/open_in_new:"):
             visit.show(run)
             st.switch_page("pages/observations.py")
         named = partial(file_name, entry.name)

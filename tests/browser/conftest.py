@@ -62,7 +62,7 @@ def browser():
         try:
             chromium = playwright.chromium.launch(
                 executable_path=next(filter(None, map(shutil.which, names)), None),
-                args=["--disable-background-networking", "--enable-unsafe-swiftshader"],
+                args=["--disable-background-networking", "--disable-gpu"],
             )
         except Error as error:
             (pytest.fail if os.environ.get("CI") else pytest.skip)(
@@ -78,7 +78,10 @@ def open_dashboard(browser):
     contexts = []
 
     def opener(url, **options):
-        options = {"viewport": {"width": 1400, "height": 2400}} | options
+        options = {
+            "viewport": {"width": 1400, "height": 2400},
+            "reduced_motion": "reduce",
+        } | options
         contexts.append(browser.new_context(**options))
         return Dashboard(contexts[-1].new_page(), url)
 

@@ -14,6 +14,7 @@ def test_find_the_rows_that_matter_and_do_without_them(app):
     app.click_point("influence-map", 6)
     expect(app.main.get_by_role("heading", name="Row 7 (Bens of Jura)")).to_be_visible()
     assert app.download("row-predictors.csv")["predictor"][0] == "climb"
+    app.tick("Lasso rows, to refit without them under What if")
     app.lasso("influence-map", [6, 17])
     app.press("Refit without 2 rows")
     app.sees("These scores cover different rows")

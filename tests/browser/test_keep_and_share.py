@@ -1,7 +1,5 @@
 """Saved runs, the report, and a server that a class shares."""
 
-import re
-
 import pandas as pd
 import psutil
 from playwright.sync_api import expect
@@ -46,7 +44,7 @@ def test_runs_outlive_the_server_and_the_users_text_stays_text(
         app.page.get_by_role("button", name="Delete it for good").click()
         expect(app.main.get_by_role("button", name="Run file")).to_have_count(0)
         app.attach(tmp_path / "run")
-        app.main.get_by_role("button", name=re.compile("Open$")).click()
+        app.press("Open this run")
         app.sees("Standard error")
         app.go("Influence")
         app.sees(f"Row 18 ({MARKUP})")
@@ -69,15 +67,21 @@ def test_runs_outlive_the_server_and_the_users_text_stays_text(
 
 
 def test_ten_visitors_queue_and_see_only_their_own_runs(start_server, open_dashboard):
-    with start_server("--shared") as (url, _):
-        first = open_dashboard(url, viewport={"width": 1000, "height": 900})
-        start_a_long_run(first)
-        others = [open_dashboard(url, viewport={"width": 1000, "height": 900}) for _ in range(9)]
-        names = ["hills", "stackloss", "wide"] * 3
-        for place, (app, name) in enumerate(zip(others, names, strict=True), 1):
+    small = {"viewport": {"width": 800, "height": 700}}
+    with start_server("--shared") as (url, pid):
+        first, *others = (open_dashboard(url, **small) for _ in range(10))
+        for app in others:
             app.open()
+        first.open()
+        first.main.locator(".st-key-example-roaches button").click()
+        first.sees("the run goes on")
+        psutil.Process(pid).children()[0].suspend()  # it holds its slot, and leaves the cores free
+        names = ["hills", "stackloss", "wide"] * 3
+        for app, name in zip(others, names, strict=True):
             app.main.locator(f".st-key-example-{name} button").click()
-            app.sees(f"number {place} in the queue" if psutil.cpu_count() < 8 else "n = ")
+            app.sees("n = ")
+        if psutil.cpu_count() < 8:  # more cores give more slots
+            others[-1].sees("number 9 in the queue")
         others[-1].screenshot("queue")
         first.press("Cancel")
         for app, name in zip(others, names, strict=True):

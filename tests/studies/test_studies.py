@@ -30,7 +30,7 @@ def test_every_study_finds_best_the_most_accurate(name, tmp_path, monkeypatch):
     design = simulated("gaussian" if "bladder" in name else "bernoulli", n=12, p=24).design
     study = STUDIES[name]
     result = run_study(
-        study, Options(replicates=1, design=study.data and design), tmp_path, workers=1
+        name, Options(replicates=1, design=study.data and design), tmp_path, workers=1
     )
     for chart in result.findings.charts:
         assert any(len(trace.y) for trace in charts.draw(chart).data)
@@ -55,16 +55,18 @@ def test_a_study_goes_on_after_an_interruption_with_the_same_numbers(tmp_path):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        run_study(TEMPERING, FEW, tmp_path, workers=1, progress=interrupt)
+        run_study(TEMPERING.name, FEW, tmp_path, workers=1, progress=interrupt)
     with Journal(TEMPERING, FEW, tmp_path).path.open("a") as journal:
         journal.write('\n["a line that was cut sho')
-    resumed = run_study(TEMPERING, FEW, tmp_path, workers=1)
+    resumed = run_study(TEMPERING.name, FEW, tmp_path, workers=1)
     assert 0 < resumed.resumed < 12
-    assert resumed.to_json() == run_study(TEMPERING, FEW, tmp_path / "other", workers=2).to_json()
+    assert (
+        resumed.to_json() == run_study(TEMPERING.name, FEW, tmp_path / "other", workers=2).to_json()
+    )
 
 
 def test_a_cluster_gives_the_same_numbers_even_when_a_worker_dies(tmp_path, mixloo):
-    local = run_study(TEMPERING, FEW, tmp_path / "local", workers=1).to_json()
+    local = run_study(TEMPERING.name, FEW, tmp_path / "local", workers=1).to_json()
     refits = ["run", EXAMPLES / "hills.csv", "--response", "time", "--prior", "laplace", "--json"]
     refits += ["--methods", "refit", "--refit-rows", "1,2", "--draws", "50", "--chains", "2"]
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
@@ -76,7 +78,7 @@ def test_a_cluster_gives_the_same_numbers_even_when_a_worker_dies(tmp_path, mixl
                 os.kill(victims.pop(), signal.SIGKILL)
 
         with ml.on_cluster(cluster.scheduler_address):
-            remote = run_study(TEMPERING, FEW, tmp_path / "remote", progress=kill)
+            remote = run_study(TEMPERING.name, FEW, tmp_path / "remote", progress=kill)
         assert (victims, remote.to_json()) == ([], local)
         before = cluster.scheduler.n_tasks
         there = mixloo(*refits, "--scheduler", cluster.scheduler_address).json

@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -80,11 +81,15 @@ class Job:
             self.error = str(error)
         except OSError as error:
             self.error = f"The work could not be started: {error.strerror}."
+        except Exception as error:  # a slot of the queue must outlive any one job
+            traceback.print_exc()
+            self.error = f"MixLOO itself failed ({error!r}). The server's log has more."
         finally:
             self._ended.set()
 
     def _converse(self, work: Callable[..., Any]) -> Outcome:
         """Both ends of these pipes are ours, so pickle is safe here."""
+        request = pickle.dumps(work, pickle.HIGHEST_PROTOCOL)  # before there is a process to strand
         process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START],  # -P keeps the current folder off the path
             stdin=subprocess.PIPE,
@@ -95,7 +100,8 @@ class Job:
         assert process.stdin and process.stdout
         with suppress(EOFError, OSError, pickle.UnpicklingError), process.stdout:
             with process.stdin:
-                pickle.dump(work, process.stdin, pickle.HIGHEST_PROTOCOL)
+                process.stdin.write(request)
+            del request
             while not self.cancelled and isinstance(
                 message := pickle.load(process.stdout), Progress
             ):
@@ -114,6 +120,11 @@ class Queue:
         self.slots, self.capacity = slots, capacity
         self._waiting: list[Job] = []
         self._busy, self._lock = 0, threading.Lock()
+
+    @property
+    def busy(self) -> bool:
+        """Whether any job is running."""
+        return self._busy > 0
 
     def submit(self, job: Job) -> Job:
         """Raises InputError if `capacity` jobs are waiting already."""
@@ -137,10 +148,7 @@ class Queue:
 
     def _serve(self, job: Job | None) -> None:
         while job:
-            try:
-                job.execute()
-            except Exception as error:  # a slot must outlive any one job
-                job.error = f"MixLOO itself failed ({error!r})."
+            job.execute()
             with self._lock:
                 job = self._waiting.pop(0) if self._waiting else None
                 self._busy -= job is None

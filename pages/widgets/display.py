@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -13,9 +14,11 @@ from mixloo_core.lessons.glossary import GLOSSARY
 from mixloo_core.plots.style import MOST_POINTS
 from mixloo_core.runs.methods import METHODS
 from mixloo_core.runs.tables import to_csv
+from pages.widgets import serving
 from pages.widgets.visit import Visit
 
 MOST_COLUMNS = 60
+_READY_CELLS = 20_000
 _FORMATS = {
     **{method.title: "%.3f" for method in METHODS.values()},
     **{f"{method.title} MCSE": "%.3f" for method in METHODS.values()},
@@ -96,14 +99,24 @@ def table(
         config["source"] = st.column_config.TextColumn(help=GLOSSARY["source"])
     st.dataframe(shown, hide_index=True, column_config=config, placeholder="–", **options)
     with st.container(horizontal=True, vertical_alignment="center"):
-        download("Download CSV", lambda: to_csv(frame), f"{name}.csv")
+        content = to_csv(frame) if frame.size <= _READY_CELLS else partial(to_csv, frame)
+        download("Download CSV", content, f"{name}.csv")
         if frame.shape[1] > MOST_COLUMNS:
             st.caption(f"Showing {MOST_COLUMNS} of {frame.shape[1]:,} columns; the file has all.")
 
 
 def download(label: str, content: Any, file_name: str) -> None:
-    """A quiet button. `content` may be a function, which runs only on a click."""
-    st.download_button(
+    """A quiet button. `content` may be a function, which runs only on a click.
+
+    Streamlit discards a file made on a click as soon as any two script runs have ended. So while
+    others may be running, the first click makes the file and a second one saves it.
+    """
+    slot = st.empty()
+    if callable(content) and (serving.is_shared() or serving.queue().busy):
+        if not slot.button(label, f"make-{file_name}", type="tertiary", icon=":material/download:"):
+            return
+        label, content = f"{label} is ready: save it", content()
+    slot.download_button(
         label,
         content,
         file_name,

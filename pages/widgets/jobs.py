@@ -7,7 +7,7 @@ from mixloo_core.runs.next_step import duration
 from pages.widgets import display, serving
 
 
-@st.fragment(run_every=0.5)
+@st.fragment(run_every=2)
 def watch(busy: list[Job]) -> None:
     """Small bars for the sidebar. They redraw the whole page when a job ends."""
     for job in busy:

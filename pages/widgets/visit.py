@@ -138,8 +138,7 @@ class Visit:
         if table and not (self.table and self.table.digest == table.digest):
             self.table, self.upload, self.example, self.row = table, None, None, None
         self.spec, self.settings, self.finished = run.model.spec, run.settings, run.key
-        # An empirical-Bayes σ from another machine may differ in its last digit.
-        self.aside = None if self.key == run.key else run.key
+        self.aside = None
 
     def position(self, run: Result) -> int | None:
         """Where the selected row lies among the run's rows."""

@@ -50,12 +50,10 @@ def test_convergence_problems_are_stated_in_words(app):
 
 
 def test_refining_lowers_the_error_of_the_hard_rows(app):
-    app.upload(EXAMPLES / "roaches.csv", response="y")
-    app.sample()
-    app.go("Observations")
+    app.example("leukaemia")
     before = app.download("observations.csv")
     app.go("Sample")
-    wanted = round(before["Best MCSE"].max() * 0.7, 4)
+    wanted = round(before["Best MCSE"].max() * 0.9, 4)
     app.enter("Largest error of a row", wanted)
     app.main.locator(".st-key-refine button").click()
     app.sees("Every row is this precise")

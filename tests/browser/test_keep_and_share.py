@@ -66,7 +66,7 @@ def test_runs_outlive_the_server_and_the_users_text_stays_text(
     type(app)(page, "").screenshot("report")
 
 
-def test_ten_visitors_queue_and_see_only_their_own_runs(start_server, open_dashboard):
+def test_ten_visitors_queue_and_see_only_their_own_runs(start_server, open_dashboard, tmp_path):
     small = {"viewport": {"width": 800, "height": 700}}
     with start_server("--shared") as (url, pid):
         first, *others = (open_dashboard(url, **small) for _ in range(10))
@@ -89,6 +89,10 @@ def test_ten_visitors_queue_and_see_only_their_own_runs(start_server, open_dashb
             app.go("Saved runs")
             (table,) = app.download("runs.csv")["table"]
             assert name in table
+            if app is others[0]:  # while eight others poll
+                app.press("Run file")
+                app.save("Run file is ready", tmp_path / "run")
+                assert ml.load_run(tmp_path / "run").model.n == 35
             app.page.close()
         first.go("Saved runs")
         first.sees("There are none yet")

@@ -62,3 +62,15 @@ def test_a_busy_port_is_named(mixloo):
         done = mixloo("app", "--port", port)
     assert done.status == 2
     assert f"port {port}" in done.err
+
+
+def test_a_saved_run_becomes_a_report_and_a_netcdf_file_that_reads_back(mixloo, tmp_path):
+    saved, exported, page = (tmp_path / name for name in ("a.mixloo", "a.nc", "a.html"))
+    first = mixloo(*HILLS, "--out", saved, "--netcdf", exported, "--json").json
+    again = mixloo("loglik", exported, "--draws-from", "posterior", "--json").json
+    assert again["labels"] == first["labels"]
+    assert again["methods"]["psis"]["elpd"] == pytest.approx(first["methods"]["psis"]["elpd"])
+    assert mixloo("report", saved, "--out", page).status == 0
+    assert "Knock Hill" in page.read_text(encoding="utf-8")
+    assert "would overwrite the run" in mixloo("report", saved, "--out", saved).err
+    assert "folder that exists" in mixloo(*HILLS, "--out", tmp_path / "absent" / "a").err

@@ -53,4 +53,6 @@ def sweep(frame: pd.DataFrame) -> go.Figure:
         figure.add_scatter(x=x, y=y, mode="lines", line_color=colour, error_y=bars, name=name)
     marker = {"color": ACCENT, "size": 10, "symbol": np.where(frame["flagged"], 102, 0)}
     figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name="elpd")
-    return styled(figure, "Prior scale", "elpd").update_xaxes(type="log")
+    return styled(figure, "Prior scale", "elpd").update_xaxes(
+        type="log", tickvals=x, tickformat=".3~g"
+    )

@@ -125,7 +125,7 @@ def side_result(visit: Visit, key: str | None) -> Result | None:
     if run is None:
         jobs.status(visit.shelf.jobs.get(key or ""))
         return None
-    st.caption(display.text(run.model.headline))
+    display.notes([run.model.headline])
     _banner(visit, run)
     totals(run)
     if st.button("Explore these results", icon=":material/arrow_forward:"):

@@ -13,6 +13,10 @@ def test_one_click_reaches_explained_results(app, name):
     app.sees(EXAMPLES[name].lesson[:40])
     assert len(app.traces("pointwise")["Mixture"]) == len(EXAMPLES[name].load().frame)
     app.screenshot(f"example-{name}")
+    if name == "leukaemia":  # the one binary response
+        app.go("Predictions")
+        assert app.traces("roc")["ROC"][-1] == 1
+        assert len(app.traces("reliability")["Bins"]) == 3
 
 
 def test_a_clicked_row_is_selected_on_every_page(app):

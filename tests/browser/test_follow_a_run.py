@@ -34,7 +34,7 @@ def test_a_run_survives_everything_but_cancel(app, server):
     assert [process for process in alive if process.status() != psutil.STATUS_ZOMBIE] == []
 
 
-def test_convergence_problems_are_stated_in_words(app):
+def test_problems_are_stated_in_words_and_the_next_steps_cure_them(app):
     app.upload(EXAMPLES / "hills.csv", response="time")
     app.go("Model")
     app.choose("Prior", "Laplace")
@@ -48,12 +48,10 @@ def test_convergence_problems_are_stated_in_words(app):
     app.press("Sample 500 draws in each chain")
     app.sees("The chains agree with each other")
 
-
-def test_refining_lowers_the_error_of_the_hard_rows(app):
-    app.example("leukaemia")
+    app.go("Observations")
     before = app.download("observations.csv")
     app.go("Sample")
-    wanted = round(before["Best MCSE"].max() * 0.9, 4)
+    wanted = round(before["Best MCSE"].max() * 0.8, 4)
     app.enter("Largest error of a row", wanted)
     app.main.locator(".st-key-refine button").click()
     app.sees("Every row is this precise")

@@ -67,7 +67,7 @@ def test_runs_outlive_the_server_and_the_users_text_stays_text(
 
 
 def test_ten_visitors_queue_and_see_only_their_own_runs(start_server, open_dashboard, tmp_path):
-    small = {"viewport": {"width": 800, "height": 700}}
+    small = {"viewport": {"width": 800, "height": 500}}
     with start_server("--shared") as (url, pid):
         first, *others = (open_dashboard(url, **small) for _ in range(10))
         for app in others:
@@ -83,10 +83,11 @@ def test_ten_visitors_queue_and_see_only_their_own_runs(start_server, open_dashb
         if psutil.cpu_count() < 8:  # more cores give more slots
             others[-1].sees("number 9 in the queue")
         others[-1].screenshot("queue")
+        for app in others:
+            app.sidebar.get_by_role("link", name="Saved runs").click()
         first.press("Cancel")
         for app, name in zip(others, names, strict=True):
-            app.sees("Standard error")
-            app.go("Saved runs")
+            app.sees("Open this run")
             (table,) = app.download("runs.csv")["table"]
             assert name in table
             if app is others[0]:  # while eight others poll
@@ -109,7 +110,7 @@ def test_only_loopback_counts_as_private(server):
 
 def test_a_phone_needs_no_sideways_scrolling(server, open_dashboard):
     app = open_dashboard(server[0], viewport={"width": 400, "height": 2200})
-    app.example("leukaemia")
+    app.example("stackloss")
     for route in ("observations", "predictions", "influence", "learn"):
         app.open(route)
         expect(app.main.locator(".xtitle").first).to_be_visible()

@@ -24,11 +24,12 @@ class Gram:
         self._weights: Array | None = None
 
     def __call__(self, weights: Array) -> Array:
-        if self._weights is not None:
-            ratio = weights / self._weights
+        old = self._weights  # two of them mostly settle the question
+        if old is not None and abs(weights[-1] / old[-1] * old[0] / weights[0] - 1) < 1e-13:
+            ratio = weights / old
             if ratio.max() <= ratio.min() * (1 + 1e-14):
                 return self._product * ratio[0]
-        np.multiply(self.matrix, np.sqrt(weights)[:, None], out=self._scaled)
+        np.einsum("ij,i->ij", self.matrix, np.sqrt(weights), out=self._scaled)
         self._weights = weights.copy()
         self._product: Array = blas.dsyrk(1.0, self._scaled.T, lower=1)
         return self._product.copy(order="F")
@@ -38,7 +39,7 @@ def triangular_inverse(lower: Array) -> Array:
     """By halves. At a few hundred rows, OpenBLAS's own routine works a column at a time."""
     if len(lower) <= 64:
         return lapack.dtrtri(lower, lower=1)[0]
-    half, result = len(lower) // 2, np.zeros_like(lower)
+    half, result = len(lower) // 2, np.zeros(lower.shape, order="F")
     result[:half, :half] = first = triangular_inverse(lower[:half, :half])
     result[half:, half:] = second = triangular_inverse(lower[half:, half:])
     corner = blas.dtrmm(1.0, first, lower[half:, :half], side=1, lower=1)
@@ -103,7 +104,7 @@ class ByRows(Conditional):
 
     def residuals(self) -> tuple[Array, Array]:
         inverse = triangular_inverse(self._factor)
-        diagonal = np.einsum("ij,ij->j", inverse, inverse)
+        diagonal = np.vecdot(inverse.T, inverse.T)
         return self._solve(self.value) / self.precision, diagonal / self.precision
 
     def log_evidence(self) -> float:

@@ -61,6 +61,7 @@ class Augmented:
         assert isinstance(model.family, ScaleMixture)
         self.model, self.family = model, model.family
         self._solver = solver(model.x, proper=model.prior.proper)
+        self._units: tuple[Array, Array] | None = None
         self._memory = np.full(model.n, np.nan) if in_chain else None
 
     def draw(self, params: Params, eta: Array, power: Array, rng: np.random.Generator) -> Latents:
@@ -68,21 +69,24 @@ class Augmented:
         model, full = self.model, self.model.complete(params)
         variance = np.ones(model.p)
         variance[model.first :] = model.prior.mixing(params["beta"][model.first :], full, rng)
-        kept = power > 0
+        absent = (power == 0).nonzero()[0]
+        power = power.copy()
+        power[absent] = 1
         precision, value = self.family.pseudo_data(
-            model.design.y, model.trials, eta, full, np.where(kept, power, 1), rng, self._memory
+            model.design.y, model.trials, eta, full, power, rng, self._memory
         )
+        precision[absent] *= _ABSENT
         if self._memory is not None:
-            self._memory[~kept] = np.nan
-        return Latents(
-            variance, np.where(kept, precision, _ABSENT * precision), value - model.offset
-        )
+            self._memory[absent] = np.nan
+        return Latents(variance, precision, value - model.offset)
 
     def conditional(self, latents: Latents, params: Params) -> Conditional:
         """The posterior of beta given the latents and the other parameters."""
-        unit = self.family.precision(self.model.complete(params))
-        variance = self.model.prior_variance(params) * latents.variance
-        return self._solver(variance, unit * latents.precision, latents.value)
+        if self._units is None or self.model.sampled:
+            unit = self.family.precision(self.model.complete(params))
+            self._units = self.model.prior_variance(params), unit
+        variance, unit = self._units
+        return self._solver(variance * latents.variance, unit * latents.precision, latents.value)
 
     def cavity(
         self, given: Conditional, params: Params, left_out: int | None, rng: np.random.Generator
@@ -112,14 +116,14 @@ class Augmented:
 
 
 def _cavity(given: Conditional, residual: Array, slack: Array) -> Cavity:
-    slack = np.clip(slack, 1e-16, 1)
+    slack = np.minimum(np.maximum(slack, 1e-16), 1)  # np.clip is several times slower
     return Cavity(given.value - residual / slack, (1 / slack - 1) / given.precision)
 
 
 def collapsed_log_lik(model: Model, cavity: Cavity, params: Params, rows: Index) -> Array:
     """log p(y_i | the other rows, their latents, the scale parameters), for one draw."""
     assert isinstance(model.family, ScaleMixture)
-    mean, variance = cavity.mean[..., rows] + model.offset[rows], cavity.variance[..., rows]
+    mean, variance = cavity.mean.take(rows, -1) + model.offset[rows], cavity.variance.take(rows, -1)
     y, trials = model.design.y[rows], model.trials[rows]
     log_lik = model.family.log_marginal(y, trials, mean, variance, model.complete(params))
     return log_lik + model.design.log_jacobian[rows]

@@ -97,11 +97,17 @@ class Model(Subject):
 
     def complete(self, params: Params) -> Params:
         """The sampled values, with the fixed ones and the prior's scales added."""
-        full = {name: np.array([value]) for name, value in self.family.fixed.items()} | params
-        unit = full["sigma"] if self.spec.scale_by_sigma else np.ones(1)
-        full["prior_scale"] = self.prior.scale * unit
-        full["intercept_sd"] = (self.intercept_sd or np.inf) * unit
+        full = self._constants | params
+        if self.spec.scale_by_sigma:
+            full |= {k: self._constants[k] * full["sigma"] for k in ("prior_scale", "intercept_sd")}
         return full
+
+    @cached_property
+    def _constants(self) -> Params:
+        scales = {"prior_scale": self.prior.scale, "intercept_sd": self.intercept_sd or np.inf}
+        return {
+            name: np.array([value], float) for name, value in (self.family.fixed | scales).items()
+        }
 
     def eta(self, beta: Array, rows: Rows = ALL) -> Array:
         """Linear predictors, shape (..., rows)."""

@@ -14,8 +14,8 @@ from streamlit.testing.v1 import AppTest
 from benchmarks import cases
 from benchmarks.accuracy import Line, mse
 from mixloo_core import Settings, analyse, mixture_pointwise
-from mixloo_core.lessons import LESSONS
 from mixloo_core.locations import WORKSPACE_VARIABLE
+from mixloo_core.teaching.lessons import LESSONS
 from pages.widgets import visit
 
 SEEDS = 10
@@ -65,7 +65,7 @@ def pages() -> Iterator[Line]:
     run = analyse(model)
     app = AppTest.from_file(cases.ROOT / "app.py", default_timeout=60).run()
     state = visit.named(app.session_state[visit.COOKIE])
-    state.shelf.runs[run.key] = run
+    state.store.runs[run.key] = run
     state.show(run)
     state.row = 1
     for script in sorted((cases.ROOT / "pages").glob("[a-z]*.py")):

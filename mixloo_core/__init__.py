@@ -3,6 +3,16 @@
 The names in `__all__` are the public interface, which later releases keep working.
 """
 
+from mixloo_core.analysis.analyse import analyse
+from mixloo_core.analysis.check_tables import (
+    coefficient_table,
+    influence_table,
+    prediction_scores,
+    prediction_table,
+)
+from mixloo_core.analysis.external import analyse_log_lik
+from mixloo_core.analysis.methods import estimate
+from mixloo_core.analysis.result import Result, Run
 from mixloo_core.comparison.compare import Comparison, compare
 from mixloo_core.comparison.identity import RowsDiffer
 from mixloo_core.comparison.variants import sweep_prior_scale
@@ -13,26 +23,16 @@ from mixloo_core.errors import InputError, MixLOOError, SamplingError, StorageEr
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.estimators.mixture import mixture_pointwise
-from mixloo_core.models.build import build_model
-from mixloo_core.models.grouped import by_fold, by_group
-from mixloo_core.models.model import Model
-from mixloo_core.models.spec import ModelSpec
-from mixloo_core.models.stan_model import build_stan_model
-from mixloo_core.models.target import Target
-from mixloo_core.runs.analysis import analyse
-from mixloo_core.runs.checks import (
-    coefficient_table,
-    influence_table,
-    prediction_scores,
-    prediction_table,
-)
-from mixloo_core.runs.cluster import on_cluster
-from mixloo_core.runs.given import analyse_log_lik
-from mixloo_core.runs.methods import estimate
-from mixloo_core.runs.progress import Progress
-from mixloo_core.runs.run import Result, Run
-from mixloo_core.runs.sampler import sample
-from mixloo_core.runs.settings import Settings
+from mixloo_core.execution.cluster import on_cluster
+from mixloo_core.execution.progress import Progress
+from mixloo_core.model.build import build_model
+from mixloo_core.model.grouped import by_fold, by_group
+from mixloo_core.model.regression import Model
+from mixloo_core.model.spec import ModelSpec
+from mixloo_core.model.stan.user_program import build_stan_model
+from mixloo_core.model.target import Target
+from mixloo_core.sampling.sampler import sample
+from mixloo_core.sampling.settings import Settings
 from mixloo_core.storage.netcdf import export_netcdf
 from mixloo_core.storage.report import write_report
 from mixloo_core.storage.run_file import load_run, save_run

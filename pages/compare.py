@@ -3,7 +3,7 @@
 import streamlit as st
 
 from mixloo_core.plots import comparison as plots
-from pages.widgets import comparing, display, gates
+from pages.widgets import comparing, display, prerequisites
 from pages.widgets.shell import enter
 
 visit = enter()
@@ -11,7 +11,7 @@ visit = enter()
 runs = comparing.choose_runs(visit)
 if len(runs) < 2:
     st.info("A comparison needs two runs. Every run is saved: change the model, and sample again.")
-    gates.link("model", "Change the model")
+    prerequisites.link("model", "Change the model")
     st.stop()
 comparison = comparing.compared(visit, runs)
 

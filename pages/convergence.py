@@ -2,10 +2,10 @@
 
 import streamlit as st
 
+from mixloo_core.analysis import tables
+from mixloo_core.analysis.traces import hardest_rows
 from mixloo_core.plots import convergence
-from mixloo_core.runs import tables
-from mixloo_core.runs.traces import hardest_rows
-from pages.widgets import display, gates, results
+from pages.widgets import display, prerequisites, results
 from pages.widgets.shell import enter
 
 visit = enter()
@@ -13,7 +13,7 @@ run, selected = results.open_results(visit)
 
 if not run.samples:
     st.info("This run took no draws, so there is nothing to converge.")
-    gates.link("sample", "Add a method that samples")
+    prerequisites.link("sample", "Add a method that samples")
     st.stop()
 
 st.header("Running estimates of single rows", anchor=False)

@@ -3,10 +3,10 @@
 import streamlit as st
 
 from mixloo_core import InputError
+from mixloo_core.analysis.tables import columns_table
 from mixloo_core.errors import counted, listing
-from mixloo_core.runs.tables import columns_table
 from pages.widgets import data_form, display
-from pages.widgets.gates import link
+from pages.widgets.prerequisites import link
 from pages.widgets.shell import enter
 
 visit = enter()

@@ -67,7 +67,7 @@ def estimate() -> None:
     """This takes no sampling, so it needs no job."""
     run = analyse_log_lik(data, draws_from=str(kind))
     visit.memory["given"] = {choices: run.key}
-    visit.shelf.keep(run)
+    visit.store.keep(run)
 
 
 if not results.side_result(visit, visit.memory.get("given", {}).get(choices)):

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from mixloo_core.lessons.glossary import TERMS
-from mixloo_core.runs.methods import METHODS
+from mixloo_core.analysis.methods import METHODS
+from mixloo_core.teaching.lessons.glossary import TERMS
 from pages.widgets.shell import enter
 
 enter()

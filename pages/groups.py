@@ -6,18 +6,18 @@ from functools import partial
 import streamlit as st
 
 from mixloo_core import InputError, by_fold, by_group
+from mixloo_core.analysis import tables
+from mixloo_core.analysis.result import run_key
 from mixloo_core.plots import observations
-from mixloo_core.runs import tables
-from mixloo_core.runs.run import run_key
-from pages.widgets import display, gates, results
+from pages.widgets import display, prerequisites, results
 from pages.widgets.binding import remembered
-from pages.widgets.shelf import permitted
+from pages.widgets.run_store import permitted
 from pages.widgets.shell import enter
 
 BY_COLUMN, FOLDS = "One group, by a column", "One of K random folds"
 
 visit = enter()
-model = gates.need_model(visit)
+model = prerequisites.need_model(visit)
 assert visit.table
 
 st.caption(display.text(model.headline))
@@ -58,7 +58,7 @@ if run := results.side_result(visit, key):
     )
     frame = tables.rows_table(run).rename(columns={"row": "group"})
     display.table(frame.assign(rows=grouped.sizes).drop(columns="flagged by"), "groups")
-elif not (key in visit.shelf.jobs and visit.shelf.jobs[key].running):
-    start = display.guarded(partial(visit.shelf.sample, grouped, settings))
+elif not (key in visit.store.jobs and visit.store.jobs[key].running):
+    start = display.guarded(partial(visit.store.sample, grouped, settings))
     st.button(f"Leave out each of {grouped.n:,} groups", type="primary", on_click=start)
     st.caption(f"{expected} A group that moves the fit far takes a refit besides.")

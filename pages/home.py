@@ -4,9 +4,9 @@ from functools import partial
 
 import streamlit as st
 
-from mixloo_core.runs.examples import EXAMPLES
+from mixloo_core.teaching.examples import EXAMPLES
 from pages.widgets import display
-from pages.widgets.gates import link
+from pages.widgets.prerequisites import link
 from pages.widgets.shell import enter
 
 visit = enter()

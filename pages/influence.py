@@ -5,14 +5,14 @@ from functools import partial
 import streamlit as st
 
 from mixloo_core import Run
+from mixloo_core.analysis import check_tables
 from mixloo_core.plots import influence
-from mixloo_core.runs import checks
 from pages.widgets import display, one_row, results, what_if
 from pages.widgets.shell import enter
 
 visit = enter()
 run, selected = results.open_results(visit)
-ranked = checks.influence_table(run)
+ranked = check_tables.influence_table(run)
 
 if isinstance(run, Run):
     lasso = st.toggle("Lasso rows, to refit without them under What if")

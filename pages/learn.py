@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from mixloo_core.lessons import LESSONS
-from pages.widgets import display, gates
+from mixloo_core.teaching.lessons import LESSONS
+from pages.widgets import display, prerequisites
 from pages.widgets.binding import remembered
 from pages.widgets.shell import enter
 
@@ -39,7 +39,7 @@ for place, column in enumerate(st.columns(len(scene.figures), gap="large")):
 st.subheader("What to notice", anchor=False)
 st.markdown("\n".join(f"- {line}" for line in lesson.notice))
 if lesson is LESSONS[-1]:
-    gates.link("home", "Now try it on real data")
+    prerequisites.link("home", "Now try it on real data")
 else:
     following = {"lesson": (number or 0) + 1}
     st.button(

@@ -2,15 +2,15 @@
 
 import streamlit as st
 
-from mixloo_core.diagnostics.leverage import CRITICAL_LEVERAGE, is_exact
+from mixloo_core.analysis import tables
+from mixloo_core.checks.leverage import CRITICAL_LEVERAGE, is_exact
 from mixloo_core.plots import leverage
-from mixloo_core.runs import tables
-from pages.widgets import display, gates, results
+from pages.widgets import display, prerequisites, results
 from pages.widgets.shell import enter
 
 visit = enter()
 result, selected = results.open_results(visit)
-run = gates.need_regression(result, "Leverage needs a design matrix, and single rows.")
+run = prerequisites.need_regression(result, "Leverage needs a design matrix, and single rows.")
 
 high = int((run.leverage >= CRITICAL_LEVERAGE).sum())
 st.write(
@@ -37,7 +37,7 @@ with left:
     st.header("Against Pareto k", anchor=False)
     if (k := tables.pareto_k(run)) is None:
         st.info("Pareto k comes from PSIS, which this run did not include.")
-        gates.link("sample", "Add PSIS")
+        prerequisites.link("sample", "Add PSIS")
     else:
         display.row_figure(
             visit,

@@ -2,9 +2,9 @@
 
 import streamlit as st
 
+from mixloo_core.analysis import tables
+from mixloo_core.analysis.methods import METHODS
 from mixloo_core.plots import methods, observations
-from mixloo_core.runs import tables
-from mixloo_core.runs.methods import METHODS
 from pages.widgets import display, refitting, results
 from pages.widgets.shell import enter
 

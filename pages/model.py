@@ -5,10 +5,11 @@ import json
 import streamlit as st
 
 from mixloo_core import InputError, Target
-from mixloo_core.models import describe, stan_program
+from mixloo_core.model import describe
+from mixloo_core.model.stan import stan_program
 from mixloo_core.plots.prior import prior_predictive_check
 from pages.widgets import display, model_form
-from pages.widgets.gates import link, need_design
+from pages.widgets.prerequisites import link, need_design
 from pages.widgets.shell import enter
 
 visit = enter()

@@ -3,9 +3,9 @@
 import streamlit as st
 
 from mixloo_core import Run
+from mixloo_core.analysis import tables
 from mixloo_core.plots import observations
-from mixloo_core.runs import tables
-from pages.widgets import display, gates, results
+from pages.widgets import display, prerequisites, results
 from pages.widgets.shell import enter
 
 visit = enter()
@@ -41,7 +41,7 @@ results.remarks(run)
 if selected is not None:
     st.header(f"Row {display.text(run.model.design.name_rows([selected])[0])}", anchor=False)
     display.table(tables.row_table(run, selected), "selected-row")
-    gates.link("influence", "See what this row does to the fit")
+    prerequisites.link("influence", "See what this row does to the fit")
 
 st.header("All rows", anchor=False)
 results.selectable_rows(visit, run, tables.rows_table(run, with_data=True), "observations")

@@ -3,21 +3,23 @@
 import numpy as np
 import streamlit as st
 
-from mixloo_core.diagnostics.calibration import is_binary
+from mixloo_core.analysis import check_tables
+from mixloo_core.checks.calibration import is_binary
 from mixloo_core.errors import listing
 from mixloo_core.plots import predictions
-from mixloo_core.runs import checks
-from pages.widgets import display, gates, results
+from pages.widgets import display, prerequisites, results
 from pages.widgets.shell import enter
 
 visit = enter()
 result, selected = results.open_results(visit)
-run = gates.need_regression(result, "Predictions need a family to draw responses from.")
+run = prerequisites.need_regression(result, "Predictions need a family to draw responses from.")
 
 if len(rough := np.flatnonzero(run.predictions.rough)):
     names = display.text(listing(run.model.design.name_rows(rough)))
     st.warning(f"No sample covers the fit without row {names}, so those predictions are rough.")
-display.metrics({name: f"{value:.3g}" for name, value in checks.prediction_scores(run).items()})
+display.metrics(
+    {name: f"{value:.3g}" for name, value in check_tables.prediction_scores(run).items()}
+)
 
 level = 0.9
 if is_binary(run.model):
@@ -45,5 +47,5 @@ display.figure(predictions.pit(run), "pit", predictions.PIT_READING)
 
 st.header("All rows", anchor=False)
 results.selectable_rows(
-    visit, run, checks.prediction_table(run, level), "predictions", digits="%.4g"
+    visit, run, check_tables.prediction_table(run, level), "predictions", digits="%.4g"
 )

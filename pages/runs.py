@@ -3,16 +3,16 @@
 import streamlit as st
 
 from mixloo_core.storage.run_file import SUFFIX
-from pages.widgets import display, gates, saved, serving
+from pages.widgets import display, prerequisites, saved, serving
 from pages.widgets.shell import enter
 
 visit = enter()
 
 saved.unsaved(visit)
-entries = visit.shelf.workspace.entries()
+entries = visit.store.workspace.entries()
 if not entries:
     st.info("Every run is saved here when it finishes. There are none yet.", icon=":material/info:")
-    gates.link("home", "Open an example")
+    prerequisites.link("home", "Open an example")
 elif readable := [entry for entry in entries if entry.manifest]:
     display.table(saved.listing(readable), "runs", height="auto" if len(readable) < 7 else 250)
     saved.actions(visit, readable)

@@ -3,13 +3,13 @@
 import streamlit as st
 
 from mixloo_core import InputError
-from mixloo_core.runs import tables
-from pages.widgets import display, gates, jobs, refining, results, sample_form
-from pages.widgets.shelf import permitted
+from mixloo_core.analysis import tables
+from pages.widgets import display, jobs, prerequisites, refining, results, sample_form
+from pages.widgets.run_store import permitted
 from pages.widgets.shell import enter
 
 visit = enter()
-model = gates.need_model(visit)
+model = prerequisites.need_model(visit)
 
 st.caption(display.text(model.headline))
 sample_form.methods(visit, model)
@@ -32,14 +32,14 @@ if run is None:
         st.button("Start sampling", type="primary", icon=":material/play_arrow:", on_click=start)
         st.caption(str(expected))
     jobs.status(visit.job)
-    gates.offer_earlier(visit)
+    prerequisites.offer_earlier(visit)
     st.stop()
 
 visit.aside = None
 st.header(f"Finished in {run.seconds:.1f} s", anchor=False)
 results.show_verdict(visit, run)
 results.totals(run)
-gates.link("observations", "Next: look at the rows")
+prerequisites.link("observations", "Next: look at the rows")
 refining.offer(visit, run)
 
 if run.samples:

@@ -7,11 +7,11 @@ import streamlit as st
 from mixloo_core import InputError, Settings, build_stan_model
 from mixloo_core.arrays import digest
 from mixloo_core.data.text import decode
-from mixloo_core.runs.examples import eight_schools
-from mixloo_core.runs.settings import LIMITS
+from mixloo_core.sampling.settings import LIMITS
+from mixloo_core.teaching.examples import eight_schools
 from pages.widgets import display, results, serving
 from pages.widgets.binding import remembered
-from pages.widgets.shelf import NO_PROGRAMS
+from pages.widgets.run_store import NO_PROGRAMS
 from pages.widgets.shell import enter
 
 visit = enter()
@@ -50,7 +50,7 @@ settings = Settings(draws=draws, seed=seed)
 slot = digest("stan", texts, settings)
 
 if not results.side_result(visit, key := visit.memory.get(slot)):
-    running = key in visit.shelf.jobs and visit.shelf.jobs[key].running
+    running = key in visit.store.jobs and visit.store.jobs[key].running
     if not running and st.button(
         "Compile and sample", type="primary", icon=":material/play_arrow:"
     ):
@@ -60,7 +60,7 @@ if not results.side_result(visit, key := visit.memory.get(slot)):
             else visit.memory.get("program-name", "model")
         )
         try:
-            visit.memory[slot] = visit.shelf.sample(
+            visit.memory[slot] = visit.store.sample(
                 build_stan_model(texts[0], texts[1], name), settings
             )
         except InputError as error:

@@ -7,10 +7,10 @@ import streamlit as st
 from mixloo_core.arrays import digest
 from mixloo_core.plots import charts
 from mixloo_core.storage.workspace import file_name
-from mixloo_core.studies import STUDIES
-from mixloo_core.studies.runner import progress_of, run_study
-from mixloo_core.studies.study import Options
-from pages.widgets import display, gates, jobs, serving
+from mixloo_core.teaching.studies import STUDIES
+from mixloo_core.teaching.studies.runner import progress_of, run_study
+from mixloo_core.teaching.studies.study import Options
+from pages.widgets import display, jobs, prerequisites, serving
 from pages.widgets.binding import remembered
 from pages.widgets.shell import enter
 
@@ -29,24 +29,24 @@ full = not serving.is_shared() and st.toggle(
 own = study.data and st.toggle(
     f"On my own table, in place of {study.data}", **remembered(visit, "own", False)
 )
-options = Options(full=full, design=gates.need_design(visit) if own else None)
+options = Options(full=full, design=prerequisites.need_design(visit) if own else None)
 st.caption(f"On the command line: `mixloo study {study.name}{' --full' * full}`")
 
-work = partial(run_study, study.name, options, visit.shelf.folder)
+work = partial(run_study, study.name, options, visit.store.folder)
 key = digest(study.name, full, options.stream)
-job = visit.shelf.jobs.get(key)
+job = visit.store.jobs.get(key)
 if job and job.result:
     result = job.result
 elif jobs.status(job):
     st.stop()
-elif (done := progress_of(study, options, visit.shelf.folder)) < 1:
+elif (done := progress_of(study, options, visit.store.folder)) < 1:
     label = (
         f"Go on from {done:.0%}"
         if done
         else "Run it" + " (about a minute)" * (not full and not own)
     )
     st.button(
-        label, type="primary", on_click=display.guarded(partial(visit.shelf.submit, key, work))
+        label, type="primary", on_click=display.guarded(partial(visit.store.submit, key, work))
     )
     st.stop()
 else:

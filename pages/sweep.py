@@ -5,19 +5,19 @@ from functools import partial
 import streamlit as st
 
 from mixloo_core import InputError, sweep_prior_scale
+from mixloo_core.analysis.next_step import duration
 from mixloo_core.arrays import digest
 from mixloo_core.comparison.variants import sweep_scales
 from mixloo_core.plots import comparison
-from mixloo_core.runs.next_step import duration
-from pages.widgets import display, gates, jobs
+from pages.widgets import display, jobs, prerequisites
 from pages.widgets.binding import change
-from pages.widgets.shelf import permitted
+from pages.widgets.run_store import permitted
 from pages.widgets.shell import enter
 
 FACTORS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100)
 
 visit = enter()
-model = gates.need_model(visit)
+model = prerequisites.need_model(visit)
 
 st.caption(display.text(model.headline))
 st.write("A scale that is too small cannot learn the signal, and one too large learns the noise.")
@@ -30,15 +30,15 @@ try:
     cost = duration(permitted(model, visit.settings).seconds * len(scales) / 2)
 except InputError as error:
     display.error(error)
-    gates.link("model", "Change the model")
+    prerequisites.link("model", "Change the model")
     st.stop()
 
 key = digest("sweep", visit.key, scales)
-job = visit.shelf.jobs.get(key)
+job = visit.store.jobs.get(key)
 if job is None or job.result is None:
     if not jobs.status(job):
         work = partial(sweep_prior_scale, model, scales, visit.settings)
-        start = display.guarded(partial(visit.shelf.submit, key, work))
+        start = display.guarded(partial(visit.store.submit, key, work))
         st.button(f"Fit {len(scales)} scales (about {cost})", type="primary", on_click=start)
     st.stop()
 

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 import mixloo_core as ml
 from benchmarks.cases import REFERENCE, ROOT, reference_entry
-from mixloo_core.runs.examples import EXAMPLES as SHIPPED
+from mixloo_core.teaching.examples import EXAMPLES as SHIPPED
 
 EXAMPLES = ROOT / "assets" / "examples"
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import click
 
+from mixloo_core.analysis.external import METHODS_FOR, analyse_log_lik
 from mixloo_core.cli import sampling
 from mixloo_core.cli.printing import print_notes
 from mixloo_core.data import limits, text
 from mixloo_core.data.log_lik import COMBINATIONS, read_log_lik
-from mixloo_core.models.stan_model import build_stan_model
-from mixloo_core.runs.given import METHODS_FOR, analyse_log_lik
+from mixloo_core.model.stan.user_program import build_stan_model
 
 
 @click.command()

@@ -12,12 +12,12 @@ from rich.console import Console
 from rich.progress import Progress as Bar
 from rich.table import Table
 
+from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.result import Result
+from mixloo_core.analysis.tables import rows_table, totals_table
+from mixloo_core.analysis.verdict import verdict
 from mixloo_core.comparison.compare import Comparison
-from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.progress import Listener, Progress
-from mixloo_core.runs.run import Result
-from mixloo_core.runs.tables import rows_table, totals_table
-from mixloo_core.runs.verdict import verdict
+from mixloo_core.execution.progress import Listener, Progress
 
 _SURPRISING_ROWS = 5
 

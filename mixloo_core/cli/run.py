@@ -9,12 +9,12 @@ from mixloo_core.cli.printing import print_notes
 from mixloo_core.data import numbers, text
 from mixloo_core.data.table import Table, read_table
 from mixloo_core.errors import InputError
-from mixloo_core.models.build import build_model
-from mixloo_core.models.families import FAMILIES
-from mixloo_core.models.grouped import by_fold, by_group
-from mixloo_core.models.priors import PRIORS
-from mixloo_core.models.spec import ModelSpec
-from mixloo_core.models.subject import Subject
+from mixloo_core.model.build import build_model
+from mixloo_core.model.families import FAMILIES
+from mixloo_core.model.grouped import by_fold, by_group
+from mixloo_core.model.priors import PRIORS
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.spec import ModelSpec
 
 _READING = ("delimiter", "decimal", "encoding", "sheet")
 option = click.option
@@ -56,7 +56,7 @@ def run(data: str, group: str | None, folds: int | None, **options: Any) -> None
     settings = sampling.read_settings(options)
     table = read_table(data, **{name: options[name] for name in _READING})
     regression = build_model(table, _spec(sampling.pick(options, ModelSpec), table, group))
-    model: Subject = by_group(regression, group) if group else regression
+    model: Problem = by_group(regression, group) if group else regression
     print_notes(table.notes)
     sampling.sample_and_deliver(
         model if folds is None else by_fold(regression, folds), settings, options

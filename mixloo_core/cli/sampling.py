@@ -9,17 +9,17 @@ from typing import Any, TypeVar
 
 import click
 
+from mixloo_core.analysis.analyse import analyse
+from mixloo_core.analysis.forecast import forecast
+from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.result import Result
+from mixloo_core.analysis.summary import run_json
 from mixloo_core.cli.printing import print_notes, print_run, progress_bar
 from mixloo_core.engines import AUTO, ENGINES
 from mixloo_core.errors import InputError
-from mixloo_core.models.subject import Subject
-from mixloo_core.runs.analysis import analyse
-from mixloo_core.runs.cluster import on_cluster
-from mixloo_core.runs.forecast import forecast
-from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.run import Result
-from mixloo_core.runs.settings import Settings
-from mixloo_core.runs.summary import run_json
+from mixloo_core.execution.cluster import on_cluster
+from mixloo_core.model.problem import Problem
+from mixloo_core.sampling.settings import Settings
 from mixloo_core.storage.netcdf import export_netcdf
 from mixloo_core.storage.run_file import save_run
 
@@ -99,7 +99,7 @@ def read_settings(options: dict[str, Any]) -> Settings:
     return Settings(**given)
 
 
-def sample_and_deliver(model: Subject, settings: Settings, options: dict[str, Any]) -> None:
+def sample_and_deliver(model: Problem, settings: Settings, options: dict[str, Any]) -> None:
     """Say what a long run will cost, run it, and hand over the results."""
     expected = forecast(model, settings, options["workers"])
     print_notes([*model.notes, *[str(expected)] * (expected.seconds > LONG_SECONDS)])

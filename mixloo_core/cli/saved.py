@@ -6,13 +6,13 @@ from pathlib import Path
 
 import click
 
+from mixloo_core.analysis.analyse import analyse
 from mixloo_core.cli import printing, sampling
 from mixloo_core.comparison import compare as comparing
 from mixloo_core.comparison.identity import RowsDiffer
 from mixloo_core.comparison.variants import without_rows
 from mixloo_core.errors import InputError
 from mixloo_core.locations import workspace
-from mixloo_core.runs.analysis import analyse
 from mixloo_core.storage import run_file
 from mixloo_core.storage.report import write_report
 from mixloo_core.storage.workspace import Workspace

@@ -10,13 +10,13 @@ from mixloo_core.cli import printing, sampling
 from mixloo_core.data.design import Roles, build_design
 from mixloo_core.data.table import read_table
 from mixloo_core.errors import InputError, lookup
+from mixloo_core.execution.cluster import on_cluster
 from mixloo_core.locations import workspace as default_workspace
 from mixloo_core.plots import charts
-from mixloo_core.runs.cluster import on_cluster
 from mixloo_core.storage import atomic, html
-from mixloo_core.studies import STUDIES
-from mixloo_core.studies.runner import StudyResult, run_study
-from mixloo_core.studies.study import Options, Study
+from mixloo_core.teaching.studies import STUDIES
+from mixloo_core.teaching.studies.runner import StudyResult, run_study
+from mixloo_core.teaching.studies.study import Options, Study
 
 option = click.option
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from mixloo_core.analysis.result import Result
+from mixloo_core.analysis.summary import json_number, json_numbers
+from mixloo_core.analysis.verdict import verdict
 from mixloo_core.arrays import Array
 from mixloo_core.comparison.identity import align
 from mixloo_core.comparison.weights import pseudo_bma_plus, stacking
 from mixloo_core.errors import InputError, counted, listing
-from mixloo_core.runs.run import Result
-from mixloo_core.runs.summary import json_number, json_numbers
-from mixloo_core.runs.verdict import verdict
 
 FEW_ROWS = 100
 SMALL_DIFFERENCE = 4.0

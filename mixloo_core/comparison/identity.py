@@ -7,9 +7,9 @@ import pandas as pd
 
 from mixloo_core.arrays import Index
 from mixloo_core.errors import InputError, counted, listing
-from mixloo_core.models.grouped import Grouped
-from mixloo_core.models.model import Model
-from mixloo_core.models.subject import Subject
+from mixloo_core.model.grouped import Grouped
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
 
 
 class RowsDiffer(InputError):
@@ -21,7 +21,7 @@ class RowsDiffer(InputError):
         """By model: the numbers of its rows that some other model lacks."""
 
 
-def align(models: Mapping[str, Subject], *, same_order: bool = False) -> dict[str, Index]:
+def align(models: Mapping[str, Problem], *, same_order: bool = False) -> dict[str, Index]:
     """For each model, the positions of its rows in the order of the first model's."""
     if len({model.discrete for model in models.values()} - {None}) > 1:
         kinds = [
@@ -48,7 +48,7 @@ def align(models: Mapping[str, Subject], *, same_order: bool = False) -> dict[st
     return positions
 
 
-def _keys(models: Sequence[Subject], same_order: bool) -> list[Sequence[Hashable]]:
+def _keys(models: Sequence[Problem], same_order: bool) -> list[Sequence[Hashable]]:
     """The firmest identity that all of them have."""
     designs = [model.design for model in models]
     if any(isinstance(model, Grouped) for model in models):
@@ -83,7 +83,7 @@ def _by_content(frame: pd.DataFrame) -> list[Hashable]:
     return list(zip(hashes, hashes.groupby(hashes.to_numpy()).cumcount(), strict=True))
 
 
-def _group_keys(models: Sequence[Subject]) -> list[Sequence[Hashable]]:
+def _group_keys(models: Sequence[Problem]) -> list[Sequence[Hashable]]:
     """A group is known by its rows."""
     grouped = [model for model in models if isinstance(model, Grouped)]
     if len(grouped) == len(models):
@@ -102,7 +102,7 @@ def _group_keys(models: Sequence[Subject]) -> list[Sequence[Hashable]]:
     )
 
 
-def _require_same_response(models: Mapping[str, Subject], positions: dict[str, Index]) -> None:
+def _require_same_response(models: Mapping[str, Problem], positions: dict[str, Index]) -> None:
     known = {
         name: np.column_stack(
             [model.design.observed, model.trials if isinstance(model, Model) else np.zeros(model.n)]

@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from mixloo_core.analysis.analyse import analyse
 from mixloo_core.engines.base import Report
 from mixloo_core.errors import InputError
-from mixloo_core.models.build import build_model
-from mixloo_core.models.families import FAMILIES
-from mixloo_core.models.model import Model
-from mixloo_core.models.spec import EMPIRICAL_BAYES, ModelSpec
-from mixloo_core.models.subject import Subject
-from mixloo_core.runs.analysis import analyse
-from mixloo_core.runs.progress import Listener, Progress, Tracker
-from mixloo_core.runs.settings import Settings
+from mixloo_core.execution.progress import Listener, Progress, ProgressTracker
+from mixloo_core.model.build import build_model
+from mixloo_core.model.families import FAMILIES
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
+from mixloo_core.model.spec import EMPIRICAL_BAYES, ModelSpec
+from mixloo_core.sampling.settings import Settings
 
 SWEEP_FACTORS = (1 / 30, 1 / 10, 1 / 3, 1, 3, 10)
 
@@ -26,7 +26,7 @@ def _rebuilt(model: Model, spec: ModelSpec) -> Model:
     return build_model(model.design.table, spec)
 
 
-def without_rows(model: Subject, rows: Iterable[int]) -> Model:
+def without_rows(model: Problem, rows: Iterable[int]) -> Model:
     """The same model without these row numbers. Its scaling and its priors stay as they are."""
     if not isinstance(model, Model):
         raise InputError(f"Only a built-in regression can be refitted, not this: {model.headline}.")
@@ -61,7 +61,7 @@ def sweep_prior_scale(
     """elpd at each prior scale, with its errors and its paired difference from the highest."""
     scales = sorted(scales or sweep_scales(model))
     settings = replace(settings or Settings(), methods=["best"], refit_rows=None)
-    tracker, estimates = Tracker(progress, len(scales)), []
+    tracker, estimates = ProgressTracker(progress, len(scales)), []
 
     def relay(report: Report, inner: Progress) -> None:
         report(inner.fraction)

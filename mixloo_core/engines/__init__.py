@@ -1,12 +1,12 @@
 """The registry of engines, and the choice that `auto` makes."""
 
 from mixloo_core.engines.base import Engine
-from mixloo_core.engines.cmdstan import CmdStan
-from mixloo_core.engines.exact import Exact
-from mixloo_core.engines.gibbs import Gibbs
-from mixloo_core.engines.stan import EmbeddedStan
+from mixloo_core.engines.exact.engine import Exact
+from mixloo_core.engines.gibbs.engine import Gibbs
+from mixloo_core.engines.nuts.cmdstan import CmdStan
+from mixloo_core.engines.nuts.embedded import EmbeddedStan
 from mixloo_core.errors import InputError, lookup
-from mixloo_core.models.subject import Subject
+from mixloo_core.model.problem import Problem
 
 AUTO = "auto"
 ENGINES: dict[str, Engine] = {
@@ -14,7 +14,7 @@ ENGINES: dict[str, Engine] = {
 }
 
 
-def choose_engine(model: Subject, name: str = AUTO) -> Engine:
+def choose_engine(model: Problem, name: str = AUTO) -> Engine:
     """The named engine if it can sample the model; for `auto`, the first that suits it."""
     if name == AUTO:
         return next(e for e in ENGINES.values() if not e.obstacle(model) and e.suits(model))

@@ -9,10 +9,10 @@ import numpy as np
 
 from mixloo_core.arrays import Params
 from mixloo_core.engines.draws import Chain
-from mixloo_core.models.model import Model
-from mixloo_core.models.stan_program import coefficient_units
-from mixloo_core.models.subject import Subject
-from mixloo_core.models.target import Target
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
+from mixloo_core.model.stan.stan_program import coefficient_units
+from mixloo_core.model.target import Target
 
 Report = Callable[[float], None]
 """Called with the share of a task that is done."""
@@ -40,22 +40,22 @@ class Engine(ABC):
     """The engine that `auto` moves to where this one fails or mixes poorly."""
 
     @abstractmethod
-    def obstacle(self, model: Subject) -> str | None:
+    def obstacle(self, model: Problem) -> str | None:
         """Why this engine cannot sample the model, if it cannot."""
 
-    def suits(self, model: Subject) -> bool:
+    def suits(self, model: Problem) -> bool:
         """Whether `auto` should choose this engine over the later ones."""
         return True
 
     @abstractmethod
-    def seconds_per_draw(self, model: Subject) -> float:
+    def seconds_per_draw(self, model: Problem) -> float:
         """Roughly, on one ordinary core, with the draw's share of the warm-up."""
 
-    def prepare(self, model: Subject) -> None:  # noqa: B027 - most engines need nothing
+    def prepare(self, model: Problem) -> None:  # noqa: B027 - most engines need nothing
         """Do once what all chains need."""
 
     @abstractmethod
-    def chain(self, model: Subject, request: ChainRequest, report: Report) -> Chain:
+    def chain(self, model: Problem, request: ChainRequest, report: Report) -> Chain:
         """Sample one chain. The result depends on nothing but the model and the request."""
 
 

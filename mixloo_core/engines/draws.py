@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixloo_core.arrays import Array, Params
-from mixloo_core.models.latents import Collapsed
-from mixloo_core.models.target import Target
+from mixloo_core.engines.gibbs.latents import Collapsed
+from mixloo_core.model.target import Target
 
 SINGLE_PRECISION_FROM = 2_000_000
 """A chain's parameter with more cells than this is stored in half the memory."""

@@ -3,23 +3,23 @@
 import numpy as np
 
 from mixloo_core.arrays import Array, blocks, log_sum_exp
-from mixloo_core.engines.exact import loo_log_density, solve
+from mixloo_core.engines.exact.engine import loo_log_density, solve
+from mixloo_core.engines.exact.sigma_grid import sigma_grid
 from mixloo_core.estimators.estimate import Estimate
-from mixloo_core.models import conjugate
-from mixloo_core.models.grouped import Grouped
-from mixloo_core.models.model import Model
-from mixloo_core.models.sigma_grid import sigma_grid
-from mixloo_core.models.subject import Subject
-from mixloo_core.models.target import Target
+from mixloo_core.model import conjugate
+from mixloo_core.model.grouped import Grouped
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
+from mixloo_core.model.target import Target
 from mixloo_core.threads import mapped
 
 
-def has_closed_form(model: Subject) -> bool:
+def has_closed_form(model: Problem) -> bool:
     """Whether `exact` applies."""
     return conjugate.applies(model.regression if isinstance(model, Grouped) else model)
 
 
-def exact(model: Subject) -> Estimate:
+def exact(model: Problem) -> Estimate:
     """No draws are involved: an unknown σ is integrated out by quadrature."""
     if isinstance(model, Grouped):
         return _estimate(*_of_groups(model))

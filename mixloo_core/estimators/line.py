@@ -9,8 +9,8 @@ exactly a conditional expectation, given the lattice: a coarse one adds variance
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params, blocks, log_sum_exp
-from mixloo_core.estimators.direction import Line
-from mixloo_core.models.model import Model
+from mixloo_core.best.direction import Line
+from mixloo_core.model.regression import Model
 
 LINE_DIMENSIONS = 20
 """Beyond this many coefficients, no one line adds anything to the collapsed form."""

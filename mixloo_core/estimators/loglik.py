@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from mixloo_core.arrays import Array, blocks
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import InputError, counted
-from mixloo_core.models.model import Model
-from mixloo_core.models.subject import Rows, Subject
-from mixloo_core.models.target import Target
+from mixloo_core.model.problem import Problem, Rows
+from mixloo_core.model.regression import Model
+from mixloo_core.model.target import Target
 from mixloo_core.threads import mapped
 
 T = TypeVar("T")
@@ -50,7 +50,7 @@ class LogLik:
         return cls(target, chains, draws, n, lambda rows: np.ascontiguousarray(by_row[rows]))
 
     @classmethod
-    def from_draws(cls, model: Subject, draws: Draws) -> "LogLik":
+    def from_draws(cls, model: Problem, draws: Draws) -> "LogLik":
         """From a model and its draws. A large matrix is never held whole."""
         if not isinstance(model, Model):
             return cls.from_array(model.log_lik(draws.params), draws.target)

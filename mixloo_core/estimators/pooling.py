@@ -10,7 +10,6 @@ import numpy as np
 from scipy.optimize import brentq
 
 from mixloo_core.arrays import Array, Index, blocks, log_sum_exp, normalise, softplus
-from mixloo_core.estimators.answers import Answers, judged, linearised, log_progress
 from mixloo_core.estimators.importance import (
     TOO_FEW_DRAWS,
     effective_draws,
@@ -19,6 +18,7 @@ from mixloo_core.estimators.importance import (
 )
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.estimators.pareto import fit_tail, k_threshold
+from mixloo_core.estimators.row_estimates import RowEstimates, judged, linearised, log_progress
 from mixloo_core.threads import mapped
 
 _REMOTE_SPREAD = 2.0  # the sd of log weights is about the distance in posterior sds
@@ -58,8 +58,8 @@ def bridge(first: Array, second: Array) -> Bridge:
     return Bridge(log_ratio, log_odds, sign * np.exp(-softplus(-sign * log_odds) - overlap))
 
 
-def pool(posterior: LogLik, mixture: LogLik | None, rows: Index, source: str) -> Answers:
-    """Answers for these rows. A row whose values are not finite spoils no other row."""
+def pool(posterior: LogLik, mixture: LogLik | None, rows: Index, source: str) -> RowEstimates:
+    """RowEstimates for these rows. A row whose values are not finite spoils no other row."""
     size, chains = posterior.size, posterior.chains
     samples, link = [posterior], None
     log_shared, membership = np.zeros(size), np.zeros(0)
@@ -75,7 +75,7 @@ def pool(posterior: LogLik, mixture: LogLik | None, rows: Index, source: str) ->
     def split(values: Array) -> list[Array]:
         return [values[:, :size], values[:, size:]][: len(samples)]
 
-    def answer(part: slice) -> Answers:
+    def answer(part: slice) -> RowEstimates:
         block = np.hstack([sample.fetch(rows[part]) for sample in samples])
         weights, log_sums = normalise(log_shared - block)
         parts, covered = shared - weights, np.zeros(len(block), bool)
@@ -90,7 +90,7 @@ def pool(posterior: LogLik, mixture: LogLik | None, rows: Index, source: str) ->
         exposed = ~covered & (spread < 0.8 * effective_draws(shared))
         heavy = exposed & (k > k_threshold(len(shared)))
         caution = 1 + 2 * exposed * np.clip((np.nan_to_num(k) - 0.4) / 0.3, 0, 1)
-        return Answers(
+        return RowEstimates(
             rows=rows[part],
             pointwise=log_total - log_sums,
             error=error,
@@ -104,4 +104,4 @@ def pool(posterior: LogLik, mixture: LogLik | None, rows: Index, source: str) ->
         )
 
     with np.errstate(all="ignore"):
-        return judged(Answers.join(list(mapped(answer, blocks(len(rows), len(shared))))))
+        return judged(RowEstimates.join(list(mapped(answer, blocks(len(rows), len(shared))))))

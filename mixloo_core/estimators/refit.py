@@ -11,7 +11,7 @@ from mixloo_core.estimators.autocorrelation import mean_error
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.importance import effective_draws, starved
 from mixloo_core.estimators.pareto import fit_tail
-from mixloo_core.models.target import Target
+from mixloo_core.model.target import Target
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from scipy.optimize import brentq
 from mixloo_core.arrays import Array, Mask, log_sum_exp, normalise
 from mixloo_core.engines.base import Report
 from mixloo_core.estimators.importance import effective_draws
-from mixloo_core.models.model import Model
-from mixloo_core.models.unconstrained import log_densities
+from mixloo_core.model.regression import Model
+from mixloo_core.model.unconstrained import log_densities
 
 THRESHOLD = 0.5
 ISLANDS = 20

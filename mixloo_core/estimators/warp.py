@@ -9,11 +9,11 @@ from scipy.linalg import solve_triangular
 
 from mixloo_core.arrays import Array, Index, normalise, softplus
 from mixloo_core.engines.draws import Draws
-from mixloo_core.estimators.answers import Answers, judged, linearised, log_progress
 from mixloo_core.estimators.importance import TOO_FEW_DRAWS, effective_draws
 from mixloo_core.estimators.pooling import bridge
-from mixloo_core.models.model import Model
-from mixloo_core.models.unconstrained import log_densities, to_points
+from mixloo_core.estimators.row_estimates import RowEstimates, judged, linearised, log_progress
+from mixloo_core.model.regression import Model
+from mixloo_core.model.unconstrained import log_densities, to_points
 
 MOST_DIMENSIONS = 2000
 """Beyond this, the noise in the fitted map alone would part the samples."""
@@ -39,7 +39,7 @@ class _Whitening:
 
 
 @np.errstate(all="ignore")
-def warp(model: Model, posterior: Draws, refitted: Draws, rows: Index) -> Answers:
+def warp(model: Model, posterior: Draws, refitted: Draws, rows: Index) -> RowEstimates:
     """`rows` are the model's rows that the refit lacks: one, or a whole group.
 
     Each half of the chains is mapped as the other half says: its own map would flatter it.
@@ -62,7 +62,7 @@ def warp(model: Model, posterior: Draws, refitted: Draws, rows: Index) -> Answer
     outward = normalise(-softplus(-link.log_odds[None, :size]))[0]
     inward = normalise(-softplus(link.log_odds[None, size:]))[0]
     spread = np.minimum(effective_draws(outward), effective_draws(inward))
-    answers = Answers(
+    answers = RowEstimates(
         rows=np.array([row]),
         pointwise=np.array([-link.log_ratio]),
         error=error,

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from mixloo_core.analysis import check_tables
+from mixloo_core.analysis.result import Result, Run
 from mixloo_core.plots.style import (
     ACCENT,
     NEUTRAL,
@@ -15,8 +17,6 @@ from mixloo_core.plots.style import (
     shown_rows,
     styled,
 )
-from mixloo_core.runs import checks
-from mixloo_core.runs.run import Result, Run
 
 MAP_READING = (
     "Rows high up have a surprising response, rows to the right have unusual predictors, and "
@@ -29,7 +29,7 @@ MOST_COEFFICIENTS = 12
 
 def influence_map(run: Run, selected: int | None = None) -> go.Figure:
     """Surprise against leverage, with the area of each point for its influence."""
-    ranked, x, y = checks.influence_table(run), run.leverage, np.abs(run.loo_residuals)
+    ranked, x, y = check_tables.influence_table(run), run.leverage, np.abs(run.loo_residuals)
     kinds = ranked["kind"].sort_index()
     odd, far = (kinds.str.contains(kind).to_numpy() for kind in ("outlying", "high leverage"))
     kind = np.select([odd & far, odd, far], ["both", "outlying", "high leverage"], "neither")
@@ -88,7 +88,7 @@ def predictive(run: Run, position: int) -> go.Figure:
 
 def shifts(run: Run, position: int) -> go.Figure:
     """The coefficients that one row moves the most."""
-    frame = checks.coefficient_table(run, position)
+    frame = check_tables.coefficient_table(run, position)
     frame = frame.sort_values("shift in sds", key=np.abs).tail(MOST_COEFFICIENTS)
     moved = frame.assign(mean=frame["mean without the row"], sd=np.nan)
     return _intervals({"With the row": frame, "Without it": moved})
@@ -96,7 +96,7 @@ def shifts(run: Run, position: int) -> go.Figure:
 
 def two_fits(runs: dict[str, Run]) -> go.Figure:
     """The coefficients that differ the most between two fits with the same predictors."""
-    frames = {name: checks.coefficient_table(run) for name, run in runs.items()}
+    frames = {name: check_tables.coefficient_table(run) for name, run in runs.items()}
     first, second = frames.values()
     order = ((second["mean"] - first["mean"]) / first["sd"]).abs().sort_values().index
     return _intervals({name: f.loc[order[-MOST_COEFFICIENTS:]] for name, f in frames.items()})

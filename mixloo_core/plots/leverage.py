@@ -3,11 +3,11 @@
 import numpy as np
 import plotly.graph_objects as go
 
+from mixloo_core.analysis.result import Run
 from mixloo_core.arrays import Array
-from mixloo_core.diagnostics.leverage import CRITICAL_LEVERAGE
+from mixloo_core.checks.leverage import CRITICAL_LEVERAGE
 from mixloo_core.estimators.pareto import k_threshold
 from mixloo_core.plots.style import mark_selected, row_points, styled, threshold
-from mixloo_core.runs.run import Run
 
 
 def by_row(run: Run, selected: int | None = None) -> go.Figure:

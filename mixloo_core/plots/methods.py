@@ -3,6 +3,8 @@
 import numpy as np
 import plotly.graph_objects as go
 
+from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.result import Result
 from mixloo_core.plots.style import (
     NEUTRAL,
     legend_entry,
@@ -11,8 +13,6 @@ from mixloo_core.plots.style import (
     styled,
     threshold,
 )
-from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.run import Result
 
 
 def totals(run: Result) -> go.Figure:

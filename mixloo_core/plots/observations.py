@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
+from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.result import Result
 from mixloo_core.plots.style import (
     NEUTRAL,
     legend_entry,
@@ -13,8 +15,6 @@ from mixloo_core.plots.style import (
     styled,
     threshold,
 )
-from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.run import Result
 
 ROW_ELPD = "log p(y<sub>i</sub> | other rows)"
 

@@ -3,7 +3,8 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from mixloo_core.diagnostics import calibration
+from mixloo_core.analysis.result import Run
+from mixloo_core.checks import calibration
 from mixloo_core.plots.style import (
     ACCENT,
     NEUTRAL,
@@ -15,7 +16,6 @@ from mixloo_core.plots.style import (
     styled,
     threshold,
 )
-from mixloo_core.runs.run import Run
 
 PIT_READING = (
     "A calibrated model stays in the band 19 times in 20; a curve that is high on the left and "

@@ -3,8 +3,8 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from mixloo_core.models.describe import prior_predictive
-from mixloo_core.models.model import Model
+from mixloo_core.model.describe import prior_predictive
+from mixloo_core.model.regression import Model
 from mixloo_core.plots.style import ACCENT, NEUTRAL, plain, styled
 
 _CURVES = 40

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from mixloo_core.analysis.result import Result, Run
 from mixloo_core.arrays import Array, Index, Mask
-from mixloo_core.runs.run import Result, Run
 
 NEUTRAL = "#8A8F98"
 ACCENT = "#1F83C8"

@@ -7,33 +7,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mixloo_core.analysis.result import Result, Run
+from mixloo_core.checks.predictions import Predictions
 from mixloo_core.data.observations import Observations
 from mixloo_core.data.table import Table
-from mixloo_core.diagnostics.convergence import Convergence
-from mixloo_core.diagnostics.predictions import Predictions
 from mixloo_core.engines.draws import Draws
+from mixloo_core.engines.gibbs.latents import Collapsed
 from mixloo_core.errors import InputError
-from mixloo_core.estimators.answers import Answers, Assembled
 from mixloo_core.estimators.estimate import Estimate
-from mixloo_core.models.build import build_model
-from mixloo_core.models.given import Given
-from mixloo_core.models.grouped import Grouped
-from mixloo_core.models.latents import Collapsed
-from mixloo_core.models.model import Model
-from mixloo_core.models.spec import ModelSpec
-from mixloo_core.models.stan_model import StanModel
-from mixloo_core.models.target import Target
-from mixloo_core.runs.run import Result, Run
-from mixloo_core.runs.settings import Settings
+from mixloo_core.estimators.row_estimates import Assembled, RowEstimates
+from mixloo_core.model.build import build_model
+from mixloo_core.model.external import ExternalModel
+from mixloo_core.model.grouped import Grouped
+from mixloo_core.model.regression import Model
+from mixloo_core.model.spec import ModelSpec
+from mixloo_core.model.stan.user_program import StanModel
+from mixloo_core.model.target import Target
+from mixloo_core.sampling.convergence import Convergence
+from mixloo_core.sampling.settings import Settings
 
 RECORDS: dict[str, Any] = {
-    "answers": Answers,
+    "answers": RowEstimates,
     "assembled": Assembled,
     "collapsed": Collapsed,
     "convergence": Convergence,
     "draws": Draws,
     "estimate": Estimate,
-    "given": Given,
+    "given": ExternalModel,
     "grouped": Grouped,
     "observations": Observations,
     "predictions": Predictions,

@@ -2,10 +2,10 @@
 
 from collections import Counter
 
+from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.result import Result
 from mixloo_core.engines import ENGINES
 from mixloo_core.errors import counted
-from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.run import Result
 from mixloo_core.version import __version__
 
 REFERENCES = {

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from mixloo_core.analysis.result import Result
 from mixloo_core.data.limits import MOST_LOG_LIK_CELLS
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import InputError
-from mixloo_core.models.grouped import Grouped
-from mixloo_core.models.model import Model
-from mixloo_core.models.subject import Subject
-from mixloo_core.models.target import Target
-from mixloo_core.runs.run import Result
-from mixloo_core.runs.sampler import sample
+from mixloo_core.model.grouped import Grouped
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
+from mixloo_core.model.target import Target
+from mixloo_core.sampling.sampler import sample
 from mixloo_core.storage import atomic
 from mixloo_core.storage.run_file import library_versions
 
@@ -71,7 +71,7 @@ def netcdf_bytes(run: Result) -> bytes:
     return bytes(xarray.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf"))
 
 
-def _parameters(model: Subject, draws: Draws) -> tuple[dict[str, Any], dict[str, Any]]:
+def _parameters(model: Problem, draws: Draws) -> tuple[dict[str, Any], dict[str, Any]]:
     count = draws.beta.shape[2]
     names = model.parameter_names
     regression = isinstance(model, Model | Grouped)

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from mixloo_core.models import describe
-from mixloo_core.models.grouped import Grouped
-from mixloo_core.models.model import Model
-from mixloo_core.models.stan_model import StanModel
+from mixloo_core.analysis import check_tables, tables
+from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.result import Result, Run
+from mixloo_core.analysis.verdict import verdict
+from mixloo_core.model import describe
+from mixloo_core.model.grouped import Grouped
+from mixloo_core.model.regression import Model
+from mixloo_core.model.stan.user_program import StanModel
 from mixloo_core.plots import influence, leverage, methods, observations, predictions
-from mixloo_core.runs import checks, tables
-from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.run import Result, Run
-from mixloo_core.runs.verdict import verdict
 from mixloo_core.storage import atomic, html
 from mixloo_core.storage.methods_text import methods_paragraph
 from mixloo_core.storage.run_file import default_name
@@ -70,13 +70,13 @@ def _rows(run: Result) -> Iterator[str]:
     yield html.tag("h2", "Influential rows")
     if isinstance(run, Run):
         yield html.figure(influence.influence_map(run), influence.MAP_READING)
-    yield html.table(checks.influence_table(run).head(_LISTED))
+    yield html.table(check_tables.influence_table(run).head(_LISTED))
     if isinstance(run, Run):
         yield html.figure(
             leverage.by_row(run), "Above the line, a row decides its own fit more than all others."
         )
         yield html.tag("h2", "Predictions")
-        yield html.table(pd.DataFrame([checks.prediction_scores(run)]))
+        yield html.table(pd.DataFrame([check_tables.prediction_scores(run)]))
         yield html.figure(predictions.pit(run), predictions.PIT_READING)
 
 

@@ -16,17 +16,17 @@ from typing import IO, Any
 
 import numpy as np
 
+from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.result import Result
+from mixloo_core.analysis.summary import run_json
+from mixloo_core.analysis.verdict import verdict
 from mixloo_core.arrays import digest
 from mixloo_core.data import limits
 from mixloo_core.data.expressions import evaluate
 from mixloo_core.errors import InputError, StorageError, counted, listing
-from mixloo_core.models.grouped import Grouped
-from mixloo_core.models.model import Model
-from mixloo_core.models.subject import Subject
-from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.run import Result
-from mixloo_core.runs.summary import run_json
-from mixloo_core.runs.verdict import verdict
+from mixloo_core.model.grouped import Grouped
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
 from mixloo_core.storage import atomic, codec
 from mixloo_core.version import __version__
 
@@ -117,7 +117,7 @@ def write(run: Result, file: IO[bytes], name: str) -> None:
         archive.writestr(_CONTENT, json.dumps(codec.encode(run, store)))
 
 
-def _problem(model: Subject) -> str:
+def _problem(model: Problem) -> str:
     if isinstance(model, Grouped):
         return digest(_problem(model.regression), model.scheme)
     if isinstance(model, Model) and (table := model.design.table):

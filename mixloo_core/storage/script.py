@@ -3,11 +3,11 @@
 from dataclasses import fields
 from typing import Any
 
-from mixloo_core.models.grouped import Grouped
-from mixloo_core.models.model import Model
-from mixloo_core.models.stan_model import StanModel
-from mixloo_core.models.subject import Subject
-from mixloo_core.runs.run import Result
+from mixloo_core.analysis.result import Result
+from mixloo_core.model.grouped import Grouped
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
+from mixloo_core.model.stan.user_program import StanModel
 
 
 def _call(name: str, record: Any) -> str:
@@ -35,7 +35,7 @@ def script(run: Result) -> str:
     return "\n".join(["import mixloo_core as ml", "", *lines, *ending, ""])
 
 
-def _model_lines(model: Subject) -> list[str]:
+def _model_lines(model: Problem) -> list[str]:
     if isinstance(model, Grouped):
         way = f"by_group(model, {model.column!r})"
         way = way if model.column else f"by_fold(model, {model.n}, seed={model.seed!r})"

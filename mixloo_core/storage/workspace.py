@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from mixloo_core.analysis.result import Result
 from mixloo_core.errors import InputError, StorageError
-from mixloo_core.runs.run import Result
 from mixloo_core.storage import atomic, run_file
 from mixloo_core.storage.run_file import SUFFIX, Manifest
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import streamlit as st
 
 from mixloo_core import Comparison, InputError, Result, RowsDiffer, compare
+from mixloo_core.analysis.result import run_key
 from mixloo_core.comparison.variants import without_rows
-from mixloo_core.runs.run import run_key
 from mixloo_core.storage.workspace import Entry
 from pages.widgets import display, jobs
 from pages.widgets.binding import bind
@@ -17,7 +17,7 @@ _OFFERED_AT_FIRST = 4
 
 def choose_runs(visit: Visit) -> dict[str, Result]:
     """At first, the newest run of each model that has the latest run's rows and response."""
-    entries = {entry.name: entry for entry in visit.shelf.workspace.entries() if entry.manifest}
+    entries = {entry.name: entry for entry in visit.store.workspace.entries() if entry.manifest}
     stamp = tuple(entries)
     earlier, chosen = visit.memory.get("compared", (None, []))
     if earlier is None or (stamp and stamp[0] not in earlier and not visit.memory.get("common")):
@@ -34,7 +34,7 @@ def choose_runs(visit: Visit) -> dict[str, Result]:
     runs = {}
     for name in chosen:
         try:
-            runs[name] = visit.shelf.open(entries[name])
+            runs[name] = visit.store.open(entries[name])
         except InputError as error:
             display.error(f"{name} cannot be opened. {error}")
     return runs
@@ -73,7 +73,7 @@ def _on_common_rows(
         if rows
     }
     keys = {name: run_key(*plan) for name, plan in plans.items()}
-    done = {name: run for name, key in keys.items() if (run := visit.shelf.get(key))}
+    done = {name: run for name, key in keys.items() if (run := visit.store.get(key))}
     if len(done) == len(plans):
         st.caption("Below, they have been refitted on the common rows.")
         return runs | done
@@ -81,8 +81,8 @@ def _on_common_rows(
     def start() -> None:
         visit.memory.update(compared=((), list(runs)), common=True)
         for plan in plans.values():
-            visit.shelf.sample(*plan)
+            visit.store.sample(*plan)
 
-    if not sum(jobs.status(visit.shelf.jobs.get(key)) for key in keys.values()):
+    if not sum(jobs.status(visit.store.jobs.get(key)) for key in keys.values()):
         st.button("Refit on the common rows", type="primary", on_click=display.guarded(start))
     return st.stop()

@@ -8,7 +8,7 @@ from mixloo_core import Table
 from mixloo_core.data.columns import Kind
 from mixloo_core.data.numbers import DECIMALS
 from mixloo_core.data.text import DELIMITERS
-from mixloo_core.models.spec import FAMILY_OPTIONS
+from mixloo_core.model.spec import FAMILY_OPTIONS
 from pages.widgets.binding import bind, change, to_spec
 from pages.widgets.visit import Visit
 

@@ -10,10 +10,10 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from mixloo_core import MixLOOError, Result
-from mixloo_core.lessons.glossary import GLOSSARY
+from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.tables import to_csv
 from mixloo_core.plots.style import MOST_POINTS
-from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.tables import to_csv
+from mixloo_core.teaching.lessons.glossary import GLOSSARY
 from pages.widgets import serving
 from pages.widgets.visit import Visit
 

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from mixloo_core.runs.jobs import Job
-from mixloo_core.runs.next_step import duration
+from mixloo_core.analysis.next_step import duration
+from mixloo_core.execution.jobs import Job
 from pages.widgets import display, serving
 
 

@@ -6,10 +6,10 @@ import streamlit as st
 
 from mixloo_core import ModelSpec
 from mixloo_core.data.design import Design
-from mixloo_core.models import conjugate
-from mixloo_core.models.families import FAMILIES, guess_family
-from mixloo_core.models.priors import PRIORS
-from mixloo_core.models.spec import EMPIRICAL_BAYES, FAMILY_OPTIONS, PAPER, PRIOR_OPTIONS
+from mixloo_core.model import conjugate
+from mixloo_core.model.families import FAMILIES, guess_family
+from mixloo_core.model.priors import PRIORS
+from mixloo_core.model.spec import EMPIRICAL_BAYES, FAMILY_OPTIONS, PAPER, PRIOR_OPTIONS
 from pages.widgets.binding import bind, change, to_spec
 from pages.widgets.visit import Visit
 

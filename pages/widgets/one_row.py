@@ -3,9 +3,9 @@
 import streamlit as st
 
 from mixloo_core import Run
+from mixloo_core.analysis import check_tables
 from mixloo_core.estimators.line import LINE_DIMENSIONS
 from mixloo_core.plots import influence
-from mixloo_core.runs import checks
 from pages.widgets import display
 
 
@@ -28,7 +28,7 @@ def show(run: Run, position: int, *, chosen: bool) -> None:
         )
         st.subheader("Its predictors, the most unusual first", anchor=False)
         display.table(
-            checks.predictor_table(run, position), "row-predictors", digits="%.4g", height=180
+            check_tables.predictor_table(run, position), "row-predictors", digits="%.4g", height=180
         )
     with right:
         rough = run.model.p > LINE_DIMENSIONS and not run.is_exact
@@ -40,5 +40,8 @@ def show(run: Run, position: int, *, chosen: bool) -> None:
         )
         st.subheader("The coefficients", anchor=False)
         display.table(
-            checks.coefficient_table(run, position), "row-coefficients", digits="%.3g", height=180
+            check_tables.coefficient_table(run, position),
+            "row-coefficients",
+            digits="%.3g",
+            height=180,
         )

@@ -3,9 +3,9 @@
 import streamlit as st
 
 from mixloo_core import Result
-from mixloo_core.estimators.answers import Assembled
-from mixloo_core.runs.next_step import refine_step
-from mixloo_core.runs.refinement import PRECISION, TIME_LIMIT
+from mixloo_core.analysis.next_step import refine_step
+from mixloo_core.best.refine import PRECISION, TIME_LIMIT
+from mixloo_core.estimators.row_estimates import Assembled
 from pages.widgets.results import step_button
 from pages.widgets.visit import Visit
 

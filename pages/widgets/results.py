@@ -7,12 +7,12 @@ import pandas as pd
 import streamlit as st
 
 from mixloo_core import Result
-from mixloo_core.runs.methods import METHODS
-from mixloo_core.runs.next_step import Step, duration
-from mixloo_core.runs.verdict import verdict
+from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.next_step import Step, duration
+from mixloo_core.analysis.verdict import verdict
 from pages.widgets import display, jobs
 from pages.widgets.binding import bind
-from pages.widgets.gates import need_run
+from pages.widgets.prerequisites import need_run
 from pages.widgets.visit import Visit
 
 _LISTED_ROWS = 2000
@@ -53,7 +53,7 @@ def _banner(visit: Visit, run: Result) -> None:
         st.success("\n".join(lines), icon=":material/check_circle:")
     else:
         st.warning("\n".join(lines), icon=":material/warning:")
-    if reason := visit.shelf.unsaved.get(run.key):
+    if reason := visit.store.unsaved.get(run.key):
         display.error(
             f"The run finished, but failed to be saved. {reason} Download it on Saved runs."
         )
@@ -121,9 +121,9 @@ def selectable_rows(
 
 def side_result(visit: Visit, key: str | None) -> Result | None:
     """Follow a job that a page has started, and show the gist of its result once there is one."""
-    run = visit.shelf.get(key)
+    run = visit.store.get(key)
     if run is None:
-        jobs.status(visit.shelf.jobs.get(key or ""))
+        jobs.status(visit.store.jobs.get(key or ""))
         return None
     display.notes([run.model.headline])
     _banner(visit, run)

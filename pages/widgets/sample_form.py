@@ -7,9 +7,9 @@ from typing import Any
 import streamlit as st
 
 from mixloo_core import Model
+from mixloo_core.analysis.methods import METHODS, default_methods
 from mixloo_core.engines import AUTO, ENGINES, choose_engine
-from mixloo_core.runs.methods import METHODS, default_methods
-from mixloo_core.runs.settings import LIMITS
+from mixloo_core.sampling.settings import LIMITS
 from pages.widgets.binding import bind, to_settings
 from pages.widgets.results import title
 from pages.widgets.visit import Visit

@@ -30,13 +30,13 @@ def listing(entries: list[Entry]) -> pd.DataFrame:
 
 def actions(visit: Visit, entries: list[Entry]) -> None:
     """Choose one run, and do something with it."""
-    by_file, shelf = {entry.path.name: entry for entry in entries}, visit.shelf
+    by_file, store = {entry.path.name: entry for entry in entries}, visit.store
     left, right = st.columns(2)
     entry = by_file[left.selectbox("Run", by_file, format_func=lambda file: by_file[file].name)]
-    rename = bind("run-name", entry.name, partial(shelf.workspace.rename, entry))
+    rename = bind("run-name", entry.name, partial(store.workspace.rename, entry))
     right.text_input("Rename it", **rename)
     try:
-        run = shelf.open(entry)
+        run = store.open(entry)
     except InputError as error:
         unreadable(visit, [Entry(entry.path, entry.size, problem=str(error))])
         return
@@ -53,7 +53,7 @@ def actions(visit: Visit, entries: list[Entry]) -> None:
         if netcdf.fits(run):
             display.download("netCDF for ArviZ", lambda: netcdf.netcdf_bytes(run), named(".nc"))
         with st.popover("Delete", icon=":material/delete:", type="tertiary"):
-            st.button("Delete it for good", on_click=display.guarded(partial(shelf.delete, entry)))
+            st.button("Delete it for good", on_click=display.guarded(partial(store.delete, entry)))
     with st.expander("A script that reproduces it"):
         st.code(script(run))
 
@@ -63,17 +63,17 @@ def unreadable(visit: Visit, entries: list[Entry]) -> None:
     for entry in entries:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.warning(display.text(str(entry.problem)), icon=":material/warning:")
-            remove = display.guarded(partial(visit.shelf.delete, entry))
+            remove = display.guarded(partial(visit.store.delete, entry))
             st.button("Delete the file", f"delete-{entry.path.name}", on_click=remove)
 
 
 def unsaved(visit: Visit) -> None:
     """Runs that are in memory alone."""
-    for key, reason in list(visit.shelf.unsaved.items()):
-        if run := visit.shelf.get(key):
+    for key, reason in list(visit.store.unsaved.items()):
+        if run := visit.store.get(key):
             display.error(f"{run_file.default_name(run)} is not saved. {reason}")
             with st.container(horizontal=True):
-                again = display.guarded(partial(visit.shelf.keep, run))
+                again = display.guarded(partial(visit.store.keep, run))
                 st.button("Try to save it again", f"save-{key}", on_click=again)
                 display.download("Download it", partial(_packed, run), f"run-{key[:6]}{SUFFIX}")
 
@@ -86,4 +86,4 @@ def _packed(run: Result) -> bytes:
 def take_in(visit: Visit) -> None:
     """Add the uploaded file to the workspace."""
     if file := st.session_state["run-file"]:
-        visit.shelf.workspace.add(file.getvalue())
+        visit.store.workspace.add(file.getvalue())

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import streamlit as st
 
+from mixloo_core.execution.jobs import Queue
+from mixloo_core.execution.workers import worker_count
 from mixloo_core.locations import SHARED_VARIABLE, STAN_VARIABLE, workspace
-from mixloo_core.runs.jobs import Queue
-from mixloo_core.runs.workers import worker_count
 
 QUEUE_CAPACITY = 40
 JOBS_EACH = 3

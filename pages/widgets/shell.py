@@ -51,5 +51,5 @@ def _status(state: Visit) -> None:
     if state.table:
         rows, columns = state.table.frame.shape
         st.caption(f"**{display.text(state.table.name)}**  \n{rows:,} rows, {columns:,} columns")
-    if busy := state.shelf.busy:
+    if busy := state.store.busy:
         jobs.watch(busy)

@@ -11,14 +11,14 @@ from typing import Any
 import streamlit as st
 
 from mixloo_core import InputError, Model, ModelSpec, Result, Run, Settings, Table, read_table
+from mixloo_core.analysis.analyse import same_sampling
+from mixloo_core.analysis.result import run_key
 from mixloo_core.data.design import Design, Roles, build_design
-from mixloo_core.models.build import model_from_design
-from mixloo_core.runs.analysis import same_sampling
-from mixloo_core.runs.examples import Example
-from mixloo_core.runs.jobs import Job
-from mixloo_core.runs.run import run_key
+from mixloo_core.execution.jobs import Job
+from mixloo_core.model.build import model_from_design
+from mixloo_core.teaching.examples import Example
 from pages.widgets import serving
-from pages.widgets.shelf import Shelf
+from pages.widgets.run_store import RunStore
 
 COOKIE = "mixloo_visit"
 KEPT_VISITS = 200
@@ -28,7 +28,7 @@ KEPT_VISITS = 200
 class Visit:
     """The table, the choices made about it, and the runs that they led to."""
 
-    shelf: Shelf
+    store: RunStore
     upload: tuple[str, bytes] | None = None
     reading: dict[str, str | None] = field(default_factory=dict)
     reading_error: str | None = None
@@ -97,19 +97,19 @@ class Visit:
     @property
     def job(self) -> Job | None:
         """The one that was last started from the choices above."""
-        return self.shelf.jobs.get(self.started or "")
+        return self.store.jobs.get(self.started or "")
 
     @property
     def run(self) -> Result | None:
         """The run that exactly the present choices produced, if there is one."""
-        return self.shelf.get(self.key)
+        return self.store.get(self.key)
 
     @property
     def latest(self) -> Result | None:
         """The run that finished last, whatever its settings."""
-        if self.shelf.get(self.started):
+        if self.store.get(self.started):
             self.finished = self.started
-        return self.shelf.get(self.finished)
+        return self.store.get(self.finished)
 
     def start(self, **changes: Any) -> None:
         """Sample in the background, after any changes to the settings."""
@@ -119,7 +119,7 @@ class Visit:
             settings = replace(replace(settings, precision=None, time_limit=None), **changes)
         if self.job and self.started != run_key(self.model, settings):
             self.job.cancel()
-        self.started = self.shelf.sample(self.model, settings, earlier)
+        self.started = self.store.sample(self.model, settings, earlier)
         self.settings, self.aside = settings, None
 
     def follow_up(self, run: Result, **changes: Any) -> None:
@@ -127,7 +127,7 @@ class Visit:
         if run.key == self.key:
             self.start(**changes)
         else:
-            self.aside = self.shelf.sample(run.model, replace(run.settings, **changes), run)
+            self.aside = self.store.sample(run.model, replace(run.settings, **changes), run)
 
     def show(self, run: Result) -> None:
         """Make a result the one on show. A regression brings back its table and its choices."""
@@ -173,15 +173,15 @@ def current() -> Visit:
 def named(name: str) -> Visit:
     """The visit with this token. Beyond KEPT_VISITS, the one idle for longest is forgotten."""
     with _LOCK:
-        visit = _VISITS[name] = _VISITS.get(name) or Visit(Shelf(serving.folder_of(name)))
+        visit = _VISITS[name] = _VISITS.get(name) or Visit(RunStore(serving.folder_of(name)))
         _VISITS.move_to_end(name)
         if len(_VISITS) > KEPT_VISITS:
             empty = (
                 other
                 for other, v in _VISITS.items()
-                if not (v.table or v.shelf.jobs) and other != name
+                if not (v.table or v.store.jobs) and other != name
             )
             forgotten = _VISITS.pop(next(empty, next(iter(_VISITS))))
-            for job in forgotten.shelf.busy:
+            for job in forgotten.store.busy:
                 job.cancel()
     return visit

@@ -7,12 +7,12 @@ import pandas as pd
 import streamlit as st
 
 from mixloo_core import Model, Run, prediction_scores
+from mixloo_core.analysis.verdict import verdict
 from mixloo_core.comparison import variants
 from mixloo_core.errors import counted
-from mixloo_core.models.families import FAMILIES
+from mixloo_core.model.families import FAMILIES
 from mixloo_core.plots import influence
-from mixloo_core.runs.verdict import verdict
-from pages.widgets import display, gates, jobs
+from pages.widgets import display, jobs, prerequisites
 from pages.widgets.binding import bind
 from pages.widgets.visit import Visit
 
@@ -34,7 +34,7 @@ def show(visit: Visit, run: Run, position: int) -> None:
     def start(variant: Callable[[], Model]) -> Callable[[], None]:
         settings = replace(run.settings, methods=["best"], refit_rows=None, smc_rows=None)
         return display.guarded(
-            lambda: visit.memory.update({slot: visit.shelf.sample(variant(), settings)})
+            lambda: visit.memory.update({slot: visit.store.sample(variant(), settings)})
         )
 
     st.header("What if", anchor=False)
@@ -50,11 +50,11 @@ def show(visit: Visit, run: Run, position: int) -> None:
         if robust := run.model.family.robust:
             label = f"Keep all rows, and switch to the {FAMILIES[robust].title} family"
             st.button(label, on_click=start(lambda: variants.robust(run.model)))
-    other = visit.shelf.get(visit.memory.get(slot))
+    other = visit.store.get(visit.memory.get(slot))
     if isinstance(other, Run):
         _side_by_side(run, other)
     else:
-        jobs.status(visit.shelf.jobs.get(visit.memory.get(slot, "")))
+        jobs.status(visit.store.jobs.get(visit.memory.get(slot, "")))
 
 
 def _side_by_side(run: Run, other: Run) -> None:
@@ -83,4 +83,4 @@ def _side_by_side(run: Run, other: Run) -> None:
             "a row only for a reason that lies outside the fit, such as a recording error."
         )
     else:
-        gates.link("compare", "Both are saved: compare them")
+        prerequisites.link("compare", "Both are saved: compare them")

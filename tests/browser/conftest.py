@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import Error, expect, sync_playwright
 
-from mixloo_core.runs.workers import kill_tree
+from mixloo_core.execution.workers import kill_tree
 from tests.browser.dashboard import Dashboard
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from mixloo_core.runs.examples import EXAMPLES
+from mixloo_core.teaching.examples import EXAMPLES
 from tests.browser.dashboard import RESULT_PAGES
 
 

@@ -5,7 +5,7 @@ import psutil
 from playwright.sync_api import expect
 
 import mixloo_core as ml
-from mixloo_core.runs.workers import kill_tree
+from mixloo_core.execution.workers import kill_tree
 from pages.widgets.serving import is_loopback
 from tests.browser.test_follow_a_run import start_a_long_run
 from tests.problems import EXAMPLES

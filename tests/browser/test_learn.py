@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from mixloo_core.lessons import LESSONS
+from mixloo_core.teaching.lessons import LESSONS
 
 
 def test_every_lesson_answers_its_slider(app):

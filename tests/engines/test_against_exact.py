@@ -6,8 +6,9 @@ import pytest
 from arviz_stats.base import array_stats
 
 import mixloo_core as ml
-from mixloo_core.engines import ENGINES, cmdstan
-from mixloo_core.models import stan_program
+from mixloo_core.engines import ENGINES
+from mixloo_core.engines.nuts import cmdstan
+from mixloo_core.model.stan import stan_program
 from tests.problems import EXAMPLES, assert_within_error, simulated
 
 TARGETS = [

@@ -6,7 +6,7 @@ from arviz_stats.base import array_stats
 
 import mixloo_core as ml
 from benchmarks import problems
-from mixloo_core.models.priors import PRIORS
+from mixloo_core.model.priors import PRIORS
 from tests.problems import simulated
 
 FAMILIES = ("gaussian", "student-t", "bernoulli", "binomial")

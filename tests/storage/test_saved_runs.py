@@ -15,13 +15,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mixloo_core as ml
-from mixloo_core.runs.examples import eight_schools
-from mixloo_core.runs.jobs import Job, Queue
-from mixloo_core.runs.summary import run_json
-from mixloo_core.runs.traces import running_estimates
+from mixloo_core.analysis.summary import run_json
+from mixloo_core.analysis.traces import running_estimates
+from mixloo_core.execution.jobs import Job, Queue
 from mixloo_core.storage.report import report_bytes
 from mixloo_core.storage.script import script
 from mixloo_core.storage.workspace import Workspace
+from mixloo_core.teaching.examples import eight_schools
 from tests.problems import EXAMPLES, ROOT, simulated
 
 TINY = ml.Settings(chains=2, draws=30, warmup=100)

@@ -1,0 +1,53 @@
+"""About how much time and memory a run will take, before it starts."""
+
+from dataclasses import dataclass
+
+import psutil
+
+from mixloo_core.analysis.methods import chosen_methods
+from mixloo_core.analysis.next_step import duration
+from mixloo_core.engines import choose_engine
+from mixloo_core.engines.draws import SINGLE_PRECISION_FROM
+from mixloo_core.engines.gibbs.latents import collapsible
+from mixloo_core.errors import InputError
+from mixloo_core.execution.workers import worker_count
+from mixloo_core.model.problem import Problem
+from mixloo_core.sampling.settings import Settings
+
+_SECONDS_PER_TERM = 1.3e-7  # of one estimator, for one draw of one row, on two cores
+_INTERPRETER_BYTES = 250e6
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """From sizes alone, so it may be out by a factor of three."""
+
+    seconds: float
+    memory: float
+    """In bytes."""
+
+    def __str__(self) -> str:
+        return f"Expect roughly {duration(self.seconds)} and {self.memory / 1e9:.1f} GB of memory."
+
+
+def forecast(model: Problem, settings: Settings, workers: int | None = None) -> Forecast:
+    """Raises InputError if the settings do not suit the model, or this machine's memory."""
+    methods, engine = chosen_methods(model, settings), choose_engine(model, settings.engine)
+    targets = {target for method in methods if (target := method.target(model, settings))}
+    extra = [method.extra_fits(model, settings) for method in methods]
+    size, cores = settings.chains * settings.draws, worker_count(workers)
+    iterations = (len(targets) + sum(extra)) * size / min(cores, settings.chains)
+    passes = len(methods) + 1 if targets else 0
+    seconds = iterations * engine.seconds_per_draw(model) + 1 + (settings.time_limit or 0)
+    seconds += passes * size * (model.n + model.width / 2) * _SECONDS_PER_TERM * 2 / cores
+    each: float = model.width * (4 if settings.draws * model.width > SINGLE_PRECISION_FROM else 8)
+    each += 24 * model.n * collapsible(model) + 8 * min(model.n, 8e6 / size)
+    samples = len(targets) + sum(min(1, fits) for fits in extra) + 1
+    memory = _INTERPRETER_BYTES + samples * size * each + 1600 * model.n
+    memory += 8 * model.n * model.width * (4 + 3 * min(cores, settings.chains))
+    if memory > (total := psutil.virtual_memory().total):
+        raise InputError(
+            f"This run would need about {memory / 1e9:,.0f} GB of memory, and the machine has "
+            f"{total / 1e9:,.0f} GB. Take fewer draws, chains or methods."
+        )
+    return Forecast(seconds, memory)

@@ -1,0 +1,236 @@
+"""The registry of methods: what each needs sampled, and how it turns that into an estimate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mixloo_core.analysis import procedures
+from mixloo_core.engines.exact.engine import NO_CLOSED_FORM
+from mixloo_core.errors import InputError, lookup
+from mixloo_core.estimators.classical import classical
+from mixloo_core.estimators.estimate import Estimate
+from mixloo_core.estimators.exact import has_closed_form
+from mixloo_core.estimators.loglik import LogLik
+from mixloo_core.estimators.mixture import mixture
+from mixloo_core.estimators.psis import psis
+from mixloo_core.estimators.tempered import bronze, bronze_power, tempered
+from mixloo_core.estimators.waic import waic
+from mixloo_core.estimators.warp import MOST_DIMENSIONS
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
+from mixloo_core.model.target import Target
+from mixloo_core.model.unconstrained import dimensions
+from mixloo_core.sampling.sampler import Sampler
+from mixloo_core.sampling.settings import Settings
+
+
+@dataclass(frozen=True)
+class Method:
+    """One way to estimate every row. It has an `estimator` of one target, or else a `procedure`."""
+
+    name: str
+    title: str
+    colour: str
+    """One colour everywhere: safe for colour-blind readers, on light and on dark."""
+    summary: str
+    flag_meaning: str = ""
+    target: Callable[[Problem, Settings], Target | None] = lambda model, settings: None
+    estimator: Callable[[LogLik], Estimate] | None = None
+    is_ratio: bool = False
+    """Whether the estimate is a plain ratio of two sums over the draws."""
+    procedure: Callable[[Sampler], Estimate] | None = None
+    extra_fits: Callable[[Problem, Settings], float] = lambda model, settings: 0
+    """The work of the procedure, counted in fits of the model."""
+    obstacle: Callable[[Problem], str | None] = lambda model: None
+    default: bool = False
+
+    def compute(self, sampler: Sampler) -> Estimate:
+        """The estimate, sampling whatever is still missing."""
+        if self.procedure:
+            return self.procedure(sampler)
+        target = self.target(sampler.model, sampler.settings)
+        assert self.estimator and target
+        return self.estimator(sampler.log_lik(target))
+
+
+def _posterior(model: Problem, settings: Settings) -> Target:
+    return Target.posterior()
+
+
+def _posterior_unless_exact(model: Problem, settings: Settings) -> Target | None:
+    return None if has_closed_form(model) else Target.posterior()
+
+
+def _unless_closed_form(model: Problem) -> str | None:
+    return None if has_closed_form(model) else NO_CLOSED_FORM
+
+
+def _unless_regression(model: Problem) -> str | None:
+    return (
+        None if isinstance(model, Model) else "It needs the single rows of a built-in regression."
+    )
+
+
+def _unless_small_regression(model: Problem) -> str | None:
+    if isinstance(model, Model) and dimensions(model) > MOST_DIMENSIONS:
+        return f"Its moves serve up to {MOST_DIMENSIONS:,} unknowns."
+    return _unless_regression(model)
+
+
+_FEW_DRAWS = "the weights rest on a few draws"
+METHODS = {
+    method.name: method
+    for method in (  # the most trustworthy first
+        Method(
+            "best",
+            "Best",
+            "#009E73",
+            "Gives each row the least work that makes it accurate: the closed form, integration, "
+            "a mixture focused on the hard rows, or a refit.",
+            "no step reached a reliable estimate",
+            target=_posterior_unless_exact,
+            procedure=procedures.best,
+            extra_fits=lambda model, settings: 0 if has_closed_form(model) else 1,
+            default=True,
+        ),
+        Method(
+            "exact",
+            "Exact",
+            "#8A8F98",
+            "The closed form of the conjugate Gaussian model. It needs no draws.",
+            procedure=procedures.closed_form,
+            obstacle=_unless_closed_form,
+            default=True,
+        ),
+        Method(
+            "refit",
+            "Refit",
+            "#CC79A7",
+            "Fits the model again without the row. Slow, but it needs no importance weights.",
+            "too few refitted draws come near the response",
+            target=_posterior,
+            procedure=procedures.refitted,
+            extra_fits=lambda model, settings: len(procedures.refit_positions(model, settings)),
+        ),
+        Method(
+            "integrated",
+            "Integrated",
+            "#44AA99",
+            "Reweights posterior draws after integrating out the direction in which a row pulls.",
+            _FEW_DRAWS,
+            target=_posterior,
+            procedure=procedures.integrated,
+            obstacle=_unless_regression,
+        ),
+        Method(
+            "balanced",
+            "Balanced",
+            "#56B4E9",
+            "A mixture that gives every row an equal share, pooled with the posterior's draws.",
+            _FEW_DRAWS,
+            target=_posterior,
+            procedure=procedures.balanced,
+            extra_fits=lambda model, settings: 1,
+        ),
+        Method(
+            "smc",
+            "SMC",
+            "#B5649B",
+            "Carries posterior draws to the fit without the row in small steps, where their plain "
+            "weights are too uneven.",
+            "the particles did not mix",
+            target=_posterior,
+            procedure=procedures.sequential,
+            extra_fits=lambda model, settings: len(settings.smc_rows or range(model.n)) / 10,
+            obstacle=_unless_small_regression,
+        ),
+        Method(
+            "mixture",
+            "Mixture",
+            "#1F83C8",
+            "Silva and Zanella's estimator. It samples all leave-one-out posteriors at once.",
+            _FEW_DRAWS,
+            target=lambda model, settings: Target.mixture(),
+            estimator=mixture,
+            is_ratio=True,
+            default=True,
+        ),
+        Method(
+            "psis",
+            "PSIS",
+            "#E69F00",
+            "Reweights posterior draws and smooths the largest weights, as R's loo does.",
+            "Pareto k is too high for this many draws",
+            target=_posterior,
+            estimator=psis,
+            default=True,
+        ),
+        Method(
+            "classical",
+            "Classical",
+            "#D55E00",
+            "Reweights posterior draws by one over the row's likelihood.",
+            "Pareto k is above 0.5, so the variance is infinite",
+            target=_posterior,
+            estimator=classical,
+            is_ratio=True,
+            default=True,
+        ),
+        Method(
+            "bronze",
+            "Bronze",
+            "#A6761D",
+            "Reweights a posterior whose likelihood is raised to the power (n − 1)/n.",
+            _FEW_DRAWS,
+            target=lambda model, settings: Target.tempered(bronze_power(model.n)),
+            estimator=bronze,
+            is_ratio=True,
+        ),
+        Method(
+            "tempered",
+            "Tempered",
+            "#999933",
+            "Reweights a posterior whose likelihood is raised to a power of your choice.",
+            _FEW_DRAWS,
+            target=lambda model, settings: Target.tempered(settings.power),
+            estimator=tempered,
+            is_ratio=True,
+        ),
+        Method(
+            "waic",
+            "WAIC",
+            "#9B72CF",
+            "In-sample fit minus a variance penalty: an approximation to leave-one-out.",
+            "the penalty is above 0.4, where the approximation fails",
+            target=_posterior,
+            estimator=waic,
+        ),
+    )
+}
+
+
+def default_methods(model: Problem) -> list[str]:
+    """What is computed when no methods are named."""
+    return [
+        method.name for method in METHODS.values() if method.default and not method.obstacle(model)
+    ]
+
+
+def chosen_methods(model: Problem, settings: Settings) -> list[Method]:
+    """The methods that the settings ask for, the most trustworthy first."""
+    names = list(settings.methods or default_methods(model))
+    if settings.refit_rows is not None:
+        names.append("refit")
+    if settings.smc_rows is not None:
+        names.append("smc")
+    if settings.precision or settings.time_limit:
+        names.append("best")
+    for name in names:
+        if obstacle := lookup("method", name, METHODS).obstacle(model):
+            raise InputError(f"The {name} method does not suit this model. {obstacle}")
+    return [method for method in METHODS.values() if method.name in names]
+
+
+def estimate(method: str, log_lik: LogLik) -> Estimate:
+    """Apply one estimator to log-likelihoods. It refuses draws of the wrong target."""
+    estimators = {m.name: m.estimator for m in METHODS.values() if m.estimator}
+    return lookup("estimator", method, estimators)(log_lik)

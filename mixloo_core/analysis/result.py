@@ -1,0 +1,99 @@
+"""A finished analysis."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mixloo_core.analysis.methods import METHODS
+from mixloo_core.arrays import Array, digest
+from mixloo_core.checks.predictions import Predictions
+from mixloo_core.checks.shares import mixture_shares
+from mixloo_core.engines.draws import Draws
+from mixloo_core.estimators.estimate import Estimate
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
+from mixloo_core.model.target import Target
+from mixloo_core.sampling.convergence import Convergence
+from mixloo_core.sampling.settings import Settings
+
+
+def run_key(model: Problem, settings: Settings) -> str:
+    """Equal exactly when the data, the model and the settings are."""
+    return digest(model.digest, settings)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """Estimates and diagnostics, with the model, the settings and the draws that gave them."""
+
+    model: Problem
+    settings: Settings
+    estimates: dict[str, Estimate]
+    """By method, the most trustworthy first."""
+    samples: dict[Target, Draws]
+    convergence: dict[Target, Convergence]
+    divergence: Array
+    """For each row, the Kullback-Leibler divergence from the fit with it to the fit without."""
+    seconds: float
+    """The wall time of sampling and estimation."""
+    method_seconds: dict[str, float]
+    """What each method would take alone, the sampling that it needs included."""
+
+    @property
+    def key(self) -> str:
+        """The digest of everything that the results depend on."""
+        return run_key(self.model, self.settings)
+
+    @cached_property
+    def lead(self) -> str:
+        """The method to quote: best, or the first that covers all rows and flags few."""
+
+        def doubt(name: str) -> tuple[bool, bool]:
+            estimate = self.estimates[name]
+            return bool(np.isnan(estimate.pointwise).any()), bool(estimate.flagged.mean() > 0.5)
+
+        first = next(iter(self.estimates))
+        return first if first in ("best", "psis") else min(self.estimates, key=doubt)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the lead method's values are the closed form."""
+        source = self.estimates[self.lead].source
+        return self.lead == "exact" or set(source or ()) == {"exact"}
+
+    @property
+    def lead_convergence(self) -> Convergence | None:
+        """Of the sample that the lead method rests on."""
+        target = METHODS[self.lead].target(self.model, self.settings)
+        return self.convergence[target] if target else None
+
+    @property
+    def reference(self) -> str | None:
+        """The method whose values serve as the truth, where the run has one."""
+        return next((name for name in ("exact", "refit") if name in self.estimates), None)
+
+    @property
+    def mixture_shares(self) -> Array:
+        """The share π of the paper's mixture that each row's leave-one-out posterior holds."""
+        pointwise = self.estimates[self.lead].pointwise
+        return pointwise * np.nan if np.isnan(pointwise).any() else mixture_shares(pointwise)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Convergence problems, in plain words."""
+        return [problem for check in self.convergence.values() for problem in check.problems]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Run(Result):
+    """The result for a built-in regression, which also knows its predictors and predictions."""
+
+    model: Model
+    leverage: Array
+    predictions: Predictions
+
+    @property
+    def loo_residuals(self) -> Array:
+        """(y_i − E[y_i | y_-i]) / sd[y_i | y_-i]."""
+        return (self.model.design.y - self.predictions.mean) / (self.predictions.sd + 1e-150)

@@ -1,0 +1,151 @@
+"""A run as data frames, and data frames as files."""
+
+import numpy as np
+import pandas as pd
+
+from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.result import Result, Run
+from mixloo_core.data.table import Table
+from mixloo_core.estimators.estimate import Estimate
+
+
+def columns_table(table: Table) -> pd.DataFrame:
+    """One line for each of the table's columns."""
+    return pd.DataFrame(
+        [
+            (
+                name,
+                str(c.kind),
+                c.missing,
+                c.distinct,
+                "row {}: {}".format(*c.stray) if c.stray else "",
+            )
+            for name, c in table.columns.items()
+        ],
+        columns=["column", "type", "missing", "distinct values", "first stray cell"],
+    )
+
+
+def pareto_k(run: Result) -> np.ndarray | None:
+    """The k of the posterior's weights, which is the one that users know from R's loo."""
+    found = (
+        run.estimates[name].pareto_k for name in ("psis", "classical") if name in run.estimates
+    )
+    return next(found, None)
+
+
+def rows_table(run: Result, *, with_data: bool = False) -> pd.DataFrame:
+    """One line for each row: estimates and diagnostics, then the user's own columns."""
+    design, lead = run.model.design, run.estimates[run.lead]
+    columns: dict[str, object] = {"row": design.rows}
+    if design.has_ids:
+        columns["label"] = design.labels
+    for name, estimate in run.estimates.items():
+        columns[METHODS[name].title] = estimate.pointwise
+        if name == "best":
+            columns["source"] = estimate.source
+    titles = np.array([METHODS[name].title for name in run.estimates])
+    flags = np.column_stack([e.flagged for e in run.estimates.values()])
+    columns["flagged by"] = [", ".join(titles[row]) for row in flags]
+    if (k := pareto_k(run)) is not None:
+        columns["Pareto k"] = k
+    if isinstance(run, Run):
+        columns |= {"leverage": run.leverage, "LOO residual": run.loo_residuals}
+    columns |= {
+        "p_loo": lead.lppd - lead.pointwise,
+        "mixture share": run.mixture_shares,
+    }
+    frame = pd.DataFrame(columns)
+    errors = {f"{METHODS[name].title} MCSE": e.pointwise_mcse for name, e in run.estimates.items()}
+    parts = [frame, pd.DataFrame(errors)]
+    if with_data and design.table:
+        own = design.table.frame.loc[design.rows].reset_index(drop=True)
+        taken = {*columns, *errors}
+        parts.insert(1, own.rename(columns=lambda c: f"{c} (data)" if c in taken else c))
+    return pd.concat(parts, axis=1)
+
+
+def row_table(run: Result, position: int) -> pd.DataFrame:
+    """One line for each method, about one row."""
+    return pd.DataFrame(
+        [
+            (
+                METHODS[name].title,
+                e.pointwise[position],
+                e.pointwise_mcse[position],
+                e.flagged[position],
+            )
+            for name, e in run.estimates.items()
+        ],
+        columns=["method", "elpd", "MCSE", "flagged"],
+    )
+
+
+def totals_table(run: Result) -> pd.DataFrame:
+    """One line for each method, with its error where the run knows the truth."""
+    return pd.DataFrame(
+        {
+            "method": METHODS[name].title,
+            "elpd": e.elpd,
+            "SE": e.se,
+            "MCSE": e.mcse,
+            "p_loo": e.p_loo,
+            "flagged rows": int(e.flagged.sum()),
+            "seconds": run.method_seconds[name],
+        }
+        | _errors(run, name, e)
+        for name, e in run.estimates.items()
+    )
+
+
+def _errors(run: Result, name: str, estimate: Estimate) -> dict[str, float]:
+    if run.reference in (None, name):
+        return {}
+    errors = pd.Series(estimate.pointwise - run.estimates[str(run.reference)].pointwise)
+    return {"mean squared error": (errors**2).mean(), "largest error": errors.abs().max()}
+
+
+def convergence_table(run: Result) -> pd.DataFrame:
+    """One line for each target and checked parameter."""
+    return pd.concat(
+        [
+            pd.DataFrame(
+                {
+                    "target": str(target),
+                    "parameter": check.names,
+                    "R-hat": check.rhat,
+                    "bulk ESS": check.ess_bulk,
+                    "tail ESS": check.ess_tail,
+                }
+            )
+            for target, check in run.convergence.items()
+        ],
+        ignore_index=True,
+    )
+
+
+def sampling_table(run: Result) -> pd.DataFrame:
+    """One line for each target."""
+    return pd.DataFrame(
+        {
+            "target": str(target),
+            "engine": run.samples[target].engine,
+            "draws": int(np.prod(run.samples[target].shape)),
+            "largest R-hat": check.rhat.max(),
+            "smallest ESS": min(check.ess_bulk.min(), check.ess_tail.min()),
+            "divergences": check.divergences,
+            "seconds": run.samples[target].seconds,
+        }
+        for target, check in run.convergence.items()
+    )
+
+
+def to_csv(frame: pd.DataFrame) -> bytes:
+    """A file that spreadsheets open with its accents intact, and without running any cell."""
+
+    def defuse(cell: object) -> object:
+        risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{cell}" if risky else cell
+
+    safe = frame.apply(lambda column: column if column.dtype.kind in "fiub" else column.map(defuse))
+    return str(safe.rename(columns=defuse).to_csv(index=False)).encode("utf-8-sig")

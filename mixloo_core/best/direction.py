@@ -1,0 +1,121 @@
+"""The direction in which one row pulls the fit. A poor one costs precision, never correctness."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from mixloo_core.arrays import Array, Params
+from mixloo_core.engines.gibbs.conditional import solver
+from mixloo_core.model.approximation import approximate
+from mixloo_core.model.positive import PositiveParameter
+from mixloo_core.model.regression import Model
+
+_NEAR = 2.0  # posterior sds, within which one Newton step is as good as the mode
+_NEWTON_STEPS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """θ + u × step, where positive parameters move on the log scale."""
+
+    row: int
+    step: Params
+    """About one posterior standard deviation long."""
+    dual: Params
+    """The linear function of θ that measures u from the posterior's centre."""
+    distance: float
+    """How many steps away the leave-one-out posterior lies."""
+    width: float
+    """How many steps wide it is."""
+
+
+class Compass:
+    """Finds each row's line from one factorisation, and from the mode where that lies far off."""
+
+    def __init__(self, model: Model, draws: Params) -> None:
+        self.model, self.fit = model, approximate(model, draws)
+        self.eta = model.eta(self.fit.centre["beta"])
+        # Unlike the weights at the mean, their average allows for classes that are nearly apart.
+        some = {name: values[:: max(1, len(values) // 50)] for name, values in draws.items()}
+        weights = model.family.information(
+            model.trials, model.eta(some["beta"]), model.complete(some)
+        )
+        self.fit = replace(self.fit, weights=weights.mean(axis=0) + 1e-100)
+        self.given = solver(model.x, proper=model.prior.proper)(
+            self.fit.variance, self.fit.weights, self.eta
+        )
+        self.score = self._score(self.eta, self.fit.centre)
+        # With many coefficients, the joint mode of a noise scale is far from its posterior mass.
+        self.scalars = model.family.sampled if model.p < model.n / 2 else []
+        self.spread = {q.name: np.log(draws[q.name] - q.lower).var() for q in self.scalars}
+
+    def _score(self, eta: Array, params: Params) -> Array:
+        h = 1e-4 * self.model.family.unit
+        return (self.model.log_lik_at(eta + h, params) - self.model.log_lik_at(eta - h, params)) / (
+            2 * h
+        )
+
+    def line(self, row: int) -> Line:
+        """From the posterior's centre towards that of the posterior without the row."""
+        x, fit = self.model.x, self.fit
+        shift = self.given.covariance_with(x[row])
+        variance = max(float(x[row] @ shift), 1e-300)
+        slack = max(1 - fit.weights[row] * variance, 1e-12)
+        distance, width = abs(self.score[row]) * variance**0.5 / slack, slack**-0.5
+        shift = shift * (-np.copysign(max(distance, 1e-3), self.score[row]) / variance**0.5)
+        weights = None
+        if distance > _NEAR:
+            shift, weights = self._mode_shift(row)
+        step = {"beta": shift} | self._scalar_shifts(row, shift)
+        along = x @ shift
+        dual = {"beta": (fit.weights * along) @ x + shift / fit.variance}
+        dual |= {name: step[name] / self.spread[name] for name in step if name != "beta"}
+        distance = float(np.sqrt(sum(step[name] @ dual[name] for name in step)))
+        if weights is not None:
+            width = distance / np.sqrt(weights @ along**2 + shift @ (shift / fit.variance))
+        step, dual = ({k: v / distance for k, v in part.items()} for part in (step, dual))
+        return Line(row, step, dual, distance, float(width))
+
+    def _mode_shift(self, row: int) -> tuple[Array, Array]:
+        """Fisher scoring, on a posterior tilted so that with the row it peaks at the mean."""
+        model, centre, variance = self.model, self.fit.centre, self.fit.variance
+        kept, tilt = np.arange(model.n) != row, self.score @ model.x
+        solve = solver(model.x, proper=model.prior.proper)
+
+        def height(shift: Array) -> float:
+            log_lik = model.log_lik_at(self.eta + model.x @ shift, centre)
+            return float(log_lik[kept].sum() - shift @ (tilt + 0.5 * shift / variance))
+
+        shift = np.zeros(model.p)
+        for _ in range(_NEWTON_STEPS):
+            eta = self.eta + model.x @ shift
+            weights = kept * model.family.information(model.trials, eta, model.complete(centre))
+            gradient = (kept * self._score(eta, centre)) @ model.x - tilt - shift / variance
+            step = solve(variance, weights + 1e-100, eta).covariance_with(gradient)
+            level, gain = height(shift), step @ gradient
+            shift = shift + next(
+                (t * step for t in 0.5 ** np.arange(30) if height(shift + t * step) > level), 0
+            )
+            if gain < 0.01:
+                break
+        return shift, weights
+
+    def _scalar_shifts(self, row: int, shift: Array) -> Params:
+        """How far the log of each family parameter moves, where that exceeds half its sd."""
+        shifts, without = {}, self.eta + self.model.x @ shift
+        for q in self.scalars:
+            moved = self._peak(q, without, row) - self._peak(q, self.eta, None)
+            if moved**2 > self.spread[q.name] / 4:
+                shifts[q.name] = np.array([moved])
+        return shifts
+
+    def _peak(self, q: PositiveParameter, eta: Array, row: int | None) -> float:
+        kept, centre = np.arange(self.model.n) != row, self.fit.centre
+
+        def depth(step: float) -> float:
+            value = q.moved(centre[q.name], step)
+            log_lik = self.model.log_lik_at(eta, centre | {q.name: value})
+            return -float(log_lik[kept].sum() + q.log_density_of_log(value)[0])
+
+        return float(minimize_scalar(depth, bounds=(-15, 15), options={"xatol": 3e-3}).x)

@@ -1,0 +1,1 @@
+"""Checks of a model: leverage, influence, predictions and their calibration."""

@@ -1,0 +1,182 @@
+"""Finds each row's leave-one-out posterior in whichever of a run's samples covers it best."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property, partial
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Index, Params, blocks, normalise
+from mixloo_core.best.direction import Compass
+from mixloo_core.checks.predictions import Particles, Predictions
+from mixloo_core.engines.draws import Draws
+from mixloo_core.engines.exact.engine import solve
+from mixloo_core.estimators.importance import effective_draws, posterior_log_weights
+from mixloo_core.estimators.line import LINE_DIMENSIONS, expected_nodes, line_draws
+from mixloo_core.estimators.loglik import LogLik, linear_predictors
+from mixloo_core.model import conjugate
+from mixloo_core.model.regression import Model
+from mixloo_core.model.target import Target
+from mixloo_core.threads import mapped
+
+_ENOUGH = 0.15  # effective draws for each actual draw
+_LINE_TERMS = 100_000_000
+_LINE_DRAWS = (100, 800)
+
+
+@np.errstate(all="ignore")
+def predict(
+    model: Model, samples: Sequence[Draws], refits: Sequence[Draws], pointwise: Array
+) -> Predictions:
+    """The posterior's sample must come first, if there is one.
+
+    `pointwise` holds trusted leave-one-out values, or NaN. Weights that fail to reproduce such a
+    value have missed part of the row's posterior, however many draws they seem to spread over.
+    """
+    if conjugate.applies(model):
+        return _closed_form(model)
+    sources = [_Weighted(model, draws) for draws in samples]
+    result = Predictions.blank(model.n, *sources[0].coefficient_moments())
+    enough = _ENOUGH * sources[0].log_lik.size
+
+    def offer(source: _Weighted, rows: Index) -> None:
+        weights, implied = source.weights(rows)
+        effective = _effective(weights, implied - pointwise[rows])
+        if (better := effective > result.effective[rows]).any():
+            rows, centre = rows[better], result.coefficient_mean
+            result.record(
+                model, rows, source.particles(rows, weights[better], effective[better], centre)
+            )
+
+    for source in sources:
+        wanting = np.flatnonzero(result.effective < 3 * enough)
+        parts = [wanting[part] for part in blocks(len(wanting), source.log_lik.size)]
+        list(mapped(partial(offer, source), parts))
+    for draws in refits:
+        if result.effective[draws.target.left_out[0]] < enough:
+            take_refit(model, result, draws)
+    if samples[0].target.kind == "posterior" and not sources[0].collapsed:
+        _along_lines(model, samples[0].flat(), result, pointwise, enough)
+    return result
+
+
+def take_refit(model: Model, result: Predictions, draws: Draws) -> None:
+    """Use the draws of a fit without one row for that row. A quarter count as effective."""
+    (row,), size = draws.target.left_out, int(np.prod(draws.shape))
+    _record(model, result, row, draws.flat(), np.full((1, size), 1 / size), np.full(1, size / 4))
+
+
+def _effective(weights: Array, gap: Array) -> Array:
+    return np.nan_to_num(1 / (1 / effective_draws(weights) + np.nan_to_num(gap) ** 2))
+
+
+def _family_params(model: Model, draws: Params) -> Params:
+    fixed = {name: np.array([value]) for name, value in model.family.fixed.items()}
+    return fixed | {q.name: draws[q.name].T for q in model.family.sampled}
+
+
+def _record(
+    model: Model, result: Predictions, row: int, draws: Params, weights: Array, effective: Array
+) -> None:
+    rows = np.array([row])
+    eta, shift = model.eta(draws["beta"], rows).T, weights @ draws["beta"] - result.coefficient_mean
+    result.record(
+        model, rows, Particles(weights, eta, _family_params(model, draws), shift, effective)
+    )
+
+
+class _Weighted:
+    """One sample. With many coefficients it is used in its collapsed form, where it has one."""
+
+    def __init__(self, model: Model, draws: Draws) -> None:
+        self.model, self.draws, self.params = model, draws, draws.flat()
+        self.collapsed = draws.collapsed if model.p > LINE_DIMENSIONS else None
+        self.log_lik = (
+            LogLik.collapsed(draws) if self.collapsed else LogLik.from_draws(model, draws)
+        )
+
+    @cached_property
+    def log_weights(self) -> Array:
+        return posterior_log_weights(self.log_lik)
+
+    @cached_property
+    def plain_weights(self) -> Array:
+        """Those that turn the coefficients' own draws into the posterior's."""
+        return normalise(posterior_log_weights(LogLik.from_draws(self.model, self.draws)))[0]
+
+    def coefficient_moments(self) -> tuple[Array, Array]:
+        beta, (mean, sd) = self.params["beta"], np.empty((2, self.model.p))
+        for part in blocks(self.model.p, len(beta)):
+            mean[part] = self.plain_weights @ beta[:, part]
+            sd[part] = np.sqrt(self.plain_weights @ (beta[:, part] - mean[part]) ** 2)
+        return mean, sd
+
+    def weights(self, rows: Index) -> tuple[Array, Array]:
+        """Leave-one-out weights, and the estimates that they imply."""
+        weights, log_sums = normalise(self.log_weights - self.log_lik.fetch(rows))
+        return weights, normalise(self.log_weights)[1] - log_sums
+
+    def particles(self, rows: Index, weights: Array, effective: Array, centre: Array) -> Particles:
+        model, beta = self.model, self.params["beta"]
+        eta, params = linear_predictors(model, beta, rows).T, _family_params(model, self.params)
+        if not self.collapsed:
+            return Particles(
+                weights, eta, params, weights.astype(beta.dtype) @ beta - centre, effective
+            )
+        mean = self.collapsed.mean[..., rows].reshape(-1, len(rows)).T + model.offset[rows, None]
+        variance = self.collapsed.variance[..., rows].reshape(-1, len(rows)).T
+        # To first order, the coefficients follow the row's predictor along their regression on it.
+        fitted = eta @ self.plain_weights
+        centred = (eta - fitted[:, None]) * self.plain_weights
+        moved = ((weights * mean).sum(axis=1) - fitted) / (centred * eta).sum(axis=1)
+        shift = moved[:, None] * (centred.astype(beta.dtype) @ beta)
+        eta, params = model.family.blurred(mean, variance, params, np.random.default_rng(rows[0]))
+        return Particles(weights, eta, params, shift, effective)
+
+
+def _along_lines(
+    model: Model, draws: Params, result: Predictions, pointwise: Array, enough: float
+) -> None:
+    """For the rows that are covered worst, as far as a fixed budget reaches."""
+    nodes = _LINE_TERMS / (model.n + model.p)
+    rows = np.argsort(result.effective)[: (result.effective < enough).sum()]
+    rows, size = rows[: max(3, int(nodes / (15 * _LINE_DRAWS[0])))], len(draws["beta"])
+
+    def move(row: int) -> None:
+        with suppress(np.linalg.LinAlgError):
+            line = compass.line(row)
+            if not np.isfinite(line.distance + line.width):
+                return
+            count = min(size, int(np.clip(nodes / len(rows) / expected_nodes(line), *_LINE_DRAWS)))
+            some = {
+                name: values[np.arange(count) * size // count] for name, values in draws.items()
+            }
+            log_lik, moved = line_draws(model, some, line, np.random.default_rng(row))
+            weights, log_sum = normalise(-log_lik[None])
+            effective = _effective(weights, np.log(count) - log_sum - pointwise[row])
+            if effective[0] > result.effective[row]:
+                _record(model, result, row, moved, weights, effective)
+
+    if len(rows):
+        with suppress(np.linalg.LinAlgError):
+            compass = Compass(model, draws)
+            list(mapped(move, rows.tolist()))
+
+
+def _closed_form(model: Model) -> Predictions:
+    """Without a row, the mean is that of a fit to the row's prediction in place of its response."""
+    fit, grid = solve(model, Target.posterior())
+    mass, gain = np.exp(grid.log_mass), fit.gain(grid.sigma)
+    result = Predictions.blank(model.n, *fit.coefficient_moments(grid.sigma, mass))
+
+    def record(part: slice) -> None:
+        rows = np.arange(model.n)[part]
+        weights = normalise(grid.log_mass - fit.loo_log_density(grid.sigma, rows).T)[0]
+        errors, sd = fit.loo_errors(grid.sigma, rows)
+        change = (weights - mass) @ gain * fit.projected - (weights * errors.T) @ gain * fit.u[rows]
+        eta, exact = model.design.y[rows, None] - errors.T, np.full(len(rows), np.inf)
+        found = Particles(weights, eta, {"sigma": sd.T}, change @ fit.vt * fit.sd, exact)
+        result.record(model, rows, found)
+
+    list(mapped(record, blocks(model.n, max(1000, len(mass)))))
+    return result

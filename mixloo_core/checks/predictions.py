@@ -1,0 +1,109 @@
+"""Each row's leave-one-out predictive distribution, and what the fit is without the row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Index, Mask, Params
+from mixloo_core.model.regression import Model
+
+LEVELS = np.arange(1, 200) / 200
+ROUGH_BELOW = 25
+"""Effective draws."""
+_REPLICATES = 2_000_000  # over all rows
+
+
+@dataclass(frozen=True, eq=False)
+class Particles:
+    """Weighted draws from some rows' leave-one-out posteriors, shape (rows, draws)."""
+
+    weights: Array
+    eta: Array
+    params: Params
+    """The family's parameters, which broadcast against `eta`."""
+    shift: Array
+    """Shape (rows, p): the coefficients' means without each row, minus those with it."""
+    effective: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Predictions:
+    """On the scale of the modelled response. The first axis counts rows, or else coefficients."""
+
+    coefficient_mean: Array
+    coefficient_sd: Array
+    mean: Array
+    sd: Array
+    below: Array
+    """P(Y < y)."""
+    up_to: Array
+    """P(Y ≤ y)."""
+    crps: Array
+    quantiles: Array
+    """At LEVELS."""
+    shift: Array
+    """Shape (n, p): how far each coefficient moves without the row, in posterior sds."""
+    effective: Array
+    """How many independent draws each row's prediction is worth."""
+
+    @classmethod
+    def blank(cls, n: int, coefficient_mean: Array, coefficient_sd: Array) -> "Predictions":
+        """To be filled by `record`."""
+        return cls(
+            coefficient_mean=coefficient_mean,
+            coefficient_sd=coefficient_sd,
+            quantiles=np.full((n, len(LEVELS)), np.nan),
+            shift=np.full((n, len(coefficient_sd)), np.nan),
+            effective=np.zeros(n),
+            **{name: np.full(n, np.nan) for name in ("mean", "sd", "below", "up_to", "crps")},
+        )
+
+    @property
+    def rough(self) -> Mask:
+        """Rows whose leave-one-out posterior no sample has covered."""
+        return self.effective < ROUGH_BELOW
+
+    @property
+    def tail(self) -> Array:
+        """The two-sided probability of a response as extreme as the observed one."""
+        return np.clip(2 * np.minimum(self.up_to, 1 - self.below), 0, 1)
+
+    def interval(self, level: float) -> tuple[Array, Array]:
+        """Central intervals, to the nearest percent."""
+        place = int(np.abs(LEVELS - (1 - level) / 2).argmin())
+        return self.quantiles[:, place], self.quantiles[:, -1 - place]
+
+    def record(self, model: Model, rows: Index, found: Particles) -> None:
+        """Summarise the particles into these rows."""
+        family, rng = model.family, np.random.default_rng(rows[0])
+        y, trials = model.design.y[rows, None], model.trials[rows, None]
+        weights, eta, params = found.weights, found.eta, found.params
+        means, variances = family.moments(trials, eta, params)
+        self.mean[rows] = mean = (weights * means).sum(axis=1)
+        self.sd[rows] = np.sqrt((weights * (variances + (means - mean[:, None]) ** 2)).sum(axis=1))
+        self.shift[rows], self.effective[rows] = found.shift / self.coefficient_sd, found.effective
+        count = int(np.clip(_REPLICATES // model.n, 200, 2000))
+        even_eta, even_params = _resampled(found, count)
+        if weights.shape[1] > count:
+            weights, eta, params = np.full(1, 1 / count), even_eta, even_params
+        self.up_to[rows] = self.below[rows] = (weights * family.cdf(y, trials, eta, params)).sum(1)
+        if family.discrete:
+            self.below[rows] = (weights * family.cdf(y - 1, trials, eta, params)).sum(axis=1)
+        replicates = np.sort(family.replicate(trials, even_eta, even_params, rng), axis=1)
+        self.quantiles[rows] = replicates[:, (LEVELS * count).astype(np.intp)]
+        half_spread = replicates @ (2 * np.arange(count) + 1 - count) / (count * (count - 1))
+        self.crps[rows] = np.abs(replicates - y).mean(axis=1) - half_spread
+
+
+def _resampled(found: Particles, count: int) -> tuple[Array, Params]:
+    """Systematically, so that equal weights cost almost no precision."""
+    rows, size = found.weights.shape
+    reached = np.floor(found.weights.cumsum(axis=1) * count + 0.5).clip(0, count).astype(np.intp)
+    reached[:, -1] = count
+    picks = np.repeat(np.tile(np.arange(size), rows), np.diff(reached, prepend=0).ravel())
+
+    def take(values: Array) -> Array:
+        whole = np.broadcast_to(values, found.weights.shape)
+        return np.take_along_axis(whole, picks.reshape(rows, count), axis=1)
+
+    return take(found.eta), {name: take(values) for name, values in found.params.items()}

@@ -1,0 +1,1 @@
+"""The conjugate Gaussian model, which needs no Markov chain."""

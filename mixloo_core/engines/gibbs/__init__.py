@@ -1,0 +1,1 @@
+"""Gibbs sampling, and the latent scales that let the coefficients be integrated out."""

@@ -1,0 +1,152 @@
+"""Gibbs sampling with Pólya-Gamma and scale-mixture latents.
+
+A sweep draws the latents given beta, then all of beta at once. Its factorisation also gives each
+row's likelihood with beta integrated out, which the integrated estimators then get for nothing.
+"""
+
+import numpy as np
+
+from mixloo_core.arrays import Array, pick
+from mixloo_core.engines.base import ChainRequest, Engine, Report, starting_point
+from mixloo_core.engines.draws import Chain, storage
+from mixloo_core.engines.gibbs.conditional import Conditional
+from mixloo_core.engines.gibbs.latents import (
+    AugmentedModel,
+    Cavity,
+    Collapsed,
+    Restored,
+    collapsed_log_lik,
+    collapsible,
+)
+from mixloo_core.engines.gibbs.scales import Scales
+from mixloo_core.errors import SamplingError
+from mixloo_core.model.families.base import ScaleMixture
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
+from mixloo_core.model.target import Target
+
+WARMUP = 100
+RELAXATION = 0.75
+"""Beta lands on the far side of its mean by this share (Adler 1981), which offsets the latents'
+pull towards where it was."""
+SHRINKAGE_SWEEPS = 4
+"""Sweeps for each draw where every coefficient has its own scale: the two move only together."""
+
+
+class Gibbs(Engine):
+    """Samples the Gaussian, Student-t and logistic families, with every prior."""
+
+    name = "gibbs"
+    title = "Gibbs"
+    fallback = "stan"
+
+    def obstacle(self, model: Problem) -> str | None:
+        if not isinstance(model, Model):
+            return "Only Stan samples groups of rows and your own programs."
+        if isinstance(model.family, ScaleMixture):
+            return None
+        return f"The {model.family.name} family is no scale mixture of normals. Use --engine stan."
+
+    def suits(self, model: Problem) -> bool:
+        """On a small problem NUTS is as quick, and it mixes better."""
+        return model.width > 15 or model.n * model.width > 2000
+
+    def seconds_per_draw(self, model: Problem) -> float:
+        assert isinstance(model, Model)
+        short, long = sorted((model.n, model.p))
+        sweep = 6e-4 + 1e-7 * long + short * long * 2e-9 + short**2 * (long + short) * 2.5e-11
+        return sweep * (2 * SHRINKAGE_SWEEPS if model.prior.sampled else 1.1)
+
+    def chain(self, model: Problem, request: ChainRequest, report: Report) -> Chain:
+        assert isinstance(model, Model)
+        state = _State(model, request.target, np.random.default_rng(request.seed))
+        sweeps = SHRINKAGE_SWEEPS if model.prior.sampled else 1
+        warmup = request.warmup or WARMUP * (2 if model.sampled else 1)
+        kept = {name: storage(request.draws, len(value)) for name, value in state.params.items()}
+        cavities = []
+        try:
+            for draw in range(-warmup, request.draws):
+                if draw < 0:
+                    state.scales.adapting = (5 + warmup + draw) ** -0.5
+                elif draw == 0:
+                    state.scales.settle()
+                for sweep in reversed(range(sweeps)):
+                    cavity = state.sweep(keep=draw >= 0 and not sweep)
+                if draw >= 0:
+                    cavities += [cavity] if cavity else []
+                    for name, value in state.params.items():
+                        kept[name][draw] = value
+                if draw % 10 == 0:
+                    report((warmup + draw) / (warmup + request.draws))
+        except np.linalg.LinAlgError as error:
+            raise SamplingError(
+                f"The Gibbs engine could not sample the {request.target}: {error}. "
+                "Use a tighter prior, or --engine stan."
+            ) from None
+        return Chain(
+            kept, collapsed=Collapsed.of_chain(model, cavities, kept) if cavities else None
+        )
+
+
+class _State:
+    """One chain. In a mixture it also holds the component: the row that is now left out."""
+
+    def __init__(self, model: Model, target: Target, rng: np.random.Generator) -> None:
+        self.model, self.rng = model, rng
+        self.augmented = AugmentedModel(model, in_chain=True)
+        self.scales = Scales(self.augmented, rng)
+        self.params = starting_point(model, rng)
+        self.rows, self.log_alpha = target.components(model.n)
+        self.power = np.ones(model.n) if len(self.rows) else target.row_weights(model.n)
+        self.left_out = int(rng.choice(self.rows)) if len(self.rows) else None
+        self.collapses = collapsible(model) and (self.power == 1).all()
+
+    def sweep(self, keep: bool) -> Cavity | None:
+        """Update everything once. Returns the rows' cavities where they were worked out."""
+        model, params, rng = self.model, self.params, self.rng
+        eta, power = model.eta(params["beta"]), self.power.copy()
+        switches = len(self.rows) > 1
+        if switches and not self.collapses:
+            self._switch(model.log_lik_at(eta[self.rows], params, self.rows))
+        if self.left_out is not None:
+            power[self.left_out] = 0
+        self.scales.given_beta(params, eta, power)
+        latents = self.augmented.draw(params, eta, power, rng)
+        given = self.scales.given_latents(params, latents, power)
+        # After a move that integrated beta out, its old value is no draw from `given`.
+        back = 0.0 if self.scales.marginal else RELAXATION
+        params["beta"] = given.draw(rng, 1 + back, (1 - back**2) ** 0.5) - back * params["beta"]
+        if not (self.collapses and (keep or switches)):
+            return None
+        cavity, restored = self.augmented.cavity(given, params, self.left_out, rng)
+        if restored and switches:
+            # Given beta, a row that fits badly would hold on to the chain for hundreds of sweeps.
+            self._switch(collapsed_log_lik(model, cavity, params, self.rows))
+            if self.left_out != restored.row:
+                params["beta"] = self._exchanged(given, cavity, restored)
+        return cavity
+
+    def _switch(self, log_lik: Array) -> None:
+        self.left_out = int(self.rows[pick(self.log_alpha - log_lik, self.rng)])
+
+    def _exchanged(self, given: Conditional, cavity: Cavity, restored: Restored) -> Array:
+        """beta with one row put back and another left out, without a new factorisation.
+
+        A row bears on beta only through its own predictor. So each change is a new draw of that
+        predictor, with beta following it along their covariance.
+        """
+        old, new, x = restored.row, self.left_out, self.model.x
+        noise = self.rng.standard_normal(2)
+        kept = 1 / (1 + restored.precision * cavity.variance[old])
+        mean = kept * cavity.mean[old] + (1 - kept) * restored.value
+        eta = mean + np.sqrt(kept * cavity.variance[old]) * noise[0]
+        beta = _follow(self.params["beta"], x[old], restored.direction, eta)
+        direction = given.covariance_with(x[new])
+        direction -= restored.direction * (restored.precision * kept * (x[old] @ direction))
+        eta = cavity.mean[new] + np.sqrt(cavity.variance[new]) * noise[1]
+        return _follow(beta, x[new], direction, eta)
+
+
+def _follow(beta: Array, x: Array, direction: Array, eta: Array) -> Array:
+    rate = x @ direction
+    return beta + direction * ((eta - x @ beta) / rate) if rate > 0 else beta

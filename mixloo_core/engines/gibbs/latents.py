@@ -1,0 +1,154 @@
+"""The latent scales that make a model Gaussian, and what each row's predictor is without it."""
+
+from dataclasses import dataclass
+from typing import TypeGuard
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Index, Params, blocks
+from mixloo_core.engines.gibbs.conditional import Conditional, solver
+from mixloo_core.model.families.base import ScaleMixture
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
+
+_ABSENT = 1e-30  # the share of its precision that a left-out row keeps, so that 1/precision exists
+_LONG = 1500
+
+
+def collapsible(model: Problem) -> TypeGuard[Model]:
+    """Whether the coefficients can be integrated out, and that is worth its time and memory.
+
+    On a long, narrow table, nearly every row is served well by the plain likelihood.
+    """
+    if not (isinstance(model, Model) and isinstance(model.family, ScaleMixture)):
+        return False
+    return model.n <= _LONG or model.p > model.n / 20
+
+
+@dataclass(frozen=True, eq=False)
+class Latents:
+    """Multipliers of the prior variances and of the rows' precisions, and the pseudo-data."""
+
+    variance: Array
+    precision: Array
+    value: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Cavity:
+    """The normal distribution of each x_i·beta, given the latents of all the other rows."""
+
+    mean: Array
+    variance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Restored:
+    """The rank-one change that puts a left-out row back into a Conditional."""
+
+    row: int
+    direction: Array
+    """Cov(beta) x_row, before the change."""
+    precision: float
+    value: float
+
+
+class AugmentedModel:
+    """A model with its latents. One serves one chain."""
+
+    def __init__(self, model: Model, *, in_chain: bool = False) -> None:
+        """`in_chain` says that each beta was drawn given the latents before it."""
+        assert isinstance(model.family, ScaleMixture)
+        self.model, self.family = model, model.family
+        self._solver = solver(model.x, proper=model.prior.proper)
+        self._units: tuple[Array, Array] | None = None
+        self._memory = np.full(model.n, np.nan) if in_chain else None
+
+    def draw(self, params: Params, eta: Array, power: Array, rng: np.random.Generator) -> Latents:
+        """Latents given the parameters, with each row's likelihood raised to its power."""
+        model, full = self.model, self.model.complete(params)
+        variance = np.ones(model.p)
+        variance[model.first :] = model.prior.mixing(params["beta"][model.first :], full, rng)
+        absent = (power == 0).nonzero()[0]
+        power = power.copy()
+        power[absent] = 1
+        precision, value = self.family.pseudo_data(
+            model.design.y, model.trials, eta, full, power, rng, self._memory
+        )
+        precision[absent] *= _ABSENT
+        if self._memory is not None:
+            self._memory[absent] = np.nan
+        return Latents(variance, precision, value - model.offset)
+
+    def conditional(self, latents: Latents, params: Params) -> Conditional:
+        """The posterior of beta given the latents and the other parameters."""
+        if self._units is None or self.model.sampled:
+            unit = self.family.precision(self.model.complete(params))
+            self._units = self.model.prior_variance(params), unit
+        variance, unit = self._units
+        return self._solver(variance * latents.variance, unit * latents.precision, latents.value)
+
+    def cavity(
+        self, given: Conditional, params: Params, left_out: int | None, rng: np.random.Generator
+    ) -> tuple[Cavity, Restored | None]:
+        """Every row's cavity. A left-out row first gets a latent that has seen its response.
+
+        Without that step, a mixture's draw would give the other rows the wrong cavities.
+        """
+        residual, slack = given.residuals()
+        if left_out is None:
+            return _cavity(given, residual, slack), None
+        model, row = self.model, slice(left_out, left_out + 1)
+        direction = given.covariance_with(model.x[left_out])
+        covariance = model.x @ direction
+        mean, variance = given.value[row] - residual[row], np.maximum(covariance[row], 0)
+        full = model.complete(params)
+        precision, value = self.family.pseudo_datum(
+            model.design.y[row], model.trials[row], mean + model.offset[row], variance, full, rng
+        )
+        precision, value = precision * self.family.precision(full), value - model.offset[row]
+        gain = covariance * (precision / (1 + precision * variance))
+        residual -= gain * (value - mean)
+        slack += given.precision * covariance * gain
+        cavity = _cavity(given, residual, slack)
+        cavity.mean[row], cavity.variance[row] = mean, variance
+        return cavity, Restored(left_out, direction, precision[0], value[0])
+
+
+def _cavity(given: Conditional, residual: Array, slack: Array) -> Cavity:
+    slack = np.minimum(np.maximum(slack, 1e-16), 1)  # np.clip is several times slower
+    return Cavity(given.value - residual / slack, (1 / slack - 1) / given.precision)
+
+
+def collapsed_log_lik(model: Model, cavity: Cavity, params: Params, rows: Index) -> Array:
+    """log p(y_i | the other rows, their latents, the scale parameters), for one draw."""
+    assert isinstance(model.family, ScaleMixture)
+    mean, variance = cavity.mean.take(rows, -1) + model.offset[rows], cavity.variance.take(rows, -1)
+    y, trials = model.design.y[rows], model.trials[rows]
+    log_lik = model.family.log_marginal(y, trials, mean, variance, model.complete(params))
+    return log_lik + model.design.log_jacobian[rows]
+
+
+@dataclass(frozen=True, eq=False)
+class Collapsed:
+    """Cavities and their log-likelihoods over draws; the last axis counts rows."""
+
+    mean: Array
+    variance: Array
+    log_lik: Array
+
+    @classmethod
+    def of_chain(cls, model: Model, cavities: list[Cavity], params: Params) -> "Collapsed":
+        """From one cavity for each of a chain's draws."""
+        mean = np.array([cavity.mean for cavity in cavities])
+        variance = np.array([cavity.variance for cavity in cavities])
+        log_lik, rows = np.empty_like(mean), np.arange(model.n)
+        for part in blocks(len(mean), model.n, 4000):  # quadrature widens each cell many times
+            some = {name: values[part] for name, values in params.items()}
+            log_lik[part] = collapsed_log_lik(model, Cavity(mean[part], variance[part]), some, rows)
+        return cls(mean, variance, log_lik)
+
+    @classmethod
+    def stack(cls, chains: list["Collapsed"]) -> "Collapsed":
+        """With a leading axis for the chains."""
+        return cls(*(np.stack([vars(chain)[name] for chain in chains]) for name in vars(chains[0])))

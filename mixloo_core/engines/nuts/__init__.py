@@ -1,0 +1,1 @@
+"""Stan's no-U-turn sampler, embedded or on an installed CmdStan."""

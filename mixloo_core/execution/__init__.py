@@ -1,0 +1,1 @@
+"""Worker processes, background jobs, clusters and progress. It knows no statistics."""

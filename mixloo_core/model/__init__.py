@@ -1,0 +1,1 @@
+"""Whatever can be cross-validated: regressions, their groups, Stan programs, imported draws."""

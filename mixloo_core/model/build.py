@@ -1,0 +1,167 @@
+"""From a table and the user's choices to a checked model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mixloo_core.arrays import Array
+from mixloo_core.data.design import Design, build_design
+from mixloo_core.data.table import Table
+from mixloo_core.errors import InputError, counted, listing, lookup
+from mixloo_core.model import conjugate, propriety
+from mixloo_core.model.families import FAMILIES, guess_family
+from mixloo_core.model.families.base import Family
+from mixloo_core.model.families.bernoulli import Bernoulli
+from mixloo_core.model.priors import PRIORS
+from mixloo_core.model.priors.base import Scales
+from mixloo_core.model.regression import Model
+from mixloo_core.model.spec import (
+    EMPIRICAL_BAYES,
+    FAMILY_OPTIONS,
+    PAPER,
+    PRIOR_OPTIONS,
+    ModelSpec,
+    flag,
+)
+
+DEFAULT_SPREAD = 2.5
+"""The default prior sd of the linear predictor, in the family's unit, whatever p is."""
+PAPER_SPREAD = 10.0
+
+
+def build_model(table: Table | pd.DataFrame, spec: ModelSpec) -> Model:
+    """The model that `spec` describes. Guesses and dropped rows are listed in its notes."""
+    if not isinstance(table, Table):
+        table = Table.from_frame(table)
+    return model_from_design(build_design(table, spec), spec)
+
+
+def model_from_design(design: Design, spec: ModelSpec) -> Model:
+    """`build_model` for a design that is already made."""
+    notes = list(design.notes)
+    if spec.family is None:
+        kind, reason = guess_family(spec, design)
+        notes.append(f"Guessed the {kind.name} family, because {reason}.")
+    else:
+        kind = lookup("family", spec.family, FAMILIES)
+    prior_kind = lookup("prior", spec.prior, PRIORS)
+    _refuse_foreign(spec, FAMILY_OPTIONS, kind.options, f"{kind.name} family")
+    _refuse_foreign(spec, PRIOR_OPTIONS, prior_kind.options, f"{prior_kind.name} prior")
+    if spec.scale_by_sigma and "preset" not in prior_kind.options:
+        raise InputError(f"The {prior_kind.name} prior cannot be scaled by σ.")
+    if kind is Bernoulli:
+        design = _as_zero_and_one(design, notes)
+    if kind.discrete and design.log_jacobian.any():
+        raise InputError(f"The {kind.name} family needs the response untransformed.")
+    family = kind(spec, design)
+    own_intercept = design.intercept and spec.preset != PAPER and prior_kind.proper
+    x = _modelled_matrix(design, spec)
+    prior = prior_kind(spec, _scales(x[:, int(own_intercept) :], spec, family, design))
+    spread = PAPER_SPREAD if spec.scale_by_sigma else DEFAULT_SPREAD * family.unit
+    model = Model(
+        spec=spec,
+        design=design,
+        family=family,
+        prior=prior,
+        x=x,
+        location=0.0 if spec.preset == PAPER else family.location,
+        intercept_sd=spread if own_intercept else None,
+        notes=tuple(notes + _scale_warnings(x, spec)),
+    )
+    model = _without_rows(model) if spec.drop_rows else model
+    propriety.check(model)
+    return _with_fitted_sigma(model) if spec.sigma == EMPIRICAL_BAYES else model
+
+
+def _without_rows(model: Model) -> Model:
+    design, rows = model.design, model.spec.drop_rows
+    assert design.table
+    if absent := [row for row in rows if not 1 <= row <= len(design.table.frame)]:
+        raise InputError(f"Row {listing(absent)} cannot be dropped: the table has no such row.")
+    kept = ~np.isin(design.rows, rows)
+    if kept.sum() < 2:
+        raise InputError("Leave-one-out needs at least two rows. Drop fewer.")
+    note = f"Fitted without {counted(len(rows), 'row')}: {listing(rows, 20)}."
+    return replace(model, design=design.only(kept), x=model.x[kept], notes=(*model.notes, note))
+
+
+def _refuse_foreign(spec: ModelSpec, names: Sequence[str], own: Sequence[str], owner: str) -> None:
+    for name in names:
+        if getattr(spec, name) and name not in own:
+            raise InputError(f"{flag(name)} does not apply to the {owner}.")
+
+
+def _as_zero_and_one(design: Design, notes: list[str]) -> Design:
+    levels = np.unique(design.y)
+    if len(levels) != 2 or levels.tolist() == [0, 1]:
+        return design
+    notes.append(f"{levels[1]:g} is modelled as 1 and {levels[0]:g} as 0.")
+    return replace(design, y=(design.y == levels[1]).astype(np.float64))
+
+
+def _modelled_matrix(design: Design, spec: ModelSpec) -> Array:
+    """Centring makes the intercept the mean response, whose prior is easy to state.
+
+    Without an intercept it would change the model, so columns are only scaled.
+    """
+    x = design.x.copy()
+    predictors = x[:, int(design.intercept) :]
+    if design.intercept and (spec.standardize or spec.preset != PAPER):
+        predictors -= predictors.mean(axis=0)
+    if spec.standardize:
+        predictors /= np.abs(predictors).max(axis=0)  # so that the squares cannot overflow
+        predictors /= root_mean_square(predictors)
+    return x
+
+
+def root_mean_square(x: Array) -> Array:
+    """The size of each column."""
+    return np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))
+
+
+def _scales(x: Array, spec: ModelSpec, family: Family, design: Design) -> Scales:
+    count = max(1, x.shape[1])
+    size = float(np.sqrt(np.mean(root_mean_square(x) ** 2))) if x.size else 1.0
+    if spec.preset == PAPER:
+        spread = PAPER_SPREAD
+    else:
+        spread = (PAPER_SPREAD if spec.scale_by_sigma else DEFAULT_SPREAD * family.unit) / size
+    typical = {q.name: np.array([q.typical]) for q in family.sampled}
+    typical |= {name: np.array([value]) for name, value in family.fixed.items()}
+    trials = np.ones(len(x)) if design.trials is None else design.trials
+    eta = family.location + (np.zeros(len(x)) if design.offset is None else design.offset)
+    information = family.information(trials, eta, typical).sum()
+    return Scales(
+        sd=spread / count**0.5,
+        large=family.unit / size,
+        noise=float(information**-0.5) / size,
+        count=count,
+    )
+
+
+def _scale_warnings(x: Array, spec: ModelSpec) -> list[str]:
+    sizes = root_mean_square(x)
+    if "prior_scale" not in PRIORS[spec.prior].options or spec.prior_scale:
+        return []
+    if sizes.max() < 100 * sizes.min():
+        return []
+    return [
+        "The predictors differ over a hundredfold in size and share one prior scale, so the "
+        "small ones are shrunk hard. Standardising them avoids this."
+    ]
+
+
+def _with_fitted_sigma(model: Model) -> Model:
+    if not conjugate.applies(model):
+        raise InputError(
+            "An empirical-Bayes σ needs the Gaussian family with a normal or flat prior, where "
+            "the marginal likelihood has a closed form. Fix σ, or let it be sampled."
+        )
+    sigma = conjugate.Conjugate(model).best_sigma()
+    return replace(
+        model,
+        family=type(model.family)(replace(model.spec, sigma=sigma), model.design),
+        notes=(*model.notes, f"Empirical Bayes gives σ = {sigma:.4g}."),
+    )

@@ -1,0 +1,37 @@
+"""The registry of families, and the guess that is made when none is named."""
+
+import numpy as np
+
+from mixloo_core.data.design import Design
+from mixloo_core.model.families.base import Family, is_count
+from mixloo_core.model.families.bernoulli import Bernoulli
+from mixloo_core.model.families.binomial import Binomial
+from mixloo_core.model.families.gaussian import Gaussian
+from mixloo_core.model.families.negative_binomial import NegativeBinomial
+from mixloo_core.model.families.poisson import Poisson
+from mixloo_core.model.families.student_t import StudentT
+from mixloo_core.model.spec import ModelSpec
+
+FAMILIES: dict[str, type[Family]] = {
+    family.name: family
+    for family in (Gaussian, StudentT, Bernoulli, Binomial, Poisson, NegativeBinomial)
+}
+
+
+def guess_family(spec: ModelSpec, design: Design) -> tuple[type[Family], str]:
+    """The likeliest family, and the reason for it."""
+    y = design.y
+    if design.trials is not None:
+        return Binomial, "there is a column of trials"
+    if spec.nu is not None:
+        return StudentT, "its degrees of freedom are given"
+    if spec.sigma is not None or spec.scale_by_sigma:
+        return Gaussian, "the settings speak of σ"
+    if len(np.unique(y)) == 2 and len(y) > 2:
+        return Bernoulli, "the response has two values"
+    # Whole numbers far from zero are more often rounded measurements than counts.
+    if is_count(y).all() and (y.min() <= 5 or design.offset is not None):
+        if y.var() > 2 * y.mean():
+            return NegativeBinomial, "the response holds widely spread counts"
+        return Poisson, "the response holds counts"
+    return Gaussian, "the response looks like a measurement"

@@ -1,0 +1,33 @@
+"""A yes-or-no response, with a logit link."""
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Params, softplus
+from mixloo_core.data.design import Design
+from mixloo_core.errors import InputError
+from mixloo_core.model.families.base import require
+from mixloo_core.model.families.binomial import Logistic
+from mixloo_core.model.spec import ModelSpec
+
+
+class Bernoulli(Logistic):
+    """Logistic regression."""
+
+    name = "bernoulli"
+    title = "Bernoulli"
+    summary = "A response with two outcomes: logistic regression."
+    latex = r"\text{Bernoulli}(\text{logit}^{-1}\eta_i)"
+    stan_log_lik = "bernoulli_logit_lpmf(y[i] | eta[i])"
+
+    def __init__(self, spec: ModelSpec, design: Design) -> None:
+        super().__init__(spec, design)
+        if design.y.min() == design.y.max():
+            raise InputError(
+                f"The response '{design.response}' is {design.y[0]:g} in every row: "
+                "both outcomes must occur."
+            )
+        remedy = f"Choose another family, or model an event, as in I({design.response} > 10)."
+        require(design, np.isin(design.y, (0, 1)), self.name, "two outcomes", remedy)
+
+    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        return -softplus((1 - 2 * y) * eta)

@@ -1,0 +1,103 @@
+"""Successes out of trials, with a logit link."""
+
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import betainc, expit, gammaln
+
+from mixloo_core.arrays import Array, Mask, Params, softplus
+from mixloo_core.data.design import Design
+from mixloo_core.errors import InputError
+from mixloo_core.model.families import logistic_normal
+from mixloo_core.model.families.base import Family, ScaleMixture, is_count, require
+from mixloo_core.model.families.polya_gamma import polya_gamma
+from mixloo_core.model.spec import ModelSpec
+
+
+def _log_ways(y: Array, trials: Array) -> Array:
+    return gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)
+
+
+class Logistic(ScaleMixture):
+    """What the Bernoulli and the binomial share."""
+
+    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        return _log_ways(y, trials) + y * eta - trials * softplus(eta)
+
+    def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+        return trials * expit(eta), self.information(trials, eta, params)
+
+    def information(self, trials: Array, eta: Array, params: Params) -> Array:
+        odds = np.exp(-np.abs(eta))
+        return trials * odds / (1 + odds) ** 2
+
+    def simulate(
+        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+    ) -> Array:
+        return rng.binomial(trials.astype(np.int64), expit(eta)).astype(np.float64)
+
+    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        if (trials == 1).all():
+            return np.where(y == 0, expit(-eta), y > 0)
+        inside = betainc(np.maximum(trials - y, 1), np.maximum(y + 1, 1), expit(-eta))
+        return np.where(y < 0, 0, np.where(y < trials, inside, 1))
+
+    def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
+        return y > 0, y < trials
+
+    def pseudo_data(
+        self,
+        y: Array,
+        trials: Array,
+        eta: Array,
+        params: Params,
+        power: Array,
+        rng: np.random.Generator,
+        memory: Array | None = None,
+    ) -> tuple[Array, Array]:
+        precision = polya_gamma(power * trials, eta, rng, memory)
+        return precision, power * (y - trials / 2) / precision
+
+    def pseudo_datum(
+        self,
+        y: Array,
+        trials: Array,
+        mean: Array,
+        variance: Array,
+        params: Params,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        eta = logistic_normal.draw_eta(y, trials, mean, variance, rng)
+        return self.pseudo_data(y, trials, eta, params, np.ones(1), rng)
+
+    def log_marginal(
+        self, y: Array, trials: Array, mean: Array, variance: Array, params: Params
+    ) -> Array:
+        if (trials == 1).all():
+            return logistic_normal.log_success((2 * y - 1) * mean, variance)
+        return _log_ways(y, trials) + logistic_normal.log_binomial(y, trials, mean, variance)
+
+
+class Binomial(Logistic):
+    """Logistic regression for grouped outcomes."""
+
+    name = "binomial"
+    title = "Binomial"
+    summary = "Successes out of a known number of trials."
+    options = ("trials",)
+    latex = r"\text{Binomial}(m_i,\ \text{logit}^{-1}\eta_i)"
+    stan_data: ClassVar[tuple[str, ...]] = (*Family.stan_data, "array[n] int<lower=1> trials;")
+    stan_log_lik = "binomial_logit_lpmf(y[i] | trials[i], eta[i])"
+
+    def __init__(self, spec: ModelSpec, design: Design) -> None:
+        super().__init__(spec, design)
+        if design.trials is None:
+            raise InputError("The binomial family needs a column of trials (--trials).")
+        valid = is_count(design.trials) & (design.trials > 0)
+        if not valid.all():
+            raise InputError(
+                f"Trials must be whole numbers from 1 up, but '{spec.trials}' is "
+                f"{design.trials[~valid][0]:g} in row {design.rows[~valid][0]}."
+            )
+        valid = is_count(design.y) & (design.y <= design.trials)
+        require(design, valid, self.name, "counts up to the trials", "Give successes, not shares.")

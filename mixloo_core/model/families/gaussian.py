@@ -1,0 +1,107 @@
+"""Gaussian noise."""
+
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import ndtr
+
+from mixloo_core.arrays import Array, Mask, Params
+from mixloo_core.data.design import Design
+from mixloo_core.errors import InputError
+from mixloo_core.model.families.base import ScaleMixture, even_normals
+from mixloo_core.model.positive import Gamma, PositiveParameter, normal_log_density
+from mixloo_core.model.spec import ModelSpec
+
+
+class Continuous(ScaleMixture):
+    """A response that is its linear predictor plus symmetric noise of scale sigma."""
+
+    discrete = False
+    stan_data = ("vector[n] y;",)
+
+    def __init__(self, spec: ModelSpec, design: Design) -> None:
+        super().__init__(spec, design)
+        y = design.y if design.offset is None else design.y - design.offset
+        if y.min() == y.max():
+            raise InputError(f"The response '{design.response}' is {y[0]:g} in every row.")
+        self.location = float(y.mean()) if design.intercept else 0.0
+        self.unit = float(np.sqrt(np.mean((y - self.location) ** 2)))
+        if isinstance(spec.sigma, float):
+            self.fixed["sigma"] = spec.sigma
+        else:
+            self.sampled.append(
+                PositiveParameter("sigma", r"\sigma", Gamma(1, 1 / self.unit), self.unit / 2)
+            )
+
+    def precision(self, params: Params) -> Array:
+        return params["sigma"] ** -2
+
+    def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
+        return np.ones(len(y), bool), np.ones(len(y), bool)
+
+
+class Gaussian(Continuous):
+    """Linear regression."""
+
+    name = "gaussian"
+    title = "Gaussian"
+    summary = "A continuous response with normal noise."
+    options: ClassVar[tuple[str, ...]] = ("sigma", "scale_by_sigma")
+    robust = "student-t"
+    latex = r"\text{Normal}(\eta_i,\ \sigma)"
+    stan_log_lik = "normal_lpdf(y[i] | eta[i], sigma)"
+
+    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        return normal_log_density(y - eta, params["sigma"])
+
+    def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+        return eta, np.broadcast_to(params["sigma"] ** 2, eta.shape)
+
+    def information(self, trials: Array, eta: Array, params: Params) -> Array:
+        return np.broadcast_to(params["sigma"] ** -2, eta.shape)
+
+    def simulate(
+        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+    ) -> Array:
+        return rng.normal(eta, params["sigma"])
+
+    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        return ndtr((y - eta) / params["sigma"])
+
+    def replicate(
+        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+    ) -> Array:
+        return eta + params["sigma"] * even_normals(eta.shape, rng)
+
+    def blurred(
+        self, eta: Array, variance: Array, params: Params, rng: np.random.Generator
+    ) -> tuple[Array, Params]:
+        return eta, params | {"sigma": np.sqrt(params["sigma"] ** 2 + variance)}
+
+    def pseudo_data(
+        self,
+        y: Array,
+        trials: Array,
+        eta: Array,
+        params: Params,
+        power: Array,
+        rng: np.random.Generator,
+        memory: Array | None = None,
+    ) -> tuple[Array, Array]:
+        return power, y
+
+    def pseudo_datum(
+        self,
+        y: Array,
+        trials: Array,
+        mean: Array,
+        variance: Array,
+        params: Params,
+        rng: np.random.Generator,
+    ) -> tuple[Array, Array]:
+        return np.ones(1), y
+
+    def log_marginal(
+        self, y: Array, trials: Array, mean: Array, variance: Array, params: Params
+    ) -> Array:
+        return normal_log_density(y - mean, np.sqrt(variance + params["sigma"] ** 2))

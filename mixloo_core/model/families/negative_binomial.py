@@ -1,0 +1,49 @@
+"""Overdispersed counts, with a log link."""
+
+import numpy as np
+from scipy.special import betainc, betaln, expit
+
+from mixloo_core.arrays import Array, Params, softplus
+from mixloo_core.data.design import Design
+from mixloo_core.model.families.poisson import LARGEST_SIMULATED_RATE, Count, rate
+from mixloo_core.model.positive import InverseGamma, PositiveParameter
+from mixloo_core.model.spec import ModelSpec
+
+
+class NegativeBinomial(Count):
+    """Counts with mean μ and variance μ + μ²/φ."""
+
+    name = "negative-binomial"
+    title = "Negative binomial"
+    summary = "Counts that vary more than a Poisson allows."
+    latex = r"\text{NegBinomial}(\text{mean}=e^{\eta_i},\ \phi)"
+    stan_log_lik = "neg_binomial_2_log_lpmf(y[i] | eta[i], phi)"
+
+    def __init__(self, spec: ModelSpec, design: Design) -> None:
+        super().__init__(spec, design)
+        # The long right tail lets phi grow towards the Poisson limit.
+        self.sampled.append(PositiveParameter("phi", r"\phi", InverseGamma(0.4, 0.3), typical=1))
+
+    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        phi = params["phi"]
+        log_odds = eta - np.log(phi)
+        # Differences of log-gamma values lose every digit when phi is huge; betaln does not.
+        ways = -betaln(y + 1, phi) - np.log(y + phi)
+        return ways + y * log_odds - (y + phi) * softplus(log_odds)
+
+    def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+        mean = rate(eta)
+        return mean, mean + mean**2 / params["phi"]
+
+    def information(self, trials: Array, eta: Array, params: Params) -> Array:
+        return params["phi"] * expit(eta - np.log(params["phi"]))
+
+    def simulate(
+        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+    ) -> Array:
+        rates = rng.gamma(params["phi"], rate(eta) / params["phi"])
+        return rng.poisson(np.minimum(rates, LARGEST_SIMULATED_RATE)).astype(np.float64)
+
+    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        phi = params["phi"]
+        return np.where(y < 0, 0, betainc(phi, np.maximum(y + 1, 1), expit(np.log(phi) - eta)))

@@ -1,0 +1,122 @@
+"""A regression whose rows are left out a group at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mixloo_core.arrays import Array, Index, Params, blocks, digest
+from mixloo_core.data.observations import numbered
+from mixloo_core.errors import InputError, listing
+from mixloo_core.model import propriety
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Grouped(Problem):
+    """Each of its rows is a group, predicted jointly. Make one with `by_group` or `by_fold`."""
+
+    regression: Model
+    membership: Index
+    """The group of each of the regression's rows, from 0."""
+    column: str | None = None
+    """What the groups go by; None for folds."""
+    seed: int = 0
+    """Of the folds."""
+
+    @property
+    def scheme(self) -> str:
+        """How the rows are grouped."""
+        return f"Grouped by {self.column}" if self.column else f"{self.n}-fold"
+
+    @property
+    def width(self) -> int:
+        return self.regression.p + self.n
+
+    @property
+    def discrete(self) -> bool:
+        return self.regression.discrete
+
+    @property
+    def headline(self) -> str:
+        return f"{self.regression.headline}. {self.scheme}: each row of the results is one group"
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.regression.digest, self.membership, self.design.labels, self.scheme)
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return self.regression.parameter_names
+
+    def trace(self, params: Params, position: int) -> Array:
+        return self.regression.trace(params, position)
+
+    def lean(self) -> "Grouped":
+        return replace(self, regression=self.regression.lean())
+
+    @property
+    def sizes(self) -> Index:
+        """The number of rows in each group."""
+        return np.bincount(self.membership)
+
+    def members(self, groups: Sequence[int]) -> Index:
+        """Positions of these groups' rows in the regression."""
+        return np.flatnonzero(np.isin(self.membership, groups))
+
+    def summed(self, values: Array) -> Array:
+        """From one value for each row, along the last axis, to one for each group."""
+        order = np.argsort(self.membership, kind="stable")
+        starts = self.membership[order].searchsorted(np.arange(self.n))
+        return np.add.reduceat(values[..., order], starts, axis=-1)
+
+    def with_log_lik(self, params: Params) -> Params:
+        """One chain's draws, and each group's log-likelihood at them."""
+        parts = (
+            self.summed(self.regression.log_lik({k: v[part] for k, v in params.items()}))
+            for part in blocks(len(params["beta"]), self.regression.n)
+        )
+        return params | {"log_lik": np.vstack(list(parts))}
+
+
+def by_group(model: Model, column: str) -> Grouped:
+    """Leave out together the rows that share a value in this column of the model's table."""
+    table = model.design.table
+    assert table
+    column = table.find(column)
+    values = table.frame.loc[model.design.rows, column]
+    if len(missing := values.index[values.isna()]):
+        raise InputError(f"The group '{column}' is missing in row {listing(list(missing))}.")
+    membership, levels = pd.factorize(values)
+    labels = [level if isinstance(level, str) else f"{level:.15g}" for level in levels]
+    if len(labels) < 2:
+        raise InputError(f"The group '{column}' is {labels[0]} in every row. It needs two values.")
+    return _grouped(model, membership, labels, column, 0)
+
+
+def by_fold(model: Model, folds: int, seed: int = 0) -> Grouped:
+    """K-fold. The folds depend only on the number of rows and the seed, so models share them."""
+    if not 2 <= folds <= model.n:
+        raise InputError(f"--folds must be from 2 to the {model.n:,} rows, not {folds}.")
+    membership = np.random.default_rng(seed).permutation(model.n) % folds
+    labels = [f"fold {fold + 1}" for fold in range(folds)]
+    return _grouped(model, membership, labels, None, seed)
+
+
+def _grouped(
+    model: Model, membership: Index, labels: list[str], column: str | None, seed: int
+) -> Grouped:
+    grouped = Grouped(
+        design=numbered(model.design.response, len(labels), labels),
+        notes=model.notes,
+        regression=model,
+        membership=membership,
+        column=column,
+        seed=seed,
+    )
+    for group in range(0 if model.prior.proper else grouped.n):
+        propriety.check_without(model, grouped.members([group]).tolist())
+    return grouped

@@ -1,0 +1,72 @@
+"""What a prior on the coefficients must provide."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Params
+from mixloo_core.model.positive import PositiveParameter, Shape
+from mixloo_core.model.spec import ModelSpec
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What the data suggest about the size of the coefficients; defaults are built from it."""
+
+    sd: float
+    """A weakly informative standard deviation for each coefficient."""
+    large: float
+    """The size of a coefficient that alone would explain the response."""
+    noise: float
+    """About the standard error of one coefficient."""
+    count: int
+
+
+class Prior(ABC):
+    """Independent, symmetric priors on the coefficients, given any hyperparameters.
+
+    The scale is read from params['prior_scale'], since it may be a multiple of a sampled σ.
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    summary: ClassVar[str]
+    options: ClassVar[tuple[str, ...]] = ("prior_scale", "preset")
+    """The fields of ModelSpec that this prior reads."""
+    proper: ClassVar[bool] = True
+    sd_per_scale: ClassVar[float] = 1.0
+    stan_parameter: ClassVar[str] = "vector<multiplier=beta_unit>[p] beta;"
+    stan_transformed: ClassVar[tuple[str, ...]] = ()
+    stan_log_density: ClassVar[str]
+    """With {scale} where the scale goes."""
+
+    def __init__(self, spec: ModelSpec, scales: Scales) -> None:
+        self.scale = spec.prior_scale or scales.sd / self.sd_per_scale
+        self.sampled: list[PositiveParameter] = []
+        self.fixed: dict[str, float] = {}
+
+    @abstractmethod
+    def log_density(self, beta: Array, params: Params) -> Array:
+        """One term for each coefficient."""
+
+    @abstractmethod
+    def draw(self, shape: Shape, params: Params, rng: np.random.Generator) -> Array:
+        """Coefficients drawn from the prior."""
+
+    @abstractmethod
+    def latex(self, scale: str) -> list[str]:
+        """Lines of an aligned environment."""
+
+    def variance(self, params: Params) -> Array:
+        """The variance of the normal prior that stands in for this one in approximations."""
+        return (self.sd_per_scale * params["prior_scale"]) ** 2
+
+    def mixing(self, beta: Array, params: Params, rng: np.random.Generator) -> Array:
+        """Latent multipliers of `variance` under which the prior is normal, drawn given beta."""
+        return np.ones(1)
+
+    def stan_values(self, beta: Array, params: Params) -> Params:
+        """The value of `stan_parameter` that gives these coefficients."""
+        return {"beta": beta}

@@ -1,0 +1,62 @@
+"""The regularised horseshoe of Piironen and Vehtari (2017)."""
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Params
+from mixloo_core.model.positive import (
+    HalfCauchy,
+    InverseGamma,
+    PositiveParameter,
+    Shape,
+    normal_log_density,
+)
+from mixloo_core.model.priors.base import Prior, Scales
+from mixloo_core.model.spec import ModelSpec
+
+
+class Horseshoe(Prior):
+    """Half-Cauchy local and global scales, capped softly by a Student-t slab."""
+
+    name = "horseshoe"
+    title = "Regularised horseshoe"
+    summary = "Most coefficients near zero, a few large. The scale is the global one."
+    options = ("prior_scale", "slab_scale", "slab_df")
+    # Sampling beta over its own standard deviation removes the funnel between the two.
+    stan_parameter = "vector[p] z;"
+    stan_transformed = (
+        "vector[p] beta = z .* inv_sqrt(inv_square({scale} * tau * lambda) + inv(c2));",
+    )
+    stan_log_density = "std_normal_lpdf(z)"
+
+    def __init__(self, spec: ModelSpec, scales: Scales) -> None:
+        super().__init__(spec, scales)
+        # The default expects five relevant predictors, or half of them if that is fewer.
+        relevant = min(5, scales.count / 2)
+        self.scale = spec.prior_scale or relevant / (scales.count - relevant) * scales.noise
+        slab, df = spec.slab_scale or 2 * scales.large, spec.slab_df or 4.0
+        self.sampled = [
+            PositiveParameter("tau", r"\tau", HalfCauchy(1), typical=1),
+            PositiveParameter(
+                "lambda", r"\lambda_j", HalfCauchy(1), typical=1, per_coefficient=True
+            ),
+            PositiveParameter("c2", "c^2", InverseGamma(df / 2, df * slab**2 / 2), typical=slab**2),
+        ]
+
+    def variance(self, params: Params) -> Array:
+        unregularised = (params["prior_scale"] * params["tau"] * params["lambda"]) ** 2
+        return unregularised / (1 + unregularised / params["c2"])
+
+    def log_density(self, beta: Array, params: Params) -> Array:
+        return normal_log_density(beta, np.sqrt(self.variance(params)))
+
+    def draw(self, shape: Shape, params: Params, rng: np.random.Generator) -> Array:
+        return np.sqrt(self.variance(params)) * rng.standard_normal(shape)
+
+    def stan_values(self, beta: Array, params: Params) -> Params:
+        return {"z": beta / np.sqrt(self.variance(params))}
+
+    def latex(self, scale: str) -> list[str]:
+        return [
+            r"\beta_j &\sim \text{Normal}\big(0,\ (s_j^{-2} + c^{-2})^{-1/2}\big),"
+            rf"\quad s_j = {scale}\,\tau\lambda_j"
+        ]

@@ -1,0 +1,1 @@
+"""Models as Stan programs: those that MixLOO writes, and those that users bring."""

@@ -1,1 +1,0 @@
-"""One analysis from start to end, in this process or in the background."""

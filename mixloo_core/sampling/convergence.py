@@ -1,0 +1,118 @@
+"""Whether chains have converged: R-hat, effective sample sizes and divergences, in plain words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixloo_core.arrays import Array, blocks
+from mixloo_core.engines import ENGINES
+from mixloo_core.engines.draws import Draws
+from mixloo_core.errors import counted
+from mixloo_core.estimators.autocorrelation import mean_error
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
+from mixloo_core.threads import mapped
+
+LARGEST_RHAT = 1.05
+SMALLEST_ESS = 100
+POOR_MIXING = 0.025
+"""Effective draws for each actual draw."""
+_COEFFICIENTS_CHECKED = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Convergence:
+    """Rank-normalised split R-hat and bulk and tail ESS (Vehtari et al. 2021), by parameter."""
+
+    names: tuple[str, ...]
+    rhat: Array
+    ess_bulk: Array
+    ess_tail: Array
+    divergences: int
+    problems: tuple[str, ...]
+    """What is wrong and what to do about it; empty if all is well."""
+    too_short: bool = False
+    """Whether more draws would help with one of the problems."""
+
+
+def convergence(model: Problem, draws: Draws) -> Convergence:
+    """Check every scale parameter, and the coefficients that mix the most slowly."""
+    from arviz_stats.base import array_stats  # slow to import
+
+    everything = model.parameter_names
+    positions = [*_slowest(draws), *range(draws.beta.shape[2], len(everything))]
+    traces = [(everything[place], model.trace(draws.params, place)) for place in positions]
+    # A user's Stan program may list constants among its transformed parameters.
+    if not (varying := [(name, values) for name, values in traces if np.ptp(values) > 0]):
+        size = np.full(1, float(np.prod(draws.shape)))
+        return Convergence(everything[:1], np.ones(1), size, size, draws.divergences, ())
+    names, values = tuple(name for name, _ in varying), np.stack([v for _, v in varying])
+    if draws.shape[0] == 1:  # compare the two halves of a lone chain
+        values = values[..., : draws.shape[1] // 2 * 2].reshape(len(values), 2, -1)
+    with np.errstate(all="ignore"):
+        rhat = np.nan_to_num(array_stats.rhat(values), nan=np.inf, posinf=np.inf)
+        bulk = array_stats.ess(values, method="bulk")
+        tail = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
+    ess = np.minimum(bulk, tail)
+    problems = tuple(_problems(draws, names, rhat, ess))
+    too_short = bool(problems) and bool(rhat.max() > LARGEST_RHAT or ess.min() < SMALLEST_ESS)
+    return Convergence(names, rhat, bulk, tail, draws.divergences, problems, too_short)
+
+
+def _quick_ess(values: Array) -> Array:
+    """A plain ESS for shape (chains, draws, parameters). It also falls when chains disagree."""
+    by_parameter = values.reshape(-1, values.shape[2]).T
+
+    def ess(part: slice) -> Array:
+        series = np.ascontiguousarray(by_parameter[part], np.float64)
+        sizes = series.var(axis=1) / np.maximum(mean_error(series, len(values)) ** 2, 1e-300)
+        return np.where(np.ptp(series, axis=1) > 0, sizes, np.inf)
+
+    return np.concatenate(list(mapped(ess, blocks(*by_parameter.shape))))
+
+
+def _independent(draws: Draws) -> bool:
+    return draws.engine in ENGINES and ENGINES[draws.engine].independent
+
+
+def _slowest(draws: Draws) -> list[int]:
+    if _independent(draws):
+        return list(range(min(draws.beta.shape[2], _COEFFICIENTS_CHECKED)))
+    return sorted(np.argsort(_quick_ess(draws.beta))[:_COEFFICIENTS_CHECKED].tolist())
+
+
+def mixes_poorly(model: Model, draws: Draws) -> bool:
+    """Whether some parameter has so few effective draws that another engine is worth its time."""
+    scalars = [np.log(draws.params[q.name]) for q in model.sampled if not q.per_coefficient]
+    least = min(_quick_ess(values).min() for values in [draws.beta, *scalars])
+    return not least > min(POOR_MIXING * np.prod(draws.shape), 10 * SMALLEST_ESS)
+
+
+def _problems(draws: Draws, names: tuple[str, ...], rhat: Array, ess: Array) -> list[str]:
+    if _independent(draws):
+        return []
+    total, problems = draws.shape[0] * draws.shape[1], []
+    if rhat.max() > LARGEST_RHAT:
+        problems.append(
+            f"The chains of the {draws.target} disagree about {names[rhat.argmax()]} (R-hat "
+            f"{rhat.max():.2f}; it should be near 1). They have not explored the same region, so "
+            "estimates from them may be wrong. Take more draws, or use a tighter prior."
+        )
+    elif ess.min() < SMALLEST_ESS:
+        problems.append(
+            f"The {total:,} draws of the {draws.target} are worth only {ess.min():.0f} independent "
+            f"ones for {names[ess.argmin()]}, so even the error bars are rough. Take more draws."
+        )
+    if draws.divergences:
+        problems.append(
+            f"Sampling the {draws.target} had {counted(draws.divergences, 'divergence')} in "
+            f"{total:,} draws: the sampler met a region too sharply curved to follow, and may "
+            "have missed part of it. Raise the target acceptance rate (--adapt-delta) to 0.99."
+        )
+    if draws.saturated > total / 10:
+        problems.append(
+            f"Sampling the {draws.target} reached its limit on steps in "
+            f"{draws.saturated / total:.0%}"
+            " of draws. That is slow but not biased; strongly correlated predictors often cause it."
+        )
+    return problems

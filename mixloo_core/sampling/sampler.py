@@ -1,0 +1,205 @@
+"""Sampling for one analysis: each target once, its chains spread over the workers."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mixloo_core.arrays import digest
+from mixloo_core.engines import AUTO, ENGINES, choose_engine
+from mixloo_core.engines.base import ChainRequest, Engine, Report
+from mixloo_core.engines.draws import Draws
+from mixloo_core.engines.gibbs.collapse import collapse, conjugate_log_lik
+from mixloo_core.engines.gibbs.latents import Collapsed, collapsible
+from mixloo_core.errors import InputError, SamplingError, counted
+from mixloo_core.estimators.loglik import LogLik
+from mixloo_core.estimators.refit import HeldOut
+from mixloo_core.estimators.row_estimates import Assembled
+from mixloo_core.execution.progress import Listener, ProgressTracker
+from mixloo_core.execution.workers import run_tasks, worker_count
+from mixloo_core.model import conjugate, propriety
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
+from mixloo_core.model.target import Target
+from mixloo_core.sampling.convergence import mixes_poorly
+from mixloo_core.sampling.settings import Settings
+from mixloo_core.threads import threads
+
+T = TypeVar("T")
+MOST_STORED_VALUES = 1_000_000_000
+_KEPT_REFIT = 2_000_000
+
+
+class Sampler:
+    """Hands out the draws that methods ask for, sampling only those it does not yet have."""
+
+    def __init__(
+        self, model: Problem, settings: Settings, workers: int | None, tracker: ProgressTracker
+    ) -> None:
+        self.model, self.settings, self.tracker = model, settings, tracker
+        self.engine = choose_engine(model, settings.engine)
+        self.workers = worker_count(workers)
+        self.samples: dict[Target, Draws] = {}
+        self.spare: dict[Target, Draws] = {}
+        """An earlier run's draws, which are taken over if they are asked for."""
+        self.earlier: Assembled | None = None
+        """An earlier run's best estimate, to go on from."""
+        self.refits: list[Draws] = []
+        """Those of the forgotten refits that are small enough to keep for predictions."""
+        self.borrowed: dict[str, float] = {}
+        """The seconds that `once` has saved since this was last cleared."""
+        self._results: dict[str, tuple[Any, float]] = {}
+        self._log_liks: dict[Target, LogLik] = {}
+        if settings.chains * settings.draws * model.width > MOST_STORED_VALUES:
+            raise InputError(
+                f"{settings.chains * settings.draws:,} draws of {model.width:,} values are over "
+                f"the limit of {MOST_STORED_VALUES:,} values. Take fewer draws."
+            )
+
+    def draws(self, target: Target, like: Draws | None = None) -> Draws:
+        """The target's draws; with `like`, from the engine that made those."""
+        if target not in self.samples:
+            self.samples[target] = self.spare.get(target) or (
+                self._sample(ENGINES[like.engine], target) if like else self._sample_well(target)
+            )
+        return self.samples[target]
+
+    def _sample(self, engine: Engine, target: Target, remark: str = "") -> Draws:
+        started = time.perf_counter()
+        name = str(target)
+        if len(target.left_out) == 1:
+            name = (
+                f"posterior without row {self.model.design.rows[target.left_out[0] % self.model.n]}"
+            )
+        (chains,) = self._map(engine, engine.chain, [target], f"Sampling the {name}{remark}")
+        return Draws.stack(target, engine.name, chains, time.perf_counter() - started)
+
+    def _sample_well(self, target: Target) -> Draws:
+        """Each target is judged alone, so its draws do not depend on what else is sampled."""
+        if self.settings.engine != AUTO or not self.engine.fallback:
+            return self._sample(self.engine, target)
+        started = time.perf_counter()
+        with suppress(SamplingError):
+            draws = self._sample(self.engine, target)
+            assert isinstance(self.model, Model)
+            if not mixes_poorly(self.model, draws):
+                return draws
+            del draws
+        remark = f" again, by NUTS: {self.engine.title} mixed poorly"
+        draws = self._sample(ENGINES[self.engine.fallback], target, remark)
+        return replace(draws, seconds=time.perf_counter() - started)
+
+    def forget(self, target: Target) -> None:
+        """Free the memory of draws that have served their purpose."""
+        draws = self.samples.pop(target, None)
+        if draws and draws.beta.size <= _KEPT_REFIT:
+            self.refits.append(replace(draws, collapsed=None))
+        self._log_liks.pop(target, None)
+
+    def once(self, name: str, compute: Callable[[], T]) -> T:
+        """A result that several methods share. Each is charged for it, though only one waits."""
+        if name not in self._results:
+            started = time.perf_counter()
+            self._results[name] = compute(), time.perf_counter() - started
+            self.borrowed[name] = 0.0
+        self.borrowed.setdefault(name, self._results[name][1])
+        return self._results[name][0]
+
+    def log_lik(self, target: Target) -> LogLik:
+        """The pointwise log-likelihood at the target's draws."""
+        if target not in self._log_liks:
+            self._log_liks[target] = LogLik.from_draws(self.model, self.draws(target))
+        return self._log_liks[target]
+
+    def collapsed(self, target: Target) -> LogLik | None:
+        """The same with the coefficients integrated out, where the model allows it."""
+        draws = self.draws(target)
+        if conjugate.applies(self.model):
+            return conjugate_log_lik(self.model, draws)
+        if not collapsible(self.model):
+            return None
+        if not draws.collapsed:
+            tasks = [
+                partial(
+                    collapse,
+                    self.model.lean(),
+                    target,
+                    {name: values[chain] for name, values in draws.params.items()},
+                    self._request(target, -1 - chain).seed,
+                )
+                for chain in range(draws.shape[0])
+            ]
+            report = self.tracker.stage(f"Integrating the draws of the {target}", len(tasks) / 5)
+            found = Collapsed.stack(run_tasks(tasks, self.workers, report))
+            draws = self.samples[target] = replace(draws, collapsed=found)
+        return LogLik.collapsed(draws)
+
+    def refit(self, positions: Sequence[int]) -> list[HeldOut]:
+        """Refit without each row. Only that row's log-likelihood comes back from the workers."""
+        targets = [Target.without([position]) for position in positions]
+        stage = f"Refitting {counted(len(targets), 'row')}"
+        engine = ENGINES[self.draws(Target.posterior()).engine]
+        fits = self._map(engine, partial(_held_out, engine), targets, stage)
+        return [
+            HeldOut(
+                target, np.stack([c.log_lik for c in chains]), sum(c.divergences for c in chains)
+            )
+            for target, chains in zip(targets, fits, strict=True)
+        ]
+
+    def _map(
+        self,
+        engine: Engine,
+        work: Callable[[Problem, ChainRequest, Report], T],
+        targets: list[Target],
+        stage: str,
+    ) -> list[list[T]]:
+        for target in targets:
+            target.check(self.model.n)
+            # Single rows and groups were checked when the model was built.
+            if len(target.left_out) > 1 and isinstance(self.model, Model):
+                propriety.check_without(self.model, target.left_out)
+        self.tracker.stage(f"Preparing the {engine.name} engine", 0)
+        engine.prepare(self.model)
+        chains = self.settings.chains
+        model = self.model if engine.independent else self.model.lean()
+        tasks = [
+            partial(work, model, self._request(target, chain))
+            for target in targets
+            for chain in range(chains)
+        ]
+        workers = 1 if engine.independent else self.workers
+        results = run_tasks(tasks, workers, self.tracker.stage(stage, len(tasks)))
+        return [results[start : start + chains] for start in range(0, len(tasks), chains)]
+
+    def _request(self, target: Target, chain: int) -> ChainRequest:
+        """A chain's seed depends on its target and number, never on the order of the work."""
+        s = self.settings
+        stream = digest(int(s.seed), target.kind, target.power, target.left_out, str(target), chain)
+        return ChainRequest(target, s.draws, int(stream[:32], 16), s.warmup, s.adapt_delta)
+
+
+def _held_out(engine: Engine, model: Problem, request: ChainRequest, report: Report) -> HeldOut:
+    chain = engine.chain(model, request, report)
+    log_lik = model.log_lik(chain.params, np.array(request.target.left_out))[:, 0]
+    return HeldOut(request.target, log_lik, chain.divergences)
+
+
+def sample(
+    model: Problem,
+    target: Target,
+    settings: Settings | None = None,
+    *,
+    workers: int | None = None,
+    progress: Listener | None = None,
+) -> Draws:
+    """Draws from one target, with the engine, chains, draws and seed of `settings`."""
+    settings = settings or Settings()
+    with threads(worker_count(workers)):
+        return Sampler(model, settings, workers, ProgressTracker(progress, settings.chains)).draws(
+            target
+        )

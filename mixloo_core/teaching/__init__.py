@@ -1,0 +1,1 @@
+"""Examples, lessons, and the experiments of the paper."""

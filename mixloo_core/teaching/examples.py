@@ -1,0 +1,132 @@
+"""Ready-made problems, each with what it shows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mixloo_core.data.table import Table, read_table
+from mixloo_core.locations import dashboard_folder
+from mixloo_core.model.spec import PAPER, ModelSpec
+
+
+@dataclass(frozen=True)
+class Example:
+    """A table, a model for it, and what to notice in the results."""
+
+    name: str
+    title: str
+    teaser: str
+    lesson: str
+    credit: str
+    load: Callable[[], Table]
+    spec: ModelSpec
+
+
+def _shipped(name: str) -> Table:
+    return read_table(dashboard_folder() / "assets" / "examples" / f"{name}.csv")
+
+
+def eight_schools() -> tuple[str, str]:
+    """The example of a Stan program, and its data."""
+    stem = dashboard_folder() / "assets" / "examples" / "eight_schools"
+    return stem.with_suffix(".stan").read_text(), stem.with_suffix(".json").read_text()
+
+
+def _leukaemia() -> Table:
+    """As in the paper: without three repeated patients, and with survival past 50 weeks."""
+    patients = _shipped("leukaemia").frame.drop([14, 15, 33])
+    wbc = patients["wbc"]
+    frame = patients.assign(
+        wbc=(wbc - wbc.mean()) / wbc.std(ddof=0), survived=patients["time"] > 50
+    )
+    return Table.from_frame(frame.drop(columns="time"), "leukaemia")
+
+
+def _wide(n: int = 50, p: int = 150) -> Table:
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((n, p))
+    y = x @ rng.normal(0, 2.5 / np.sqrt(p), p) + rng.standard_normal(n)
+    columns = {"y": y} | {f"x{j + 1}": x[:, j] for j in range(p)}
+    return Table.from_frame(pd.DataFrame(columns).round(4), "simulated wide problem")
+
+
+EXAMPLES = {
+    example.name: example
+    for example in (
+        Example(
+            "leukaemia",
+            "Leukaemia survival",
+            "30 patients, and one of them fools PSIS.",
+            "Patient 15 lived long despite a very high white cell count. Without that patient the "
+            "fit changes so much that posterior draws hardly ever go there, so PSIS and the "
+            "classical estimator are too optimistic about row 15. The mixture is not, and "
+            "neither is Best.",
+            "Feigl and Zelen (1965)",
+            _leukaemia,
+            ModelSpec(
+                response="survived",
+                family="bernoulli",
+                prior="laplace",
+                preset=PAPER,
+                standardize=False,
+            ),
+        ),
+        Example(
+            "wide",
+            "More predictors than rows",
+            "50 rows and 150 predictors, with known answers.",
+            "With three predictors for each row, every row has a leverage above 0.5, so the "
+            "classical estimator has infinite variance everywhere and PSIS warns about most rows. "
+            "The exact values are known here: see on Methods how much closer the mixture comes.",
+            "Simulated",
+            _wide,
+            ModelSpec(response="y", family="gaussian", sigma=1.0, prior_scale=0.2),
+        ),
+        Example(
+            "stackloss",
+            "Stack loss",
+            "21 days at a chemical plant: the classic influential point.",
+            "Row 21 is both the most surprising day and one with unusual settings, so the fit "
+            "leans on it. On Convergence, watch the classical estimate of that row jump whenever "
+            "a rare draw turns up.",
+            "Brownlee (1965)",
+            lambda: _shipped("stackloss"),
+            ModelSpec(response="stack.loss", family="gaussian"),
+        ),
+        Example(
+            "hills",
+            "Scottish hill races",
+            "35 record times: one slip of the pen, one extreme race.",
+            "Knock Hill's time was recorded an hour too long, which makes it an outlier. Bens of "
+            "Jura is unusual in its climb, which gives it leverage. Knock Hill takes nearly the "
+            "whole of the paper's mixture, which then serves the other rows badly. Best does not "
+            "need it: this model has a closed form.",
+            "Atkinson (1986)",
+            lambda: _shipped("hills"),
+            ModelSpec(response="time", id="race", family="gaussian"),
+        ),
+        Example(
+            "roaches",
+            "Cockroach traps",
+            "Counts from 262 flats, far too variable for a Poisson model.",
+            "A Poisson model cannot explain counts this variable, so many rows are extremely "
+            "surprising and p_loo dwarfs the four coefficients. Choose the negative binomial on "
+            "Model and sample again: elpd rises by thousands.",
+            "Gelman and Hill (2007)",
+            lambda: _shipped("roaches"),
+            ModelSpec(response="y", offset="log(exposure2)", family="poisson"),
+        ),
+        Example(
+            "gasoline",
+            "Gasoline spectra",
+            "Real wide data: 60 samples at 401 wavelengths.",
+            "Neighbouring wavelengths are nearly copies of each other, so 401 predictors act like "
+            "a dozen or two: compare p_loo with p. Leverage shows which samples the fit leans on.",
+            "Kalivas (1997)",
+            lambda: _shipped("gasoline"),
+            ModelSpec(response="octane", family="gaussian"),
+        ),
+    )
+}

@@ -1,0 +1,14 @@
+"""Short lessons that are computed live, in the order in which they build on each other."""
+
+from mixloo_core.teaching.lessons import one_point, reading, remedies, wide
+from mixloo_core.teaching.lessons.lesson import Lesson
+
+LESSONS: tuple[Lesson, ...] = (
+    one_point.MEANING,
+    one_point.WEIGHTS,
+    wide.DIMENSION,
+    wide.MORE_DRAWS,
+    wide.TEMPERING,
+    remedies.OUTLIER,
+    reading.READING,
+)

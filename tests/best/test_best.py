@@ -1,0 +1,149 @@
+"""`best` and its steps, against ratios of normalising constants."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import mixloo_core as ml
+from benchmarks import cases, problems
+from benchmarks.truth import by_normalising_constants
+from mixloo_core.analysis.verdict import verdict
+from mixloo_core.best import ladder
+from mixloo_core.estimators.warp import warp
+from tests.problems import assert_within_error, simulated
+
+BEST = ml.Settings(methods=["best"])
+
+
+@cache
+def solved(name):
+    model = problems.SMALL[name]()
+    return model, by_normalising_constants(model, 2**18)
+
+
+def assert_true(estimate, truth):
+    assert not estimate.flagged.any()
+    # The truth's error comes from eight batches only, so it gets a margin of its own.
+    assert_within_error(estimate, truth.values, 1.5 * truth.error)
+    assert abs(estimate.elpd - truth.values.sum()) < 5 * (estimate.mcse + truth.error.sum())
+
+
+def test_the_independent_truth_is_itself_right():
+    model = simulated(n=15)
+    exact = ml.analyse(model, ml.Settings(methods=["exact"])).estimates["exact"]
+    truth = by_normalising_constants(model, 2**18)
+    assert_within_error(exact, truth.values, 1.5 * truth.error)
+
+
+@pytest.mark.parametrize("name", problems.SMALL)
+def test_best_is_right_on_hard_problems(name):
+    model, truth = solved(name)
+    best = ml.analyse(model, BEST).estimates["best"]
+    assert_true(best, truth)
+    assert np.mean((best.pointwise - truth.values) ** 2) < 1e-3
+    assert set(best.source) <= {"classical", "integrated", "balanced", "refit"}
+
+
+@pytest.mark.parametrize("name", ["lone-category-binary", "masking"])
+def test_the_collapsed_mixture_is_right_on_gibbs_draws(name, monkeypatch):
+    monkeypatch.setattr(ladder.Ladder, "lines", lambda self: None)
+    monkeypatch.setattr(ladder.Ladder.__init__, "__defaults__", (1e-4,))  # every row is hard
+    model, truth = solved(name)
+    best = ml.analyse(model, replace(BEST, engine="gibbs")).estimates["best"]
+    assert_true(best, truth)
+    assert "balanced" in best.source
+
+
+def test_wide_data_with_a_sampled_sigma():
+    case = cases.load("wide-sampled-sigma")
+    assert_true(ml.analyse(case.model, BEST).estimates["best"], case.truth)
+
+
+def test_balanced_is_right_where_one_row_takes_the_whole_of_the_papers_mixture():
+    model, truth = solved("student-t-outlier")
+    run = ml.analyse(model, ml.Settings(methods=["balanced"]))
+    assert run.mixture_shares.max() > 0.9
+    balanced = run.estimates["balanced"]
+    assert not balanced.flagged[1:].any()  # NUTS seldom crosses to the outlier's own component
+    assert_within_error(balanced, truth.values, 1.5 * truth.error, ~balanced.flagged)
+
+
+def test_the_warped_refit_reaches_a_row_that_no_weights_can():
+    model, truth = solved("binomial-outlier")
+    draws = [ml.sample(model, t) for t in (ml.Target.posterior(), ml.Target.without([6]))]
+    found = warp(model, *draws, np.array([6]))
+    assert truth.values[6] < -50
+    assert abs(found.pointwise[0] - truth.values[6]) < 5 * np.hypot(found.error[0], truth.error[6])
+    assert found.error[0] < 0.02
+
+
+def test_a_row_that_fails_at_every_step_is_flagged_and_spoils_no_other(monkeypatch):
+    model, truth = solved("lone-category-counts")
+    real_line, real_draws = ladder.line_log_lik, ladder.Sampler.draws
+
+    def line(model, draws, line):
+        return real_line(model, draws, line) * (np.nan if line.row == 0 else 1)
+
+    def draws(self, target, like=None):
+        if target.kind != "posterior":
+            raise ml.SamplingError("no luck")
+        return real_draws(self, target, like)
+
+    monkeypatch.setattr(ladder, "line_log_lik", line)
+    monkeypatch.setattr(ladder.Sampler, "draws", draws)
+    run = ml.analyse(model, BEST)
+    assert list(np.flatnonzero(run.estimates["best"].flagged)) == [0]
+    assert_within_error(run.estimates["best"], truth.values, 1.5 * truth.error, slice(1, None))
+    judged = verdict(run)
+    assert (judged.trusted, judged.headline) == (False, "1 row of 36 cannot be trusted.")
+    assert judged.reasons[0].startswith("Row 1: ")
+    assert "Refitting row 1 failed (no luck)." in judged.reasons
+    monkeypatch.undo()
+    after = ml.analyse(model, replace(BEST, **judged.step.changes), reuse=run)
+    assert verdict(after).trusted
+    assert_true(after.estimates["best"], truth)
+
+
+def test_refining_reaches_its_precision_and_leaves_precise_rows_alone():
+    model, truth = solved("masking-counts")
+    first = ml.analyse(model, BEST)
+    after = ml.analyse(model, replace(BEST, precision=0.004), reuse=first).estimates["best"]
+    before = first.estimates["best"]
+    precise = before.pointwise_mcse <= 0.004
+    assert 0 < precise.sum() < model.n
+    assert after.pointwise_mcse.max() <= 0.004
+    assert_array_equal(after.pointwise[precise], before.pointwise[precise])
+    assert_true(after, truth)
+    at_once = ml.analyse(model, replace(BEST, precision=0.004)).estimates["best"]
+    assert_array_equal(at_once.pointwise, after.pointwise)
+
+
+def test_refining_gives_up_at_its_time_limit_and_keeps_its_answers():
+    model, truth = solved("masking-counts")
+    run = ml.analyse(model, replace(BEST, precision=1e-9, time_limit=1))
+    assert_true(run.estimates["best"], truth)
+    assert verdict(run).step.changes["time_limit"] > 1
+
+
+def test_the_next_step_after_a_psis_warning_is_the_best_method():
+    model, _ = solved("binomial-outlier")
+    judged = verdict(ml.analyse(model, ml.Settings(methods=["psis"])))
+    assert not judged.trusted
+    assert judged.step.options == "--methods best,psis"
+
+
+def test_an_exact_run_needs_no_next_step():
+    run = ml.analyse(simulated())
+    assert run.estimates["best"].source == ("exact",) * 30
+    assert verdict(run).trusted
+    assert verdict(run).step is None
+
+
+def test_gibbs_and_the_ladder_do_not_depend_on_the_workers():
+    model, settings = problems.logistic(25, 40, prior_scale=2), replace(BEST, draws=100, chains=3)
+    first, second = (ml.analyse(model, settings, workers=w).estimates["best"] for w in (1, 3))
+    assert "balanced" in first.source
+    assert_array_equal(first.pointwise, second.pointwise)

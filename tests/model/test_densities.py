@@ -1,0 +1,115 @@
+"""One definition of each model: Python against SciPy, and Stan against Python."""
+
+import numpy as np
+import pytest
+import stanli
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.special import expit, logsumexp
+
+import mixloo_core as ml
+from mixloo_core.engines.base import starting_point
+from mixloo_core.model import describe
+from mixloo_core.model.families import FAMILIES
+from mixloo_core.model.priors import PRIORS
+from mixloo_core.model.stan import stan_program
+from tests.problems import simulated
+
+SCIPY = {
+    "gaussian": lambda m, eta, q: stats.norm(eta, q["sigma"]),
+    "student-t": lambda m, eta, q: stats.t(q["nu"], eta, q["sigma"]),
+    "bernoulli": lambda m, eta, q: stats.bernoulli(expit(eta)),
+    "binomial": lambda m, eta, q: stats.binom(m.astype(int), expit(eta)),
+    "poisson": lambda m, eta, q: stats.poisson(np.exp(eta)),
+    "negative-binomial": lambda m, eta, q: stats.nbinom(
+        q["phi"], q["phi"] / (q["phi"] + np.exp(eta))
+    ),
+}
+VARIANTS = [{"family": family, "prior": prior} for family in FAMILIES for prior in PRIORS] + [
+    {"sigma": 2.0},
+    {"sigma": "empirical-bayes", "scale_by_sigma": True},
+    {"scale_by_sigma": True, "prior": "laplace"},
+    {"preset": "paper", "prior": "student-t", "prior_df": 7},
+    {"family": "student-t", "nu": 4, "intercept": False},
+    {"predictors": []},
+]
+
+
+def python_log_density(model, params, target):
+    log_lik = model.log_lik(params)
+    extra = logsumexp(target.mixture_weights(model.n) - log_lik) if target.kind == "mixture" else 0
+    return model.log_prior(params) + target.row_weights(model.n) @ log_lik + extra
+
+
+def log_jacobian(compiled, model, params):
+    """Of the map from Python's parameters to Stan's unconstrained ones, by finite differences."""
+
+    def free(name, place, step):
+        moved = params | {name: params[name] + step * (np.arange(len(params[name])) == place)}
+        return compiled.unconstrain(stan_program.to_stan(model, moved))
+
+    columns = [
+        (free(name, place, 1e-6) - free(name, place, -1e-6)) / 2e-6
+        for name in params
+        for place in range(len(params[name]))
+    ]
+    return np.linalg.slogdet(columns)[1]
+
+
+@pytest.mark.parametrize("spec", VARIANTS, ids=str)
+def test_stan_and_python_agree_on_the_log_density_of_every_target(spec):
+    model, rng = simulated(n=40, **spec), np.random.default_rng(0)
+    targets = [
+        ml.Target.posterior(),
+        ml.Target.mixture(),
+        ml.Target.mixture(rng.normal(size=model.n)),
+        ml.Target.tempered(0.6),
+        ml.Target.without([0, 7]),
+    ]
+    for target in targets:
+        data = stan_program.data(model, target)
+        compiled = stanli.Model(stan_code=stan_program.program(model), data=data)
+        params = starting_point(model, rng)
+        in_stan, _ = compiled.log_prob_grad(
+            compiled.unconstrain(stan_program.to_stan(model, params))
+        )
+        in_stan += log_jacobian(compiled, model, params)
+        assert in_stan == pytest.approx(python_log_density(model, params, target), abs=1e-6)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_family_agrees_with_scipy(family):
+    model, rng = simulated(family), np.random.default_rng(0)
+    params = starting_point(model, rng)
+    eta, y = model.eta(params["beta"]), model.design.y
+    law = SCIPY[family](model.trials, eta, params)
+    log_density = law.logpmf if model.family.discrete else law.logpdf
+    assert_allclose(model.log_lik(params), log_density(y))
+    mean, variance = model.family.moments(model.trials, eta, params)
+    assert_allclose(mean, law.mean())
+    if family != "student-t":
+        assert_allclose(variance, law.var())
+    # The simulated score has mean zero, and Fisher's information as its variance.
+    drawn = model.family.simulate(model.trials, np.tile(eta, (4000, 1)), params, rng)
+    up, down = (model.family.log_lik(drawn, model.trials, eta + h, params) for h in (1e-5, -1e-5))
+    score = (up - down) / 2e-5 / np.sqrt(model.family.information(model.trials, eta, params))
+    assert abs(score.mean()) < 4 / np.sqrt(score.size)
+    assert abs((score**2).mean() - 1) < 4 * (score**2).std() / np.sqrt(score.size)
+
+
+@pytest.mark.parametrize("prior", ["normal", "laplace", "student-t"])
+def test_the_default_prior_predicts_the_same_spread_whatever_p_is(prior):
+    for p in (5, 500):
+        model = simulated(p=p, prior=prior, sigma=1e-3)
+        spread = np.median(describe.prior_predictive(model, 400).std(axis=1))
+        assert 1.5 < spread / model.design.y.std() < 3
+
+
+@pytest.mark.parametrize(("prior", "scale"), [("normal", 5.0), ("laplace", np.sqrt(50 / 4))])
+def test_the_papers_preset_has_variance_100_over_p_on_every_coefficient(prior, scale):
+    model = simulated(p=3, prior=prior, preset="paper")
+    assert (model.prior.scale, model.intercept_sd, model.location) == (
+        pytest.approx(scale),
+        None,
+        0,
+    )

@@ -27,12 +27,16 @@ def honesty(estimates: Sequence[Estimate], case: Case) -> Line:
     allowed = np.sqrt(reported**2 + own)
     spread = np.std([e.elpd for e in estimates], ddof=1)
     total = np.sqrt(np.mean([e.mcse**2 for e in estimates]))
+    if not sound.any():
+        return {"flagged": "100%"}
     ratio = np.sqrt(np.mean(allowed[sound] ** 2) / np.mean(off[sound] ** 2))
     return {
+        "MSE, unflagged": f"{np.mean(off[sound] ** 2):.1e}",
         "within 2 errors": f"{np.mean((off <= 2 * allowed)[sound]):.1%}",
         "reported / real": f"{ratio:.2f}",
         "gross misses": str(((off > 0.25) & (off > 4 * reported) & sound).sum()),
         "flagged": f"{1 - sound.mean():.1%}",
+        "most flagged in a run": str((~sound).sum(axis=1).max()),
         "total's error / spread": f"{total / spread:.2f}",
     }
 

@@ -11,14 +11,26 @@ from typing import Any
 import numpy as np
 
 from benchmarks import problems
+from benchmarks.programs import PROGRAMS
 from benchmarks.truth import Truth, by_normalising_constants
-from mixloo_core import InputError, Model, ModelSpec, Settings, analyse, build_model, read_table
+from mixloo_core import (
+    InputError,
+    Model,
+    ModelSpec,
+    Settings,
+    analyse,
+    build_model,
+    build_stan_model,
+    read_table,
+)
+from mixloo_core.model.problem import Problem
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = Path(os.environ.get("MIXLOO_REFERENCE", ROOT.parent / "shared" / "reference"))
 CACHE = ROOT / "benchmarks" / ".cache"
 PUBLISHED = ("voice-laplace", "voice-horseshoe", "arrhythmia", "leukaemia", "roaches", "hills")
-NAMES = (*PUBLISHED, *problems.SMALL, "wide-sampled-sigma")
+PUBLISHED_PROGRAMS = ("cbpp-moved", "roaches-flats-moved", "centred")
+NAMES = (*PUBLISHED, *problems.SMALL, "wide-sampled-sigma", *PUBLISHED_PROGRAMS, *PROGRAMS)
 _ROW_ERROR = {"leukaemia": 1e-3, "roaches": 1e-5}
 _MEAN_SQUARED_ERROR = {"voice-laplace": 8e-6}
 
@@ -27,7 +39,7 @@ _MEAN_SQUARED_ERROR = {"voice-laplace": 8e-6}
 class Case:
     """A model and its truth."""
 
-    model: Model
+    model: Problem
     truth: Truth
     truth_mse: float = 0.0
     """The truth's own error, where that is known only as a mean over the rows."""
@@ -79,6 +91,14 @@ def load(name: str) -> Case:
         values = exact.estimates["exact"].pointwise
         model = problems.wide_sampled_sigma(prior="student-t", prior_df=1e8)
         return Case(model, Truth(values, np.zeros(model.n)))
+    if name in PROGRAMS:
+        program, values = PROGRAMS[name]()
+        return Case(program, Truth(values, np.zeros(program.n)))
+    if name in PUBLISHED_PROGRAMS:
+        entry = reference_entry(name)
+        source, data = ((REFERENCE / entry[part]).read_text() for part in ("data", "stan_data"))
+        truth = np.loadtxt(REFERENCE / entry["truth"], delimiter=",", skiprows=1).T
+        return Case(build_stan_model(source, data, name), Truth(*truth))
     model, file = reference_model(name), reference_entry(name)["truth"]
     if file is None:
         return Case(model, _cached(model, _long_run))

@@ -52,6 +52,11 @@ def softplus(x: Array) -> Array:
     return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
 
 
+def root_mean_square(x: Array) -> Array:
+    """The size of each column."""
+    return np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))
+
+
 def digest(*parts: object) -> str:
     """A hash of every byte of the parts: arrays by content, everything else by `repr`."""
     state = hashlib.sha256()

@@ -15,8 +15,9 @@ if len(runs) < 2:
     st.stop()
 comparison = comparing.compared(visit, runs)
 
-st.info(f"**{display.text(comparison.conclusion)}**", icon=":material/leaderboard:")
-display.table(comparison.table, "comparison")
+banner = st.warning if comparison.table["flagged"].any() else st.info
+banner(f"**{display.text(comparison.conclusion)}**", icon=":material/leaderboard:")
+display.table(comparison.shown, "comparison")
 if comparison.cautions:
     st.warning("\n".join(f"- {display.text(line)}" for line in comparison.cautions))
 display.figure(

@@ -40,7 +40,7 @@ display.figure(
     convergence.running_total(run),
     "running-total",
     "The sum over all rows: a curve that still drifts at the right needs more draws or "
-    "another method.",
+    "another method. That of a method with flagged rows is unreliable, and probably too high.",
 )
 
 st.header("Chains", anchor=False)

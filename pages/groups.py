@@ -41,7 +41,7 @@ else:
 
 old = visit.settings
 engine = old.engine if old.engine == "cmdstan" else "auto"
-settings = replace(old, methods=["best"], engine=engine, refit_rows=None, smc_rows=None)
+settings = replace(old.for_another_model(best_only=True), engine=engine)
 try:
     grouped = divide()
     expected = permitted(grouped, settings)

@@ -4,7 +4,6 @@ from functools import partial
 
 import streamlit as st
 
-from mixloo_core import Run
 from mixloo_core.analysis import check_tables
 from mixloo_core.plots import influence
 from pages.widgets import display, one_row, results, what_if
@@ -14,16 +13,16 @@ visit = enter()
 run, selected = results.open_results(visit)
 ranked = check_tables.influence_table(run)
 
-if isinstance(run, Run):
+if full := run.rowwise:
     lasso = st.toggle("Lasso rows, to refit without them under What if")
     display.row_figure(
         visit,
         run,
-        influence.influence_map(run, selected),
+        influence.influence_map(full, selected),
         "influence-map",
         f"{influence.MAP_READING} "
         f"{'Draw around some rows.' if lasso else 'Click a row to inspect it.'}",
-        lasso=partial(what_if.choose, visit, run) if lasso else None,
+        lasso=partial(what_if.choose, visit, full) if lasso else None,
     )
 else:
     reading = "The higher a point, the further the fit moves without its row."
@@ -33,7 +32,7 @@ else:
 st.header("Rows by influence", anchor=False)
 results.selectable_rows(visit, run, ranked, "influence", height=250)
 
-if isinstance(run, Run):
+if full:
     position = int(ranked.index[0]) if selected is None else selected
-    one_row.show(run, position, chosen=selected is not None)
-    what_if.show(visit, run, position)
+    one_row.show(full, position, chosen=selected is not None)
+    what_if.show(visit, full, position)

@@ -2,7 +2,6 @@
 
 import streamlit as st
 
-from mixloo_core import Run
 from mixloo_core.analysis import tables
 from mixloo_core.plots import observations
 from pages.widgets import display, prerequisites, results
@@ -11,7 +10,7 @@ from pages.widgets.shell import enter
 visit = enter()
 run, selected = results.open_results(visit)
 
-if visit.example and isinstance(run, Run) and visit.example.spec == run.model.spec:
+if visit.example and run.rowwise and visit.example.spec == run.rowwise.model.spec:
     st.info(f"**{visit.example.title}.** {visit.example.lesson}", icon=":material/lightbulb:")
 results.totals(run)
 

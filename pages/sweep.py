@@ -6,6 +6,7 @@ import streamlit as st
 
 from mixloo_core import InputError, sweep_prior_scale
 from mixloo_core.analysis.next_step import duration
+from mixloo_core.analysis.tables import with_caveats
 from mixloo_core.arrays import digest
 from mixloo_core.comparison.variants import sweep_scales
 from mixloo_core.plots import comparison
@@ -46,9 +47,9 @@ display.figure(
     comparison.sweep(job.result),
     "sweep",
     "Any scale whose grey bar reaches the highest point predicts about as well; a hollow point "
-    "has flagged rows.",
+    "has flagged rows, so it is unreliable and probably too high.",
 )
-display.table(job.result, "sweep", digits="%.3g")
+display.table(with_caveats(job.result, list(job.result["flagged"] == 0)), "sweep", digits="%.3g")
 best = float(f"{job.result['prior_scale'][job.result['elpd'].idxmax()]:.3g}")
 if st.button(f"Use the scale {best:g}"):
     change(visit, prior_scale=best)

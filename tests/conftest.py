@@ -6,6 +6,17 @@ import pytest
 from mixloo_core.cli import main
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="Also run the slow and the browser tests.")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--slow"):
+        slow = [i for i in items if i.get_closest_marker("slow") or "browser" in i.path.parts]
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if item not in slow]
+
+
 @pytest.fixture(autouse=True, scope="session")
 def scratch_workspace(tmp_path_factory):
     """No test may touch the user's own saved runs."""

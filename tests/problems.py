@@ -1,5 +1,6 @@
 """Data and models that several tests share."""
 
+import os
 import shlex
 
 import numpy as np
@@ -12,6 +13,12 @@ from benchmarks.cases import REFERENCE, ROOT, reference_entry
 from mixloo_core.teaching.examples import EXAMPLES as SHIPPED
 
 EXAMPLES = ROOT / "assets" / "examples"
+SEED = int(os.environ.get("MIXLOO_TEST_SEED", "0"))
+
+
+def settings(seed=0, **fields):
+    """Settings whose seed MIXLOO_TEST_SEED moves, to show that no test depends on its own."""
+    return ml.Settings(seed=seed + 1000 * SEED, **fields)
 
 
 def reference_case(name):
@@ -53,10 +60,10 @@ def assert_within_error(estimate, truth, truth_error=0.0, rows=slice(None)):
     assert np.median(errors[rows]) < 0.05, "error bars this wide would let anything pass"
 
 
-def example(name, **settings):
+def example(name, **fields):
     """A run of one of the shipped examples, by the best method."""
     model = ml.build_model(SHIPPED[name].load(), SHIPPED[name].spec)
-    return ml.analyse(model, ml.Settings(**{"methods": ["best"]} | settings))
+    return ml.analyse(model, settings(**{"methods": ["best"]} | fields))
 
 
 def exactly(frame, **spec):

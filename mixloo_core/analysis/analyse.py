@@ -2,8 +2,7 @@
 
 import time
 from contextlib import suppress
-from dataclasses import fields
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
@@ -11,22 +10,22 @@ from mixloo_core.analysis.forecast import forecast
 from mixloo_core.analysis.methods import chosen_methods
 from mixloo_core.analysis.result import Result, Run
 from mixloo_core.checks.held_out import predict, take_refit
-from mixloo_core.checks.influence import divergence
+from mixloo_core.checks.influence import DivergenceTally, divergence
 from mixloo_core.checks.leverage import is_exact, leverage
-from mixloo_core.checks.predictions import ROUGH_BELOW, Predictions
+from mixloo_core.checks.predictions import Predictions
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import SamplingError
-from mixloo_core.estimators.row_estimates import Assembled
+from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.execution.progress import Listener, ProgressTracker
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
-from mixloo_core.sampling.convergence import convergence
 from mixloo_core.sampling.sampler import Sampler
 from mixloo_core.sampling.settings import Settings
 from mixloo_core.threads import threads
 
 _ROUGH_REFITS = 3
+_DRAWS_WORTH_A_REFIT = 1000  # in a shorter run, rows are rough for want of draws
 _ESTIMATION_WORK = 0.1  # of one chain, for each method
 
 
@@ -56,10 +55,42 @@ def analyse(
     progress: Listener | None = None,
     reuse: Result | None = None,
 ) -> Result:
-    """Sample what the chosen methods need, and estimate every row with each.
+    """Sample what the chosen methods need, and estimate log p(y_i | y_-i) for every row.
 
-    The numbers do not depend on `workers`. Draws of `reuse` are taken over where they are the
-    very draws that would be sampled, and refining goes on from where it stopped.
+    Parameters
+    ----------
+    model
+        From `build_model`, `by_group`, `by_fold` or `build_stan_model`.
+    settings
+        The methods, and how much to sample. By default, `Settings()`.
+    workers
+        Processes to use; by default one for each core. The numbers do not depend on it.
+    progress
+        A function that is called with a `Progress` as the work goes on.
+    reuse
+        An earlier result. Its draws are taken over where they are the very draws that would be
+        sampled, and refining goes on from where it stopped.
+
+    Returns
+    -------
+    Result
+        The estimates by method, with the draws. For a regression's single rows it is a `Run`, which
+        adds leverage and predictions.
+
+    Raises
+    ------
+    InputError
+        The settings do not suit the model, or the run would not fit the memory.
+    SamplingError
+        A sampler or a worker process failed.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> best = ml.analyse(model).estimates["best"]
+    >>> round(best.elpd, 1), best.reliable
+    (-153.6, True)
     """
     settings = settings or Settings()
     methods = chosen_methods(model, settings)
@@ -90,37 +121,46 @@ def analyse(
         finish = tracker.stage("Checking convergence and predictions", _ESTIMATION_WORK)
         samples = list(sampler.samples.values())
         lead = estimates.get("best") or next(iter(estimates.values()))
-        result = Result(
+        tally = DivergenceTally(sampler.log_lik(samples[0].target)) if samples else None
+        convergence = {draws.target: sampler.convergence(draws) for draws in samples}
+        kept, regression = dict(sampler.samples), model.rowwise
+        finish(0.25)
+        checks = _row_checks(regression, sampler, estimates, tally, reuse) if regression else {}
+        kind: type[Result] = Run if checks else Result
+        result = kind(
             model=model,
             settings=settings,
             estimates=estimates,
-            samples=dict(sampler.samples),
-            convergence={draws.target: convergence(model, draws) for draws in samples},
-            divergence=divergence(model, samples, lead.pointwise),
+            samples=kept,
+            convergence=convergence,
+            divergence=divergence(model, tally, lead.pointwise),
             seconds=elapsed,
             method_seconds=seconds,
+            **checks,
         )
-        finish(0.5)
-        if isinstance(model, Model):
-            result = _with_predictions(result, model, sampler, reuse)
     finish(1.0)
     return result
 
 
-def _with_predictions(result: Result, model: Model, sampler: Sampler, reuse: Result | None) -> Run:
-    if isinstance(reuse, Run) and sampler.earlier and not reuse.predictions.rough.any():
-        predictions = reuse.predictions
+def _row_checks(
+    model: Model,
+    sampler: Sampler,
+    estimates: dict[str, Estimate],
+    tally: DivergenceTally | None,
+    reuse: Result | None,
+) -> dict[str, Any]:
+    """The fields that a `Run` adds to a `Result`."""
+    earlier = reuse.rowwise if reuse and sampler.earlier else None
+    if earlier and not earlier.predictions.rough.any():
+        predictions = earlier.predictions
     else:
-        best = result.estimates.get("best")
+        best = estimates.get("best")
         known = np.where(best.flagged, np.nan, best.pointwise) if best else np.full(model.n, np.nan)
-        predictions = predict(model, list(result.samples.values()), sampler.refits, known)
-        if best and result.settings.chains * result.settings.draws >= 40 * ROUGH_BELOW:
+        predictions = predict(model, list(sampler.samples.values()), sampler.refits, known, tally)
+        if best and sampler.settings.chains * sampler.settings.draws >= _DRAWS_WORTH_A_REFIT:
             _refit_rough_rows(model, predictions, sampler)
-    return Run(
-        **{field.name: getattr(result, field.name) for field in fields(Result)},
-        leverage=leverage(model, None if is_exact(model) else _any_draws(sampler)),
-        predictions=predictions,
-    )
+    draws = None if is_exact(model) else _any_draws(sampler)
+    return {"predictions": predictions, "leverage": leverage(model, draws)}
 
 
 def _refit_rough_rows(model: Model, predictions: Predictions, sampler: Sampler) -> None:
@@ -152,8 +192,7 @@ def _take_over(run: Result, sampler: Sampler) -> None:
     sampler.spare, earlier = run.samples, run.estimates.get("best")
     settings = sampler.settings
     wanted = "best" in [method.name for method in chosen_methods(sampler.model, settings)]
-    refining = settings.precision or settings.time_limit
-    if wanted and isinstance(earlier, Assembled) and (refining or not earlier.rounds):
+    if wanted and earlier and earlier.answers and (settings.refines or not earlier.rounds):
         sampler.earlier = earlier
         kept = (t for t in run.samples if t.focused or t.kind == "posterior")
         sampler.samples |= {target: run.samples[target] for target in kept}

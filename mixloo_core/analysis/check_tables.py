@@ -15,20 +15,45 @@ def _rows(run: Result) -> dict[str, object]:
 
 
 def influence_table(run: Result) -> pd.DataFrame:
-    """Rows ranked by how far they move the fit. The index is each row's position in the model."""
+    """Rank the rows by how far each moves the fit.
+
+    Parameters
+    ----------
+    run
+        From `analyse` or `analyse_log_lik`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One line for each row, with its KL divergence and its `kind`. A regression adds leverage,
+        residuals and the largest shift of a coefficient. The index is the row's position in the
+        model.
+
+    Raises
+    ------
+    Nothing, for any finished run.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> run = ml.analyse(model, ml.Settings(methods=["best"]))
+    >>> ml.influence_table(run)["label"].head(2).tolist()
+    ['Knock Hill', 'Bens of Jura']
+    """
     marks = {"influential": influence.influential(run.divergence)}
     columns: dict[str, object] = {"KL divergence": run.divergence}
-    if isinstance(run, Run):
-        found = run.predictions
+    if full := run.rowwise:
+        found = full.predictions
         marks["outlying"] = influence.outlying(found.tail)
-        marks["high leverage"] = influence.high_leverage(run.leverage)
+        marks["high leverage"] = influence.high_leverage(full.leverage)
         most = np.nan_to_num(np.abs(found.shift)).argmax(axis=1)
         columns |= {
             "largest shift": found.shift[np.arange(run.model.n), most],
-            "of coefficient": np.array(run.model.design.names)[most],
-            "LOO residual": run.loo_residuals,
+            "of coefficient": np.array(full.model.design.names)[most],
+            "LOO residual": full.loo_residuals,
             "tail probability": found.tail,
-            "leverage": run.leverage,
+            "leverage": full.leverage,
         }
     kinds = [", ".join(k for k in KINDS if k in marks and marks[k][i]) for i in range(run.model.n)]
     frame = pd.DataFrame(_rows(run) | {"kind": kinds} | columns)
@@ -36,7 +61,34 @@ def influence_table(run: Result) -> pd.DataFrame:
 
 
 def prediction_table(run: Run, level: float = 0.9) -> pd.DataFrame:
-    """Each row's leave-one-out prediction, on the scale of the modelled response."""
+    """Predict each row from the other rows, on the scale of the modelled response.
+
+    Parameters
+    ----------
+    run
+        A regression's run, from `analyse`.
+    level
+        The probability of the central interval, to the nearest percent.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The response, its prediction and interval, LOO-PIT and CRPS. `rough` marks the rows whose
+        prediction no sample supports well.
+
+    Raises
+    ------
+    Nothing, for any finished run.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> run = ml.analyse(model, ml.Settings(methods=["best"]))
+    >>> knock_hill = ml.prediction_table(run).iloc[17]
+    >>> bool(knock_hill["observed"] > knock_hill["upper"])
+    True
+    """
     found = run.predictions
     low, high = found.interval(level)
     return pd.DataFrame(
@@ -54,12 +106,62 @@ def prediction_table(run: Run, level: float = 0.9) -> pd.DataFrame:
 
 
 def prediction_scores(run: Run) -> dict[str, float]:
-    """RMSE, MAE, R², CRPS and coverage; for a binary response Brier score, AUC and accuracy."""
+    """Score the leave-one-out predictions.
+
+    Parameters
+    ----------
+    run
+        A regression's run, from `analyse`.
+
+    Returns
+    -------
+    dict
+        RMSE, MAE, R², CRPS and the coverage of 90% intervals. For a binary response: the Brier
+        score, AUC and accuracy.
+
+    Raises
+    ------
+    Nothing, for any finished run.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> run = ml.analyse(model, ml.Settings(methods=["best"]))
+    >>> round(ml.prediction_scores(run)["R²"], 1)
+    0.9
+    """
     return calibration.scores(run.model, run.predictions)
 
 
 def coefficient_table(run: Run, position: int | None = None) -> pd.DataFrame:
-    """Posterior means and sds on the modelled scale, and the means without one row."""
+    """List the coefficients' posterior means and sds, on the modelled scale.
+
+    Parameters
+    ----------
+    run
+        A regression's run, from `analyse`.
+    position
+        A row's position in the model, from 0. It adds the means without that row.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One line for each coefficient.
+
+    Raises
+    ------
+    IndexError
+        The model has no such position.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> run = ml.analyse(model, ml.Settings(methods=["best"]))
+    >>> ml.coefficient_table(run, 6)["coefficient"].tolist()
+    ['Intercept', 'dist', 'climb']
+    """
     model, found = run.model, run.predictions
     mean = (
         found.coefficient_mean + model.location * (np.arange(model.p) == 0) * model.design.intercept

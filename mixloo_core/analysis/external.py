@@ -1,6 +1,7 @@
 """Results from the log-likelihoods of a model that was fitted elsewhere."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,15 +9,17 @@ from numpy.typing import ArrayLike
 from mixloo_core.analysis.methods import estimate
 from mixloo_core.analysis.result import Result
 from mixloo_core.arrays import digest
-from mixloo_core.checks.influence import divergence
+from mixloo_core.best import evidence
+from mixloo_core.checks.influence import DivergenceTally, divergence
 from mixloo_core.data.log_lik import LogLikData, from_values
 from mixloo_core.engines.draws import Draws
-from mixloo_core.errors import InputError, unknown
+from mixloo_core.errors import InputError, counted, unknown
+from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.execution.workers import worker_count
 from mixloo_core.model.external import ExternalModel
 from mixloo_core.model.target import Target
-from mixloo_core.sampling.convergence import convergence
+from mixloo_core.sampling.convergence import Convergence, convergence
 from mixloo_core.sampling.settings import LIMITS, Settings
 from mixloo_core.threads import threads
 
@@ -24,9 +27,31 @@ METHODS_FOR = {"posterior": ("psis", "classical", "waic"), "mixture": ("mixture"
 
 
 def analyse_log_lik(log_lik: LogLikData | ArrayLike, *, draws_from: str) -> Result:
-    """From `read_log_lik`, or an array of shape (chains, draws, rows) or (draws, rows).
+    """Estimate every row from the log-likelihoods of a model that was fitted elsewhere.
 
-    `draws_from` is 'posterior', or 'mixture' for the paper's mixture with equal weights.
+    Parameters
+    ----------
+    log_lik
+        From `read_log_lik`, or an array of shape (chains, draws, rows) or (draws, rows).
+    draws_from
+        'posterior', or 'mixture' for the paper's mixture with equal weights.
+
+    Returns
+    -------
+    Result
+        With `psis`, `classical` and `waic` for posterior draws, and `mixture` for the others.
+
+    Raises
+    ------
+    InputError
+        The shape is wrong, a chain is too short, or a value is not finite.
+
+    Examples
+    --------
+    >>> values = np.random.default_rng(0).normal(-1, 0.1, (4, 500, 6))
+    >>> result = ml.analyse_log_lik(values, draws_from="posterior")
+    >>> round(result.estimates["psis"].elpd, 1)
+    -6.0
     """
     if draws_from not in METHODS_FOR:
         raise unknown("kind of draws", draws_from, METHODS_FOR)
@@ -52,6 +77,8 @@ def analyse_log_lik(log_lik: LogLikData | ArrayLike, *, draws_from: str) -> Resu
             began = time.perf_counter()
             estimates[method] = estimate(method, given)
             seconds[method] = time.perf_counter() - began
+        check, (lead, first) = convergence(model, draws), next(iter(estimates.items()))
+        estimates[lead] = _with_evidence(first, given, check)
         return Result(
             model=model,
             settings=Settings(methods=tuple(estimates), chains=given.chains, draws=given.draws),
@@ -59,6 +86,22 @@ def analyse_log_lik(log_lik: LogLikData | ArrayLike, *, draws_from: str) -> Resu
             samples={target: draws},
             seconds=time.perf_counter() - started,
             method_seconds=seconds,
-            convergence={target: convergence(model, draws)},
-            divergence=divergence(model, [draws], next(iter(estimates.values())).pointwise),
+            convergence={target: check},
+            divergence=divergence(model, DivergenceTally(given), first.pointwise),
         )
+
+
+def _with_evidence(estimate: Estimate, log_lik: LogLik, check: Convergence) -> Estimate:
+    """No better method can follow here, so the quoted one also flags what `best` would doubt."""
+    spread = np.concatenate([part for _, part in log_lik.mapped(lambda block: block.std(axis=1))])
+    lucky = evidence.in_bad_company(estimate.flagged, spread) & ~estimate.flagged
+    notes = []
+    if lucky.any():
+        notes.append(
+            f"That count includes {counted(int(lucky.sum()), 'row')} that passed the check, but "
+            "probably by luck, since so many similar rows failed it."
+        )
+    if tainted := evidence.unhealthy(check, log_lik.size):
+        notes = ["Every row is flagged, because the draws diverged or their chains did not mix."]
+    flagged = estimate.flagged | lucky | tainted
+    return replace(estimate, flagged=flagged, notes=tuple(notes))

@@ -8,7 +8,6 @@ from mixloo_core.engines.exact.engine import NO_CLOSED_FORM
 from mixloo_core.errors import InputError, lookup
 from mixloo_core.estimators.classical import classical
 from mixloo_core.estimators.estimate import Estimate
-from mixloo_core.estimators.exact import has_closed_form
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.estimators.mixture import mixture
 from mixloo_core.estimators.psis import psis
@@ -16,9 +15,7 @@ from mixloo_core.estimators.tempered import bronze, bronze_power, tempered
 from mixloo_core.estimators.waic import waic
 from mixloo_core.estimators.warp import MOST_DIMENSIONS
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
-from mixloo_core.model.unconstrained import dimensions
 from mixloo_core.sampling.sampler import Sampler
 from mixloo_core.sampling.settings import Settings
 
@@ -57,23 +54,23 @@ def _posterior(model: Problem, settings: Settings) -> Target:
 
 
 def _posterior_unless_exact(model: Problem, settings: Settings) -> Target | None:
-    return None if has_closed_form(model) else Target.posterior()
+    return None if model.conjugate else Target.posterior()
 
 
 def _unless_closed_form(model: Problem) -> str | None:
-    return None if has_closed_form(model) else NO_CLOSED_FORM
+    return None if model.conjugate else NO_CLOSED_FORM
 
 
-def _unless_regression(model: Problem) -> str | None:
-    return (
-        None if isinstance(model, Model) else "It needs the single rows of a built-in regression."
-    )
+def _unless_refittable(model: Problem) -> str | None:
+    return None if model.can_refit else "It needs the model, and not just its draws."
 
 
 def _unless_small_regression(model: Problem) -> str | None:
-    if isinstance(model, Model) and dimensions(model) > MOST_DIMENSIONS:
+    if not model.rowwise:
+        return "It needs the single rows of a built-in regression."
+    if model.rowwise.density.dimensions > MOST_DIMENSIONS:
         return f"Its moves serve up to {MOST_DIMENSIONS:,} unknowns."
-    return _unless_regression(model)
+    return None
 
 
 _FEW_DRAWS = "the weights rest on a few draws"
@@ -89,7 +86,7 @@ METHODS = {
             "no step reached a reliable estimate",
             target=_posterior_unless_exact,
             procedure=procedures.best,
-            extra_fits=lambda model, settings: 0 if has_closed_form(model) else 1,
+            extra_fits=lambda model, settings: 0 if model.conjugate else 1,
             default=True,
         ),
         Method(
@@ -119,7 +116,7 @@ METHODS = {
             _FEW_DRAWS,
             target=_posterior,
             procedure=procedures.integrated,
-            obstacle=_unless_regression,
+            obstacle=_unless_refittable,
         ),
         Method(
             "balanced",
@@ -222,7 +219,7 @@ def chosen_methods(model: Problem, settings: Settings) -> list[Method]:
         names.append("refit")
     if settings.smc_rows is not None:
         names.append("smc")
-    if settings.precision or settings.time_limit:
+    if settings.refines:
         names.append("best")
     for name in names:
         if obstacle := lookup("method", name, METHODS).obstacle(model):
@@ -231,6 +228,33 @@ def chosen_methods(model: Problem, settings: Settings) -> list[Method]:
 
 
 def estimate(method: str, log_lik: LogLik) -> Estimate:
-    """Apply one estimator to log-likelihoods. It refuses draws of the wrong target."""
+    """Apply one estimator to log-likelihoods.
+
+    Parameters
+    ----------
+    method
+        'mixture', 'psis', 'classical', 'bronze', 'tempered' or 'waic'.
+    log_lik
+        From `LogLik.from_draws` or `LogLik.from_array`.
+
+    Returns
+    -------
+    Estimate
+        Flagged by the method's own check alone.
+
+    Raises
+    ------
+    InputError
+        There is no such estimator, or the draws are not of the target that it needs.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> draws = ml.sample(model, ml.Target.posterior())
+    >>> psis = ml.estimate("psis", ml.LogLik.from_draws(model, draws))
+    >>> bool(psis.flagged[17])
+    True
+    """
     estimators = {m.name: m.estimator for m in METHODS.values() if m.estimator}
     return lookup("estimator", method, estimators)(log_lik)

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from mixloo_core.analysis.result import Result
-from mixloo_core.best.refine import PRECISION, TIME_LIMIT, short_of
+from mixloo_core.best import policy
+from mixloo_core.best.refine import short_of
 from mixloo_core.errors import counted
-from mixloo_core.estimators.row_estimates import Assembled
-from mixloo_core.model.external import ExternalModel
 from mixloo_core.model.spec import flag
 from mixloo_core.sampling.settings import LIMITS
 
@@ -46,7 +45,7 @@ def duration(seconds: float) -> str:
 def next_step(run: Result) -> Step | None:
     """Sound chains come first, then the best method, then precision."""
     settings, check = run.settings, run.lead_convergence
-    if isinstance(run.model, ExternalModel):
+    if not run.model.can_refit:
         return None
     if check and check.divergences and (settings.adapt_delta or 0) < CAREFUL_ACCEPTANCE:
         changes = {"adapt_delta": CAREFUL_ACCEPTANCE}
@@ -58,13 +57,13 @@ def next_step(run: Result) -> Step | None:
     if run.lead != "best" and run.estimates[run.lead].flagged.any():
         fit = max((draws.seconds for draws in run.samples.values()), default=1.0)
         return Step("Add the best method", {"methods": ("best", *run.estimates)}, 2.5 * fit)
-    return refine_step(run, settings.precision or PRECISION, TIME_LIMIT)
+    return refine_step(run, settings.precision or policy.TOLERANCE, policy.DEFAULT_TIME_LIMIT)
 
 
 def refine_step(run: Result, precision: float, seconds: float) -> Step | None:
     """Up to this many more seconds on `best`; None if it is that precise already."""
     best = run.estimates.get("best")
-    if not isinstance(best, Assembled) or not len(rows := short_of(best, precision)):
+    if not (best and best.answers) or not len(rows := short_of(best, precision)):
         return None
     shortfall = float(np.max(best.pointwise_mcse[rows] / precision)) ** 2 - 1
     cost = run.method_seconds["best"] * max(1.0, shortfall)

@@ -1,30 +1,27 @@
 """The methods that take more than one pass over one sample."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from mixloo_core.arrays import Array, digest, log_sum_exp
-from mixloo_core.best.ladder import Ladder
+from mixloo_core.best import policy, steps
+from mixloo_core.best.judge import judged
 from mixloo_core.best.refine import refined
+from mixloo_core.best.state import State
 from mixloo_core.engines.exact.engine import loo_log_density
 from mixloo_core.errors import InputError, counted, listing
 from mixloo_core.estimators import smc
 from mixloo_core.estimators.classical import classical
 from mixloo_core.estimators.estimate import Estimate
-from mixloo_core.estimators.exact import exact, has_closed_form
+from mixloo_core.estimators.exact import exact
 from mixloo_core.estimators.pooling import pool
 from mixloo_core.estimators.refit import refit
-from mixloo_core.estimators.row_estimates import LARGEST_ERROR, Assembled
 from mixloo_core.execution.workers import run_tasks
-from mixloo_core.model import conjugate
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
-from mixloo_core.model.unconstrained import to_points
 from mixloo_core.sampling.sampler import Sampler
 from mixloo_core.sampling.settings import Settings
 
@@ -38,13 +35,8 @@ def _lppd(sampler: Sampler) -> Array:
     return sampler.once("lppd", compute)
 
 
-def _integrated(sampler: Sampler) -> Ladder:
-    def compute() -> Ladder:
-        ladder = Ladder(sampler, np.arange(sampler.model.n))
-        ladder.lines()
-        return ladder
-
-    return sampler.once("integrated", compute)
+def _integrated(sampler: Sampler) -> State:
+    return sampler.once("integrated", lambda: steps.from_posterior(sampler))
 
 
 def closed_form(sampler: Sampler) -> Estimate:
@@ -53,40 +45,36 @@ def closed_form(sampler: Sampler) -> Estimate:
 
 
 def integrated(sampler: Sampler) -> Estimate:
-    """From the posterior's draws alone: the collapsed form, and the line form where needed."""
-    ladder = _integrated(sampler)
-    return ladder.answers.estimate(_lppd(sampler), ladder.notes)
+    """From the posterior's draws alone: the collapsed, local and line forms."""
+    state = _integrated(sampler)
+    return Estimate.of_rows(state.finished(), _lppd(sampler), state.notes)
 
 
 def balanced(sampler: Sampler) -> Estimate:
     """A mixture that a pilot estimate divides equally among the rows, pooled with the posterior."""
     model, posterior = sampler.model, Target.posterior()
-    if conjugate.applies(model):
-        pilot = loo_log_density(model)
+    if model.rowwise and model.conjugate:
+        pilot = loo_log_density(model.conjugate)
     else:
-        pilot = np.nan_to_num(_integrated(sampler).answers.pointwise, nan=-np.inf, neginf=-np.inf)
+        pilot = np.nan_to_num(_integrated(sampler).estimates.pointwise, nan=-np.inf, neginf=-np.inf)
     target = Target.mixture(pilot)
     sampler.draws(target, like=sampler.draws(posterior))
-    answers = pool(
-        sampler.log_lik(posterior), sampler.log_lik(target), np.arange(model.n), "balanced"
-    )
-    return replace(answers.estimate(_lppd(sampler)), source=None)
+    log_liks = sampler.log_lik(posterior), sampler.log_lik(target)
+    found = judged(pool(*log_liks, np.arange(model.n)), 2 * log_liks[0].size, "balanced")
+    return replace(Estimate.of_rows(found, _lppd(sampler)), source=None)
 
 
 def best(sampler: Sampler) -> Estimate:
-    """The closed form where there is one; else the ladder, and any refinement that is asked for."""
-    if has_closed_form(sampler.model):
+    """The closed form where there is one; else its steps, and any refinement that is asked for."""
+    if sampler.model.conjugate:
         found = closed_form(sampler)
         return replace(found, source=("exact",) * sampler.model.n)
-    return refined(sampler, sampler.earlier or _climbed(sampler))
+    return refined(sampler, sampler.earlier or _all_steps(sampler))
 
 
-def _climbed(sampler: Sampler) -> Assembled:
-    ladder = copy(_integrated(sampler))
-    ladder.notes = list(ladder.notes)
-    ladder.mixture()
-    ladder.refits()
-    return ladder.answers.estimate(_lppd(sampler), ladder.notes)
+def _all_steps(sampler: Sampler) -> Estimate:
+    state = _integrated(sampler).copy()
+    return Estimate.of_rows(steps.with_more_samples(state), _lppd(sampler), state.notes)
 
 
 def refit_positions(model: Problem, settings: Settings) -> list[int]:
@@ -104,17 +92,18 @@ def _positions(model: Problem, rows: Sequence[int] | None, done: str) -> list[in
 
 def refitted(sampler: Sampler) -> Estimate:
     """Brute force, for the chosen rows."""
-    return refit(sampler.refit(refit_positions(sampler.model, sampler.settings)), _lppd(sampler))
+    fits = sampler.refit(refit_positions(sampler.model, sampler.settings))
+    return refit(fits, _lppd(sampler), policy.DIVERGENT_SHARE)
 
 
 def sequential(sampler: Sampler) -> Estimate:
     """Adaptive SMC for the chosen rows. `source` tells which of them needed more than one step."""
-    model, settings, posterior = sampler.model, sampler.settings, Target.posterior()
-    assert isinstance(model, Model)
+    model, settings, posterior = sampler.model.rowwise, sampler.settings, Target.posterior()
+    assert model
     chosen = np.isin(np.arange(model.n), _positions(model, settings.smc_rows, "estimated"))
     log_lik = sampler.log_lik(posterior)
     hard = np.concatenate([part for _, part in log_lik.mapped(smc.needs_smc)]) & chosen
-    plain, points = classical(log_lik), to_points(model, sampler.draws(posterior).flat())
+    plain, points = classical(log_lik), model.density.points(sampler.draws(posterior).flat())
     pointwise, errors = np.where(chosen, [plain.pointwise, plain.pointwise_mcse], np.nan)
     flagged, rows = np.zeros(model.n, bool), np.flatnonzero(hard).tolist()
     seeds = [int(digest(int(settings.seed), "smc", row)[:16], 16) for row in rows]
@@ -124,7 +113,7 @@ def sequential(sampler: Sampler) -> Estimate:
     report = sampler.tracker.stage(f"SMC for {counted(len(rows), 'row')}", len(rows) / 2)
     for row, found in zip(rows, run_tasks(tasks, sampler.workers, report), strict=True):
         pointwise[row], errors[row] = found.value, found.error
-        flagged[row] = not (found.mixed and found.error < LARGEST_ERROR)
+        flagged[row] = not (found.mixed and found.error < policy.LARGEST_ERROR)
     return Estimate(
         pointwise=pointwise,
         pointwise_mcse=errors,

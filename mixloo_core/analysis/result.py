@@ -80,6 +80,11 @@ class Result:
         return pointwise * np.nan if np.isnan(pointwise).any() else mixture_shares(pointwise)
 
     @property
+    def rowwise(self) -> "Run | None":
+        """This result, if it has leverages and predictions for single rows."""
+        return None
+
+    @property
     def warnings(self) -> list[str]:
         """Convergence problems, in plain words."""
         return [problem for check in self.convergence.values() for problem in check.problems]
@@ -92,6 +97,10 @@ class Run(Result):
     model: Model
     leverage: Array
     predictions: Predictions
+
+    @property
+    def rowwise(self) -> "Run":
+        return self
 
     @property
     def loo_residuals(self) -> Array:

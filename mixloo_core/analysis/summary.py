@@ -9,7 +9,7 @@ from mixloo_core.analysis.result import Result, Run
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.arrays import Array
 from mixloo_core.checks.calibration import scores
-from mixloo_core.estimators.estimate import Estimate
+from mixloo_core.estimators.estimate import UNRELIABLE, Estimate
 
 _SCORES = {
     **{name: name.lower() for name in ("RMSE", "MAE", "CRPS", "AUC", "accuracy")},
@@ -37,11 +37,15 @@ def estimate_json(estimate: Estimate) -> dict[str, Any]:
         "pointwise": json_numbers(estimate.pointwise),
         "pointwise_mcse": json_numbers(estimate.pointwise_mcse),
         "flagged": estimate.flagged.tolist(),
+        "reliable": estimate.reliable,
+        "caveat": None if estimate.reliable else UNRELIABLE,
     }
     if estimate.pareto_k is not None:
         result["pareto_k"] = json_numbers(estimate.pareto_k)
     if estimate.source is not None:
         result["source"] = list(estimate.source)
+    if estimate.answers:
+        result["doubt"] = [doubt or None for doubt in estimate.answers.doubt]
     return result
 
 
@@ -81,7 +85,7 @@ def run_json(run: Result) -> dict[str, Any]:
         },
         "notes": list(model.notes),
         "warnings": run.warnings,
-    } | (_regression_json(run) if isinstance(run, Run) else {})
+    } | (_regression_json(run.rowwise) if run.rowwise else {})
 
 
 def _regression_json(run: Run) -> dict[str, Any]:

@@ -1,12 +1,16 @@
 """A run as data frames, and data frames as files."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.analysis.result import Result, Run
+from mixloo_core.analysis.result import Result
 from mixloo_core.data.table import Table
-from mixloo_core.estimators.estimate import Estimate
+from mixloo_core.estimators.estimate import UNRELIABLE, Estimate
+
+CAVEAT = "this elpd is"
 
 
 def columns_table(table: Table) -> pd.DataFrame:
@@ -49,8 +53,8 @@ def rows_table(run: Result, *, with_data: bool = False) -> pd.DataFrame:
     columns["flagged by"] = [", ".join(titles[row]) for row in flags]
     if (k := pareto_k(run)) is not None:
         columns["Pareto k"] = k
-    if isinstance(run, Run):
-        columns |= {"leverage": run.leverage, "LOO residual": run.loo_residuals}
+    if full := run.rowwise:
+        columns |= {"leverage": full.leverage, "LOO residual": full.loo_residuals}
     columns |= {
         "p_loo": lead.lppd - lead.pointwise,
         "mixture share": run.mixture_shares,
@@ -81,9 +85,21 @@ def row_table(run: Result, position: int) -> pd.DataFrame:
     )
 
 
+def with_caveats(
+    frame: pd.DataFrame, reliable: Sequence[bool], total: str = "elpd"
+) -> pd.DataFrame:
+    """With a warning beside each total that is over flagged rows, if there is any."""
+    if all(reliable):
+        return frame
+    frame = frame.copy()
+    caveats = ["" if sound else UNRELIABLE for sound in reliable]
+    frame.insert(frame.columns.get_loc(total) + 1, CAVEAT, caveats)
+    return frame
+
+
 def totals_table(run: Result) -> pd.DataFrame:
     """One line for each method, with its error where the run knows the truth."""
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {
             "method": METHODS[name].title,
             "elpd": e.elpd,
@@ -96,6 +112,7 @@ def totals_table(run: Result) -> pd.DataFrame:
         | _errors(run, name, e)
         for name, e in run.estimates.items()
     )
+    return with_caveats(frame, [e.reliable for e in run.estimates.values()])
 
 
 def _errors(run: Result, name: str, estimate: Estimate) -> dict[str, float]:

@@ -14,7 +14,6 @@ from mixloo_core.checks.running import (
     running_recomputed,
 )
 from mixloo_core.estimators.loglik import LogLik
-from mixloo_core.estimators.row_estimates import Assembled
 from mixloo_core.model.target import Target
 
 Positions = tuple[int, ...] | None
@@ -35,7 +34,7 @@ def _compute(run: Result, positions: Positions) -> dict[str, Running]:
     result = {}
     for method in (METHODS[name] for name in run.estimates):
         estimate, target = run.estimates[method.name], method.target(run.model, run.settings)
-        if isinstance(estimate, Assembled):
+        if estimate.answers:
             result[method.name] = running_answers(
                 estimate.answers, run.settings.chains * run.settings.draws, rows
             )

@@ -7,10 +7,17 @@ import numpy as np
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.next_step import Step, next_step
 from mixloo_core.analysis.result import Result
+from mixloo_core.best.policy import LARGEST_ERROR, MANY_FAILURES
 from mixloo_core.checks.shares import DOMINANT_SHARE
 from mixloo_core.errors import counted, listing
-from mixloo_core.estimators.row_estimates import LARGEST_ERROR, Assembled
-from mixloo_core.model.external import ExternalModel
+from mixloo_core.estimators.row_estimates import Doubt
+
+_EVIDENCE = {
+    Doubt.STRUCTURE: "the row has a parameter nearly to itself, which could not be integrated out",
+    Doubt.COMPANY: "the same method failed on many similar rows, so its pass here may be luck",
+    Doubt.SAMPLING: "the draws behind the estimate diverged, or their chains did not mix",
+    Doubt.AUDIT: "an independent method contradicted this kind of estimate",
+}
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,7 @@ def verdict(run: Result) -> Verdict:
             "for the other rows."
         )
     remarks += [problem for problem in run.warnings if problem not in problems]
-    if isinstance(estimate, Assembled) and not estimate.flagged.any():
+    if estimate.reliable:
         remarks += estimate.notes
     return Verdict(not reasons, headline, tuple(reasons), tuple(remarks), next_step(run))
 
@@ -65,25 +72,32 @@ def _doubts(run: Result) -> list[str]:
     estimate = run.estimates[run.lead]
     if not estimate.flagged.any():
         return []
-    if not isinstance(estimate, Assembled):
-        lines = [_flags(run, run.lead)]
-        if isinstance(run.model, ExternalModel) and run.lead == "psis":
+    total = (
+        "The total elpd is therefore unreliable, and probably too high: a flagged row usually "
+        "looks better predicted than it is."
+    )
+    if not (rows := estimate.answers):
+        lines = [total, _flags(run, run.lead), *estimate.notes]
+        if not run.model.can_refit and run.lead == "psis":
             lines.append(
                 "These draws alone cannot do better. Sample the mixture as well, or let MixLOO "
                 "sample your Stan program."
             )
+        elif run.model.can_refit and estimate.flagged.sum() >= MANY_FAILURES:
+            lines.append("Where a method fails on several rows, others may have passed by luck.")
         return lines
     causes = {
         "no step gave a number": ~np.isfinite(estimate.pointwise),
-        "the fit without the row lies far beyond all draws": estimate.answers.remote,
+        **{cause: rows.doubt == doubt for doubt, cause in _EVIDENCE.items()},
+        "the fit without the row lies far beyond all draws": rows.remote,
         f"the Monte Carlo error is above {LARGEST_ERROR}": estimate.pointwise_mcse > LARGEST_ERROR,
         "the estimate rests on a few draws, so it may be too optimistic": estimate.flagged,
     }
-    lines, unexplained = [], estimate.flagged.copy()
+    lines, unexplained = [total], estimate.flagged.copy()
     for cause, applies in causes.items():
-        if len(rows := np.flatnonzero(applies & unexplained)):
-            names = listing(run.model.design.name_rows(rows))
-            lines.append(f"Row{'s' * (len(rows) > 1)} {names}: {cause}.")
+        if len(some := np.flatnonzero(applies & unexplained)):
+            names = listing(run.model.design.name_rows(some))
+            lines.append(f"Row{'s' * (len(some) > 1)} {names}: {cause}.")
         unexplained &= ~applies
     return [
         *lines,

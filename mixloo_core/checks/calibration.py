@@ -6,7 +6,6 @@ import numpy as np
 
 from mixloo_core.arrays import Array
 from mixloo_core.checks.predictions import Predictions
-from mixloo_core.model.families.binomial import Logistic
 from mixloo_core.model.regression import Model
 
 PIT_GRID = np.arange(1, 50) / 50
@@ -14,7 +13,7 @@ PIT_GRID = np.arange(1, 50) / 50
 
 def is_binary(model: Model) -> bool:
     """Whether each response is one yes or no."""
-    return isinstance(model.family, Logistic) and bool((model.trials == 1).all())
+    return model.family.bounded and bool((model.trials == 1).all())
 
 
 def loo_pit(predictions: Predictions, seed: int) -> Array:

@@ -7,14 +7,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params, blocks, normalise
-from mixloo_core.best.direction import Compass
+from mixloo_core.best.policy import FEWEST_LINES, LINE_DIMENSIONS, TYPICAL_LINE_NODES
+from mixloo_core.best.regression_lines import RegressionLines
+from mixloo_core.checks.influence import DivergenceTally
 from mixloo_core.checks.predictions import Particles, Predictions
 from mixloo_core.engines.draws import Draws
 from mixloo_core.engines.exact.engine import solve
 from mixloo_core.estimators.importance import effective_draws, posterior_log_weights
-from mixloo_core.estimators.line import LINE_DIMENSIONS, expected_nodes, line_draws
-from mixloo_core.estimators.loglik import LogLik, linear_predictors
-from mixloo_core.model import conjugate
+from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
 from mixloo_core.threads import mapped
@@ -26,16 +26,21 @@ _LINE_DRAWS = (100, 800)
 
 @np.errstate(all="ignore")
 def predict(
-    model: Model, samples: Sequence[Draws], refits: Sequence[Draws], pointwise: Array
+    model: Model,
+    samples: Sequence[Draws],
+    refits: Sequence[Draws],
+    pointwise: Array,
+    tally: DivergenceTally | None = None,
 ) -> Predictions:
     """The posterior's sample must come first, if there is one.
 
-    `pointwise` holds trusted leave-one-out values, or NaN. Weights that fail to reproduce such a
-    value have missed part of the row's posterior, however many draws they seem to spread over.
+    `tally` is for the first sample, and is filled on the way. `pointwise` holds trusted
+    leave-one-out values, or NaN. Weights that fail to reproduce such a value have missed part of
+    the row's posterior, however many draws they seem to spread over.
     """
-    if conjugate.applies(model):
+    if model.is_conjugate:
         return _closed_form(model)
-    sources = [_Weighted(model, draws) for draws in samples]
+    sources = [_Weighted(model, samples[0], tally), *(_Weighted(model, d) for d in samples[1:])]
     result = Predictions.blank(model.n, *sources[0].coefficient_moments())
     enough = _ENOUGH * sources[0].log_lik.size
 
@@ -88,12 +93,12 @@ def _record(
 class _Weighted:
     """One sample. With many coefficients it is used in its collapsed form, where it has one."""
 
-    def __init__(self, model: Model, draws: Draws) -> None:
+    def __init__(self, model: Model, draws: Draws, tally: DivergenceTally | None = None) -> None:
         self.model, self.draws, self.params = model, draws, draws.flat()
         self.collapsed = draws.collapsed if model.p > LINE_DIMENSIONS else None
-        self.log_lik = (
-            LogLik.collapsed(draws) if self.collapsed else LogLik.from_draws(model, draws)
-        )
+        self.plain = tally.log_lik if tally else LogLik.from_draws(model, draws)
+        self.log_lik = LogLik.collapsed(draws) if self.collapsed else self.plain
+        self.tally = None if self.collapsed else tally
 
     @cached_property
     def log_weights(self) -> Array:
@@ -102,7 +107,7 @@ class _Weighted:
     @cached_property
     def plain_weights(self) -> Array:
         """Those that turn the coefficients' own draws into the posterior's."""
-        return normalise(posterior_log_weights(LogLik.from_draws(self.model, self.draws)))[0]
+        return normalise(posterior_log_weights(self.plain))[0]
 
     def coefficient_moments(self) -> tuple[Array, Array]:
         beta, (mean, sd) = self.params["beta"], np.empty((2, self.model.p))
@@ -113,12 +118,14 @@ class _Weighted:
 
     def weights(self, rows: Index) -> tuple[Array, Array]:
         """Leave-one-out weights, and the estimates that they imply."""
-        weights, log_sums = normalise(self.log_weights - self.log_lik.fetch(rows))
+        weights, log_sums = normalise(self.log_weights - (block := self.log_lik.fetch(rows)))
+        if self.tally:
+            self.tally.add(rows, block, weights, log_sums)
         return weights, normalise(self.log_weights)[1] - log_sums
 
     def particles(self, rows: Index, weights: Array, effective: Array, centre: Array) -> Particles:
         model, beta = self.model, self.params["beta"]
-        eta, params = linear_predictors(model, beta, rows).T, _family_params(model, self.params)
+        eta, params = model.eta_by_row(beta, rows), _family_params(model, self.params)
         if not self.collapsed:
             return Particles(
                 weights, eta, params, weights.astype(beta.dtype) @ beta - centre, effective
@@ -140,18 +147,19 @@ def _along_lines(
     """For the rows that are covered worst, as far as a fixed budget reaches."""
     nodes = _LINE_TERMS / (model.n + model.p)
     rows = np.argsort(result.effective)[: (result.effective < enough).sum()]
-    rows, size = rows[: max(3, int(nodes / (15 * _LINE_DRAWS[0])))], len(draws["beta"])
+    rows, size = (
+        rows[: max(FEWEST_LINES, int(nodes / (TYPICAL_LINE_NODES * _LINE_DRAWS[0])))],
+        len(draws["beta"]),
+    )
 
     def move(row: int) -> None:
         with suppress(np.linalg.LinAlgError):
-            line = compass.line(row)
-            if not np.isfinite(line.distance + line.width):
+            line = lines.through(row)
+            if not np.isfinite(line.reach.distance + line.reach.width):
                 return
-            count = min(size, int(np.clip(nodes / len(rows) / expected_nodes(line), *_LINE_DRAWS)))
-            some = {
-                name: values[np.arange(count) * size // count] for name, values in draws.items()
-            }
-            log_lik, moved = line_draws(model, some, line, np.random.default_rng(row))
+            count = min(size, int(np.clip(nodes / len(rows) / line.reach.nodes, *_LINE_DRAWS)))
+            kept = np.arange(count) * size // count
+            log_lik, moved = lines.moved(line, kept, np.random.default_rng(row))
             weights, log_sum = normalise(-log_lik[None])
             effective = _effective(weights, np.log(count) - log_sum - pointwise[row])
             if effective[0] > result.effective[row]:
@@ -159,7 +167,7 @@ def _along_lines(
 
     if len(rows):
         with suppress(np.linalg.LinAlgError):
-            compass = Compass(model, draws)
+            lines = RegressionLines(model, draws)
             list(mapped(move, rows.tolist()))
 
 

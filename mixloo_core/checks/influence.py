@@ -1,41 +1,55 @@
 """How far each row moves the fit, and why."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from mixloo_core.arrays import Array, Mask, blocks, normalise
-from mixloo_core.engines.draws import Draws
+from mixloo_core.arrays import Array, Index, Mask, blocks, normalise
 from mixloo_core.engines.exact.engine import solve
 from mixloo_core.estimators.importance import effective_draws, posterior_log_weights
 from mixloo_core.estimators.loglik import LogLik
-from mixloo_core.model import conjugate
 from mixloo_core.model.positive import normal_log_density
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
+from mixloo_core.threads import mapped
 
 NOTABLE_DIVERGENCE = 0.125
 """What a shift of half a posterior sd amounts to."""
 
 
-def divergence(model: Problem, samples: Sequence[Draws], pointwise: Array) -> Array:
-    """KL(posterior ‖ posterior without row i), which is E[log p(y_i | θ) | y] − log μ_i."""
-    if conjugate.applies(model):
+class DivergenceTally:
+    """KL(posterior ‖ posterior without row i), which is E[log p(y_i | θ) | y] − log μ_i.
+
+    Predictions reweight the same sample, so they hand over each block of rows as they go.
+    """
+
+    def __init__(self, log_lik: LogLik) -> None:
+        self.log_lik, self._log_weights = log_lik, posterior_log_weights(log_lik)
+        self._shared, self._log_total = normalise(self._log_weights)
+        self._expected, self._own = np.full((2, log_lik.n), np.nan)
+
+    def add(self, rows: Index, block: Array, weights: Array, log_sums: Array) -> None:
+        """Take in these rows' log-likelihoods, and their normalised leave-one-out weights."""
+        self._expected[rows] = block @ self._shared
+        even = effective_draws(weights) > self.log_lik.size / 2
+        self._own[rows] = np.where(even, self._log_total - log_sums, np.nan)
+
+    def result(self, pointwise: Array) -> Array:
+        """Where the sample's own weights serve, their noise cancels that of the expectation."""
+        unseen = np.flatnonzero(np.isnan(self._expected))
+
+        def visit(part: slice) -> None:
+            block = self.log_lik.fetch(unseen[part])
+            self.add(unseen[part], block, *normalise(self._log_weights - block))
+
+        list(mapped(visit, blocks(len(unseen), self.log_lik.size)))
+        return np.maximum(self._expected - np.where(np.isnan(self._own), pointwise, self._own), 0)
+
+
+def divergence(problem: Problem, tally: DivergenceTally | None, pointwise: Array) -> Array:
+    """Each row's KL divergence: by the closed form, or else from a sample's tally."""
+    if (model := problem.rowwise) and model.conjugate:
         return _expected_log_lik(model) - pointwise
-    if not samples:
-        return np.full(model.n, np.nan)
-    log_lik = LogLik.from_draws(model, samples[0])
-    log_weights = posterior_log_weights(log_lik)
-    shared, log_total = normalise(log_weights)
-
-    def parts(block: Array) -> Array:
-        weights, log_sums = normalise(log_weights - block)
-        return np.stack([block @ shared, log_total - log_sums, effective_draws(weights)])
-
-    expected, own, spread = np.hstack([part for _, part in log_lik.mapped(parts)])
-    # Where the sample's own weights serve, the noise of the two terms cancels.
-    return np.maximum(expected - np.where(spread > log_lik.size / 2, own, pointwise), 0)
+    return tally.result(pointwise) if tally else np.full(problem.n, np.nan)
 
 
 def _expected_log_lik(model: Model) -> Array:

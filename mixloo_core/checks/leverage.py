@@ -4,7 +4,6 @@ import numpy as np
 
 from mixloo_core.arrays import Array, blocks
 from mixloo_core.engines.draws import Draws
-from mixloo_core.model import conjugate
 from mixloo_core.model.approximation import approximate
 from mixloo_core.model.regression import Model
 
@@ -14,7 +13,7 @@ CRITICAL_LEVERAGE = 0.5
 
 def is_exact(model: Model) -> bool:
     """Whether `leverage` is the paper's hat matrix itself, and no approximation to it."""
-    return conjugate.applies(model) and (not model.sampled or model.spec.scale_by_sigma)
+    return model.is_conjugate and (not model.sampled or model.spec.scale_by_sigma)
 
 
 def leverage(model: Model, draws: Draws | None) -> Array:

@@ -14,9 +14,10 @@ from rich.table import Table
 
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
-from mixloo_core.analysis.tables import rows_table, totals_table
+from mixloo_core.analysis.tables import CAVEAT, rows_table, totals_table
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.comparison.compare import Comparison
+from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.execution.progress import Listener, Progress
 
 _SURPRISING_ROWS = 5
@@ -67,7 +68,8 @@ def _cell(value: object) -> str:
 def _table(frame: pd.DataFrame) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name in frame.columns:
-        table.add_column(name, justify="right" if frame[name].dtype.kind in "fi" else "left")
+        numbers = frame[name].dtype.kind in "fi" or name == "elpd"
+        table.add_column(name, justify="right" if numbers else "left", no_wrap=name == "elpd")
     for row in frame.itertuples(index=False):
         table.add_row(*map(_cell, row))
     return table
@@ -83,7 +85,13 @@ def print_run(run: Result) -> None:
     if step := judged.step:
         lead_in = "If you need more digits" if judged.trusted else "Next"
         console.print(f"{lead_in}: {step.options} ({step.action.lower()}).")
-    console.print(_table(totals_table(run).drop(columns="largest error", errors="ignore")))
+    totals = totals_table(run)
+    if CAVEAT in totals:  # a column of words would not fit a terminal
+        marks = np.where(totals[CAVEAT] == "", "  ", " *")
+        totals["elpd"] = totals["elpd"].map(_cell) + marks
+    console.print(_table(totals.drop(columns=["largest error", CAVEAT], errors="ignore")))
+    if CAVEAT in totals:
+        console.print(f"* This total includes flagged rows, so it is {UNRELIABLE}.\n")
     lead = METHODS[run.lead].title
     rows = rows_table(run).iloc[np.argsort(run.estimates[run.lead].pointwise)[:_SURPRISING_ROWS]]
     shown = ["row", "label", lead, f"{lead} MCSE", "source", "Pareto k", "leverage", "LOO residual"]
@@ -101,7 +109,7 @@ def print_table(title: str, frame: pd.DataFrame) -> None:
 
 def print_comparison(comparison: Comparison) -> None:
     """The conclusion, the table, the cautions, and the rows behind the nearest difference."""
-    print_table(comparison.conclusion, comparison.table.drop(columns="method"))
+    print_table(comparison.conclusion, comparison.shown.drop(columns="method"))
     for line in comparison.cautions:
         _console().print(f"- {line}")
     second = comparison.table["model"][1]

@@ -1,7 +1,6 @@
 """`mixloo compare` and `mixloo report`: what can be done with saved runs."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -44,7 +43,7 @@ def compare(runs: tuple[str, ...], refit_common: bool, same_order: bool, as_json
         for name in (name for name, rows in error.extra.items() if rows):
             model = without_rows(results[name].model, error.extra[name])
             printing.print_notes([f"Refitting {name} on the {model.n:,} common rows."])
-            settings = replace(results[name].settings, refit_rows=None, smc_rows=None)
+            settings = results[name].settings.for_another_model()
             with printing.progress_bar() as listener:
                 results[name] = analyse(model, settings, progress=listener)
         comparison = comparing.compare(results, same_order=same_order)

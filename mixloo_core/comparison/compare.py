@@ -10,11 +10,13 @@ from scipy.special import ndtr
 
 from mixloo_core.analysis.result import Result
 from mixloo_core.analysis.summary import json_number, json_numbers
+from mixloo_core.analysis.tables import with_caveats
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.arrays import Array
 from mixloo_core.comparison.identity import align
 from mixloo_core.comparison.weights import pseudo_bma_plus, stacking
 from mixloo_core.errors import InputError, counted, listing
+from mixloo_core.estimators.estimate import UNRELIABLE
 
 FEW_ROWS = 100
 SMALL_DIFFERENCE = 4.0
@@ -36,11 +38,23 @@ class Comparison:
         """In one sentence."""
         best, second = self.table.iloc[0], self.table.iloc[1]
         gap = f"{-second['elpd_diff']:,.1f} (SE {second['se_diff']:,.1f})"
+        if doubted := self.table["model"][self.table["flagged"] > 0].tolist():
+            if best["flagged"] or second["flagged"]:
+                return (
+                    f"This comparison cannot be trusted: the elpd of {listing(doubted)} is "
+                    f"{UNRELIABLE}. As it stands, {best['model']} leads {second['model']} by {gap}."
+                )
+            gap += f". The elpd of {listing(doubted)} is {UNRELIABLE}"
         if -second["elpd_diff"] < max(SMALL_DIFFERENCE, 2 * second["se_diff"]):
             return (
                 f"The data do not clearly separate {best['model']} from {second['model']}: {gap}."
             )
         return f"{best['model']} predicts best: it leads {second['model']} by {gap}."
+
+    @property
+    def shown(self) -> pd.DataFrame:
+        """`table` for people, with a warning beside each total that is over flagged rows."""
+        return with_caveats(self.table.drop(columns="flagged"), list(self.table["flagged"] == 0))
 
     def drivers(self, model: str, count: int = 10) -> pd.Series:
         """The rows that add most to a model's difference, either way."""
@@ -62,9 +76,36 @@ class Comparison:
 
 
 def compare(runs: Mapping[str, Result], *, same_order: bool = False) -> Comparison:
-    """Compare named results by their lead methods. Raises `RowsDiffer` if their rows do.
+    """Compare models by the elpd of their lead methods.
 
-    `same_order` vouches for the order of rows that have neither ids nor known responses.
+    Parameters
+    ----------
+    runs
+        Two or more results, by the names that they should go by.
+    same_order
+        Vouches for the order of rows that have neither ids nor known responses.
+
+    Returns
+    -------
+    Comparison
+        The differences from the best model with their errors, weights, and cautions. A model with
+        `flagged` rows has an unreliable elpd, which the conclusion says.
+
+    Raises
+    ------
+    RowsDiffer
+        The models were fitted to different rows.
+    InputError
+        They predict different responses, or their rows cannot be matched.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> run = ml.analyse(model, ml.Settings(methods=["best"]))
+    >>> short = ml.analyse(ml.build_model(table, ml.ModelSpec(formula="time ~ dist")))
+    >>> ml.compare({"both": run, "distance": short}).table["model"].tolist()
+    ['both', 'distance']
     """
     if len(runs) < 2:
         raise InputError("A comparison needs at least two runs.")
@@ -90,12 +131,18 @@ def compare(runs: Mapping[str, Result], *, same_order: bool = False) -> Comparis
             "pseudo_bma": pseudo_bma_plus(pointwise),
             "p_loo": [leads[name].p_loo for name in names],
             "method": [runs[name].lead for name in names],
+            "flagged": [int(leads[name].flagged.sum()) for name in names],
         }
     )
     first = next(iter(runs))
     labels = runs[first].model.design.name_rows(positions[first])
     doubts = [(name, verdict(run)) for name, run in runs.items()]
-    cautions = [f"{name}: {judged.headline}" for name, judged in doubts if not judged.trusted]
+    caveat = f" Its elpd is {UNRELIABLE}, which puts its differences and weights in doubt too."
+    cautions = [
+        f"{name}: {judged.headline}{'' if leads[name].reliable else caveat}"
+        for name, judged in doubts
+        if not judged.trusted
+    ]
     if len(pointwise) < FEW_ROWS:
         cautions.append(
             f"With only {counted(len(pointwise), 'row')}, the standard errors tend to be too "

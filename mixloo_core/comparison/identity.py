@@ -7,9 +7,7 @@ import pandas as pd
 
 from mixloo_core.arrays import Index
 from mixloo_core.errors import InputError, counted, listing
-from mixloo_core.model.grouped import Grouped
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.regression import Model
 
 
 class RowsDiffer(InputError):
@@ -51,7 +49,7 @@ def align(models: Mapping[str, Problem], *, same_order: bool = False) -> dict[st
 def _keys(models: Sequence[Problem], same_order: bool) -> list[Sequence[Hashable]]:
     """The firmest identity that all of them have."""
     designs = [model.design for model in models]
-    if any(isinstance(model, Grouped) for model in models):
+    if any(model.grouping for model in models):
         return _group_keys(models)
     tables = [design.table for design in designs if design.table]
     if len(tables) == len(designs) and len({table.digest for table in tables}) == 1:
@@ -85,7 +83,7 @@ def _by_content(frame: pd.DataFrame) -> list[Hashable]:
 
 def _group_keys(models: Sequence[Problem]) -> list[Sequence[Hashable]]:
     """A group is known by its rows."""
-    grouped = [model for model in models if isinstance(model, Grouped)]
+    grouped = [model.grouping for model in models if model.grouping]
     if len(grouped) == len(models):
         try:
             rows = align({f"model {k + 1}": g.regression for k, g in enumerate(grouped)}).values()
@@ -105,14 +103,14 @@ def _group_keys(models: Sequence[Problem]) -> list[Sequence[Hashable]]:
 def _require_same_response(models: Mapping[str, Problem], positions: dict[str, Index]) -> None:
     known = {
         name: np.column_stack(
-            [model.design.observed, model.trials if isinstance(model, Model) else np.zeros(model.n)]
+            [model.design.observed, model.rowwise.trials if model.rowwise else np.zeros(model.n)]
         )[positions[name]]
         for name, model in models.items()
         if model.design.observed is not None
     }
     first = next(iter(known), "")
     for name in known:
-        both = all(isinstance(models[n], Model) for n in (first, name))
+        both = all(models[n].rowwise for n in (first, name))
         same = np.isclose(known[first], known[name], rtol=1e-6, atol=0)[:, : 1 + both].all(axis=1)
         if not same.all():
             (row,) = models[first].design.name_rows(positions[first][~same][:1])

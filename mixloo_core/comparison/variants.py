@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from mixloo_core.analysis.analyse import analyse
-from mixloo_core.engines.base import Report
 from mixloo_core.errors import InputError
-from mixloo_core.execution.progress import Listener, Progress, ProgressTracker
-from mixloo_core.model.build import build_model
+from mixloo_core.execution.progress import Listener, Progress, ProgressTracker, Report
+from mixloo_core.model.build import build_model, drop_rows
 from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
@@ -26,11 +25,13 @@ def _rebuilt(model: Model, spec: ModelSpec) -> Model:
     return build_model(model.design.table, spec)
 
 
-def without_rows(model: Problem, rows: Iterable[int]) -> Model:
+def without_rows(problem: Problem, rows: Iterable[int]) -> Model:
     """The same model without these row numbers. Its scaling and its priors stay as they are."""
-    if not isinstance(model, Model):
-        raise InputError(f"Only a built-in regression can be refitted, not this: {model.headline}.")
-    return _rebuilt(model, replace(model.spec, drop_rows=(*model.spec.drop_rows, *rows)))
+    if not (model := problem.rowwise):
+        raise InputError(
+            f"Only a built-in regression can be refitted, not this: {problem.headline}."
+        )
+    return drop_rows(model, list(rows))
 
 
 def robust(model: Model) -> Model:
@@ -51,6 +52,14 @@ def sweep_scales(model: Model, factors: Iterable[float] = SWEEP_FACTORS) -> list
     return [float(model.prior.scale * factor) for factor in factors]
 
 
+def _with_prior_scale(model: Model, scale: float) -> Model:
+    """An empirical-Bayes σ depends on the prior, so such a model is built afresh."""
+    spec, prior = replace(model.spec, prior_scale=scale), model.prior
+    if spec.sigma == EMPIRICAL_BAYES or not prior.proper:
+        return _rebuilt(model, spec)
+    return replace(model, spec=spec, prior=prior.resolved(scale, prior.sampled, prior.fixed))
+
+
 def sweep_prior_scale(
     model: Model,
     scales: Sequence[float] | None = None,
@@ -58,9 +67,42 @@ def sweep_prior_scale(
     *,
     progress: Listener | None = None,
 ) -> pd.DataFrame:
-    """elpd at each prior scale, with its errors and its paired difference from the highest."""
+    """Find the elpd at each of several scales of the prior, by the `best` method.
+
+    Parameters
+    ----------
+    model
+        From `build_model`.
+    scales
+        By default, six multiples of the model's own scale, from 1/30 to 10.
+    settings
+        How much to sample at each scale. Their methods are ignored.
+    progress
+        A function that is called with a `Progress` as the work goes on.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One line for each scale: elpd with its errors, and its paired difference from the highest.
+        Where `flagged` counts any row, that elpd is unreliable.
+
+    Raises
+    ------
+    InputError
+        The prior is flat, or a scale is not positive.
+    SamplingError
+        A sampler or a worker process failed.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> sweep = ml.sweep_prior_scale(model, [1, 100])
+    >>> int(sweep["elpd"].idxmax())
+    1
+    """
     scales = sorted(scales or sweep_scales(model))
-    settings = replace(settings or Settings(), methods=["best"], refit_rows=None)
+    settings = (settings or Settings()).for_another_model(best_only=True)
     tracker, estimates = ProgressTracker(progress, len(scales)), []
 
     def relay(report: Report, inner: Progress) -> None:
@@ -68,7 +110,7 @@ def sweep_prior_scale(
 
     for scale in scales:
         listener = partial(relay, tracker.stage(f"Prior scale {scale:.3g}", 1))
-        variant = _rebuilt(model, replace(model.spec, prior_scale=scale))
+        variant = _with_prior_scale(model, scale)
         estimates.append(analyse(variant, settings, progress=listener).estimates["best"])
     top = max(estimates, key=lambda estimate: estimate.elpd)
     return pd.DataFrame(

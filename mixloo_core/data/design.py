@@ -12,7 +12,7 @@ from mixloo_core.arrays import Array, Mask
 from mixloo_core.data import formula, response
 from mixloo_core.data.columns import Kind
 from mixloo_core.data.expressions import evaluate
-from mixloo_core.data.formula import Formula
+from mixloo_core.data.formula import Coding, Formula
 from mixloo_core.data.limits import MOST_DESIGN_CELLS
 from mixloo_core.data.observations import Observations
 from mixloo_core.data.table import Table
@@ -51,6 +51,8 @@ class Design(Observations):
     trials: Array | None
     log_jacobian: Array
     notes: tuple[str, ...]
+    codings: tuple[Coding, ...] = ()
+    """What each column is made of, where it comes from a table. The intercept's is empty."""
 
     def only(self, kept: Mask) -> "Design":
         """Some of the rows, which keep their numbers."""
@@ -62,11 +64,20 @@ class Design(Observations):
 def build_design(table: Table, roles: Roles) -> Design:
     """Evaluate the chosen columns, and drop the rows that lack any of them."""
     notes: list[str] = []
-    extras = {text: evaluate(text, table) for text in (roles.offset, roles.trials) if text}
+    extras = [evaluate(text, table) for text in (roles.offset, roles.trials) if text]
     id_column = table.find(roles.id) if roles.id else None
-    taken = {source for factor in extras.values() for source in factor.sources}
+    taken = {source for factor in extras for source in factor.sources}
     taken |= {table.find(name) for name in roles.exclude} | ({id_column} if id_column else set())
     chosen = _choose(table, roles, taken, notes)
+    used = {chosen.response, roles.offset, roles.trials, *(f for t in chosen.terms for f in t)}
+    return design_of(table, chosen, roles, id_column or _natural_id(table, used), notes)
+
+
+def design_of(
+    table: Table, chosen: Formula, roles: Roles, id_column: str | None, notes: list[str]
+) -> Design:
+    """The design of columns that are already chosen. Nothing is guessed from here on."""
+    extras = {text: evaluate(text, table) for text in (roles.offset, roles.trials) if text}
     outcome = evaluate(chosen.response, table)
     factors = {text: evaluate(text, table) for term in chosen.terms for text in term}
     for text, factor in (factors | extras).items():
@@ -80,13 +91,14 @@ def build_design(table: Table, roles: Roles) -> Design:
     intercept = roles.intercept and chosen.intercept
     _refuse_oversized(chosen, used, len(rows))
     columns = formula.expand(chosen.terms, used, intercept)
-    names, x = _assemble(columns, len(rows), intercept, notes)
+    codings, x = _assemble(columns, len(rows), intercept, notes)
     log_jacobian = response.log_jacobian(chosen.response, table, rows, y)
     return Design(
         response=chosen.response,
         y=y,
         x=x,
-        names=names,
+        names=tuple(formula.column_name(coding) or INTERCEPT for coding in codings),
+        codings=codings,
         intercept=intercept,
         offset=_numbers(roles.offset, used),
         trials=_numbers(roles.trials, used),
@@ -94,7 +106,7 @@ def build_design(table: Table, roles: Roles) -> Design:
         observed=table.frame.loc[rows, outcome.sources[0]].to_numpy() if log_jacobian.any() else y,
         table=table,
         rows=rows.to_numpy(),
-        labels=_labels(table, id_column or _natural_id(table, set(used)), rows),
+        labels=_labels(table, id_column, rows),
         notes=tuple(notes),
     )
 
@@ -156,14 +168,16 @@ def _refuse_oversized(chosen: Formula, used: dict[str, pd.Series], n: int) -> No
 
 
 def _assemble(
-    columns: dict[str, Array], n: int, intercept: bool, notes: list[str]
-) -> tuple[tuple[str, ...], Array]:
+    columns: dict[Coding, Array], n: int, intercept: bool, notes: list[str]
+) -> tuple[tuple[Coding, ...], Array]:
     idle = {k: None for k, v in columns.items() if v.min() == v.max() and (intercept or not v[0])}
     if idle:
-        notes.append(f"Left out because they never vary: {listing(list(idle))}.")
+        notes.append(
+            f"Left out because they never vary: {listing(list(map(formula.column_name, idle)))}."
+        )
     kept = [(name, values) for name, values in columns.items() if name not in idle]
     if intercept:
-        kept.insert(0, (INTERCEPT, np.ones(n)))
+        kept.insert(0, ((), np.ones(n)))
     if not kept:
         raise InputError("The model has neither an intercept nor a predictor.")
     return tuple(name for name, _ in kept), np.column_stack([values for _, values in kept])
@@ -175,7 +189,7 @@ def _numbers(text: str | None, used: dict[str, pd.Series]) -> Array | None:
     return used[text].to_numpy() if text else None
 
 
-def _natural_id(table: Table, used: set[str]) -> str | None:
+def _natural_id(table: Table, used: set[str | None]) -> str | None:
     """The first unused column that gives every row a name of its own; words before numbers."""
     unique = [
         name

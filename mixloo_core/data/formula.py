@@ -11,6 +11,8 @@ from mixloo_core.errors import InputError
 
 Term = tuple[str, ...]
 """The factors that are multiplied together; one factor for a main effect."""
+Coding = tuple[tuple[str, str | None], ...]
+"""One column of a design, as a product of factors: each a number, or the indicator of a level."""
 
 
 @dataclass(frozen=True)
@@ -51,22 +53,29 @@ def _outside_backticks(text: str) -> str:
     return re.sub(r"`[^`]*`", "", text)
 
 
+def column_name(coding: Coding) -> str:
+    """Such as 'dose:soil[clay]'."""
+    return ":".join(factor if level is None else f"{factor}[{level}]" for factor, level in coding)
+
+
 def expand(
     terms: tuple[Term, ...], values: dict[str, pd.Series], intercept: bool
-) -> dict[str, Array]:
-    """The design's columns by name, without the intercept.
+) -> dict[Coding, Array]:
+    """The design's columns by their codings, without the intercept.
 
     A category is coded against its first level in sorted order. Plain numeric terms bypass
     formulaic, which takes seconds on thousands of them.
     """
     linked = {f for term in terms for f in term if len(term) > 1 or values[f].dtype.kind != "f"}
-    columns = {t[0]: values[t[0]].to_numpy() for t in terms if t[0] not in linked}
+    columns: dict[Coding, Array] = {
+        ((t[0], None),): values[t[0]].to_numpy() for t in terms if t[0] not in linked
+    }
     if not linked:
         return columns
     from formulaic import model_matrix
 
     alias = {factor: f"v{place}" for place, factor in enumerate(sorted(linked))}
-    names = {alias[factor]: factor for factor in alias}
+    parts: dict[str, tuple[str, str | None]] = {alias[factor]: (factor, None) for factor in alias}
     frame = pd.DataFrame(index=next(iter(values.values())).index)
     for factor in alias:
         if values[factor].dtype.kind == "f":
@@ -76,10 +85,10 @@ def expand(
         frame[alias[factor]] = pd.Categorical(codes)
         for code, level in enumerate(levels):
             for coded in (f"{alias[factor]}[T.{code}]", f"{alias[factor]}[{code}]"):
-                names[coded] = f"{factor}[{level}]"
+                parts[coded] = factor, str(level)
     safe = [":".join(alias[f] for f in term) for term in terms if term[0] in linked]
     matrix = model_matrix(" + ".join([str(int(intercept)), *safe]), frame, context={})
     for coded in matrix.columns.drop("Intercept", errors="ignore"):
-        name = ":".join(names[part] for part in coded.split(":"))
-        columns[name] = matrix[coded].to_numpy(dtype=np.float64)
+        coding = tuple(parts[part] for part in coded.split(":"))
+        columns[coding] = matrix[coded].to_numpy(dtype=np.float64)
     return columns

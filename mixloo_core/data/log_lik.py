@@ -39,10 +39,33 @@ def read_log_lik(
     variables: str | Sequence[str] | None = None,
     combine: str | None = None,
 ) -> LogLikData:
-    """Read CmdStan CSV, ArviZ netCDF, .npy or draws × rows CSV, from paths or named contents.
+    """Read log-likelihoods from CmdStan CSV, ArviZ netCDF, .npy or a CSV of draws × rows.
 
-    Where there are several likelihoods, name one in `variables`, or `combine` them: 'sum' adds
-    them row by row, and 'join' sets their rows side by side.
+    Parameters
+    ----------
+    files
+        One path, a path for each chain, or a mapping from names to the files' bytes.
+    variables
+        Which likelihood to take, where the files hold several.
+    combine
+        What to do with several: 'sum' adds them row by row, and 'join' sets their rows side by
+        side.
+
+    Returns
+    -------
+    LogLikData
+        To pass to `analyse_log_lik`. Its `shape` says what was read.
+
+    Raises
+    ------
+    InputError
+        A file cannot be read, holds no log-likelihood, or does not match the others.
+
+    Examples
+    --------
+    >>> np.save("draws.npy", np.random.default_rng(0).normal(-1, 0.1, (2, 100, 9)))
+    >>> ml.read_log_lik("draws.npy").shape
+    '2 chains × 100 draws × 9 rows'
     """
     return select(read_files(files), variables, combine)
 

@@ -78,10 +78,37 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Table:
-    """Read delimited text, xlsx or Parquet from a path or from the file's bytes.
+    """Read delimited text, xlsx or Parquet. Whatever is not given is detected.
 
-    `delimiter` is comma, semicolon, tab, pipe or space, and `decimal` is point or comma.
-    Whatever is left out is detected, and reported in the table's notes.
+    Parameters
+    ----------
+    source
+        The file's path, or its bytes.
+    name
+        What results call the table. By default, the file's name.
+    delimiter
+        'comma', 'semicolon', 'tab', 'pipe' or 'space'.
+    decimal
+        'point' or 'comma'.
+    encoding
+        Such as 'cp1251'.
+    sheet
+        Of a workbook. By default, the first with data.
+
+    Returns
+    -------
+    Table
+        Its `notes` say what was detected and what was skipped.
+
+    Raises
+    ------
+    InputError
+        The file cannot be read, is ambiguous, or is over a limit.
+
+    Examples
+    --------
+    >>> ml.read_table(b"dose;effect\\n1,5;2\\n2,5;3").frame["dose"].tolist()
+    [1.5, 2.5]
     """
     if delimiter not in (None, *text.DELIMITERS):
         raise unknown("delimiter", str(delimiter), text.DELIMITERS)

@@ -17,7 +17,8 @@ ENGINES: dict[str, Engine] = {
 def choose_engine(model: Problem, name: str = AUTO) -> Engine:
     """The named engine if it can sample the model; for `auto`, the first that suits it."""
     if name == AUTO:
-        return next(e for e in ENGINES.values() if not e.obstacle(model) and e.suits(model))
+        able = (e.name for e in ENGINES.values() if not e.obstacle(model) and e.suits(model))
+        name = next(able, EmbeddedStan.name)
     engine = lookup("engine", name, ENGINES)
     if obstacle := engine.obstacle(model):
         raise InputError(f"The {name} engine cannot run. {obstacle}")

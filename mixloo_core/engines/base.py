@@ -1,21 +1,15 @@
 """What an engine must provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
-from mixloo_core.arrays import Params
 from mixloo_core.engines.draws import Chain
+from mixloo_core.execution.progress import Report
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.regression import Model
-from mixloo_core.model.stan.stan_program import coefficient_units
 from mixloo_core.model.target import Target
 
-Report = Callable[[float], None]
-"""Called with the share of a task that is done."""
+ONLY_STAN = "Only Stan samples groups of rows and your own programs."
 
 
 @dataclass(frozen=True)
@@ -55,14 +49,5 @@ class Engine(ABC):
         """Do once what all chains need."""
 
     @abstractmethod
-    def chain(self, model: Problem, request: ChainRequest, report: Report) -> Chain:
+    def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
         """Sample one chain. The result depends on nothing but the model and the request."""
-
-
-def starting_point(model: Model, rng: np.random.Generator) -> Params:
-    """A random start that is dispersed, yet keeps every likelihood term representable."""
-    params = {
-        q.name: q.lower + q.typical * np.exp(rng.uniform(-1, 1, model.size(q)))
-        for q in model.sampled
-    }
-    return params | {"beta": coefficient_units(model) * rng.uniform(-1, 1, model.p)}

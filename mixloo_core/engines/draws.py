@@ -61,13 +61,17 @@ class Draws:
 
     def flat(self) -> Params:
         """The parameters with shape (chains × draws, length), chain after chain."""
-        size = self.shape[0] * self.shape[1]
-        return {name: values.reshape(size, -1) for name, values in self.params.items()}
+        return {name: values.reshape(self.size, -1) for name, values in self.params.items()}
 
     @property
     def beta(self) -> Array:
         """The coefficients of the model's design matrix."""
         return self.params["beta"]
+
+    @property
+    def size(self) -> int:
+        """Draws in all chains together."""
+        return self.shape[0] * self.shape[1]
 
     @property
     def shape(self) -> tuple[int, int]:

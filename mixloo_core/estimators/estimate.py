@@ -1,15 +1,21 @@
 """What every estimator returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mixloo_core.arrays import Array, Mask
+from mixloo_core.estimators.row_estimates import RowEstimates
+
+UNRELIABLE = "unreliable, probably too high"
+"""Said of every total over flagged rows. Importance sampling fails by missing the draws under
+which a row is predicted worst, so its failures flatter the model."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimate:
-    """Estimates of log p(y_i | y_-i), in row order. NaN stands for unknown."""
+    """One method's estimates of log p(y_i | y_-i), in row order. NaN stands for unknown."""
 
     pointwise: Array
     pointwise_mcse: Array
@@ -23,6 +29,33 @@ class Estimate:
     pareto_k: Array | None = None
     source: tuple[str, ...] | None = None
     """Where a method chooses for each row: the name of the method that gave its value."""
+    answers: RowEstimates | None = None
+    """For a method that works row by row: what is needed to explain, trace and refine it."""
+    notes: tuple[str, ...] = ()
+    """Steps that failed or were overruled, in plain words."""
+    rounds: int = 0
+    """Of refinement."""
+    refined_seconds: float = 0.0
+
+    @classmethod
+    def of_rows(cls, rows: RowEstimates, lppd: Array, notes: Sequence[str] = ()) -> "Estimate":
+        """From estimates that cover every row."""
+        return cls(
+            pointwise=rows.pointwise,
+            pointwise_mcse=rows.error,
+            flagged=rows.doubtful,
+            mcse=rows.total_error,
+            lppd=lppd,
+            pareto_k=rows.k,
+            source=tuple(rows.source),
+            answers=rows,
+            notes=tuple(notes),
+        )
+
+    @property
+    def reliable(self) -> bool:
+        """Whether no row is flagged. Otherwise `elpd` is unreliable, and probably too high."""
+        return not self.flagged.any()
 
     @property
     def elpd(self) -> float:

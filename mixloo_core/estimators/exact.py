@@ -3,9 +3,11 @@
 import numpy as np
 
 from mixloo_core.arrays import Array, blocks, log_sum_exp
+from mixloo_core.engines.draws import Draws
 from mixloo_core.engines.exact.engine import loo_log_density, solve
 from mixloo_core.engines.exact.sigma_grid import sigma_grid
 from mixloo_core.estimators.estimate import Estimate
+from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.model import conjugate
 from mixloo_core.model.grouped import Grouped
 from mixloo_core.model.problem import Problem
@@ -14,22 +16,27 @@ from mixloo_core.model.target import Target
 from mixloo_core.threads import mapped
 
 
-def has_closed_form(model: Problem) -> bool:
-    """Whether `exact` applies."""
-    return conjugate.applies(model.regression if isinstance(model, Grouped) else model)
-
-
-def exact(model: Problem) -> Estimate:
+def exact(problem: Problem) -> Estimate:
     """No draws are involved: an unknown σ is integrated out by quadrature."""
-    if isinstance(model, Grouped):
-        return _estimate(*_of_groups(model))
-    assert isinstance(model, Model)
+    if problem.grouping:
+        return _estimate(*_of_groups(problem.grouping))
+    model = problem.conjugate
+    assert model
     fit, grid = solve(model, Target.posterior())
     lppd = [
         log_sum_exp(grid.log_mass[:, None] + fit.fitted_log_density(grid.sigma, rows), axis=0)
         for rows in blocks(model.n, len(grid.sigma))
     ]
     return _estimate(loo_log_density(model), np.concatenate(lppd))
+
+
+def conjugate_log_lik(model: Model, draws: Draws) -> LogLik:
+    """Each row's likelihood with the coefficients integrated out, at each draw's σ."""
+    (fit, _), (chains, length) = solve(model, Target.posterior()), draws.shape
+    sigma = np.broadcast_to(model.complete(draws.flat())["sigma"].ravel(), chains * length)
+    return LogLik(
+        draws.target, chains, length, model.n, lambda rows: fit.loo_log_density(sigma, rows).T
+    )
 
 
 def _of_groups(grouped: Grouped) -> tuple[Array, Array]:

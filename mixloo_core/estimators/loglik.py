@@ -11,7 +11,6 @@ from mixloo_core.arrays import Array, blocks
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import InputError, counted
 from mixloo_core.model.problem import Problem, Rows
-from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
 from mixloo_core.threads import mapped
 
@@ -52,17 +51,19 @@ class LogLik:
     @classmethod
     def from_draws(cls, model: Problem, draws: Draws) -> "LogLik":
         """From a model and its draws. A large matrix is never held whole."""
-        if not isinstance(model, Model):
-            return cls.from_array(model.log_lik(draws.params), draws.target)
         chains, length = draws.shape
-        params = draws.flat()
-
-        def compute(rows: Rows) -> Array:
-            return model.log_lik_at(linear_predictors(model, params["beta"], rows), params, rows).T
-
+        compute = model.log_lik_by_row(params := draws.flat())
+        if "log_lik" in params:  # what a user's program or file holds may be anything
+            require_finite(params["log_lik"].T)
         if chains * length * model.n > _KEPT_CELLS:
-            return cls(draws.target, chains, length, model.n, compute)
-        whole = np.ascontiguousarray(compute(slice(None)))
+            return cls(
+                draws.target,
+                chains,
+                length,
+                model.n,
+                lambda rows: np.asarray(compute(rows), np.float64, "C"),
+            )
+        whole = np.ascontiguousarray(compute(slice(None)), np.float64)
         return cls(draws.target, chains, length, model.n, whole.__getitem__)
 
     @classmethod
@@ -110,13 +111,3 @@ def require_finite(by_row: Array) -> None:
         raise InputError(
             f"The log-likelihood of row {broken[0] + 1} is NaN or infinite in {count}."
         )
-
-
-def linear_predictors(model: Model, beta: Array, rows: Rows) -> Array:
-    """Shape (draws, rows), laid out row after row. Coefficients are widened a few at a time."""
-    x = model.x[rows]
-    eta = np.empty((len(x), len(beta)))
-    for part in blocks(len(beta), model.p, 2_000_000):
-        eta[:, part] = x @ beta[part].T
-    eta += model.offset[rows, None]
-    return eta.T

@@ -20,9 +20,29 @@ def mixture(log_lik: LogLik) -> Estimate:
 
 
 def mixture_pointwise(log_lik: ArrayLike) -> Array:
-    """The point estimates alone, from draws of the paper's mixture: shape (..., rows) to (rows,).
+    """Compute the paper's estimates alone, without errors or flags, as fast as possible.
 
     One exponential for each cell gives both its draw's normaliser and its row's weight.
+
+    Parameters
+    ----------
+    log_lik
+        Shape (..., rows), at draws of the paper's mixture.
+
+    Returns
+    -------
+    numpy.ndarray
+        log p(y_i | y_-i), shape (rows,).
+
+    Raises
+    ------
+    InputError
+        The array has fewer than two axes, or a value that is not finite.
+
+    Examples
+    --------
+    >>> ml.mixture_pointwise(np.tile([-1.0, -2.0], (100, 1))).round(6).tolist()
+    [-1.0, -2.0]
     """
     array = np.asarray(log_lik, dtype=np.float64)
     if array.ndim < 2 or not array.size:

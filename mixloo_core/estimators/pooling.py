@@ -11,17 +11,13 @@ from scipy.optimize import brentq
 
 from mixloo_core.arrays import Array, Index, blocks, log_sum_exp, normalise, softplus
 from mixloo_core.estimators.importance import (
-    TOO_FEW_DRAWS,
     effective_draws,
     posterior_log_weights,
-    starved,
 )
 from mixloo_core.estimators.loglik import LogLik
-from mixloo_core.estimators.pareto import fit_tail, k_threshold
-from mixloo_core.estimators.row_estimates import RowEstimates, judged, linearised, log_progress
+from mixloo_core.estimators.pareto import fit_tail
+from mixloo_core.estimators.row_estimates import Reweighted, linearised, log_progress
 from mixloo_core.threads import mapped
-
-_REMOTE_SPREAD = 2.0  # the sd of log weights is about the distance in posterior sds
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +54,8 @@ def bridge(first: Array, second: Array) -> Bridge:
     return Bridge(log_ratio, log_odds, sign * np.exp(-softplus(-sign * log_odds) - overlap))
 
 
-def pool(posterior: LogLik, mixture: LogLik | None, rows: Index, source: str) -> RowEstimates:
-    """RowEstimates for these rows. A row whose values are not finite spoils no other row."""
+def pool(posterior: LogLik, mixture: LogLik | None, rows: Index) -> Reweighted:
+    """Estimates of these rows. A row whose values are not finite spoils no other row."""
     size, chains = posterior.size, posterior.chains
     samples, link = [posterior], None
     log_shared, membership = np.zeros(size), np.zeros(0)
@@ -75,33 +71,27 @@ def pool(posterior: LogLik, mixture: LogLik | None, rows: Index, source: str) ->
     def split(values: Array) -> list[Array]:
         return [values[:, :size], values[:, size:]][: len(samples)]
 
-    def answer(part: slice) -> RowEstimates:
+    def reweighted(part: slice) -> Reweighted:
         block = np.hstack([sample.fetch(rows[part]) for sample in samples])
         weights, log_sums = normalise(log_shared - block)
-        parts, covered = shared - weights, np.zeros(len(block), bool)
+        parts, visits = shared - weights, np.zeros(len(block))
         if link:
             parts += (parts @ -np.expm1(log_shared))[:, None] * link.influence
-            own = np.exp(log_alpha[rows[part], None] - block[:, size:] + membership).sum(axis=1)
-            covered = own >= TOO_FEW_DRAWS
+            visits = np.exp(log_alpha[rows[part], None] - block[:, size:] + membership).sum(axis=1)
         error, series = linearised(split(parts), chains)
-        k, spread = fit_tail(weights).k, effective_draws(weights)
-        # Weights are bounded where the mixture has visited the row's component, and all but
-        # constant where most draws count. Elsewhere a heavy tail hides mass that no draw has met.
-        exposed = ~covered & (spread < 0.8 * effective_draws(shared))
-        heavy = exposed & (k > k_threshold(len(shared)))
-        caution = 1 + 2 * exposed * np.clip((np.nan_to_num(k) - 0.4) / 0.3, 0, 1)
-        return RowEstimates(
+        effective = effective_draws(weights)
+        return Reweighted(
             rows=rows[part],
             pointwise=log_total - log_sums,
             error=error,
-            risk=error * caution,
-            doubtful=heavy | starved(np.where(covered, k, 0), spread, len(shared)),
-            k=k,
-            remote=(block[:, :size].std(axis=1) > _REMOTE_SPREAD) & (spread < 2 * TOO_FEW_DRAWS),
-            source=np.full(len(block), source, object),
+            k=fit_tail(weights).k,
+            effective=effective,
+            evenness=effective / effective_draws(shared),
+            visits=visits,
+            spread=block[:, :size].std(axis=1),
             series=series,
             drift=log_progress(split(shared[None]), chains) - log_progress(split(weights), chains),
         )
 
     with np.errstate(all="ignore"):
-        return judged(RowEstimates.join(list(mapped(answer, blocks(len(rows), len(shared))))))
+        return Reweighted.join(list(mapped(reweighted, blocks(len(rows), len(shared)))))

@@ -23,10 +23,11 @@ class HeldOut:
     divergences: int = 0
 
 
-def refit(fits: Sequence[HeldOut], lppd: Array) -> Estimate:
+def refit(fits: Sequence[HeldOut], lppd: Array, divergent_share: float) -> Estimate:
     """Rows that were not refitted are unknown, and so are the totals unless all were.
 
     Even a refit fails on a row so surprising that few draws reach it; such a row is flagged.
+    So is one whose fit has more than `divergent_share` of its draws divergent.
     """
     pointwise, errors, k = np.full((3, len(lppd)), np.nan)
     flagged = np.zeros(len(lppd), bool)
@@ -39,7 +40,7 @@ def refit(fits: Sequence[HeldOut], lppd: Array) -> Estimate:
         errors[row] = mean_error(size * weights, len(fit.log_lik))
         k[row] = fit_tail(weights).k
         flagged[row] = starved(k[row], effective_draws(weights), size) | (
-            fit.divergences > size / 100
+            fit.divergences > divergent_share * size
         )
     return Estimate(
         pointwise=pointwise,

@@ -10,10 +10,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from mixloo_core.arrays import Array, Mask, log_sum_exp, normalise
-from mixloo_core.engines.base import Report
 from mixloo_core.estimators.importance import effective_draws
+from mixloo_core.execution.progress import Report
 from mixloo_core.model.regression import Model
-from mixloo_core.model.unconstrained import log_densities
 
 THRESHOLD = 0.5
 ISLANDS = 20
@@ -71,7 +70,7 @@ class _Swarm:
 
     def __init__(self, model: Model, points: Array, row: int, rng: np.random.Generator) -> None:
         self.model, self.points, self.rows, self.rng = model, points, np.array([row]), rng
-        self.rest, self.own = log_densities(model, points, self.rows)
+        self.rest, self.own = model.density.without_and_own(points, self.rows)
         self.boldness = 0.5
 
     def resample(self, weights: Array) -> None:
@@ -110,7 +109,7 @@ class _Swarm:
     def _offer(
         self, part: slice, proposal: Array, correction: Array | float, power: float
     ) -> float:
-        rest, own = log_densities(self.model, proposal, self.rows)
+        rest, own = self.model.density.without_and_own(proposal, self.rows)
         with np.errstate(invalid="ignore"):
             gain = rest - self.rest[part] + power * (own - self.own[part]) + correction
         taken = gain > -self.rng.standard_exponential(len(gain))

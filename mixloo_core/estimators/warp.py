@@ -7,13 +7,12 @@ bridge sampling then finds the ratio (Meng and Schilling 2002).
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from mixloo_core.arrays import Array, Index, normalise, softplus
+from mixloo_core.arrays import Array, normalise, softplus
 from mixloo_core.engines.draws import Draws
-from mixloo_core.estimators.importance import TOO_FEW_DRAWS, effective_draws
+from mixloo_core.estimators.importance import effective_draws
 from mixloo_core.estimators.pooling import bridge
-from mixloo_core.estimators.row_estimates import RowEstimates, judged, linearised, log_progress
-from mixloo_core.model.regression import Model
-from mixloo_core.model.unconstrained import log_densities, to_points
+from mixloo_core.estimators.row_estimates import Reweighted, linearised, log_progress
+from mixloo_core.model.density import Density
 
 MOST_DIMENSIONS = 2000
 """Beyond this, the noise in the fitted map alone would part the samples."""
@@ -39,39 +38,38 @@ class _Whitening:
 
 
 @np.errstate(all="ignore")
-def warp(model: Model, posterior: Draws, refitted: Draws, rows: Index) -> RowEstimates:
-    """`rows` are the model's rows that the refit lacks: one, or a whole group.
+def warp(density: Density, posterior: Draws, refitted: Draws) -> Reweighted:
+    """The estimate of the row that `refitted` lacks.
 
     Each half of the chains is mapped as the other half says: its own map would flatter it.
     """
-    (row,), (chains, length) = refitted.target.left_out, posterior.shape
-    full, without = to_points(model, posterior.flat()), to_points(model, refitted.flat())
+    rows, (chains, length) = np.array(refitted.target.left_out), posterior.shape
+    full, without = density.points(posterior.flat()), density.points(refitted.flat())
     early = np.tile(np.arange(length) < length // 2, chains)
 
     def log_full(points: Array) -> Array:
-        return np.add(*log_densities(model, points, rows))
+        return np.add(*density.without_and_own(points, rows))
 
-    first, second = -log_full(full), log_densities(model, without, rows)[0]
+    first, second = -log_full(full), density.without_and_own(without, rows)[0]
     for half in (early, ~early):
         here, there = _Whitening(full[~half]), _Whitening(without[~half])
         stretch = there.log_volume - here.log_volume
-        first[half] += stretch + log_densities(model, here.onto(there, full[half]), rows)[0]
+        first[half] += stretch + density.without_and_own(here.onto(there, full[half]), rows)[0]
         second[half] += stretch - log_full(there.onto(here, without[half]))
     link, size = bridge(first, second), len(first)
     error, series = linearised(np.split(-link.influence[None], 2, axis=1), chains)
     outward = normalise(-softplus(-link.log_odds[None, :size]))[0]
     inward = normalise(-softplus(link.log_odds[None, size:]))[0]
-    spread = np.minimum(effective_draws(outward), effective_draws(inward))
-    answers = RowEstimates(
-        rows=np.array([row]),
+    effective = np.minimum(effective_draws(outward), effective_draws(inward))
+    return Reweighted(
+        rows=rows,
         pointwise=np.array([-link.log_ratio]),
         error=error,
-        risk=error,
-        doubtful=spread < 2 * TOO_FEW_DRAWS,
         k=np.full(1, np.nan),
-        remote=np.ones(1, bool),
-        source=np.array(["refit"], object),
+        effective=effective,
+        evenness=effective / size,
+        visits=np.full(1, float(size)),
+        spread=np.full(1, np.inf),
         series=series,
         drift=log_progress([inward], chains) - log_progress([outward], chains),
     )
-    return judged(answers)

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from mixloo_core.engines.base import Report
 from mixloo_core.errors import InputError, SamplingError
+from mixloo_core.execution.progress import Report
 from mixloo_core.version import __version__
 
 T = TypeVar("T")
@@ -19,9 +19,30 @@ _PATIENCE = 120  # seconds without any worker
 
 @contextmanager
 def on_cluster(scheduler: str | None) -> Iterator[None]:
-    """Within this, chains, refits and replicates run on the scheduler's workers.
+    """Send the chains, refits and replicates within a `with` block to a Dask cluster.
 
-    Every worker needs the same release of MixLOO. With None, the work stays on this machine.
+    Parameters
+    ----------
+    scheduler
+        Its address, such as 'tcp://host:8786'. Every worker needs the same release of MixLOO. With
+        None, the work stays on this machine.
+
+    Returns
+    -------
+    context manager
+        It disconnects on leaving.
+
+    Raises
+    ------
+    InputError
+        Dask is not installed, or the scheduler cannot be reached.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> with ml.on_cluster(None):
+    ...     run = ml.analyse(model)
     """
     if scheduler is None:
         yield

@@ -22,6 +22,8 @@ class Progress:
 
 
 Listener = Callable[[Progress], None]
+Report = Callable[[float], None]
+"""Called with the share of a task that is done."""
 
 
 class ProgressTracker:
@@ -32,7 +34,7 @@ class ProgressTracker:
         self.started = time.perf_counter()
         self.done = self.shown = 0.0
 
-    def stage(self, name: str, work: float) -> Callable[[float], None]:
+    def stage(self, name: str, work: float) -> Report:
         """Begin a stage. The result takes the share of it that is done."""
         before, self.done = self.done, self.done + work
         self.planned = max(self.planned, self.done)

@@ -19,9 +19,9 @@ import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
-from mixloo_core.engines.base import Report
 from mixloo_core.errors import InputError, SamplingError
 from mixloo_core.execution import cluster
+from mixloo_core.execution.progress import Report
 
 T = TypeVar("T")
 Task = Callable[[Report], T]
@@ -96,6 +96,7 @@ def _start_pool(size: int) -> loky.ProcessPoolExecutor:
 def _adopt(parent: int) -> None:
     """Make a worker leave Ctrl-C to its parent, and end when the parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.stderr = sys.__stderr__  # loky needs a real file here, which a redirected stream is not
 
     def watch() -> None:
         with suppress(psutil.Error):

@@ -26,5 +26,5 @@ def approximate(model: Model, draws: Params) -> Approximation:
     centre = {name: values.mean(axis=0) for name, values in params.items()}
     eta = model.eta(centre["beta"])
     weights = model.family.information(model.trials, eta, model.complete(centre))
-    variance = model.prior_variance(params if model.prior.sampled else centre)
+    variance = model.prior_variance(params if model.shrinkage_scales else centre)
     return Approximation(centre, weights, variance.reshape(-1, model.p).mean(axis=0))

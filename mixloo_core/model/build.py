@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mixloo_core.arrays import Array
+from mixloo_core.arrays import Array, root_mean_square
 from mixloo_core.data.design import Design, build_design
 from mixloo_core.data.table import Table
 from mixloo_core.errors import InputError, counted, listing, lookup
@@ -15,8 +15,9 @@ from mixloo_core.model.families import FAMILIES, guess_family
 from mixloo_core.model.families.base import Family
 from mixloo_core.model.families.bernoulli import Bernoulli
 from mixloo_core.model.priors import PRIORS
-from mixloo_core.model.priors.base import Scales
+from mixloo_core.model.priors.base import TypicalSizes
 from mixloo_core.model.regression import Model
+from mixloo_core.model.scaling import Scaling
 from mixloo_core.model.spec import (
     EMPIRICAL_BAYES,
     FAMILY_OPTIONS,
@@ -29,10 +30,37 @@ from mixloo_core.model.spec import (
 DEFAULT_SPREAD = 2.5
 """The default prior sd of the linear predictor, in the family's unit, whatever p is."""
 PAPER_SPREAD = 10.0
+_WITHOUT, _FITTED_SIGMA = "Fitted without", "Empirical Bayes gives"
 
 
 def build_model(table: Table | pd.DataFrame, spec: ModelSpec) -> Model:
-    """The model that `spec` describes. Guesses and dropped rows are listed in its notes."""
+    """Make a regression from a table.
+
+    Parameters
+    ----------
+    table
+        From `read_table`, or a pandas data frame.
+    spec
+        The columns, the family and the prior.
+
+    Returns
+    -------
+    Model
+        Its `notes` list whatever was guessed, and the rows that were dropped.
+
+    Raises
+    ------
+    InputError
+        A column is missing or unusable, the options contradict each other, or a flat prior would be
+        improper.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> model.family.name, model.parameter_names
+    ('gaussian', ('Intercept', 'dist', 'climb', 'sigma'))
+    """
     if not isinstance(table, Table):
         table = Table.from_frame(table)
     return model_from_design(build_design(table, spec), spec)
@@ -57,7 +85,11 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
         raise InputError(f"The {kind.name} family needs the response untransformed.")
     family = kind(spec, design)
     own_intercept = design.intercept and spec.preset != PAPER and prior_kind.proper
-    x = _modelled_matrix(design, spec)
+    centred = spec.standardize or spec.preset != PAPER
+    scaling = Scaling.of(
+        design.x, intercept=design.intercept, centred=centred, scaled=spec.standardize
+    )
+    x = scaling.apply(design.x)
     prior = prior_kind(spec, _scales(x[:, int(own_intercept) :], spec, family, design))
     spread = PAPER_SPREAD if spec.scale_by_sigma else DEFAULT_SPREAD * family.unit
     model = Model(
@@ -66,10 +98,19 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
         family=family,
         prior=prior,
         x=x,
+        scaling=scaling,
         location=0.0 if spec.preset == PAPER else family.location,
         intercept_sd=spread if own_intercept else None,
         notes=tuple(notes + _scale_warnings(x, spec)),
     )
+    return drop_rows(model, ())
+
+
+def drop_rows(model: Model, rows: Sequence[int]) -> Model:
+    """Without these row numbers, and those of its spec. The scaling and the priors stay."""
+    spec = replace(model.spec, drop_rows=(*model.spec.drop_rows, *rows))
+    notes = tuple(note for note in model.notes if not note.startswith((_WITHOUT, _FITTED_SIGMA)))
+    model = replace(model, spec=spec, notes=notes)
     model = _without_rows(model) if spec.drop_rows else model
     propriety.check(model)
     return _with_fitted_sigma(model) if spec.sigma == EMPIRICAL_BAYES else model
@@ -83,7 +124,7 @@ def _without_rows(model: Model) -> Model:
     kept = ~np.isin(design.rows, rows)
     if kept.sum() < 2:
         raise InputError("Leave-one-out needs at least two rows. Drop fewer.")
-    note = f"Fitted without {counted(len(rows), 'row')}: {listing(rows, 20)}."
+    note = f"{_WITHOUT} {counted(len(rows), 'row')}: {listing(rows, 20)}."
     return replace(model, design=design.only(kept), x=model.x[kept], notes=(*model.notes, note))
 
 
@@ -101,27 +142,7 @@ def _as_zero_and_one(design: Design, notes: list[str]) -> Design:
     return replace(design, y=(design.y == levels[1]).astype(np.float64))
 
 
-def _modelled_matrix(design: Design, spec: ModelSpec) -> Array:
-    """Centring makes the intercept the mean response, whose prior is easy to state.
-
-    Without an intercept it would change the model, so columns are only scaled.
-    """
-    x = design.x.copy()
-    predictors = x[:, int(design.intercept) :]
-    if design.intercept and (spec.standardize or spec.preset != PAPER):
-        predictors -= predictors.mean(axis=0)
-    if spec.standardize:
-        predictors /= np.abs(predictors).max(axis=0)  # so that the squares cannot overflow
-        predictors /= root_mean_square(predictors)
-    return x
-
-
-def root_mean_square(x: Array) -> Array:
-    """The size of each column."""
-    return np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))
-
-
-def _scales(x: Array, spec: ModelSpec, family: Family, design: Design) -> Scales:
+def _scales(x: Array, spec: ModelSpec, family: Family, design: Design) -> TypicalSizes:
     count = max(1, x.shape[1])
     size = float(np.sqrt(np.mean(root_mean_square(x) ** 2))) if x.size else 1.0
     if spec.preset == PAPER:
@@ -133,7 +154,7 @@ def _scales(x: Array, spec: ModelSpec, family: Family, design: Design) -> Scales
     trials = np.ones(len(x)) if design.trials is None else design.trials
     eta = family.location + (np.zeros(len(x)) if design.offset is None else design.offset)
     information = family.information(trials, eta, typical).sum()
-    return Scales(
+    return TypicalSizes(
         sd=spread / count**0.5,
         large=family.unit / size,
         noise=float(information**-0.5) / size,
@@ -154,14 +175,15 @@ def _scale_warnings(x: Array, spec: ModelSpec) -> list[str]:
 
 
 def _with_fitted_sigma(model: Model) -> Model:
-    if not conjugate.applies(model):
+    if not model.conjugate:
         raise InputError(
             "An empirical-Bayes σ needs the Gaussian family with a normal or flat prior, where "
             "the marginal likelihood has a closed form. Fix σ, or let it be sampled."
         )
     sigma = conjugate.Conjugate(model).best_sigma()
+    family = model.family
     return replace(
         model,
-        family=type(model.family)(replace(model.spec, sigma=sigma), model.design),
-        notes=(*model.notes, f"Empirical Bayes gives σ = {sigma:.4g}."),
+        family=family.resolved(family.location, family.unit, [], {"sigma": sigma}),
+        notes=(*model.notes, f"{_FITTED_SIGMA} σ = {sigma:.4g}."),
     )

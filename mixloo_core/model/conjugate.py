@@ -4,31 +4,16 @@ One singular value decomposition of the prior-scaled design serves every σ: alo
 direction k, the fit keeps the share s_k² / (s_k² + σ²) of the data.
 """
 
-from typing import TypeGuard
-
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, blocks
 from mixloo_core.errors import InputError
-from mixloo_core.model.families.gaussian import Gaussian
 from mixloo_core.model.positive import normal_log_density
-from mixloo_core.model.priors.flat import Flat
-from mixloo_core.model.priors.normal import Normal
-from mixloo_core.model.problem import ALL, Problem, Rows
+from mixloo_core.model.problem import ALL, Rows
 from mixloo_core.model.regression import Model
 
 LOG_SIGMA_RANGE = (-27.0, 7.0)
 """The range of log σ that is searched, relative to the spread of the response."""
-
-
-def possible(family: type, prior: type) -> bool:
-    """Whether this kind of family and this kind of prior are conjugate given σ."""
-    return issubclass(family, Gaussian) and issubclass(prior, Normal | Flat)
-
-
-def applies(model: Problem) -> TypeGuard[Model]:
-    """Whether the model is conjugate given σ."""
-    return isinstance(model, Model) and possible(type(model.family), type(model.prior))
 
 
 class Conjugate:

@@ -17,20 +17,14 @@ _SYMBOLS = {
 
 def latex(model: Model) -> str:
     """The likelihood and every prior, with the numbers in force."""
-    times = r"\,\sigma" if model.spec.scale_by_sigma else ""
-    slopes = model.p - model.design.intercept
+    parts = [term.latex() for term, _ in model.terms]
     pieces = [r"\text{offset}_i"] * (model.design.offset is not None)
-    pieces += [r"\beta_0"] * model.design.intercept
-    pieces += [rf"\textstyle\sum_{{j=1}}^{{{slopes}}} x_{{ij}}\,\beta_j"] * bool(slopes)
+    pieces += [piece for piece, _ in parts if piece]
     lines = [
         rf"y_i &\sim {model.family.latex}, \quad i = 1, \dots, {model.n}",
         rf"\eta_i &= {' + '.join(pieces)}",
     ]
-    if model.intercept_sd is not None:
-        sd = tex(model.intercept_sd) + times
-        lines.append(rf"\beta_0 &\sim \text{{Normal}}({tex(model.location)},\ {sd})")
-    if model.p > model.first:
-        lines += model.prior.latex(tex(model.prior.scale) + times)
+    lines += [line for _, priors in parts for line in priors]
     lines += [parameter.latex for parameter in model.sampled]
     lines += [rf"\{name} &= {tex(value)}" for name, value in model.family.fixed.items()]
     return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
@@ -52,9 +46,7 @@ def prior_predictive(model: Model, count: int = 200, seed: int = 0) -> Array:
     params = model.complete(
         {q.name: q.lower + q.law.draw((count, model.size(q)), rng) for q in model.sampled}
     )
-    beta = model.prior.draw((count, model.p - model.first), params, rng)
-    if model.first:
-        beta = np.hstack([params["intercept_sd"] * rng.standard_normal((count, 1)), beta])
+    beta = np.hstack([term.draw(count, params, rng) for term, _ in model.terms])
     return model.family.simulate(model.trials[rows], model.eta(beta, rows), params, rng)
 
 

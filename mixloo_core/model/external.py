@@ -10,6 +10,8 @@ from mixloo_core.model.problem import Problem
 class ExternalModel(Problem):
     """Nothing more can be sampled from it."""
 
+    kind = "draws"
+
     description: str
     content: str
     """A digest of the values that were read."""

@@ -13,19 +13,40 @@ from mixloo_core.errors import InputError, listing
 from mixloo_core.model import propriety
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
+from mixloo_core.model.regression_density import GroupedDensity
+from mixloo_core.model.stan import stan_program
+from mixloo_core.model.stan.stan_form import StanForm
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Grouped(Problem):
     """Each of its rows is a group, predicted jointly. Make one with `by_group` or `by_fold`."""
 
-    regression: Model
+    kind = "groups"
+
+    model: Model
     membership: Index
     """The group of each of the regression's rows, from 0."""
     column: str | None = None
     """What the groups go by; None for folds."""
     seed: int = 0
     """Of the folds."""
+
+    @property
+    def density(self) -> GroupedDensity:
+        return GroupedDensity(self)
+
+    @property
+    def stan_form(self) -> StanForm:
+        return stan_program.grouped_form(self)
+
+    @property
+    def regression(self) -> Model:
+        return self.model
+
+    @property
+    def grouping(self) -> "Grouped":
+        return self
 
     @property
     def scheme(self) -> str:
@@ -56,16 +77,15 @@ class Grouped(Problem):
         return self.regression.trace(params, position)
 
     def lean(self) -> "Grouped":
-        return replace(self, regression=self.regression.lean())
+        return replace(self, model=self.model.lean())
 
     @property
     def sizes(self) -> Index:
         """The number of rows in each group."""
         return np.bincount(self.membership)
 
-    def members(self, groups: Sequence[int]) -> Index:
-        """Positions of these groups' rows in the regression."""
-        return np.flatnonzero(np.isin(self.membership, groups))
+    def members(self, rows: Sequence[int]) -> Index:
+        return np.flatnonzero(np.isin(self.membership, rows))
 
     def summed(self, values: Array) -> Array:
         """From one value for each row, along the last axis, to one for each group."""
@@ -83,7 +103,32 @@ class Grouped(Problem):
 
 
 def by_group(model: Model, column: str) -> Grouped:
-    """Leave out together the rows that share a value in this column of the model's table."""
+    """Leave out together the rows that share a value in a column.
+
+    Parameters
+    ----------
+    model
+        From `build_model`.
+    column
+        A column of the model's table.
+
+    Returns
+    -------
+    Grouped
+        To pass to `analyse`. Each of its rows is a group, in order of first appearance.
+
+    Raises
+    ------
+    InputError
+        The column does not exist, has a missing value, or has only one value.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/stackloss.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(formula="stack.loss ~ Water.Temp"))
+    >>> ml.by_group(model, "Air.Flow").n
+    7
+    """
     table = model.design.table
     assert table
     column = table.find(column)
@@ -98,7 +143,34 @@ def by_group(model: Model, column: str) -> Grouped:
 
 
 def by_fold(model: Model, folds: int, seed: int = 0) -> Grouped:
-    """K-fold. The folds depend only on the number of rows and the seed, so models share them."""
+    """Divide the rows into random folds, for K-fold cross-validation.
+
+    Parameters
+    ----------
+    model
+        From `build_model`.
+    folds
+        How many.
+    seed
+        The folds depend only on this and on the number of rows, so models share them.
+
+    Returns
+    -------
+    Grouped
+        To pass to `analyse`. Each of its rows is a fold.
+
+    Raises
+    ------
+    InputError
+        There would be fewer than two folds, or more folds than rows.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> ml.by_fold(model, 5).sizes.tolist()
+    [7, 7, 7, 7, 7]
+    """
     if not 2 <= folds <= model.n:
         raise InputError(f"--folds must be from 2 to the {model.n:,} rows, not {folds}.")
     membership = np.random.default_rng(seed).permutation(model.n) % folds
@@ -112,7 +184,7 @@ def _grouped(
     grouped = Grouped(
         design=numbered(model.design.response, len(labels), labels),
         notes=model.notes,
-        regression=model,
+        model=model,
         membership=membership,
         column=column,
         seed=seed,

@@ -1,13 +1,23 @@
-"""Anything whose rows can be left out."""
+"""The one interface of whatever can be cross-validated."""
+
+from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params
 from mixloo_core.data.observations import Observations
+
+if TYPE_CHECKING:
+    from mixloo_core.model.density import Density
+    from mixloo_core.model.grouped import Grouped
+    from mixloo_core.model.regression import Model
+    from mixloo_core.model.stan.stan_form import StanForm
 
 Rows = slice | Index
 ALL = slice(None)
@@ -17,8 +27,14 @@ ALL = slice(None)
 class Problem(ABC):
     """A built-in regression, groups of its rows, a Stan program, or draws made elsewhere.
 
+    Every problem has pointwise log-likelihoods. What else it can do is in the properties from
+    `density` on, each of which is None where it cannot. Callers ask those, never for the class.
+
     The defaults suit draws that hold their parameters as 'beta', beside their own 'log_lik'.
     """
+
+    kind: ClassVar[str]
+    """Its name in a run file."""
 
     design: Observations
     notes: tuple[str, ...] = ()
@@ -43,6 +59,11 @@ class Problem(ABC):
     def headline(self) -> str:
         """What this is, in one line."""
 
+    @property
+    def title(self) -> str:
+        """A short name."""
+        return self.headline.partition(":")[0]
+
     @cached_property
     @abstractmethod
     def digest(self) -> str:
@@ -61,6 +82,64 @@ class Problem(ABC):
         """log p(y_i | θ), shape (..., rows)."""
         return params["log_lik"][..., rows]
 
-    def lean(self) -> "Problem":
+    def log_lik_by_row(self, draws: Params) -> Callable[[Rows], Array]:
+        """A function that gives the same for any rows, with shape (rows, draws)."""
+        return lambda rows: self.log_lik(draws, rows).T
+
+    def lean(self) -> Problem:
         """The same, without whatever a worker process has no use for."""
         return self
+
+    def members(self, rows: Sequence[int]) -> Index:
+        """The positions in `regression` of the table rows that make up these rows."""
+        return np.array(rows, np.intp)
+
+    def check_without(self, rows: Sequence[int]) -> None:  # noqa: B027 - most problems cannot tell
+        """Raise InputError if the posterior without these rows is known to be improper."""
+
+    @property
+    def density(self) -> Density | None:
+        """The log density and its gradient at any point, and not only at the draws."""
+        return None
+
+    @property
+    def stan_form(self) -> StanForm | None:
+        """A Stan program that samples every target."""
+        return None
+
+    @property
+    def can_refit(self) -> bool:
+        """Whether new draws can be had, with all rows or without some."""
+        return self.stan_form is not None
+
+    @property
+    def regression(self) -> Model | None:
+        """The built-in regression whose likelihood this is, row by row or group by group."""
+        return None
+
+    @property
+    def rowwise(self) -> Model | None:
+        """That regression, if each row has one linear predictor: the basis of predictions."""
+        return None
+
+    @property
+    def conjugate(self) -> Model | None:
+        """That regression, if its evidence has a closed form for any subset of its rows."""
+        model = self.regression
+        return model if model and model.is_conjugate else None
+
+    @property
+    def scale_mixture(self) -> Model | None:
+        """`rowwise`, if latent scales make it Gaussian, so its coefficients integrate out."""
+        model = self.rowwise
+        return model if model and model.family.latent else None
+
+    @property
+    def grouping(self) -> Grouped | None:
+        """How the table's rows are left out together, if they are."""
+        return None
+
+    @property
+    def user_program(self) -> str | None:
+        """The user's own Stan code. Sampling runs it, which a shared server may forbid."""
+        return None

@@ -5,14 +5,19 @@ Each row blocks directions on one or both sides (`Family.pins`); the posterior i
 these blocking vectors positively span the whole space.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.linalg
 
 from mixloo_core.arrays import Array, Index
 from mixloo_core.errors import InputError, listing
-from mixloo_core.model.regression import Model
+
+if TYPE_CHECKING:
+    from mixloo_core.model.regression import Model
 
 _REMEDY = "Use a proper prior, such as the normal."
 _TINY = 1e-9

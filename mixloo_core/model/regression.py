@@ -1,25 +1,37 @@
 """A regression model: the one definition of its likelihood and its prior."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Params, digest
+from mixloo_core.arrays import Array, Params, blocks, digest, root_mean_square
 from mixloo_core.data.design import Design
+from mixloo_core.model import propriety
 from mixloo_core.model.families.base import Family
-from mixloo_core.model.positive import PositiveParameter, normal_log_density
+from mixloo_core.model.positive import PositiveParameter
 from mixloo_core.model.priors.base import Prior
 from mixloo_core.model.problem import ALL, Problem, Rows
+from mixloo_core.model.regression_density import RegressionDensity
+from mixloo_core.model.scaling import Scaling
 from mixloo_core.model.spec import ModelSpec
+from mixloo_core.model.stan import stan_program
+from mixloo_core.model.stan.stan_form import StanForm
+from mixloo_core.model.terms.base import Term
+from mixloo_core.model.terms.intercept import Intercept
+from mixloo_core.model.terms.predictors import Predictors
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(Problem):
-    """y_i ~ family(eta_i), with eta = offset + x @ beta and priors that have mean zero.
+    """A built-in regression: y_i ~ family(eta_i), where eta is an offset plus a sum of terms.
 
-    Make one with `build_model`.
+    Make one with `build_model`. Together the terms give x @ beta, with priors of mean zero.
     """
+
+    kind = "regression"
 
     spec: ModelSpec
     design: Design
@@ -31,6 +43,69 @@ class Model(Problem):
     """The intercept's prior mean. It is part of `offset`, so beta[0] is the departure from it."""
     intercept_sd: float | None
     """The scale of the intercept's own normal prior; None if it has none of its own."""
+    scaling: Scaling | None = None
+    """What turned the design's matrix into `x`."""
+    added_terms: tuple[Term, ...] = ()
+    """The terms besides the intercept and the predictors. Their columns end `x`."""
+
+    @cached_property
+    def terms(self) -> list[tuple[Term, slice]]:
+        """Each term, and where its coefficients lie in beta."""
+        names, by_sigma = self.design.names, self.spec.scale_by_sigma
+        shared = slice(self.first, self.p - sum(term.size for term in self.added_terms))
+        predictors = Predictors(
+            self.x[:, shared],
+            names[shared],
+            self.prior,
+            self.design.intercept and not self.first,
+            by_sigma,
+            scales=self.prior.sampled,
+        )
+        terms: list[Term] = [predictors, *self.added_terms]
+        if self.intercept_sd is not None:
+            own = Intercept(self.x[:, :1], names[:1], self.location, self.intercept_sd, by_sigma)
+            terms.insert(0, own)
+        ends = accumulate(term.size for term in terms)
+        return [(term, slice(end - term.size, end)) for term, end in zip(terms, ends, strict=True)]
+
+    def with_term(self, term: Term) -> "Model":
+        """The same model with one more term."""
+        design = replace(
+            self.design,
+            x=np.hstack([self.design.x, term.columns]),
+            names=(*self.design.names, *term.names),
+        )
+        x = np.hstack([self.x, term.columns])
+        return replace(self, design=design, x=x, added_terms=(*self.added_terms, term))
+
+    def __getstate__(self) -> dict[str, object]:
+        """Pickled, the terms' views of x would each become a copy."""
+        return {name: value for name, value in vars(self).items() if name != "terms"}
+
+    @property
+    def density(self) -> RegressionDensity:
+        return RegressionDensity(self)
+
+    @property
+    def stan_form(self) -> StanForm:
+        return stan_program.form(self)
+
+    @property
+    def regression(self) -> "Model":
+        return self
+
+    @property
+    def rowwise(self) -> "Model":
+        return self
+
+    @property
+    def is_conjugate(self) -> bool:
+        """Whether the posterior of the coefficients is Gaussian, given σ."""
+        return self.family.conjugate and self.prior.conjugate and not self.added_terms
+
+    def check_without(self, rows: Sequence[int]) -> None:
+        if len(rows) > 1:  # single rows were checked when the model was built
+            propriety.check_without(self, rows)
 
     @property
     def p(self) -> int:
@@ -82,9 +157,14 @@ class Model(Problem):
         return np.ones(self.n) if self.design.trials is None else self.design.trials
 
     @property
+    def shrinkage_scales(self) -> list[PositiveParameter]:
+        """The unknowns of the terms' priors."""
+        return [scale for term, _ in self.terms for scale in term.scales]
+
+    @property
     def sampled(self) -> list[PositiveParameter]:
         """The unknowns other than the coefficients."""
-        return self.family.sampled + self.prior.sampled
+        return self.family.sampled + self.shrinkage_scales
 
     @cached_property
     def digest(self) -> str:
@@ -93,7 +173,11 @@ class Model(Problem):
 
     def size(self, parameter: PositiveParameter) -> int:
         """The length of a sampled parameter."""
-        return self.p - self.first if parameter.per_coefficient else 1
+        return self.term_of(parameter)[0].size if parameter.per_coefficient else 1
+
+    def term_of(self, scale: PositiveParameter) -> tuple[Term, slice]:
+        """The term whose prior has this unknown, and its place in beta."""
+        return next(pair for pair in self.terms if scale in pair[0].scales)
 
     def complete(self, params: Params) -> Params:
         """The sampled values, with the fixed ones and the prior's scales added."""
@@ -123,13 +207,23 @@ class Model(Problem):
     def log_lik(self, params: Params, rows: Rows = ALL) -> Array:
         return self.log_lik_at(self.eta(params["beta"], rows), params, rows)
 
+    def eta_by_row(self, beta: Array, rows: Rows) -> Array:
+        """Linear predictors, shape (rows, draws). Stored draws are widened a few at a time."""
+        x = self.x[rows]
+        eta = np.empty((len(x), len(beta)))
+        for part in blocks(len(beta), self.p, 2_000_000):
+            eta[:, part] = x @ beta[part].T
+        eta += self.offset[rows, None]
+        return eta
+
+    def log_lik_by_row(self, draws: Params) -> Callable[[Rows], Array]:
+        return lambda rows: self.log_lik_at(self.eta_by_row(draws["beta"], rows).T, draws, rows).T
+
     def coefficient_log_prior(self, params: Params) -> Array:
         """The log prior density of beta given the other unknowns, shape (...)."""
         full, beta = self.complete(params), params["beta"]
-        total = self.prior.log_density(beta[..., self.first :], full).sum(axis=-1)
-        if self.first:
-            total = total + normal_log_density(beta[..., :1], full["intercept_sd"])[..., 0]
-        return total
+        parts = (term.log_prior(beta[..., span], full).sum(axis=-1) for term, span in self.terms)
+        return np.asarray(sum(parts))
 
     def log_prior(self, params: Params) -> Array:
         """The log prior density of all the unknowns, shape (...)."""
@@ -141,8 +235,23 @@ class Model(Problem):
     def prior_variance(self, params: Params) -> Array:
         """Variances of the normal prior that stands in for the real one, shape (..., p)."""
         full = self.complete(params)
-        shared = self.prior.variance(full)
-        variance = np.empty((*shared.shape[:-1], self.p))
-        variance[..., self.first :] = shared
-        variance[..., : self.first] = full["intercept_sd"] ** 2
+        parts = [(span, term.variance(full)) for term, span in self.terms]
+        variance = np.empty((*max((part.shape[:-1] for _, part in parts), key=len), self.p))
+        for span, part in parts:
+            variance[..., span] = part
         return variance
+
+    @property
+    def coefficient_units(self) -> Array:
+        """A rough size for each coefficient, so that samplers see numbers near one."""
+        typical = {q.name: np.full(self.size(q), q.typical) for q in self.sampled}
+        from_data = self.family.unit / ((root_mean_square(self.x) + 1e-100) * np.sqrt(self.p))
+        return np.minimum(from_data, np.sqrt(self.prior_variance(typical)))
+
+    def starting_point(self, rng: np.random.Generator) -> Params:
+        """A random start that is dispersed, yet keeps every likelihood term representable."""
+        params = {
+            q.name: q.lower + q.typical * np.exp(rng.uniform(-1, 1, self.size(q)))
+            for q in self.sampled
+        }
+        return params | {"beta": self.coefficient_units * rng.uniform(-1, 1, self.p)}

@@ -6,8 +6,8 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from mixloo_core.analysis.methods import METHODS
+from mixloo_core.plots.chart import Chart
 from mixloo_core.plots.style import ACCENT, CHAIN_COLOURS, NEUTRAL, styled
-from mixloo_core.teaching.studies.study import Chart
 
 _COLOURS = {"gold": "#C9A227", "silver": NEUTRAL} | {m.name: m.colour for m in METHODS.values()}
 _MOST_COLUMNS = 3

@@ -13,9 +13,12 @@ def totals(comparison: Comparison) -> go.Figure:
     table = comparison.table[::-1]
     points = go.Scatter(
         x=table["elpd_diff"],
-        y=[plain(name) for name in table["model"]],
+        y=[
+            plain(name) + "<br>(unreliable)" * bool(flagged)
+            for name, flagged in zip(table["model"], table["flagged"], strict=True)
+        ],
         mode="markers",
-        marker={"color": ACCENT, "size": 11},
+        marker={"color": ACCENT, "size": 11, "symbol": np.where(table["flagged"], 102, 0)},
         error_x={"array": 2 * table["se_diff"], "color": ACCENT, "width": 0},
         name="Difference",
     )

@@ -24,7 +24,7 @@ def totals(run: Result) -> go.Figure:
             symbol = "diamond-open" if estimate.flagged.any() else "circle"
             figure.add_scatter(
                 x=[estimate.elpd],
-                y=[method.title],
+                y=[method.title if estimate.reliable else f"{method.title} (unreliable)"],
                 mode="markers",
                 name=method.title,
                 marker={

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from mixloo_core.analysis.result import Result, Run
+from mixloo_core.analysis.result import Result
 from mixloo_core.arrays import Array, Index, Mask
 
 NEUTRAL = "#8A8F98"
@@ -49,7 +49,7 @@ def shown_rows(run: Result, selected: int | None = None) -> Index:
     if n <= MOST_POINTS:
         return np.arange(n)
     each = MOST_POINTS // 8
-    keys = [lead.pointwise, -run.divergence, *([-run.leverage] if isinstance(run, Run) else [])]
+    keys = [lead.pointwise, -run.divergence, *([-run.rowwise.leverage] if run.rowwise else [])]
     picks = [np.argsort(key)[:each] for key in keys]
     picks += [np.flatnonzero(e.flagged)[: each // 2] for e in run.estimates.values()]
     picks += [np.linspace(0, n - 1, MOST_POINTS // 2).astype(np.intp)]

@@ -11,21 +11,20 @@ import numpy as np
 
 from mixloo_core.arrays import digest
 from mixloo_core.engines import AUTO, ENGINES, choose_engine
-from mixloo_core.engines.base import ChainRequest, Engine, Report
+from mixloo_core.engines.base import ChainRequest, Engine
 from mixloo_core.engines.draws import Draws
-from mixloo_core.engines.gibbs.collapse import collapse, conjugate_log_lik
+from mixloo_core.engines.gibbs.collapse import collapse
 from mixloo_core.engines.gibbs.latents import Collapsed, collapsible
 from mixloo_core.errors import InputError, SamplingError, counted
+from mixloo_core.estimators.estimate import Estimate
+from mixloo_core.estimators.exact import conjugate_log_lik
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.estimators.refit import HeldOut
-from mixloo_core.estimators.row_estimates import Assembled
-from mixloo_core.execution.progress import Listener, ProgressTracker
+from mixloo_core.execution.progress import Listener, ProgressTracker, Report
 from mixloo_core.execution.workers import run_tasks, worker_count
-from mixloo_core.model import conjugate, propriety
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
-from mixloo_core.sampling.convergence import mixes_poorly
+from mixloo_core.sampling.convergence import Convergence, convergence, mixes_poorly
 from mixloo_core.sampling.settings import Settings
 from mixloo_core.threads import threads
 
@@ -46,7 +45,7 @@ class Sampler:
         self.samples: dict[Target, Draws] = {}
         self.spare: dict[Target, Draws] = {}
         """An earlier run's draws, which are taken over if they are asked for."""
-        self.earlier: Assembled | None = None
+        self.earlier: Estimate | None = None
         """An earlier run's best estimate, to go on from."""
         self.refits: list[Draws] = []
         """Those of the forgotten refits that are small enough to keep for predictions."""
@@ -54,6 +53,7 @@ class Sampler:
         """The seconds that `once` has saved since this was last cleared."""
         self._results: dict[str, tuple[Any, float]] = {}
         self._log_liks: dict[Target, LogLik] = {}
+        self._convergence: dict[Target, Convergence] = {}
         if settings.chains * settings.draws * model.width > MOST_STORED_VALUES:
             raise InputError(
                 f"{settings.chains * settings.draws:,} draws of {model.width:,} values are over "
@@ -85,8 +85,8 @@ class Sampler:
         started = time.perf_counter()
         with suppress(SamplingError):
             draws = self._sample(self.engine, target)
-            assert isinstance(self.model, Model)
-            if not mixes_poorly(self.model, draws):
+            assert self.model.rowwise
+            if not mixes_poorly(self.model.rowwise, draws):
                 return draws
             del draws
         remark = f" again, by NUTS: {self.engine.title} mixed poorly"
@@ -99,6 +99,12 @@ class Sampler:
         if draws and draws.beta.size <= _KEPT_REFIT:
             self.refits.append(replace(draws, collapsed=None))
         self._log_liks.pop(target, None)
+
+    def convergence(self, draws: Draws) -> Convergence:
+        """The health of one of its samples."""
+        if draws.target not in self._convergence:
+            self._convergence[draws.target] = convergence(self.model, draws)
+        return self._convergence[draws.target]
 
     def once(self, name: str, compute: Callable[[], T]) -> T:
         """A result that several methods share. Each is charged for it, though only one waits."""
@@ -118,15 +124,15 @@ class Sampler:
     def collapsed(self, target: Target) -> LogLik | None:
         """The same with the coefficients integrated out, where the model allows it."""
         draws = self.draws(target)
-        if conjugate.applies(self.model):
-            return conjugate_log_lik(self.model, draws)
-        if not collapsible(self.model):
+        if (model := self.model.rowwise) and model.conjugate:
+            return conjugate_log_lik(model, draws)
+        if not (model := collapsible(self.model)):
             return None
         if not draws.collapsed:
             tasks = [
                 partial(
                     collapse,
-                    self.model.lean(),
+                    model.lean(),
                     target,
                     {name: values[chain] for name, values in draws.params.items()},
                     self._request(target, -1 - chain).seed,
@@ -138,12 +144,20 @@ class Sampler:
             draws = self.samples[target] = replace(draws, collapsed=found)
         return LogLik.collapsed(draws)
 
-    def refit(self, positions: Sequence[int]) -> list[HeldOut]:
-        """Refit without each row. Only that row's log-likelihood comes back from the workers."""
+    def refit(
+        self,
+        positions: Sequence[int],
+        shape: tuple[int, int] | None = None,
+        verb: str = "Refitting",
+    ) -> list[HeldOut]:
+        """Refit without each row. Only that row's log-likelihood comes back from the workers.
+
+        `shape` gives chains and draws, in place of those of the settings.
+        """
         targets = [Target.without([position]) for position in positions]
-        stage = f"Refitting {counted(len(targets), 'row')}"
+        stage = f"{verb} {counted(len(targets), 'row')}"
         engine = ENGINES[self.draws(Target.posterior()).engine]
-        fits = self._map(engine, partial(_held_out, engine), targets, stage)
+        fits = self._map(engine, partial(_held_out, engine), targets, stage, shape)
         return [
             HeldOut(
                 target, np.stack([c.log_lik for c in chains]), sum(c.divergences for c in chains)
@@ -157,18 +171,17 @@ class Sampler:
         work: Callable[[Problem, ChainRequest, Report], T],
         targets: list[Target],
         stage: str,
+        shape: tuple[int, int] | None = None,
     ) -> list[list[T]]:
         for target in targets:
             target.check(self.model.n)
-            # Single rows and groups were checked when the model was built.
-            if len(target.left_out) > 1 and isinstance(self.model, Model):
-                propriety.check_without(self.model, target.left_out)
+            self.model.check_without(target.left_out)
         self.tracker.stage(f"Preparing the {engine.name} engine", 0)
         engine.prepare(self.model)
-        chains = self.settings.chains
+        chains, length = shape or (self.settings.chains, self.settings.draws)
         model = self.model if engine.independent else self.model.lean()
         tasks = [
-            partial(work, model, self._request(target, chain))
+            partial(work, model, replace(self._request(target, chain), draws=length))
             for target in targets
             for chain in range(chains)
         ]
@@ -197,7 +210,40 @@ def sample(
     workers: int | None = None,
     progress: Listener | None = None,
 ) -> Draws:
-    """Draws from one target, with the engine, chains, draws and seed of `settings`."""
+    """Draw from one distribution over a model's parameters.
+
+    Parameters
+    ----------
+    model
+        From `build_model`, `by_group`, `by_fold` or `build_stan_model`.
+    target
+        The posterior, a mixture, a tempered posterior, or the posterior without some rows.
+    settings
+        The engine, the chains, the draws and the seed. By default, `Settings()`.
+    workers
+        Processes to use; by default one for each core. The numbers do not depend on it.
+    progress
+        A function that is called with a `Progress` as the work goes on.
+
+    Returns
+    -------
+    Draws
+        Each parameter has the shape (chains, draws, length).
+
+    Raises
+    ------
+    InputError
+        The target or the engine does not suit the model.
+    SamplingError
+        A sampler or a worker process failed.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> ml.sample(model, ml.Target.mixture(), ml.Settings(draws=100)).beta.shape
+    (4, 100, 3)
+    """
     settings = settings or Settings()
     with threads(worker_count(workers)):
         return Sampler(model, settings, workers, ProgressTracker(progress, settings.chains)).draws(

@@ -1,7 +1,7 @@
 """What to estimate, and how much to sample."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 
 from mixloo_core.engines import AUTO, ENGINES
@@ -67,3 +67,13 @@ class Settings:
             if value is not None and not (isinstance(value, Real) and 0 < float(value) < 1e9):
                 raise InputError(f"{flag(name)} must be a positive number, not {value}.")
         Target.tempered(self.power)
+
+    @property
+    def refines(self) -> bool:
+        """Whether `best` is to be refined."""
+        return self.precision is not None or self.time_limit is not None
+
+    def for_another_model(self, *, best_only: bool = False) -> "Settings":
+        """Without the rows that were chosen for one model; if asked, with `best` alone."""
+        methods = ("best",) if best_only else self.methods
+        return replace(self, methods=methods, refit_rows=None, smc_rows=None)

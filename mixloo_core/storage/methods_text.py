@@ -6,6 +6,7 @@ from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
 from mixloo_core.engines import ENGINES
 from mixloo_core.errors import counted
+from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.version import __version__
 
 REFERENCES = {
@@ -65,5 +66,7 @@ def methods_paragraph(run: Result) -> tuple[str, list[str]]:
     else:
         sentences.append(f"The reported values are those of the {METHODS[run.lead].title} method.")
     sentences.append(f"It flagged {counted(int(lead.flagged.sum()), 'row')} as unreliable.")
+    if not lead.reliable:
+        sentences.append(f"The total is therefore {UNRELIABLE}.")
     text = " ".join(sentences)
     return text, [reference for key, reference in REFERENCES.items() if key in text]

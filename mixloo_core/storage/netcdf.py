@@ -9,9 +9,7 @@ from mixloo_core.analysis.result import Result
 from mixloo_core.data.limits import MOST_LOG_LIK_CELLS
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import InputError
-from mixloo_core.model.grouped import Grouped
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
 from mixloo_core.sampling.sampler import sample
 from mixloo_core.storage import atomic
@@ -21,7 +19,36 @@ _DRAWS = ("chain", "draw")
 
 
 def export_netcdf(run: Result, path: str | Path) -> None:
-    """The posterior and its log-likelihood; the mixture's draws; and MixLOO's own estimates."""
+    """Write a run as a netCDF file that ArviZ opens.
+
+    Parameters
+    ----------
+    run
+        Its posterior, its log-likelihood, any draws of the mixture and its estimates are written.
+    path
+        Where to write.
+
+    Returns
+    -------
+    None
+        The file appears whole or not at all.
+
+    Raises
+    ------
+    InputError
+        The matrix of log-likelihoods would be over the limit.
+    StorageError
+        The file cannot be written. Any older file of that name is left whole.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> run = ml.analyse(model, ml.Settings(methods=["best"]))
+    >>> ml.export_netcdf(run, "hills.nc")
+    >>> ml.read_log_lik("hills.nc").shape
+    '4 chains × 1,000 draws × 35 rows'
+    """
     content = netcdf_bytes(run)
     with atomic.writing(path) as file:
         file.write(content)
@@ -39,7 +66,7 @@ def netcdf_bytes(run: Result) -> bytes:
     model, design, samples = run.model, run.model.design, dict(run.samples)
     if not fits(run):
         raise InputError(f"The log-likelihood would have over {MOST_LOG_LIK_CELLS:,} values.")
-    if not samples and isinstance(model, Model):  # the closed form needed none
+    if not samples and model.rowwise:  # the closed form needed none
         samples[Target.posterior()] = sample(model, Target.posterior(), run.settings, workers=1)
     unique = design.has_ids and len(set(design.labels)) == model.n
     rows = {"row": list(design.labels) if unique else design.rows}
@@ -74,8 +101,7 @@ def netcdf_bytes(run: Result) -> bytes:
 def _parameters(model: Problem, draws: Draws) -> tuple[dict[str, Any], dict[str, Any]]:
     count = draws.beta.shape[2]
     names = model.parameter_names
-    regression = isinstance(model, Model | Grouped)
-    vector, axis = ("beta", "coefficient") if regression else ("theta", "parameter")
+    vector, axis = ("beta", "coefficient") if model.regression else ("theta", "parameter")
     values = draws.beta.copy()
     values[..., 0] = model.trace(draws.params, 0)
     variables = {names[k]: (_DRAWS, model.trace(draws.params, k)) for k in range(count, len(names))}

@@ -7,12 +7,10 @@ import pandas as pd
 
 from mixloo_core.analysis import check_tables, tables
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.analysis.result import Result, Run
+from mixloo_core.analysis.result import Result
 from mixloo_core.analysis.verdict import verdict
+from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.model import describe
-from mixloo_core.model.grouped import Grouped
-from mixloo_core.model.regression import Model
-from mixloo_core.model.stan.user_program import StanModel
 from mixloo_core.plots import influence, leverage, methods, observations, predictions
 from mixloo_core.storage import atomic, html
 from mixloo_core.storage.methods_text import methods_paragraph
@@ -23,7 +21,34 @@ _LISTED = 10
 
 
 def write_report(run: Result, path: str | Path, title: str | None = None) -> None:
-    """One HTML file that works offline."""
+    """Write a run as one HTML file that works offline.
+
+    Parameters
+    ----------
+    run
+        From `analyse`, `analyse_log_lik` or `load_run`.
+    path
+        Where to write.
+    title
+        By default, a short description of the model.
+
+    Returns
+    -------
+    None
+        The file appears whole or not at all.
+
+    Raises
+    ------
+    StorageError
+        The file cannot be written. Any older file of that name is left whole.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> run = ml.analyse(model, ml.Settings(methods=["best"]))
+    >>> ml.write_report(run, "hills.html")
+    """
     content = report_bytes(run, title)
     with atomic.writing(path) as file:
         file.write(content)
@@ -40,22 +65,23 @@ def _verdict(run: Result) -> Iterator[str]:
     yield html.tag("p", f"Leave-one-out cross-validation. {run.model.headline}.", "note")
     yield html.tag("p", judged.headline, "good" if judged.trusted else "bad")
     yield html.bullets(judged.reasons)
+    caveat = "" if lead.reliable else f" ({UNRELIABLE})"
     yield html.tag(
         "p",
-        f"elpd is {lead.elpd:,.2f} with a standard error of {lead.se:,.2f}, and p_loo is "
+        f"elpd is {lead.elpd:,.2f}{caveat} with a standard error of {lead.se:,.2f}, and p_loo is "
         f"{lead.p_loo:,.2f} ({METHODS[run.lead].title} method). Higher elpd means better "
         "predictions of rows that the model has not seen.",
     )
 
 
 def _model(run: Result) -> Iterator[str]:
-    model = run.model.regression if isinstance(run.model, Grouped) else run.model
+    model = run.model.regression or run.model
     yield html.tag("h2", "The model")
-    if isinstance(model, Model):
-        yield html.tag("pre", "\n".join(describe.plain_lines(model)))
-        yield html.tag("p", describe.symbols(model))
+    if regression := model.regression:
+        yield html.tag("pre", "\n".join(describe.plain_lines(regression)))
+        yield html.tag("p", describe.symbols(regression))
     else:
-        yield html.tag("pre", model.program if isinstance(model, StanModel) else model.headline)
+        yield html.tag("pre", model.user_program or model.headline)
     table = model.design.table
     yield html.bullets([*([f"Data: {table.name}.", *table.notes] if table else []), *model.notes])
 
@@ -68,16 +94,16 @@ def _rows(run: Result) -> Iterator[str]:
         "Low points are rows that surprise the model. Bars reach two Monte Carlo errors each way.",
     )
     yield html.tag("h2", "Influential rows")
-    if isinstance(run, Run):
-        yield html.figure(influence.influence_map(run), influence.MAP_READING)
+    if full := run.rowwise:
+        yield html.figure(influence.influence_map(full), influence.MAP_READING)
     yield html.table(check_tables.influence_table(run).head(_LISTED))
-    if isinstance(run, Run):
+    if full:
         yield html.figure(
-            leverage.by_row(run), "Above the line, a row decides its own fit more than all others."
+            leverage.by_row(full), "Above the line, a row decides its own fit more than all others."
         )
         yield html.tag("h2", "Predictions")
-        yield html.table(pd.DataFrame([check_tables.prediction_scores(run)]))
-        yield html.figure(predictions.pit(run), predictions.PIT_READING)
+        yield html.table(pd.DataFrame([check_tables.prediction_scores(full)]))
+        yield html.figure(predictions.pit(full), predictions.PIT_READING)
 
 
 def _methods(run: Result) -> Iterator[str]:

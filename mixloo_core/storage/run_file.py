@@ -1,4 +1,4 @@
-"""One run as one file: a zip archive of JSON and .npy arrays. docs/files.md has the format."""
+"""One run as one file: a zip archive of JSON and .npy arrays. docs/run-file.md has the format."""
 
 import io
 import json
@@ -8,15 +8,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
-
-from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
 from mixloo_core.analysis.summary import run_json
 from mixloo_core.analysis.verdict import verdict
@@ -24,14 +21,15 @@ from mixloo_core.arrays import digest
 from mixloo_core.data import limits
 from mixloo_core.data.expressions import evaluate
 from mixloo_core.errors import InputError, StorageError, counted, listing
-from mixloo_core.model.grouped import Grouped
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.regression import Model
-from mixloo_core.storage import atomic, codec
+from mixloo_core.storage import atomic
+from mixloo_core.storage.archive import read_record, write_record
+from mixloo_core.storage.format1 import migrate
+from mixloo_core.storage.schema import results
 from mixloo_core.version import __version__
 
-FORMAT, VERSION, SUFFIX = "mixloo-run", 1, ".mixloo"
-_MANIFEST, _CONTENT = "manifest.json", "content.json"
+FORMAT, VERSION, SUFFIX = "mixloo-run", 2, ".mixloo"
+_MANIFEST = "manifest.json"
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "stanli", "cmdstanpy", "arviz-stats")
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, StopIteration),
@@ -44,6 +42,8 @@ Source = str | Path | bytes
 class Manifest:
     """What can be said of a file without reading its arrays."""
 
+    version: int = VERSION
+    """Of the file's format."""
     name: str
     saved: str
     """In ISO 8601."""
@@ -56,14 +56,15 @@ class Manifest:
     elpd: float
     se: float
     trusted: bool
+    reliable: bool
+    """Whether no row of the elpd is flagged. Format 1 tells only whether the run was trusted."""
     versions: dict[str, str]
 
 
 def default_name(run: Result) -> str:
     """Short, and different for the models that people compare."""
-    model = run.model.regression if isinstance(run.model, Grouped) else run.model
-    if not isinstance(model, Model):
-        return model.headline.partition(":")[0].partition(",")[0]
+    if not (model := run.model.regression):
+        return run.model.headline.partition(":")[0].partition(",")[0]
     spec, names = model.spec, model.design.names[model.design.intercept :]
     terms = " + ".join(names) or "1"
     formula = (
@@ -74,7 +75,7 @@ def default_name(run: Result) -> str:
     parts += [f"{model.prior.name} prior"] * (spec.prior != "normal")
     parts += [f"scale {spec.prior_scale or 0:.3g}"] * bool(spec.prior_scale)
     parts += [f"without {listing(spec.drop_rows, 3)}"] * bool(spec.drop_rows)
-    parts += [run.model.scheme] if isinstance(run.model, Grouped) else []
+    parts += [run.model.grouping.scheme] if run.model.grouping else []
     return f"{formula} ({', '.join(parts)})"
 
 
@@ -85,13 +86,40 @@ def library_versions() -> dict[str, str]:
 
 
 def save_run(run: Result, path: str | Path, name: str | None = None) -> None:
-    """Write the data, the settings, the draws and the results. The write is atomic."""
+    """Write a run with its data, its model, its settings and its draws.
+
+    Parameters
+    ----------
+    run
+        From `analyse` or `analyse_log_lik`.
+    path
+        Where to write.
+    name
+        What the dashboard lists it as. By default, a short description of the model.
+
+    Returns
+    -------
+    None
+        The file appears whole or not at all.
+
+    Raises
+    ------
+    StorageError
+        The file cannot be written. Any older file of that name is left whole.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> run = ml.analyse(model, ml.Settings(methods=["best"]))
+    >>> ml.save_run(run, "hills.mixloo", "Hill races")
+    """
     with atomic.writing(path) as file:
         write(run, file, name or default_name(run))
 
 
 def write(run: Result, file: IO[bytes], name: str) -> None:
-    """Draws do not compress, so nothing is compressed."""
+    """The same into an open file."""
     lead, table = run.estimates[run.lead], run.model.design.table
     manifest = Manifest(
         name=name,
@@ -103,31 +131,25 @@ def write(run: Result, file: IO[bytes], name: str) -> None:
         elpd=lead.elpd,
         se=lead.se,
         trusted=verdict(run).trusted,
+        reliable=lead.reliable,
         versions=library_versions(),
     )
     with zipfile.ZipFile(file, "w") as archive:
-
-        def store(array: np.ndarray) -> str:
-            member = f"arrays/{len(archive.namelist())}.npy"
-            with archive.open(member, "w", force_zip64=True) as stream:
-                np.lib.format.write_array(stream, array, allow_pickle=False)
-            return member
-
         archive.writestr(_MANIFEST, _manifest_text(manifest))
-        archive.writestr(_CONTENT, json.dumps(codec.encode(run, store)))
+        write_record(archive, results.write(run))
 
 
-def _problem(model: Problem) -> str:
-    if isinstance(model, Grouped):
-        return digest(_problem(model.regression), model.scheme)
-    if isinstance(model, Model) and (table := model.design.table):
+def _problem(problem: Problem) -> str:
+    if groups := problem.grouping:
+        return digest(_problem(groups.regression), groups.scheme)
+    if (model := problem.regression) and (table := model.design.table):
         column = evaluate(model.design.response, table).sources
         return digest(table.digest, column, model.discrete, model.spec.drop_rows)
-    return digest(model.n, model.design.observed)
+    return digest(problem.n, problem.design.observed)
 
 
 def _manifest_text(manifest: Manifest) -> str:
-    return json.dumps({"format": FORMAT, "version": VERSION} | vars(manifest), indent=1)
+    return json.dumps({"format": FORMAT} | vars(manifest), indent=1)
 
 
 @contextmanager
@@ -144,7 +166,7 @@ def _opened(source: Source) -> Iterator[tuple[zipfile.ZipFile, Manifest]]:
             about = json.loads(archive.read(_MANIFEST))
             if about.pop("format") != FORMAT:
                 raise ValueError("its format is another")
-            if (version := about.pop("version")) <= VERSION:
+            if (version := about["version"]) <= VERSION:
                 yield archive, _typed(about)
                 return
     except _DAMAGE as error:
@@ -160,7 +182,7 @@ def _typed(about: dict[str, Any]) -> Manifest:
     about |= {key: float(about[key]) for key in ("elpd", "se")}
     about["saved"] = datetime.fromisoformat(about["saved"]).astimezone(UTC).isoformat()
     about["versions"] = {str(k): str(v) for k, v in about["versions"].items()}
-    return Manifest(**about)
+    return Manifest(**{"reliable": about["trusted"]} | about)
 
 
 def read_manifest(source: Source) -> Manifest:
@@ -170,18 +192,35 @@ def read_manifest(source: Source) -> Manifest:
 
 
 def load_run(source: Source) -> Result:
-    """Open a saved run, from its path or its bytes. A built-in regression comes back as a `Run`."""
-    with _opened(source) as (archive, _):
+    """Open a saved run, of this or any earlier release.
 
-        def fetch(member: str) -> np.ndarray:
-            with archive.open(member) as stream:
-                return limits.load_array(stream, archive.getinfo(member).file_size)
+    Parameters
+    ----------
+    source
+        The file's path, or its bytes.
 
-        run = codec.decode(json.loads(archive.read(_CONTENT)), fetch)
-        if not isinstance(run, Result) or not set(run.estimates) <= set(METHODS):
-            raise ValueError("it holds something else")
-        if any(len(e.pointwise) != run.model.n for e in run.estimates.values()):
-            raise ValueError("its results do not fit its rows")
+    Returns
+    -------
+    Result
+        As it was saved. A regression's single rows come back as a `Run`.
+
+    Raises
+    ------
+    InputError
+        The file cannot be read, is damaged, or comes from a newer release.
+
+    Examples
+    --------
+    >>> table = ml.read_table("assets/examples/hills.csv")
+    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
+    >>> run = ml.analyse(model, ml.Settings(methods=["best"]))
+    >>> ml.save_run(run, "hills.mixloo")
+    >>> ml.load_run("hills.mixloo").model.n
+    35
+    """
+    with _opened(source) as (archive, manifest):
+        old = manifest.version == 1
+        run = migrate.read(archive) if old else results.read(read_record(archive))
         run_json(run)  # touches every part
         return run
 
@@ -189,10 +228,11 @@ def load_run(source: Source) -> Result:
 def copy_renamed(source: Source, path: Path, name: str) -> None:
     """The same run under another name. `path` may be the source itself."""
     with atomic.writing(path) as file, zipfile.ZipFile(file, "w") as copy:  # noqa: SIM117
-        with _opened(source) as (archive, manifest):
+        with _opened(source) as (archive, _):
             members = [m for m in archive.namelist() if m != _MANIFEST]
             try:
-                copy.writestr(_MANIFEST, _manifest_text(replace(manifest, name=name)))
+                about = json.loads(archive.read(_MANIFEST))  # in the format that it came in
+                copy.writestr(_MANIFEST, json.dumps(about | {"name": name}, indent=1))
                 for member in members:
                     with (
                         archive.open(member) as old,

@@ -4,10 +4,8 @@ from dataclasses import fields
 from typing import Any
 
 from mixloo_core.analysis.result import Result
-from mixloo_core.model.grouped import Grouped
+from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.regression import Model
-from mixloo_core.model.stan.user_program import StanModel
 
 
 def _call(name: str, record: Any) -> str:
@@ -32,20 +30,23 @@ def script(run: Result) -> str:
             f"run = ml.analyse_log_lik(ml.read_log_lik(files), draws_from={target.kind!r})",
         ]
     ending = [f"estimate = run.estimates[{run.lead!r}]", "print(estimate.elpd, estimate.se)"]
+    ending += [
+        f"if not estimate.reliable:\n    print('Rows are flagged: this elpd is {UNRELIABLE}.')"
+    ]
     return "\n".join(["import mixloo_core as ml", "", *lines, *ending, ""])
 
 
 def _model_lines(model: Problem) -> list[str]:
-    if isinstance(model, Grouped):
-        way = f"by_group(model, {model.column!r})"
-        way = way if model.column else f"by_fold(model, {model.n}, seed={model.seed!r})"
-        return [*_model_lines(model.regression), f"model = ml.{way}"]
-    if isinstance(model, StanModel):
+    if groups := model.grouping:
+        way = f"by_group(model, {groups.column!r})"
+        way = way if groups.column else f"by_fold(model, {groups.n}, seed={groups.seed!r})"
+        return [*_model_lines(groups.regression), f"model = ml.{way}"]
+    if model.user_program:
         return [
             'with open("model.stan") as program, open("data.json") as data:',
-            f"    model = ml.build_stan_model(program.read(), data.read(), {model.name!r})",
+            f"    model = ml.build_stan_model(program.read(), data.read(), {model.title!r})",
         ]
-    if not (isinstance(model, Model) and (table := model.design.table)):
+    if not ((regression := model.regression) and (table := model.design.table)):
         return []
     source = 'table = ml.read_table("data.csv")  # from the Data page'
     if table.options is not None:
@@ -53,6 +54,6 @@ def _model_lines(model: Problem) -> list[str]:
         source = f"table = ml.read_table({table.name!r}{options})"
     return [
         source,
-        f"spec = {_call('ModelSpec', model.spec)}",
+        f"spec = {_call('ModelSpec', regression.spec)}",
         "model = ml.build_model(table, spec)",
     ]

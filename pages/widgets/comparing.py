@@ -1,7 +1,5 @@
 """The controls of the Compare page, and what it does about runs that do not match."""
 
-from dataclasses import replace
-
 import streamlit as st
 
 from mixloo_core import Comparison, InputError, Result, RowsDiffer, compare
@@ -67,7 +65,7 @@ def _on_common_rows(
     plans = {
         name: (
             without_rows(runs[name].model, rows),
-            replace(runs[name].settings, refit_rows=None, smc_rows=None),
+            runs[name].settings.for_another_model(),
         )
         for name, rows in differing.extra.items()
         if rows

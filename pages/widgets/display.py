@@ -60,11 +60,22 @@ def guarded(action: Callable[[], object]) -> Callable[[], None]:
     return attempt
 
 
-def metrics(numbers: dict[str, str], terms: Sequence[str] = ()) -> None:
-    """Headline numbers, each with the glossary's entry for its label or for its term."""
+def metrics(
+    numbers: dict[str, str], terms: Sequence[str] = (), caveats: dict[str, str] | None = None
+) -> None:
+    """Headline numbers, each with the glossary's entry for its label or term, and any caveat."""
     with st.container(horizontal=True, gap="large"):
         for (label, value), term in zip(numbers.items(), terms or numbers, strict=True):
-            st.metric(label, value, help=GLOSSARY.get(term), width="content")
+            caveat = (caveats or {}).get(label)
+            st.metric(
+                label,
+                value,
+                caveat,
+                "orange",
+                help=GLOSSARY.get(term),
+                width="content",
+                delta_arrow="off",
+            )
 
 
 def notes(lines: Sequence[str]) -> None:

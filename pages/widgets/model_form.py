@@ -6,7 +6,6 @@ import streamlit as st
 
 from mixloo_core import ModelSpec
 from mixloo_core.data.design import Design
-from mixloo_core.model import conjugate
 from mixloo_core.model.families import FAMILIES, guess_family
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.model.spec import EMPIRICAL_BAYES, FAMILY_OPTIONS, PAPER, PRIOR_OPTIONS
@@ -61,7 +60,7 @@ def family(visit: Visit, design: Design) -> None:
             FIXED: float(f"{design.y.std() / 2:.2g}") or 1.0,
             FITTED: EMPIRICAL_BAYES,
         }
-        if mode != FITTED and not conjugate.possible(chosen, PRIORS[spec.prior]):
+        if mode != FITTED and not (chosen.conjugate and PRIORS[spec.prior].conjugate):
             del values[FITTED]
         binding = bind(
             "sigma-mode", mode, lambda m: change(visit, sigma=values[m], family=chosen.name)

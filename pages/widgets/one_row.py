@@ -4,7 +4,7 @@ import streamlit as st
 
 from mixloo_core import Run
 from mixloo_core.analysis import check_tables
-from mixloo_core.estimators.line import LINE_DIMENSIONS
+from mixloo_core.best.policy import LINE_DIMENSIONS
 from mixloo_core.plots import influence
 from pages.widgets import display
 

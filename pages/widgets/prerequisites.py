@@ -1,4 +1,4 @@
-"""What a page needs before it can be shown. Each gate says what to do, links there, and stops."""
+"""What a page needs before it can be shown. Each check says what to do, links there, and stops."""
 
 from typing import NoReturn
 
@@ -66,13 +66,13 @@ def need_run(visit: Visit) -> Result:
 
 def need_regression(run: Result, lacking: str) -> Run:
     """For what only a built-in regression's single rows can show."""
-    if not isinstance(run, Run):
+    if not run.rowwise:
         _send(
             f"{lacking} These results hold log-likelihoods alone.",
             observations="See their estimates",
             data="Fit a built-in regression",
         )
-    return run
+    return run.rowwise
 
 
 def offer_earlier(visit: Visit) -> None:

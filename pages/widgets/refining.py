@@ -4,8 +4,7 @@ import streamlit as st
 
 from mixloo_core import Result
 from mixloo_core.analysis.next_step import refine_step
-from mixloo_core.best.refine import PRECISION, TIME_LIMIT
-from mixloo_core.estimators.row_estimates import Assembled
+from mixloo_core.best.policy import DEFAULT_TIME_LIMIT, TOLERANCE
 from pages.widgets.results import step_button
 from pages.widgets.visit import Visit
 
@@ -13,7 +12,7 @@ from pages.widgets.visit import Visit
 def offer(visit: Visit, run: Result) -> None:
     """A precision, a time limit, and the button that works towards them."""
     best = run.estimates.get("best")
-    if not isinstance(best, Assembled):
+    if not (best and best.answers):
         return
     st.header("Refine", anchor=False)
     st.write(
@@ -21,9 +20,11 @@ def offer(visit: Visit, run: Result) -> None:
         + (f"This run has been refined for {best.refined_seconds:.0f} s." if best.rounds else "")
     )
     left, middle, right = st.columns([1, 1, 2], vertical_alignment="bottom")
-    wanted = float(run.settings.precision or PRECISION)
+    wanted = float(run.settings.precision or TOLERANCE)
     precision = left.number_input("Largest error of a row", 1e-5, 1.0, wanted, 0.001, "%g")
-    seconds = middle.number_input("Seconds to spend at most", 1, 86_400, int(TIME_LIMIT), 30)
+    seconds = middle.number_input(
+        "Seconds to spend at most", 1, 86_400, int(DEFAULT_TIME_LIMIT), 30
+    )
     with right:
         if step := refine_step(run, precision, seconds):
             step_button(visit, run, step, "refine")

@@ -7,14 +7,13 @@ from mixloo_core.analysis.next_step import duration
 from mixloo_core.analysis.procedures import refit_positions
 from mixloo_core.analysis.traces import hardest_rows
 from mixloo_core.errors import counted
-from mixloo_core.model.external import ExternalModel
 from pages.widgets import display
 from pages.widgets.visit import Visit
 
 
 def offer(visit: Visit, run: Result, selected: int | None) -> None:
     """A choice of rows, and a button that says what refitting them costs."""
-    if isinstance(run.model, ExternalModel):
+    if not run.model.can_refit:
         st.info("The truth would take a refit, which needs the model and not just its draws.")
         return
     design = run.model.design

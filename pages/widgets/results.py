@@ -10,6 +10,7 @@ from mixloo_core import Result
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.next_step import Step, duration
 from mixloo_core.analysis.verdict import verdict
+from mixloo_core.estimators.estimate import UNRELIABLE
 from pages.widgets import display, jobs
 from pages.widgets.binding import bind
 from pages.widgets.prerequisites import need_run
@@ -79,7 +80,8 @@ def totals(run: Result) -> None:
         "p_loo": lead.p_loo,
     }
     shown = {k: f"{v:,.2f}" if math.isfinite(v) else "unknown" for k, v in numbers.items()}
-    display.metrics(shown, ("elpd", "SE", "MCSE", "p_loo"))
+    caveats = {} if lead.reliable else {next(iter(shown)): UNRELIABLE}
+    display.metrics(shown, ("elpd", "SE", "MCSE", "p_loo"), caveats)
 
 
 def remarks(run: Result) -> None:

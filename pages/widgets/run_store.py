@@ -11,7 +11,6 @@ from mixloo_core.analysis.forecast import Forecast, forecast
 from mixloo_core.analysis.result import run_key
 from mixloo_core.execution.jobs import Job
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.stan.user_program import StanModel
 from mixloo_core.storage.workspace import Entry, Workspace
 from pages.widgets import serving
 
@@ -120,7 +119,7 @@ class RunStore:
 
 def permitted(model: Problem, settings: Settings) -> Forecast:
     """What a run will cost. Raises InputError if it cannot or may not run here."""
-    if isinstance(model, StanModel) and not serving.allows_programs():
+    if model.user_program and not serving.allows_programs():
         raise InputError(NO_PROGRAMS)
     expected = forecast(model, settings)
     if serving.is_shared() and expected.memory > serving.VISITOR_MEMORY:

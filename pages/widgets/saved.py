@@ -8,6 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from mixloo_core import InputError, Result
+from mixloo_core.analysis.tables import with_caveats
 from mixloo_core.storage import netcdf, report, run_file
 from mixloo_core.storage.run_file import SUFFIX
 from mixloo_core.storage.script import script
@@ -19,13 +20,14 @@ from pages.widgets.visit import Visit
 
 def listing(entries: list[Entry]) -> pd.DataFrame:
     """One line for each run."""
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {"name": m.name, "table": m.table, "elpd": m.elpd, "SE": m.se, "trusted": m.trusted}
         | {"saved": f"{datetime.fromisoformat(m.saved).astimezone():%Y-%m-%d %H:%M}"}
         | {"MB": round(entry.size / 1e6, 1)}
         for entry in entries
         if (m := entry.manifest)
     )
+    return with_caveats(frame, [e.manifest.reliable for e in entries if e.manifest])
 
 
 def actions(visit: Visit, entries: list[Entry]) -> None:

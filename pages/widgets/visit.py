@@ -10,7 +10,7 @@ from typing import Any
 
 import streamlit as st
 
-from mixloo_core import InputError, Model, ModelSpec, Result, Run, Settings, Table, read_table
+from mixloo_core import InputError, Model, ModelSpec, Result, Settings, Table, read_table
 from mixloo_core.analysis.analyse import same_sampling
 from mixloo_core.analysis.result import run_key
 from mixloo_core.data.design import Design, Roles, build_design
@@ -71,7 +71,7 @@ class Visit:
 
     def change_spec(self, spec: ModelSpec) -> None:
         """Rows chosen for refitting belong to the model that they were chosen for."""
-        self.settings = replace(self.settings, refit_rows=None, smc_rows=None)
+        self.settings = self.settings.for_another_model()
         self.spec, self.aside = spec, None
 
     @property
@@ -129,16 +129,17 @@ class Visit:
         else:
             self.aside = self.store.sample(run.model, replace(run.settings, **changes), run)
 
-    def show(self, run: Result) -> None:
+    def show(self, result: Result) -> None:
         """Make a result the one on show. A regression brings back its table and its choices."""
-        if not isinstance(run, Run):
-            self.aside, self.row = run.key, None
+        if not (run := result.rowwise):
+            self.aside, self.row = result.key, None
             return
         table = run.model.design.table
         if table and not (self.table and self.table.digest == table.digest):
             self.table, self.upload, self.example, self.row = table, None, None, None
         self.spec, self.settings, self.finished = run.model.spec, run.settings, run.key
-        self.aside = None
+        # An earlier release may have read the same choices as another model.
+        self.aside = None if self.key == run.key else run.key
 
     def position(self, run: Result) -> int | None:
         """Where the selected row lies among the run's rows."""

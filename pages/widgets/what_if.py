@@ -1,12 +1,12 @@
 """Refit without some rows, or with the robust family, beside the original."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import pandas as pd
 import streamlit as st
 
 from mixloo_core import Model, Run, prediction_scores
+from mixloo_core.analysis.tables import with_caveats
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.comparison import variants
 from mixloo_core.errors import counted
@@ -32,7 +32,7 @@ def show(visit: Visit, run: Run, position: int) -> None:
     names = dict(zip(design.rows[offered].tolist(), design.name_rows(offered), strict=True))
 
     def start(variant: Callable[[], Model]) -> Callable[[], None]:
-        settings = replace(run.settings, methods=["best"], refit_rows=None, smc_rows=None)
+        settings = run.settings.for_another_model(best_only=True)
         return display.guarded(
             lambda: visit.memory.update({slot: visit.store.sample(variant(), settings)})
         )
@@ -51,8 +51,8 @@ def show(visit: Visit, run: Run, position: int) -> None:
             label = f"Keep all rows, and switch to the {FAMILIES[robust].title} family"
             st.button(label, on_click=start(lambda: variants.robust(run.model)))
     other = visit.store.get(visit.memory.get(slot))
-    if isinstance(other, Run):
-        _side_by_side(run, other)
+    if other and other.rowwise:
+        _side_by_side(run, other.rowwise)
     else:
         jobs.status(visit.store.jobs.get(visit.memory.get(slot, "")))
 
@@ -71,7 +71,8 @@ def _side_by_side(run: Run, other: Run) -> None:
         for name, fit in runs.items()
         for lead in [fit.estimates[fit.lead]]
     )
-    display.table(pd.DataFrame(lines), "what-if", digits="%.3g")
+    reliable = [fit.estimates[fit.lead].reliable for fit in runs.values()]
+    display.table(with_caveats(pd.DataFrame(lines), reliable), "what-if", digits="%.3g")
     display.figure(
         influence.two_fits(runs),
         "two-fits",

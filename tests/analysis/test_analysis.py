@@ -14,14 +14,14 @@ import mixloo_core as ml
 from mixloo_core.analysis.tables import to_csv
 from mixloo_core.execution.jobs import Job, Queue
 from mixloo_core.execution.workers import run_tasks
-from tests.problems import ROOT, simulated
+from tests.problems import ROOT, settings, simulated
 
-SHORT = ml.Settings(draws=100, chains=3, seed=11)
-ENDLESS = ml.Settings(engine="stan", draws=1_000_000, methods=["psis"])
+SHORT = settings(draws=100, chains=3, seed=11)
+ENDLESS = settings(engine="stan", draws=1_000_000, methods=["psis"])
 
 
-def start(model, settings):
-    return Queue(1, 1).submit(Job(partial(ml.analyse, model, settings)))
+def start(model, chosen):
+    return Queue(1, 1).submit(Job(partial(ml.analyse, model, chosen)))
 
 
 def assert_same_numbers(first, second):
@@ -43,21 +43,21 @@ def test_one_seed_gives_the_same_numbers_however_the_work_is_spread(family):
 def test_seeds_and_chains_differ_and_other_methods_change_nothing():
     model = simulated("poisson")
     run = ml.analyse(model, SHORT)
-    only = ml.analyse(model, ml.Settings(draws=100, chains=3, seed=11, methods=["mixture"]))
+    only = ml.analyse(model, settings(draws=100, chains=3, seed=11, methods=["mixture"]))
     assert list(only.samples) == [ml.Target.mixture()]
     assert only.estimates["mixture"].elpd == run.estimates["mixture"].elpd
-    other = ml.sample(model, ml.Target.mixture(), ml.Settings(draws=100, chains=3, seed=12))
+    other = ml.sample(model, ml.Target.mixture(), settings(draws=100, chains=3, seed=12))
     starts = np.concatenate([other.beta[:, 0, 0], only.samples[other.target].beta[:, 0, 0]])
     assert len(set(starts)) == 6
 
 
 def test_draws_are_reused_only_where_they_are_the_same():
     model, posterior = simulated(), ml.Target.posterior()
-    first = ml.analyse(model, ml.Settings(methods=["psis"]))
+    first = ml.analyse(model, settings(methods=["psis"]))
     assert ml.analyse(model, reuse=first).samples[posterior] is first.samples[posterior]
-    for other, settings in [(model, ml.Settings(seed=1)), (simulated(prior_scale=3), None)]:
+    for other, chosen in [(model, settings(seed=1)), (simulated(prior_scale=3), None)]:
         assert (
-            ml.analyse(other, settings, reuse=first).samples[posterior]
+            ml.analyse(other, chosen, reuse=first).samples[posterior]
             is not first.samples[posterior]
         )
 
@@ -90,7 +90,7 @@ def test_a_killed_job_fails_with_a_reason_and_leaves_no_process():
 
 
 def test_a_job_reports_bad_input():
-    job = start(simulated("poisson"), ml.Settings(engine="exact"))
+    job = start(simulated("poisson"), settings(engine="exact"))
     job.wait()
     assert "exact engine cannot run" in job.error
 
@@ -102,8 +102,8 @@ def test_a_script_with_threads_and_no_main_guard_gets_workers(tmp_path):
         "threading.Thread(target=threading.Event().wait, daemon=True).start()\n"
         f"table = ml.read_table({str(ROOT / 'assets/examples/roaches.csv')!r})\n"
         "model = ml.build_model(table, ml.ModelSpec(response='y'))\n"
-        "settings = ml.Settings(draws=50, methods=['psis'])\n"
-        "runs = [ml.analyse(model, settings, workers=w) for w in (1, 2)]\n"
+        "chosen = ml.Settings(draws=50, methods=['psis'])\n"
+        "runs = [ml.analyse(model, chosen, workers=w) for w in (1, 2)]\n"
         "print(len({run.estimates['psis'].elpd for run in runs}))\n"
         "import sys; print('streamlit' in sys.modules)\n"
     )

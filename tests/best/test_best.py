@@ -11,11 +11,13 @@ import mixloo_core as ml
 from benchmarks import cases, problems
 from benchmarks.truth import by_normalising_constants
 from mixloo_core.analysis.verdict import verdict
-from mixloo_core.best import ladder
+from mixloo_core.best import policy, steps
+from mixloo_core.best.regression_lines import RegressionLines
 from mixloo_core.estimators.warp import warp
-from tests.problems import assert_within_error, simulated
+from mixloo_core.sampling.sampler import Sampler
+from tests.problems import assert_within_error, settings, simulated
 
-BEST = ml.Settings(methods=["best"])
+BEST = settings(methods=["best"])
 
 
 @cache
@@ -33,7 +35,7 @@ def assert_true(estimate, truth):
 
 def test_the_independent_truth_is_itself_right():
     model = simulated(n=15)
-    exact = ml.analyse(model, ml.Settings(methods=["exact"])).estimates["exact"]
+    exact = ml.analyse(model, settings(methods=["exact"])).estimates["exact"]
     truth = by_normalising_constants(model, 2**18)
     assert_within_error(exact, truth.values, 1.5 * truth.error)
 
@@ -49,8 +51,9 @@ def test_best_is_right_on_hard_problems(name):
 
 @pytest.mark.parametrize("name", ["lone-category-binary", "masking"])
 def test_the_collapsed_mixture_is_right_on_gibbs_draws(name, monkeypatch):
-    monkeypatch.setattr(ladder.Ladder, "lines", lambda self: None)
-    monkeypatch.setattr(ladder.Ladder.__init__, "__defaults__", (1e-4,))  # every row is hard
+    monkeypatch.setattr(steps, "integrate", lambda state: None)
+    for threshold in ("MIXTURE_ABOVE", "FOCUS_ABOVE"):  # every row is hard
+        monkeypatch.setattr(policy, threshold, getattr(policy, threshold) / 100)
     model, truth = solved(name)
     best = ml.analyse(model, replace(BEST, engine="gibbs")).estimates["best"]
     assert_true(best, truth)
@@ -64,7 +67,7 @@ def test_wide_data_with_a_sampled_sigma():
 
 def test_balanced_is_right_where_one_row_takes_the_whole_of_the_papers_mixture():
     model, truth = solved("student-t-outlier")
-    run = ml.analyse(model, ml.Settings(methods=["balanced"]))
+    run = ml.analyse(model, settings(methods=["balanced"]))
     assert run.mixture_shares.max() > 0.9
     balanced = run.estimates["balanced"]
     assert not balanced.flagged[1:].any()  # NUTS seldom crosses to the outlier's own component
@@ -74,7 +77,7 @@ def test_balanced_is_right_where_one_row_takes_the_whole_of_the_papers_mixture()
 def test_the_warped_refit_reaches_a_row_that_no_weights_can():
     model, truth = solved("binomial-outlier")
     draws = [ml.sample(model, t) for t in (ml.Target.posterior(), ml.Target.without([6]))]
-    found = warp(model, *draws, np.array([6]))
+    found = warp(model.density, *draws)
     assert truth.values[6] < -50
     assert abs(found.pointwise[0] - truth.values[6]) < 5 * np.hypot(found.error[0], truth.error[6])
     assert found.error[0] < 0.02
@@ -82,24 +85,25 @@ def test_the_warped_refit_reaches_a_row_that_no_weights_can():
 
 def test_a_row_that_fails_at_every_step_is_flagged_and_spoils_no_other(monkeypatch):
     model, truth = solved("lone-category-counts")
-    real_line, real_draws = ladder.line_log_lik, ladder.Sampler.draws
+    real_line, real_draws = RegressionLines.log_lik, Sampler.draws
 
-    def line(model, draws, line):
-        return real_line(model, draws, line) * (np.nan if line.row == 0 else 1)
+    def line(self, line, kept):
+        return real_line(self, line, kept) * (np.nan if line.row == 0 else 1)
 
     def draws(self, target, like=None):
         if target.kind != "posterior":
             raise ml.SamplingError("no luck")
         return real_draws(self, target, like)
 
-    monkeypatch.setattr(ladder, "line_log_lik", line)
-    monkeypatch.setattr(ladder.Sampler, "draws", draws)
+    monkeypatch.setattr(RegressionLines, "log_lik", line)
+    monkeypatch.setattr(Sampler, "draws", draws)
     run = ml.analyse(model, BEST)
     assert list(np.flatnonzero(run.estimates["best"].flagged)) == [0]
     assert_within_error(run.estimates["best"], truth.values, 1.5 * truth.error, slice(1, None))
     judged = verdict(run)
     assert (judged.trusted, judged.headline) == (False, "1 row of 36 cannot be trusted.")
-    assert judged.reasons[0].startswith("Row 1: ")
+    assert "probably too high" in judged.reasons[0]
+    assert judged.reasons[1].startswith("Row 1: ")
     assert "Refitting row 1 failed (no luck)." in judged.reasons
     monkeypatch.undo()
     after = ml.analyse(model, replace(BEST, **judged.step.changes), reuse=run)
@@ -130,7 +134,7 @@ def test_refining_gives_up_at_its_time_limit_and_keeps_its_answers():
 
 def test_the_next_step_after_a_psis_warning_is_the_best_method():
     model, _ = solved("binomial-outlier")
-    judged = verdict(ml.analyse(model, ml.Settings(methods=["psis"])))
+    judged = verdict(ml.analyse(model, settings(methods=["psis"])))
     assert not judged.trusted
     assert judged.step.options == "--methods best,psis"
 
@@ -142,8 +146,8 @@ def test_an_exact_run_needs_no_next_step():
     assert verdict(run).step is None
 
 
-def test_gibbs_and_the_ladder_do_not_depend_on_the_workers():
-    model, settings = problems.logistic(25, 40, prior_scale=2), replace(BEST, draws=100, chains=3)
-    first, second = (ml.analyse(model, settings, workers=w).estimates["best"] for w in (1, 3))
+def test_gibbs_and_best_do_not_depend_on_the_workers():
+    model, chosen = problems.logistic(25, 40, prior_scale=2), replace(BEST, draws=100, chains=3)
+    first, second = (ml.analyse(model, chosen, workers=w).estimates["best"] for w in (1, 3))
     assert "balanced" in first.source
     assert_array_equal(first.pointwise, second.pointwise)

@@ -9,7 +9,7 @@ import mixloo_core as ml
 from mixloo_core.analysis.traces import running_estimates
 from mixloo_core.checks.running import running_importance
 from mixloo_core.sampling.convergence import convergence
-from tests.problems import simulated
+from tests.problems import settings, simulated
 
 
 @pytest.mark.parametrize("p", [3, 50])
@@ -17,7 +17,7 @@ def test_leverage_is_the_papers_hat_matrix(p):
     model = simulated(p=p, sigma=0.8, preset="paper")
     x = model.x
     hat = x @ np.linalg.solve(x.T @ x + 0.8**2 * model.p / 100 * np.eye(model.p), x.T)
-    run = ml.analyse(model, ml.Settings(methods=["exact"]))
+    run = ml.analyse(model, settings(methods=["exact"]))
     assert_allclose(run.leverage, np.diag(hat))
     studentised = (model.design.y - hat @ model.design.y) / (0.8 * np.sqrt(1 - np.diag(hat)))
     assert_allclose(run.loo_residuals, studentised, atol=1e-7)
@@ -26,7 +26,7 @@ def test_leverage_is_the_papers_hat_matrix(p):
 
 def test_logistic_leverage_uses_working_weights_and_residuals_match_the_estimates():
     model = simulated("bernoulli", n=200, prior="flat")
-    run = ml.analyse(model, ml.Settings(methods=["classical"]))
+    run = ml.analyse(model, settings(methods=["classical"]))
     chance = 1 / (1 + np.exp(-model.x @ run.samples[ml.Target.posterior()].beta.mean((0, 1))))
     x = model.x * np.sqrt(chance * (1 - chance))[:, None]
     assert_allclose(run.leverage, np.diag(x @ np.linalg.pinv(x)), atol=0.005)
@@ -36,7 +36,7 @@ def test_logistic_leverage_uses_working_weights_and_residuals_match_the_estimate
 
 
 def test_shares_are_how_often_the_mixture_leaves_each_row_out():
-    run = ml.analyse(simulated(sigma=1.0), ml.Settings(methods=["exact", "mixture"], draws=5000))
+    run = ml.analyse(simulated(sigma=1.0), settings(methods=["exact", "mixture"], draws=5000))
     log_lik = run.model.log_lik(run.samples[ml.Target.mixture()].params).reshape(-1, 30)
     membership = np.exp(-log_lik - logsumexp(-log_lik, axis=1, keepdims=True))
     error = membership.std(axis=0) / np.sqrt(len(membership))
@@ -62,7 +62,7 @@ def test_each_kind_of_convergence_problem_is_put_into_words():
 
 def test_running_estimates_end_at_the_estimates():
     methods = ["classical", "psis", "mixture", "bronze", "waic"]
-    run = ml.analyse(simulated(), ml.Settings(methods=methods, draws=1001))
+    run = ml.analyse(simulated(), settings(methods=methods, draws=1001))
     for name in methods:
         estimate = run.estimates[name]
         assert_allclose(

@@ -11,9 +11,9 @@ from mixloo_core.analysis import check_tables
 from mixloo_core.checks import calibration
 from mixloo_core.comparison import variants
 from mixloo_core.model.families import FAMILIES
-from tests.problems import example, simulated
+from tests.problems import example, settings, simulated
 
-BEST = ml.Settings(methods=["best"])
+BEST = settings(methods=["best"])
 
 
 def kinds(run):
@@ -79,7 +79,7 @@ def test_a_hard_row_against_its_refit(make, row):
     """PSIS fails on each of these rows but the last."""
     model = make()
     found = ml.analyse(model, BEST).predictions
-    draws = ml.sample(model, ml.Target.without([row]), ml.Settings(seed=1)).flat()
+    draws = ml.sample(model, ml.Target.without([row]), settings(seed=1)).flat()
     # Three errors of a mean, with the effective draws that the prediction itself reports.
     noise = 4 * np.sqrt(1 / found.effective[row] + 1 / 1000)
     assert noise < 0.5
@@ -118,7 +118,7 @@ def test_loo_pit_accepts_the_right_model_of_counts_and_rejects_the_wrong_one():
         simulated("negative-binomial", n=200).design.table,
         ml.ModelSpec(response="y", offset="log(exposure)", family="poisson"),
     )
-    short = ml.Settings(methods=["best"], draws=300)
+    short = settings(methods=["best"], draws=300)
     assert escapes(ml.analyse(wrong, short))
     assert not escapes(ml.analyse(variants.robust(wrong), short))
 
@@ -130,7 +130,7 @@ def test_the_envelope_holds_uniform_values_as_often_as_it_says():
 
 
 def test_binary_scores_against_their_definitions():
-    run = ml.analyse(simulated("bernoulli", n=60), ml.Settings(methods=["classical"], draws=300))
+    run = ml.analyse(simulated("bernoulli", n=60), settings(methods=["classical"], draws=300))
     y, right = run.model.design.y, np.exp(run.estimates["classical"].pointwise)
     chance, scores = np.where(y, right, 1 - right), ml.prediction_scores(run)
     assert scores["Brier score"] == pytest.approx(np.mean((1 - right) ** 2))

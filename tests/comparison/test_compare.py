@@ -7,7 +7,7 @@ from scipy.special import expit
 
 import mixloo_core as ml
 from mixloo_core.comparison.weights import pseudo_bma_plus, stacking
-from tests.problems import EXAMPLES, exactly
+from tests.problems import EXAMPLES, exactly, settings
 
 HILLS = pd.read_csv(EXAMPLES / "hills.csv")
 ANONYMOUS = HILLS.drop(columns="race")
@@ -23,7 +23,7 @@ def test_against_arviz(tmp_path):
     runs, trees = {}, {}
     for name in "ab":
         model = ml.build_model(frame, ml.ModelSpec(formula=f"y ~ {name}"))
-        runs[name] = ml.analyse(model, ml.Settings(methods=["psis"]))
+        runs[name] = ml.analyse(model, settings(methods=["psis"]))
         ml.export_netcdf(runs[name], tmp_path / name)
         trees[name] = xarray.open_datatree(tmp_path / name, engine="h5netcdf").load()
     ours, theirs = ml.compare(runs).table.set_index("model"), arviz_stats.compare(trees)
@@ -80,7 +80,7 @@ def test_different_responses_and_a_density_against_a_mass_are_refused():
     with pytest.raises(ml.InputError, match="predict different responses"):
         ml.compare({"a": time, "b": exactly(HILLS, formula="climb ~ dist")})
     counts = ml.build_model(HILLS, ml.ModelSpec(formula="climb ~ dist", family="negative-binomial"))
-    mass = ml.analyse(counts, ml.Settings(methods=["psis"], draws=50, chains=1))
+    mass = ml.analyse(counts, settings(methods=["psis"], draws=50, chains=1))
     with pytest.raises(ml.InputError, match="density cannot be compared with a probability"):
         ml.compare({"a": mass, "b": exactly(HILLS, formula="climb ~ dist")})
 

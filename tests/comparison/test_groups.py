@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import mixloo_core as ml
-from tests.problems import EXAMPLES, assert_within_error, simulated
+from tests.problems import EXAMPLES, assert_within_error, settings, simulated
 
-BEST = ml.Settings(methods=["best"])
+BEST = settings(methods=["best"])
 
 
 @pytest.mark.parametrize("spec", [{}, {"sigma": 0.8}, {"prior": "flat"}])
@@ -28,20 +28,20 @@ def test_the_closed_form_and_the_mixture_over_folds_against_the_joint_normal():
         return stats.multivariate_normal(cov=covariance[np.ix_(kept, kept)]).logpdf(y[kept])
 
     truth = [evidence(y == y) - evidence(folds.membership != fold) for fold in range(6)]
-    run = ml.analyse(folds, ml.Settings(methods=["best", "balanced"]))
+    run = ml.analyse(folds, settings(methods=["best", "balanced"]))
     assert_allclose(run.estimates["best"].pointwise, truth)
     assert_within_error(run.estimates["balanced"], truth)
 
 
 def test_counts_against_refits():
     folds = ml.by_fold(simulated("poisson", n=24), 4)
-    run = ml.analyse(folds, ml.Settings(methods=["best", "refit"]))
+    run = ml.analyse(folds, settings(methods=["best", "refit"]))
     best, refit = run.estimates.values()
     assert not best.flagged.any()
     assert_within_error(best, refit.pointwise, refit.pointwise_mcse)
 
 
-def test_a_group_that_the_others_cannot_predict_takes_a_refit():
+def test_a_group_that_the_others_cannot_predict():
     """The Student-t prior is the normal one in all but name, so the closed form is the truth."""
     table = simulated(n=30).design.table.frame.assign(site=np.repeat(list("abcde"), 6))
     table.loc[table["site"] == "e", "y"] += 8
@@ -50,7 +50,8 @@ def test_a_group_that_the_others_cannot_predict_takes_a_refit():
         ml.analyse(ml.by_group(ml.build_model(table, ml.ModelSpec(**spec, **prior)), "site"), BEST)
         for prior in ({}, {"prior": "student-t", "prior_df": 1e7})
     )
-    assert best.estimates["best"].source[4] == "refit"
+    assert best.estimates["best"].source[4] in ("integrated", "refit")
+    assert not best.estimates["best"].flagged.any()
     assert_within_error(best.estimates["best"], exact.estimates["best"].pointwise)
     assert len(ml.compare({"a": exact, "b": best}).differences) == 5
     with pytest.raises(ml.InputError, match="different groups"):

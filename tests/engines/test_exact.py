@@ -8,9 +8,9 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import mixloo_core as ml
-from tests.problems import EXAMPLES, simulated
+from tests.problems import EXAMPLES, settings, simulated
 
-EXACT = ml.Settings(methods=["exact"])
+EXACT = settings(methods=["exact"])
 
 
 def exact(model):

@@ -7,13 +7,13 @@ from arviz_stats.base import array_stats
 import mixloo_core as ml
 from benchmarks import problems
 from mixloo_core.model.priors import PRIORS
-from tests.problems import simulated
+from tests.problems import settings, simulated
 
 FAMILIES = ("gaussian", "student-t", "bernoulli", "binomial")
 
 
 def moments(model, target, engine):
-    draws = ml.sample(model, target, ml.Settings(engine=engine, chains=2, draws=1500))
+    draws = ml.sample(model, target, settings(engine=engine, chains=2, draws=1500))
     logs = [np.log(draws.params[q.name][..., :1]) for q in model.sampled]
     values = np.moveaxis(np.concatenate([draws.beta, np.abs(draws.beta), *logs], -1), -1, 0)
     return values.mean(axis=(1, 2)), array_stats.mcse(values)
@@ -31,14 +31,14 @@ def test_every_family_and_prior_agrees_with_nuts(family, prior):
 
 
 def test_auto_takes_gibbs_for_wide_data_and_moves_to_nuts_when_it_mixes_poorly():
-    settings, posterior = ml.Settings(chains=2, draws=500), ml.Target.posterior()
-    assert ml.sample(problems.logistic(30, 40), posterior, settings).engine == "gibbs"
+    chosen, posterior = settings(chains=2, draws=500), ml.Target.posterior()
+    assert ml.sample(problems.logistic(30, 40), posterior, chosen).engine == "gibbs"
     apart = problems.logistic(20, 16, prior_scale=300)
     reports = []
-    assert ml.sample(apart, posterior, settings, progress=reports.append).engine == "stan"
+    assert ml.sample(apart, posterior, chosen, progress=reports.append).engine == "stan"
     assert "Gibbs mixed poorly" in reports[-1].stage
 
 
 def test_gibbs_refuses_counts():
     with pytest.raises(ml.InputError, match="Use --engine stan"):
-        ml.analyse(simulated("poisson"), ml.Settings(engine="gibbs"))
+        ml.analyse(simulated("poisson"), settings(engine="gibbs"))

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import mixloo_core as ml
 from mixloo_core.estimators import loglik
-from tests.problems import assert_within_error, simulated
+from tests.problems import assert_within_error, settings, simulated
 
 TARGETS = {
     "classical": ml.Target.posterior(),
@@ -22,7 +22,7 @@ NOISE = -np.random.default_rng(0).gamma(2, 0.1, (2, 200, 5))
 @pytest.mark.parametrize("sigma", [1.0, None])
 def test_every_estimator_finds_the_closed_form(sigma):
     methods = ["exact", "classical", "psis", "mixture", "bronze", "tempered", "refit"]
-    run = ml.analyse(simulated(n=60, sigma=sigma), ml.Settings(methods=methods))
+    run = ml.analyse(simulated(n=60, sigma=sigma), settings(methods=methods))
     exact = run.estimates["exact"]
     for estimate in run.estimates.values():
         assert estimate.flagged.mean() < 0.1
@@ -34,7 +34,7 @@ def test_every_estimator_finds_the_closed_form(sigma):
 def test_monte_carlo_errors_match_the_spread_over_seeds(method):
     model = simulated(n=80, p=1, sigma=1.5)
     runs = [
-        ml.analyse(model, ml.Settings(methods=[method], draws=250, seed=seed)).estimates[method]
+        ml.analyse(model, settings(methods=[method], draws=250, seed=seed)).estimates[method]
         for seed in range(60)
     ]
     # The sd of 60 values is known to 9%, so 30% is over three of its standard errors.
@@ -90,10 +90,10 @@ def test_working_in_blocks_changes_nothing(monkeypatch):
 
 def test_refitting_some_rows_leaves_the_others_unknown():
     model = simulated(sigma=1.0)
-    settings = ml.Settings(methods=["exact"], refit_rows=[3, 30])
-    run = ml.analyse(model, settings)
+    chosen = settings(methods=["exact"], refit_rows=[3, 30])
+    run = ml.analyse(model, chosen)
     assert list(np.flatnonzero(np.isfinite(run.estimates["refit"].pointwise))) == [2, 29]
     assert np.isnan(run.estimates["refit"].elpd)
     assert_within_error(run.estimates["refit"], run.estimates["exact"].pointwise, rows=[2, 29])
     with pytest.raises(ml.InputError, match="Row 31 cannot be refitted"):
-        ml.analyse(model, replace(settings, refit_rows=[31]))
+        ml.analyse(model, replace(chosen, refit_rows=[31]))

@@ -8,7 +8,6 @@ from scipy import stats
 from scipy.special import expit, logsumexp
 
 import mixloo_core as ml
-from mixloo_core.engines.base import starting_point
 from mixloo_core.model import describe
 from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.priors import PRIORS
@@ -69,7 +68,7 @@ def test_stan_and_python_agree_on_the_log_density_of_every_target(spec):
     for target in targets:
         data = stan_program.data(model, target)
         compiled = stanli.Model(stan_code=stan_program.program(model), data=data)
-        params = starting_point(model, rng)
+        params = model.starting_point(rng)
         in_stan, _ = compiled.log_prob_grad(
             compiled.unconstrain(stan_program.to_stan(model, params))
         )
@@ -80,7 +79,7 @@ def test_stan_and_python_agree_on_the_log_density_of_every_target(spec):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_family_agrees_with_scipy(family):
     model, rng = simulated(family), np.random.default_rng(0)
-    params = starting_point(model, rng)
+    params = model.starting_point(rng)
     eta, y = model.eta(params["beta"]), model.design.y
     law = SCIPY[family](model.trials, eta, params)
     log_density = law.logpmf if model.family.discrete else law.logpdf

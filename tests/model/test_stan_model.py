@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 import mixloo_core as ml
 from mixloo_core.teaching.examples import eight_schools
-from tests.problems import assert_within_error
+from tests.problems import assert_within_error, settings
 
 PROGRAM, DATA = eight_schools()
 
@@ -20,8 +20,8 @@ def test_eight_schools_against_quadrature():
     terms = stats.norm.logpdf(y, mu[..., None], np.hypot(tau[..., None], sigma))
     joint = terms.sum(axis=2) + stats.norm.logpdf(mu, 0, 10) + stats.norm.logpdf(tau, 0, 10)
     truth = logsumexp(joint) - logsumexp(joint[..., None] - terms, axis=(0, 1))
-    settings = ml.Settings(methods=["best", "mixture", "refit"], refit_rows=[1])
-    run = ml.analyse(ml.build_stan_model(PROGRAM, DATA), settings)
+    chosen = settings(methods=["best", "mixture", "refit"], refit_rows=[1])
+    run = ml.analyse(ml.build_stan_model(PROGRAM, DATA), chosen)
     for name, estimate in run.estimates.items():
         assert_within_error(estimate, truth, rows=slice(1 if name == "refit" else None))
     assert not run.estimates["best"].flagged.any()
@@ -45,7 +45,7 @@ def test_rows_that_depend_on_each_other():
     """
     y, inverse = np.array([0.3, 1.9, -0.4, 0.8]), np.linalg.inv(4.5 + np.eye(4))
     truth = stats.norm.logpdf(inverse @ y / inverse.diagonal(), 0, inverse.diagonal() ** -0.5)
-    run = ml.analyse(ml.build_stan_model(program, {}), ml.Settings(methods=["mixture"]))
+    run = ml.analyse(ml.build_stan_model(program, {}), settings(methods=["mixture"]))
     assert_within_error(run.estimates["mixture"], truth)
 
 

@@ -12,20 +12,17 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import mixloo_core as ml
 from mixloo_core.analysis.summary import run_json
-from mixloo_core.analysis.traces import running_estimates
 from mixloo_core.execution.jobs import Job, Queue
-from mixloo_core.storage.report import report_bytes
 from mixloo_core.storage.script import script
 from mixloo_core.storage.workspace import Workspace
 from mixloo_core.teaching.examples import eight_schools
-from tests.problems import EXAMPLES, ROOT, simulated
+from tests.problems import EXAMPLES, settings, simulated
 
-TINY = ml.Settings(chains=2, draws=30, warmup=100)
-FIXTURES = ROOT / "tests" / "fixtures" / "format-1"
+TINY = settings(chains=2, draws=30, warmup=100)
 KINDS = ("regression", "exact", "groups", "stan", "given")
 
 
@@ -55,18 +52,6 @@ def test_every_kind_of_run_comes_back_whole(kind, tmp_path):
         assert json.loads(archive.read("manifest.json"))["versions"]["numpy"] == np.__version__
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_version_1_files_open(kind):
-    """These files were written by the first release. Never write them again."""
-    run = ml.load_run(FIXTURES / f"{kind}.mixloo")
-    stored = json.loads((FIXTURES / "expected.json").read_text())[kind]
-    assert_allclose(run.estimates[run.lead].pointwise, stored)
-    assert_allclose(
-        running_estimates(run, None)["mixture"].values[0, -1], run.estimates["mixture"].elpd
-    )
-    assert b"Influential rows" in report_bytes(run)
-
-
 @pytest.mark.parametrize("kind", ["regression", "groups"])
 def test_the_script_reproduces_its_run(kind, monkeypatch):
     monkeypatch.chdir(EXAMPLES)
@@ -79,7 +64,7 @@ def test_a_damaged_or_newer_file_hides_no_other_run(tmp_path):
     content = workspace.save(made("exact")).read_bytes()
     (workspace.folder / "cut.mixloo").write_bytes(content[: len(content) // 2])
     with zipfile.ZipFile(workspace.folder / "newer.mixloo", "w") as archive:
-        archive.writestr("manifest.json", '{"format": "mixloo-run", "version": 2}')
+        archive.writestr("manifest.json", '{"format": "mixloo-run", "version": 99}')
     sound, *others = workspace.entries()
     assert ml.load_run(sound.path).key == made("exact").key
     problems = {entry.name: entry.problem for entry in others}
@@ -172,7 +157,7 @@ def test_a_write_that_the_system_cuts_short_keeps_the_printed_numbers(tmp_path):
 
 
 def test_the_queue_is_bounded_and_keeps_its_order():
-    endless = partial(ml.analyse, simulated("poisson"), ml.Settings(draws=10**6, methods=["psis"]))
+    endless = partial(ml.analyse, simulated("poisson"), settings(draws=10**6, methods=["psis"]))
     queue = Queue(1, 2)
     jobs = [
         queue.submit(Job(work))

@@ -8,6 +8,7 @@ from mixloo_core.checks.leverage import hat_diagonal, leverage
 from mixloo_core.engines.exact.engine import loo_log_density
 from mixloo_core.teaching.lessons.one_point import MOVED, line_model
 from mixloo_core.teaching.studies.replicate import Replicate, kernel_truth, synthetic
+from tests.problems import settings
 
 
 def precision(model, powers):
@@ -33,7 +34,7 @@ def test_the_classical_variance_is_finite_exactly_below_a_leverage_of_a_half():
 def test_the_tail_of_the_sampled_weights_follows_the_leverage(x):
     """With the response on the others' fit, the weights are exp(h z²/2), whose Pareto k is h."""
     model = line_model(x, 0)
-    model = line_model(x, ml.analyse(model, ml.Settings(methods=["exact"])).predictions.mean[MOVED])
+    model = line_model(x, ml.analyse(model, settings(methods=["exact"])).predictions.mean[MOVED])
     k = Replicate(model, 0, 200_000).method("classical").pareto_k[MOVED]
     # 1,342 tail draws give k an sd of 0.05, and the tail's logarithmic factor pulls it down by 8%.
     assert k == pytest.approx(leverage(model, None)[MOVED], abs=0.2)
@@ -53,10 +54,10 @@ def test_the_tempered_threshold_is_the_proofs_and_not_the_printed_one(power):
 @pytest.mark.parametrize("p", [2, 8, 40])
 def test_the_mixtures_asymptotic_variance_is_within_its_bound(p):
     model, size, repeats = synthetic(8, p, 1.0, 0), 500, 200
-    run = ml.analyse(model, ml.Settings(methods=["exact"]))
+    run = ml.analyse(model, settings(methods=["exact"]))
     exact = run.estimates["exact"]
     bound = (1 + np.exp(exact.lppd - exact.pointwise)) / run.mixture_shares
-    draws = ml.sample(model, ml.Target.mixture(), ml.Settings(chains=1, draws=size * repeats))
+    draws = ml.sample(model, ml.Target.mixture(), settings(chains=1, draws=size * repeats))
     estimates = [
         ml.mixture_pointwise(v) for v in model.log_lik(draws.params).reshape(repeats, size, -1)
     ]
@@ -68,7 +69,7 @@ def test_the_mixtures_asymptotic_variance_is_within_its_bound(p):
 def test_smc_against_the_closed_form(p):
     model = synthetic(12, p, 1.0, 0)
     rows = np.argsort(loo_log_density(model))[:3]
-    smc = ml.analyse(model, ml.Settings(methods=["smc"], smc_rows=rows + 1)).estimates["smc"]
+    smc = ml.analyse(model, settings(methods=["smc"], smc_rows=rows + 1)).estimates["smc"]
     assert "smc" in smc.source
     assert np.isfinite(smc.pointwise).sum() == 3
     assert (np.abs(smc.pointwise - kernel_truth(model)) < 5 * smc.pointwise_mcse)[rows].all()

@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, blocks, log_sum_exp, normalise
-from mixloo_core.engines.base import ChainRequest, Engine, Report
+from mixloo_core.engines.base import ONLY_STAN, ChainRequest, Engine
 from mixloo_core.engines.draws import Chain
 from mixloo_core.engines.exact.sigma_grid import SigmaGrid, sigma_grid
-from mixloo_core.model import conjugate
+from mixloo_core.execution.progress import Report
 from mixloo_core.model.conjugate import Conjugate
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
@@ -43,17 +43,16 @@ class Exact(Engine):
     independent = True
 
     def obstacle(self, model: Problem) -> str | None:
-        if conjugate.applies(model):
-            return None
-        if not isinstance(model, Model):
-            return "Only Stan samples groups of rows and your own programs."
-        return NO_CLOSED_FORM
+        if not model.rowwise:
+            return ONLY_STAN
+        return None if model.conjugate else NO_CLOSED_FORM
 
     def seconds_per_draw(self, model: Problem) -> float:
         return model.width * (5e-8 + 1e-10 * min(model.n, model.width))
 
-    def chain(self, model: Problem, request: ChainRequest, report: Report) -> Chain:
-        assert isinstance(model, Model)
+    def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
+        model = problem.conjugate
+        assert model
         rng = np.random.default_rng(request.seed)
         if request.target.kind == "mixture":
             fit, _ = solve(model, Target.posterior())

@@ -3,11 +3,8 @@
 import numpy as np
 
 from mixloo_core.arrays import Params, pick
-from mixloo_core.engines.base import Report
-from mixloo_core.engines.draws import Draws
-from mixloo_core.engines.exact.engine import solve
 from mixloo_core.engines.gibbs.latents import AugmentedModel, Collapsed
-from mixloo_core.estimators.loglik import LogLik
+from mixloo_core.execution.progress import Report
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
 
@@ -28,12 +25,3 @@ def collapse(model: Model, target: Target, chain: Params, seed: int, report: Rep
         if draw % 20 == 0:
             report(draw / count)
     return Collapsed.of_chain(model, cavities, chain)
-
-
-def conjugate_log_lik(model: Model, draws: Draws) -> LogLik:
-    """The conjugate model has no latents: this is the closed form at each draw's σ."""
-    (fit, _), (chains, length) = solve(model, Target.posterior()), draws.shape
-    sigma = np.broadcast_to(model.complete(draws.flat())["sigma"].ravel(), chains * length)
-    return LogLik(
-        draws.target, chains, length, model.n, lambda rows: fit.loo_log_density(sigma, rows).T
-    )

@@ -7,7 +7,7 @@ row's likelihood with beta integrated out, which the integrated estimators then 
 import numpy as np
 
 from mixloo_core.arrays import Array, pick
-from mixloo_core.engines.base import ChainRequest, Engine, Report, starting_point
+from mixloo_core.engines.base import ONLY_STAN, ChainRequest, Engine
 from mixloo_core.engines.draws import Chain, storage
 from mixloo_core.engines.gibbs.conditional import Conditional
 from mixloo_core.engines.gibbs.latents import (
@@ -18,9 +18,9 @@ from mixloo_core.engines.gibbs.latents import (
     collapsed_log_lik,
     collapsible,
 )
-from mixloo_core.engines.gibbs.scales import Scales
+from mixloo_core.engines.gibbs.scales import ScaleUpdates
 from mixloo_core.errors import SamplingError
-from mixloo_core.model.families.base import ScaleMixture
+from mixloo_core.execution.progress import Report
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
@@ -41,26 +41,28 @@ class Gibbs(Engine):
     fallback = "stan"
 
     def obstacle(self, model: Problem) -> str | None:
-        if not isinstance(model, Model):
-            return "Only Stan samples groups of rows and your own programs."
-        if isinstance(model.family, ScaleMixture):
+        if not model.rowwise:
+            return ONLY_STAN
+        if model.scale_mixture:
             return None
-        return f"The {model.family.name} family is no scale mixture of normals. Use --engine stan."
+        family = model.rowwise.family.name
+        return f"The {family} family is no scale mixture of normals. Use --engine stan."
 
     def suits(self, model: Problem) -> bool:
         """On a small problem NUTS is as quick, and it mixes better."""
         return model.width > 15 or model.n * model.width > 2000
 
     def seconds_per_draw(self, model: Problem) -> float:
-        assert isinstance(model, Model)
-        short, long = sorted((model.n, model.p))
+        assert model.rowwise
+        short, long = sorted((model.n, model.width))
         sweep = 6e-4 + 1e-7 * long + short * long * 2e-9 + short**2 * (long + short) * 2.5e-11
-        return sweep * (2 * SHRINKAGE_SWEEPS if model.prior.sampled else 1.1)
+        return sweep * (2 * SHRINKAGE_SWEEPS if model.rowwise.shrinkage_scales else 1.1)
 
-    def chain(self, model: Problem, request: ChainRequest, report: Report) -> Chain:
-        assert isinstance(model, Model)
+    def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
+        model = problem.scale_mixture
+        assert model
         state = _State(model, request.target, np.random.default_rng(request.seed))
-        sweeps = SHRINKAGE_SWEEPS if model.prior.sampled else 1
+        sweeps = SHRINKAGE_SWEEPS if model.shrinkage_scales else 1
         warmup = request.warmup or WARMUP * (2 if model.sampled else 1)
         kept = {name: storage(request.draws, len(value)) for name, value in state.params.items()}
         cavities = []
@@ -94,12 +96,12 @@ class _State:
     def __init__(self, model: Model, target: Target, rng: np.random.Generator) -> None:
         self.model, self.rng = model, rng
         self.augmented = AugmentedModel(model, in_chain=True)
-        self.scales = Scales(self.augmented, rng)
-        self.params = starting_point(model, rng)
+        self.scales = ScaleUpdates(self.augmented, rng)
+        self.params = model.starting_point(rng)
         self.rows, self.log_alpha = target.components(model.n)
         self.power = np.ones(model.n) if len(self.rows) else target.row_weights(model.n)
         self.left_out = int(rng.choice(self.rows)) if len(self.rows) else None
-        self.collapses = collapsible(model) and (self.power == 1).all()
+        self.collapses = bool(collapsible(model)) and (self.power == 1).all()
 
     def sweep(self, keep: bool) -> Cavity | None:
         """Update everything once. Returns the rows' cavities where they were worked out."""

@@ -1,13 +1,11 @@
 """The latent scales that make a model Gaussian, and what each row's predictor is without it."""
 
 from dataclasses import dataclass
-from typing import TypeGuard
 
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.engines.gibbs.conditional import Conditional, solver
-from mixloo_core.model.families.base import ScaleMixture
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 
@@ -15,14 +13,13 @@ _ABSENT = 1e-30  # the share of its precision that a left-out row keeps, so that
 _LONG = 1500
 
 
-def collapsible(model: Problem) -> TypeGuard[Model]:
-    """Whether the coefficients can be integrated out, and that is worth its time and memory.
+def collapsible(problem: Problem) -> Model | None:
+    """The regression, if integrating its coefficients out is possible and worth the memory.
 
     On a long, narrow table, nearly every row is served well by the plain likelihood.
     """
-    if not (isinstance(model, Model) and isinstance(model.family, ScaleMixture)):
-        return False
-    return model.n <= _LONG or model.p > model.n / 20
+    model = problem.scale_mixture
+    return model if model and (model.n <= _LONG or model.p > model.n / 20) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +55,8 @@ class AugmentedModel:
 
     def __init__(self, model: Model, *, in_chain: bool = False) -> None:
         """`in_chain` says that each beta was drawn given the latents before it."""
-        assert isinstance(model.family, ScaleMixture)
-        self.model, self.family = model, model.family
+        assert model.family.latent
+        self.model, self.family = model, model.family.latent
         self._solver = solver(model.x, proper=model.prior.proper)
         self._units: tuple[Array, Array] | None = None
         self._memory = np.full(model.n, np.nan) if in_chain else None
@@ -68,7 +65,8 @@ class AugmentedModel:
         """Latents given the parameters, with each row's likelihood raised to its power."""
         model, full = self.model, self.model.complete(params)
         variance = np.ones(model.p)
-        variance[model.first :] = model.prior.mixing(params["beta"][model.first :], full, rng)
+        for term, span in model.terms:
+            variance[span] = term.mixing(params["beta"][span], full, rng)
         absent = (power == 0).nonzero()[0]
         power = power.copy()
         power[absent] = 1
@@ -122,10 +120,10 @@ def _cavity(given: Conditional, residual: Array, slack: Array) -> Cavity:
 
 def collapsed_log_lik(model: Model, cavity: Cavity, params: Params, rows: Index) -> Array:
     """log p(y_i | the other rows, their latents, the scale parameters), for one draw."""
-    assert isinstance(model.family, ScaleMixture)
+    assert model.family.latent
     mean, variance = cavity.mean.take(rows, -1) + model.offset[rows], cavity.variance.take(rows, -1)
     y, trials = model.design.y[rows], model.trials[rows]
-    log_lik = model.family.log_marginal(y, trials, mean, variance, model.complete(params))
+    log_lik = model.family.latent.log_marginal(y, trials, mean, variance, model.complete(params))
     return log_lik + model.design.log_jacobian[rows]
 
 

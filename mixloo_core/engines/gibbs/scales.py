@@ -28,7 +28,7 @@ def slice_step(
     return start
 
 
-class Scales:
+class ScaleUpdates:
     """One chain's updates. Step sizes adapt while `adapting` is above zero."""
 
     def __init__(self, augmented: AugmentedModel, rng: np.random.Generator) -> None:
@@ -40,7 +40,7 @@ class Scales:
         # a noise scale that they can imitate. Such scales also move with beta integrated out.
         wide = self.model.p > self.model.n / 4
         self.marginal = [
-            q for q in scalars if q.is_scale and (wide or q in self.model.prior.sampled)
+            q for q in scalars if q.is_scale and (wide or q in self.model.shrinkage_scales)
         ]
         self._steps = {q.name: 0.5 for q in self.marginal}
         self._headings = {q.name: 1 for q in self.marginal}
@@ -53,7 +53,7 @@ class Scales:
             gain = self._steps[q.name] / (self._widths[q.name] / 11)
             if gain < 1.8:
                 self.marginal.remove(q)
-            elif gain > 3 and q in self.model.prior.sampled:
+            elif gain > 3 and q in self.model.shrinkage_scales:
                 del self._widths[q.name]
 
     def given_beta(self, params: Params, eta: Array, power: Array) -> None:
@@ -65,11 +65,12 @@ class Scales:
                 self._scalar(q, params, eta, power)
 
     def _local(self, q: PositiveParameter, params: Params) -> None:
-        model, beta = self.model, params["beta"][self.model.first :]
+        model, (term, span) = self.model, self.model.term_of(q)
+        beta = params["beta"][span]
 
         def log_density(value: Array) -> Array:
             full = model.complete(params | {q.name: value})
-            return model.prior.log_density(beta, full) + q.log_density_of_log(value)
+            return term.log_prior(beta, full) + q.log_density_of_log(value)
 
         current = log_density(params[q.name])
         for step in _LOCAL_STEPS:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from mixloo_core.arrays import Array
-from mixloo_core.engines.base import ChainRequest, Engine, Report
+from mixloo_core.engines.base import ChainRequest, Engine
 from mixloo_core.engines.draws import Chain
 from mixloo_core.errors import SamplingError
+from mixloo_core.execution.progress import Report
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.stan.stan_form import stan_input
 
 MAX_DEPTH = 10
 REFRESH = 20
@@ -51,6 +51,9 @@ class _ProgressReader(io.StringIO):
 class Nuts(Engine):
     """The no-U-turn sampler on the model's Stan program."""
 
+    def obstacle(self, model: Problem) -> str | None:
+        return None if model.can_refit else "These draws were made elsewhere, without the model."
+
     @abstractmethod
     def run(self, call: NutsCall) -> tuple[list[str], Array]:
         """Column names and the table of draws, as in CmdStan's CSV output."""
@@ -59,8 +62,9 @@ class Nuts(Engine):
         steps = 10 if model.width <= 15 else 80
         return 2 * steps * (5e-6 + model.n * (1e-7 + 1e-9 * model.width))
 
-    def chain(self, model: Problem, request: ChainRequest, report: Report) -> Chain:
-        rng, stan = np.random.default_rng(request.seed), stan_input(model)
+    def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
+        rng, stan = np.random.default_rng(request.seed), problem.stan_form
+        assert stan
         call = NutsCall(
             program=stan.program,
             data=stan.data(request.target),

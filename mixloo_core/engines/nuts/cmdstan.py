@@ -10,7 +10,6 @@ from mixloo_core.engines.nuts.base import MAX_DEPTH, REFRESH, Nuts, NutsCall
 from mixloo_core.errors import SamplingError
 from mixloo_core.locations import workspace
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.stan.stan_form import stan_input
 
 _INSTALL = (
     "Install it with `python -m cmdstanpy.install_cmdstan` (it needs make and a C++ compiler), "
@@ -64,10 +63,11 @@ class CmdStan(Nuts):
     title = "CmdStan (installed)"
 
     def obstacle(self, model: Problem) -> str | None:
-        return missing()
+        return super().obstacle(model) or missing()
 
     def prepare(self, model: Problem) -> None:
-        executable(stan_input(model).program)
+        assert model.stan_form
+        executable(model.stan_form.program)
 
     def run(self, call: NutsCall) -> tuple[list[str], Array]:
         compiled = _cmdstanpy().CmdStanModel(exe_file=executable(call.program))

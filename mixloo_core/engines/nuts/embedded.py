@@ -4,7 +4,6 @@ import numpy as np
 
 from mixloo_core.arrays import Array
 from mixloo_core.engines.nuts.base import MAX_DEPTH, REFRESH, Nuts, NutsCall
-from mixloo_core.model.problem import Problem
 
 
 class EmbeddedStan(Nuts):
@@ -12,9 +11,6 @@ class EmbeddedStan(Nuts):
 
     name = "stan"
     title = "Stan (embedded)"
-
-    def obstacle(self, model: Problem) -> str | None:
-        return None
 
     def run(self, call: NutsCall) -> tuple[list[str], Array]:
         import stanli  # loads Stan's runtime, which other engines should not pay for

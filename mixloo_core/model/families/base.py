@@ -1,7 +1,7 @@
 """What a family of response distributions must provide."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -25,6 +25,10 @@ class Family(ABC):
     options: ClassVar[tuple[str, ...]] = ()
     """The fields of ModelSpec that this family reads."""
     discrete: ClassVar[bool] = True
+    bounded: ClassVar[bool] = False
+    """Whether the response counts successes out of its trials."""
+    conjugate: ClassVar[bool] = False
+    """Whether the likelihood is Gaussian in eta."""
     robust: ClassVar[str | None] = None
     """The family to try when outliers pull this one about."""
     latex: ClassVar[str]
@@ -38,6 +42,20 @@ class Family(ABC):
         """A typical linear predictor: where the intercept's prior is centred."""
         self.unit = 1.0
         """A typical spread of the linear predictor: what default priors are measured in."""
+
+    @classmethod
+    def resolved(
+        cls, location: float, unit: float, sampled: list[PositiveParameter], fixed: dict[str, float]
+    ) -> Self:
+        """With every number given, as a run file gives them. No default is worked out."""
+        family = cls.__new__(cls)
+        family.location, family.unit, family.sampled, family.fixed = location, unit, sampled, fixed
+        return family
+
+    @property
+    def latent(self) -> "ScaleMixture | None":
+        """The family as a mixture of normal likelihoods, if it is one."""
+        return None
 
     @abstractmethod
     def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
@@ -80,6 +98,10 @@ class Family(ABC):
 
 class ScaleMixture(Family):
     """A family whose likelihood, given a latent for each row, is that of a normal observation."""
+
+    @property
+    def latent(self) -> "ScaleMixture":
+        return self
 
     def precision(self, params: Params) -> Array:
         """The unit of the pseudo-observations' precisions, shape (1,)."""

@@ -21,6 +21,8 @@ def _log_ways(y: Array, trials: Array) -> Array:
 class Logistic(ScaleMixture):
     """What the Bernoulli and the binomial share."""
 
+    bounded = True
+
     def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
         return _log_ways(y, trials) + y * eta - trials * softplus(eta)
 

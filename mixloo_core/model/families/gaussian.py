@@ -47,6 +47,7 @@ class Gaussian(Continuous):
     title = "Gaussian"
     summary = "A continuous response with normal noise."
     options: ClassVar[tuple[str, ...]] = ("sigma", "scale_by_sigma")
+    conjugate = True
     robust = "student-t"
     latex = r"\text{Normal}(\eta_i,\ \sigma)"
     stan_log_lik = "normal_lpdf(y[i] | eta[i], sigma)"

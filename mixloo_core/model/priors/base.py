@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mixloo_core.model.spec import ModelSpec
 
 
 @dataclass(frozen=True)
-class Scales:
+class TypicalSizes:
     """What the data suggest about the size of the coefficients; defaults are built from it."""
 
     sd: float
@@ -36,16 +36,27 @@ class Prior(ABC):
     options: ClassVar[tuple[str, ...]] = ("prior_scale", "preset")
     """The fields of ModelSpec that this prior reads."""
     proper: ClassVar[bool] = True
+    conjugate: ClassVar[bool] = False
+    """Whether it gives a Gaussian likelihood a Gaussian posterior."""
     sd_per_scale: ClassVar[float] = 1.0
     stan_parameter: ClassVar[str] = "vector<multiplier=beta_unit>[p] beta;"
     stan_transformed: ClassVar[tuple[str, ...]] = ()
     stan_log_density: ClassVar[str]
     """With {scale} where the scale goes."""
 
-    def __init__(self, spec: ModelSpec, scales: Scales) -> None:
+    def __init__(self, spec: ModelSpec, scales: TypicalSizes) -> None:
         self.scale = spec.prior_scale or scales.sd / self.sd_per_scale
         self.sampled: list[PositiveParameter] = []
         self.fixed: dict[str, float] = {}
+
+    @classmethod
+    def resolved(
+        cls, scale: float, sampled: list[PositiveParameter], fixed: dict[str, float]
+    ) -> Self:
+        """With every number given, as a run file gives them. No default is worked out."""
+        prior = cls.__new__(cls)
+        prior.scale, prior.sampled, prior.fixed = scale, sampled, fixed
+        return prior
 
     @abstractmethod
     def log_density(self, beta: Array, params: Params) -> Array:

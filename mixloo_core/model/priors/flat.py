@@ -9,13 +9,14 @@ from mixloo_core.model.priors.base import Prior
 
 
 class Flat(Prior):
-    """No shrinkage, on the intercept either. `models.propriety` says where it can be used."""
+    """No shrinkage, on the intercept either. `model.propriety` says where it can be used."""
 
     name = "flat"
     title = "Flat"
     summary = "No shrinkage at all. Needs data that pin down every coefficient."
     options = ()
     proper = False
+    conjugate = True
     stan_log_density = ""
 
     def log_density(self, beta: Array, params: Params) -> Array:

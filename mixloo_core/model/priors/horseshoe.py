@@ -10,7 +10,7 @@ from mixloo_core.model.positive import (
     Shape,
     normal_log_density,
 )
-from mixloo_core.model.priors.base import Prior, Scales
+from mixloo_core.model.priors.base import Prior, TypicalSizes
 from mixloo_core.model.spec import ModelSpec
 
 
@@ -28,7 +28,7 @@ class Horseshoe(Prior):
     )
     stan_log_density = "std_normal_lpdf(z)"
 
-    def __init__(self, spec: ModelSpec, scales: Scales) -> None:
+    def __init__(self, spec: ModelSpec, scales: TypicalSizes) -> None:
         super().__init__(spec, scales)
         # The default expects five relevant predictors, or half of them if that is fewer.
         relevant = min(5, scales.count / 2)

@@ -13,6 +13,7 @@ class Normal(Prior):
     name = "normal"
     title = "Normal"
     summary = "Shrinks all coefficients alike (ridge). The scale is the standard deviation."
+    conjugate = True
     stan_log_density = "normal_lpdf(beta | 0, {scale})"
 
     def log_density(self, beta: Array, params: Params) -> Array:

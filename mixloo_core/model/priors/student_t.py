@@ -4,7 +4,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Params
 from mixloo_core.model.positive import Shape, student_t_log_density, tex
-from mixloo_core.model.priors.base import Prior, Scales
+from mixloo_core.model.priors.base import Prior, TypicalSizes
 from mixloo_core.model.spec import ModelSpec
 
 
@@ -18,11 +18,16 @@ class StudentT(Prior):
     sd_per_scale = 3**0.5  # at the default degrees of freedom
     stan_log_density = "student_t_lpdf(beta | prior_df, 0, {scale})"
 
-    def __init__(self, spec: ModelSpec, scales: Scales) -> None:
+    def __init__(self, spec: ModelSpec, scales: TypicalSizes) -> None:
         super().__init__(spec, scales)
-        self.df = self.fixed["prior_df"] = spec.prior_df or 3.0
+        self.fixed["prior_df"] = spec.prior_df or 3.0
         if spec.prior_scale is None and self.df > 2:
             self.scale = scales.sd * np.sqrt((self.df - 2) / self.df)
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom."""
+        return self.fixed["prior_df"]
 
     def log_density(self, beta: Array, params: Params) -> Array:
         scale = params["prior_scale"]

@@ -4,18 +4,24 @@ One program serves every target, and all numbers are data, so CmdStan compiles i
 shape of model. No text of the user's enters it.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mixloo_core.arrays import Array, Params
-from mixloo_core.model.build import root_mean_square
-from mixloo_core.model.grouped import Grouped
 from mixloo_core.model.positive import PositiveParameter
-from mixloo_core.model.regression import Model
+from mixloo_core.model.stan.stan_form import FUNNEL_ACCEPTANCE, USUAL_ACCEPTANCE, StanForm
 from mixloo_core.model.target import Target
 
+if TYPE_CHECKING:
+    from mixloo_core.model.grouped import Grouped
+    from mixloo_core.model.regression import Model
+
+_DENSE_METRIC_UP_TO = 15  # coefficients; a default warm-up cannot estimate a larger covariance
 _GROUP_MIXTURE = (
     "  vector[groups] terms = log_alpha;",
     "  for (i in 1:n) {",
@@ -25,37 +31,54 @@ _GROUP_MIXTURE = (
 )
 
 
+def form(model: Model) -> StanForm:
+    """A dense metric removes the correlation of a few coefficients, but no funnel."""
+    funnel = bool(model.shrinkage_scales)
+    return StanForm(
+        program=program(model),
+        data=partial(data, model),
+        start=lambda rng: to_stan(model, model.starting_point(rng)),
+        read=partial(from_stan, model),
+        adapt_delta=FUNNEL_ACCEPTANCE if funnel else USUAL_ACCEPTANCE,
+        metric="dense_e" if model.p <= _DENSE_METRIC_UP_TO and not funnel else "diag_e",
+    )
+
+
+def grouped_form(grouped: Grouped) -> StanForm:
+    """The same for a regression whose rows are left out a group at a time."""
+    plain = form(grouped.regression)
+    return replace(
+        plain,
+        program=program(grouped.regression, grouped=True),
+        data=partial(grouped_data, grouped),
+        read=lambda columns, values: grouped.with_log_lik(plain.read(columns, values)),
+    )
+
+
 def program(model: Model, *, grouped: bool = False) -> str:
     """The Stan source. With `grouped`, the mixture leaves out whole groups."""
-    times = " * sigma" if model.spec.scale_by_sigma else ""
-    scale = "prior_scale" + times
-    own = bool(model.first)
-    priors = [model.prior.stan_log_density.format(scale=scale)]
-    priors += [f"normal_lpdf(alpha | 0, intercept_sd{times})"] * own
+    codes = [term.stan_code() for term, _ in model.terms]
+    priors = [code.log_prior for code in codes]
     priors += [_log_density(parameter) for parameter in model.sampled]
     sections = {
         "data": [
             "int<lower=1> n;",
-            "int<lower=0> p;",
-            "matrix[n, p] X;",
+            *(line for code in codes for line in code.data),
             *model.family.stan_data,
             "vector[n] eta0;  // the offset, plus the intercept's prior mean",
             *(f"real<lower=0> {name};" for name in _constants(model)),
-            "vector<lower=0>[p] beta_unit;  // helps the sampler; not part of the model",
-            *["real<lower=0> alpha_unit;"] * own,
             "real<lower=0, upper=1> power;  // 1, or less for a tempered posterior",
             "int<lower=0, upper=1> mixture;  // 1 samples the leave-one-out mixture",
             *["int<lower=1> groups;", "array[n] int<lower=1, upper=groups> group;"] * grouped,
             f"vector[{'groups' if grouped else 'n'}] log_alpha;  // the mixture's weights",
         ],
         "parameters": [
-            *(_declaration(parameter) for parameter in model.sampled),
-            *["real<multiplier=alpha_unit> alpha;"] * own,
-            model.prior.stan_parameter,
+            *(_declaration(model, parameter) for parameter in model.sampled),
+            *(line for code in codes for line in code.parameters),
         ],
-        "transformed parameters": [s.format(scale=scale) for s in model.prior.stan_transformed],
+        "transformed parameters": [line for code in codes for line in code.transformed],
         "model": [
-            f"vector[n] eta = eta0 + {'alpha + ' * own}X * beta;",
+            f"vector[n] eta = eta0 + {' + '.join(code.eta for code in codes)};",
             "vector[n] log_lik;",
             "for (i in 1:n) {",
             f"  log_lik[i] = {model.family.stan_log_lik};",
@@ -74,11 +97,11 @@ def program(model: Model, *, grouped: bool = False) -> str:
     )
 
 
-def _declaration(parameter: PositiveParameter) -> str:
+def _declaration(model: Model, parameter: PositiveParameter) -> str:
     bound = f"<lower={parameter.lower:g}>"
-    return (
-        f"{f'vector{bound}[p]' if parameter.per_coefficient else f'real{bound}'} {parameter.name};"
-    )
+    if not parameter.per_coefficient:
+        return f"real{bound} {parameter.name};"
+    return f"vector{bound}[{model.term_of(parameter)[0].stan_code().length}] {parameter.name};"
 
 
 def _log_density(parameter: PositiveParameter) -> str:
@@ -90,36 +113,24 @@ def _log_density(parameter: PositiveParameter) -> str:
 
 
 def _constants(model: Model) -> dict[str, float]:
-    constants = model.family.fixed | model.prior.fixed
-    if model.prior.proper:
-        constants["prior_scale"] = model.prior.scale
-    if model.intercept_sd is not None:
-        constants["intercept_sd"] = model.intercept_sd
+    constants = dict(model.family.fixed)
     for parameter in model.sampled:
         constants |= {f"{parameter.name}_{k}": v for k, v in parameter.law.arguments.items()}
     return {name: float(value) for name, value in constants.items()}
 
 
-def coefficient_units(model: Model) -> Array:
-    """A rough size for each coefficient, so that samplers see numbers near one."""
-    typical = {q.name: np.full(model.size(q), q.typical) for q in model.sampled}
-    from_data = model.family.unit / ((root_mean_square(model.x) + 1e-100) * np.sqrt(model.p))
-    return np.minimum(from_data, np.sqrt(model.prior_variance(typical)))
-
-
 def data(model: Model, target: Target) -> dict[str, Any]:
     """The program's data. Rows that the target leaves out are simply absent."""
     kept = target.row_weights(model.n) > 0
-    units, y = coefficient_units(model), model.design.y[kept]
-    return _constants(model) | {
+    units, y = model.coefficient_units, model.design.y[kept]
+    values: dict[str, Any] = _constants(model)
+    for term, span in model.terms:
+        values |= term.stan_data(kept, units[span])
+    return values | {
         "n": int(kept.sum()),
-        "p": model.p - model.first,
-        "X": model.x[kept, model.first :],
         "y": y.astype(np.int64) if model.family.discrete else y,
         "trials": model.trials[kept].astype(np.int64),
         "eta0": model.offset[kept],
-        "beta_unit": units[model.first :],
-        "alpha_unit": float(units[0]),
         "power": target.power,
         "mixture": int(target.kind == "mixture"),
         "log_alpha": log_alpha(target, model.design.log_jacobian)[kept],
@@ -144,12 +155,9 @@ def log_alpha(target: Target, log_jacobian: Array) -> Array:
 
 def to_stan(model: Model, params: Params) -> dict[str, Any]:
     """One point of parameter space, named and shaped as the program declares it."""
-    beta = params["beta"]
-    values: dict[str, Any] = dict(
-        model.prior.stan_values(beta[model.first :], model.complete(params))
-    )
-    if model.first:
-        values["alpha"] = float(beta[0])
+    values: dict[str, Any] = {}
+    for term, span in model.terms:
+        values |= term.stan_values(params["beta"][span], model.complete(params))
     for q in model.sampled:
         values[q.name] = params[q.name] if q.per_coefficient else float(params[q.name][0])
     return values
@@ -159,4 +167,5 @@ def from_stan(model: Model, columns: list[str], values: Array) -> Params:
     """Parameters from Stan's output table, whose rows are draws."""
     variables = np.array([column.partition("[")[0] for column in columns])
     params = {q.name: values[:, variables == q.name] for q in model.sampled}
-    return params | {"beta": values[:, np.isin(variables, ("alpha", "beta"))]}
+    parts = [values[:, variables == term.stan_code().variable] for term, _ in model.terms]
+    return params | {"beta": np.hstack(parts)}

@@ -48,6 +48,13 @@ def without_generated(source: str) -> str:
     return source[: block.start] if block else source
 
 
+def without_printing(source: str) -> str:
+    """With an empty statement in place of each print statement."""
+    for found in re.finditer(r"\bprint\s*\([^;]*", code_alone(source)):
+        source = source[: found.start()] + _blank(found[0]) + source[found.end() :]
+    return source
+
+
 def require_log_lik(source: str) -> None:
     """Refuse a program whose log_lik the sampler cannot see, and show what to change."""
     code = code_alone(source)

@@ -15,12 +15,16 @@ from mixloo_core.data.observations import numbered
 from mixloo_core.errors import InputError
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.stan import stan_program, stan_source
+from mixloo_core.model.stan.stan_density import StanDensity
+from mixloo_core.model.stan.stan_form import FUNNEL_ACCEPTANCE, StanForm
 from mixloo_core.model.target import Target
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StanModel(Problem):
     """Make one with `build_stan_model`."""
+
+    kind = "stan"
 
     name: str
     program: str
@@ -32,6 +36,10 @@ class StanModel(Problem):
     def headline(self) -> str:
         return f"The Stan program {self.name}, n = {self.n:,}"
 
+    @property
+    def title(self) -> str:
+        return self.name
+
     @cached_property
     def digest(self) -> str:
         return digest(self.name, self.program, self.data)
@@ -39,6 +47,27 @@ class StanModel(Problem):
     @property
     def parameter_names(self) -> tuple[str, ...]:
         return self.parameters
+
+    @property
+    def user_program(self) -> str:
+        return self.program
+
+    @property
+    def stan_form(self) -> StanForm:
+        """Programs that people bring are mostly hierarchical, so they get short steps."""
+        program = stan_source.with_mixture(self.program)
+        return StanForm(
+            program, self.stan_data, lambda _: None, self.from_stan, FUNNEL_ACCEPTANCE, "diag_e"
+        )
+
+    @property
+    def density(self) -> StanDensity | None:
+        """A draw of a unit vector has lost its length, so its free coordinates are unknown."""
+        if re.search(r"\bunit_vector\b", stan_source.code_alone(self.program)):
+            return None
+        program = stan_source.without_printing(stan_source.with_mixture(self.program))
+        data = self.stan_data(Target.posterior()) | {"mixloo_power": 0}
+        return StanDensity(program, data, self.n)
 
     def stan_data(self, target: Target) -> dict[str, Any]:
         """The posterior without a row is a mixture with that one component."""
@@ -59,10 +88,36 @@ class StanModel(Problem):
 
 
 def build_stan_model(program: str, data: str | Mapping[str, Any], name: str = "model") -> StanModel:
-    """From Stan source that defines `log_lik` in its transformed parameters, and its data.
+    """Make a model from your own Stan program.
 
-    The model block must add that same likelihood to the target. Data named `y`, with one value
-    for each row, serve to recognise the rows when models are compared.
+    Parameters
+    ----------
+    program
+        Stan source that defines `log_lik` in its transformed parameters, with one term for each
+        row. The model block must add that same likelihood to the target.
+    data
+        JSON text, or a mapping. Data named `y`, with one value for each row, serve to recognise the
+        rows when models are compared.
+    name
+        What results call the model.
+
+    Returns
+    -------
+    StanModel
+        To pass to `analyse` or `sample`.
+
+    Raises
+    ------
+    InputError
+        Stan refuses the program or its data, or there is no `log_lik`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> program = Path("assets/examples/eight_schools.stan").read_text()
+    >>> data = Path("assets/examples/eight_schools.json").read_text()
+    >>> ml.build_stan_model(program, data).n
+    8
     """
     program, values = program.lstrip("\ufeff"), _parsed(data)
     if "#include" in stan_source.code_alone(program):

@@ -12,6 +12,7 @@ from mixloo_core.checks.leverage import leverage
 from mixloo_core.estimators.importance import effective_draws, posterior_log_weights
 from mixloo_core.model.target import Target
 from mixloo_core.plots import charts
+from mixloo_core.plots.chart import Chart
 from mixloo_core.plots.style import CHAIN_COLOURS, SELECTION, styled, threshold
 from mixloo_core.teaching.lessons.lesson import Lesson, Scene, Slider
 from mixloo_core.teaching.studies.gaussian import LEVERAGE_PRIORS, leverages
@@ -22,7 +23,6 @@ from mixloo_core.teaching.studies.replicate import (
     smoothed,
     synthetic,
 )
-from mixloo_core.teaching.studies.study import Chart
 
 _WIDTHS = (2, 5, 10, 20, 30, 39, 60, 100, 200, 500)
 _POWERS = (0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.0)

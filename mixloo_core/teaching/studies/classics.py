@@ -9,6 +9,7 @@ import pandas as pd
 from mixloo_core.model.build import build_model
 from mixloo_core.model.regression import Model
 from mixloo_core.model.spec import EMPIRICAL_BAYES, PAPER
+from mixloo_core.plots.chart import Chart
 from mixloo_core.teaching.examples import EXAMPLES
 from mixloo_core.teaching.studies import sampled
 from mixloo_core.teaching.studies.gaussian import BEST_IS_EXACT, DRAWS_EACH, without_best
@@ -19,7 +20,6 @@ from mixloo_core.teaching.studies.replicate import (
     standardised,
 )
 from mixloo_core.teaching.studies.study import (
-    Chart,
     Options,
     Record,
     Study,

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mixloo_core.checks.leverage import hat_diagonal
+from mixloo_core.plots.chart import Chart
 from mixloo_core.teaching.studies.replicate import Replicate, beside, kernel_truth, synthetic
 from mixloo_core.teaching.studies.study import (
-    Chart,
     Options,
     Record,
     Study,

@@ -5,11 +5,11 @@ import pandas as pd
 from scipy.special import expit
 
 from mixloo_core.checks.running import running_answers, running_importance
-from mixloo_core.estimators.row_estimates import Assembled
 from mixloo_core.estimators.smc import needs_smc
 from mixloo_core.model.regression import Model
 from mixloo_core.model.spec import PAPER
 from mixloo_core.model.target import Target
+from mixloo_core.plots.chart import Chart
 from mixloo_core.teaching.studies import sampled
 from mixloo_core.teaching.studies.replicate import (
     Replicate,
@@ -20,7 +20,6 @@ from mixloo_core.teaching.studies.replicate import (
 )
 from mixloo_core.teaching.studies.sampled import HIGH_K
 from mixloo_core.teaching.studies.study import (
-    Chart,
     Options,
     Record,
     Study,
@@ -74,7 +73,7 @@ def _replicate(model: Model, engine: str, seed: int, replicate: int) -> list[Rec
 
 def _traces(fit: Replicate) -> list[Record]:
     best = fit.method("best")
-    assert isinstance(best, Assembled)
+    assert best.answers
     rows = np.sort(np.argsort(best.pointwise)[:_HARDEST])
     curves = {
         "classical": running_importance(fit.sampler.log_lik(Target.posterior()), rows),

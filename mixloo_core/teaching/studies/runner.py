@@ -10,9 +10,8 @@ from typing import Any
 import pandas as pd
 
 from mixloo_core.arrays import digest
-from mixloo_core.engines.base import Report
 from mixloo_core.errors import InputError, StorageError, lookup
-from mixloo_core.execution.progress import Listener, ProgressTracker
+from mixloo_core.execution.progress import Listener, ProgressTracker, Report
 from mixloo_core.execution.workers import run_tasks, worker_count
 from mixloo_core.storage import atomic
 from mixloo_core.teaching.studies import STUDIES

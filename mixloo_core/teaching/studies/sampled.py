@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from mixloo_core.model.regression import Model
+from mixloo_core.plots.chart import Chart
 from mixloo_core.teaching.studies.replicate import Replicate
 from mixloo_core.teaching.studies.study import (
-    Chart,
     Options,
     Record,
     Task,

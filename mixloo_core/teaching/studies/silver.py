@@ -8,11 +8,11 @@ from mixloo_core.engines import choose_engine
 from mixloo_core.engines.base import ChainRequest
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
+from mixloo_core.plots.chart import Chart
 from mixloo_core.teaching.studies import sampled
 from mixloo_core.teaching.studies.logistic import SIMULATED, paper_model
 from mixloo_core.teaching.studies.replicate import Replicate
 from mixloo_core.teaching.studies.study import (
-    Chart,
     Options,
     Record,
     Study,

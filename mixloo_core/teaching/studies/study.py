@@ -11,6 +11,7 @@ import pandas as pd
 from mixloo_core.arrays import digest
 from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
+from mixloo_core.plots.chart import Chart
 from mixloo_core.sampling.settings import Settings
 from mixloo_core.version import __version__
 
@@ -53,25 +54,6 @@ class Task:
 def task(function: Callable[..., list[Record]], *shared: object, **named: object) -> Task:
     """`function` gets the shared arguments, then a seed, then the named ones, which key it."""
     return Task(f"{function.__name__}{named}", partial(function, *shared, **named))
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Chart:
-    """A figure, described by the columns of a frame."""
-
-    title: str
-    reading: str
-    frame: pd.DataFrame
-    x: str
-    y: str
-    kind: str = "lines"
-    """Or 'boxes', or 'traces' for one thin line for each row."""
-    colour: str = "method"
-    panel: str | None = None
-    log: str = "y"
-    """The axes that are logarithmic."""
-    level: float | None = None
-    """Where to draw a dashed line."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from mixloo_core.model.build import build_model
 from mixloo_core.model.positive import InverseGamma, PositiveParameter
 from mixloo_core.model.regression import Model
 from mixloo_core.model.spec import EMPIRICAL_BAYES, PAPER
+from mixloo_core.plots.chart import Chart
 from mixloo_core.teaching.examples import EXAMPLES
 from mixloo_core.teaching.studies import sampled
 from mixloo_core.teaching.studies.gaussian import BEST_IS_EXACT, without_best
@@ -25,7 +26,6 @@ from mixloo_core.teaching.studies.replicate import (
 )
 from mixloo_core.teaching.studies.sampled import HIGH_K
 from mixloo_core.teaching.studies.study import (
-    Chart,
     Options,
     Record,
     Study,

@@ -1,12 +1,13 @@
-"""The direction in which one row pulls the fit. A poor one costs precision, never correctness."""
+"""The line along which one row pulls a regression's fit, from its design matrix."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from mixloo_core.arrays import Array, Params
+from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.engines.gibbs.conditional import solver
+from mixloo_core.estimators.line import Profile, Reach, integrate
 from mixloo_core.model.approximation import approximate
 from mixloo_core.model.positive import PositiveParameter
 from mixloo_core.model.regression import Model
@@ -24,17 +25,14 @@ class Line:
     """About one posterior standard deviation long."""
     dual: Params
     """The linear function of θ that measures u from the posterior's centre."""
-    distance: float
-    """How many steps away the leave-one-out posterior lies."""
-    width: float
-    """How many steps wide it is."""
+    reach: Reach
 
 
-class Compass:
+class RegressionLines:
     """Finds each row's line from one factorisation, and from the mode where that lies far off."""
 
     def __init__(self, model: Model, draws: Params) -> None:
-        self.model, self.fit = model, approximate(model, draws)
+        self.model, self.draws, self.fit = model, draws, approximate(model, draws)
         self.eta = model.eta(self.fit.centre["beta"])
         # Unlike the weights at the mean, their average allows for classes that are nearly apart.
         some = {name: values[:: max(1, len(values) // 50)] for name, values in draws.items()}
@@ -56,7 +54,12 @@ class Compass:
             2 * h
         )
 
-    def line(self, row: int) -> Line:
+    @property
+    def leverage(self) -> Array:
+        """Each row's, from its working weight averaged over the draws."""
+        return 1 - self.given.residuals()[1]
+
+    def through(self, row: int) -> Line:
         """From the posterior's centre towards that of the posterior without the row."""
         x, fit = self.model.x, self.fit
         shift = self.given.covariance_with(x[row])
@@ -75,7 +78,54 @@ class Compass:
         if weights is not None:
             width = distance / np.sqrt(weights @ along**2 + shift @ (shift / fit.variance))
         step, dual = ({k: v / distance for k, v in part.items()} for part in (step, dual))
-        return Line(row, step, dual, distance, float(width))
+        return Line(row, step, dual, Reach(distance, float(width)))
+
+    def log_lik(self, line: Line, kept: Index) -> Array:
+        """The row's log-likelihood with the line integrated out, at these draws."""
+        return self._walk(line, kept, None)[0]
+
+    def moved(self, line: Line, kept: Index, rng: np.random.Generator) -> tuple[Array, Params]:
+        """The same, and each draw moved to where the other rows alone would put it."""
+        log_lik, steps = self._walk(line, kept, rng)
+        return log_lik, self._stepped(self._some(kept), line, steps[:, None])
+
+    def _some(self, kept: Index) -> Params:
+        return {name: values[kept].astype(np.float64) for name, values in self.draws.items()}
+
+    def _stepped(self, draws: Params, line: Line, u: Array) -> Params:
+        positive = (q for q in self.scalars if q.name in line.step)
+        scalars = {q.name: q.moved(draws[q.name], u * line.step[q.name]) for q in positive}
+        return draws | scalars | {"beta": draws["beta"] + u * line.step["beta"]}
+
+    def _walk(self, line: Line, kept: Index, rng: np.random.Generator | None) -> Array:
+        lower = {q.name: q.lower for q in self.scalars}
+        place = np.zeros(len(kept))
+        for name, dual in line.dual.items():
+            values = self.draws[name][kept]
+            place += (np.log(values - lower[name]) if name in lower else values) @ dual
+        place -= place.mean()
+        parts = blocks(len(kept), self.model.n + self.model.p, 100_000)
+        return np.hstack(
+            [integrate(self._profile(line, kept[p]), place[p], line.reach, rng) for p in parts]
+        )
+
+    def _profile(self, line: Line, kept: Index) -> Profile:
+        """The linear predictors move in step with beta, which saves a matrix product a node."""
+        model, draws = self.model, self._some(kept)
+        eta, along = model.eta(draws["beta"]), model.x @ line.step["beta"]
+
+        def profile(active: Index, u: Array) -> tuple[Array, Array]:
+            params = self._stepped({k: v[active] for k, v in draws.items()}, line, u[:, None])
+            log_lik = model.log_lik_at(eta[active] + u[:, None] * along, params)
+            own = log_lik[:, line.row].copy()
+            log_lik[:, line.row] = 0
+            without = log_lik.sum(axis=1) + model.coefficient_log_prior(params)
+            for q in self.scalars:
+                if q.name in line.step:
+                    without += q.log_density_of_log(params[q.name])[:, 0]
+            return without, own
+
+        return profile
 
     def _mode_shift(self, row: int) -> tuple[Array, Array]:
         """Fisher scoring, on a posterior tilted so that with the row it peaks at the mean."""

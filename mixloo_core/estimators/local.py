@@ -1,0 +1,107 @@
+"""The local form: each row's likelihood with one coordinate of its own integrated out.
+
+It is the line form along that coordinate, for all the rows of a batch at once. The rows' terms
+are known one by one. The prior is known only as a sum, so its part along each coordinate is
+found by integrating its gradient.
+"""
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Index, Mask, blocks
+from mixloo_core.estimators.line import NEGLIGIBLE
+from mixloo_core.estimators.locality import Batch
+from mixloo_core.execution.progress import Report
+from mixloo_core.model.density import SWAMPING, Density
+
+_SPACING, _GROWTH = 0.8, 0.35
+"""Node k lies sinh(growth × spacing × k) / growth conditional sds from the draw. Within three sds,
+nodes are then under 1.2 sds apart, which sums a normal density to 1e-5. Further out they are 0.28
+of their distance apart, which does as well for any wider density whose centre is within four of
+its own sds."""
+_MOST_NODES = 50  # on each side, which reaches a million sds
+TYPICAL_NODES = 30
+
+
+@np.errstate(all="ignore")
+def local_log_lik(density: Density, batch: Batch, points: Array, report: Report) -> Array:
+    """Shape (2, rows of the batch, draws): from all nodes, and from every other one, as a check.
+
+    It is NaN where an integrand still had mass at a point that the density refused.
+    """
+    parts = []
+    for part in blocks(len(points), density.cost):
+        parts.append(_integrated(density, batch, points[part]))
+        report(part.stop / len(points))
+    return np.concatenate(parts, axis=1).transpose(0, 2, 1)
+
+
+def _integrated(density: Density, batch: Batch, points: Array) -> Array:
+    # A zero count is flat at most draws and a cliff beside them, which the mean curvature shows.
+    curvature = batch.curvatures(density, points)[1]
+    sd = np.maximum(np.maximum(curvature, curvature.mean(axis=0)), batch.sd**-2) ** -0.5
+    start = _log_integrands(batch, density.log_lik(points), np.zeros_like(sd))
+    sums, peaks = np.stack([start, start]), start.copy()
+    for side in (1, -1):
+        prior, going = _PriorAlong(density, batch, points), np.ones(sd.shape, bool)
+        for node in range(1, _MOST_NODES):
+            live, w = np.flatnonzero(going.any(axis=1)), side * node * _SPACING * _GROWTH
+            steps = (going * sd)[live] * np.sinh(w) / _GROWTH  # a finished coordinate goes back
+            log_lik = density.log_lik(batch.moved(points[live], steps))
+            swamped = batch.summed(np.abs(log_lik[:, batch.rows])) > SWAMPING
+            values = _log_integrands(batch, log_lik, prior.at(live, steps, swamped))
+            values += np.log(np.cosh(w))
+            values = np.where(going[live][:, batch.owner], values, -np.inf)
+            for lattice in sums[: 2 - node % 2]:
+                lattice[:, live] = np.logaddexp(lattice[:, live], values)
+            peaks[:, live] = np.fmax(peaks[:, live], values)
+            going[live] = batch.summed((values > peaks[:, live] - NEGLIGIBLE).sum(axis=0)) > 0
+            if not going.any():
+                break
+        sums[:, :, going[:, batch.owner]] = np.nan
+    return sums[:, 1] - sums[:, 0]
+
+
+def _log_integrands(batch: Batch, log_lik: Array, log_prior: Array) -> Array:
+    """Shape (2, draws, rows of the batch): without the row, and with it."""
+    own = np.maximum(log_lik[:, batch.rows], -1e300)
+    together = batch.summed(own)[:, batch.owner]
+    prior = log_prior[:, batch.owner]
+    # Subtracting a huge term would round the others away, so they are summed apart from it.
+    huge = own < -SWAMPING
+    others = np.where(huge, 0, -own) + batch.summed(np.where(huge, 0, own))[:, batch.owner]
+    others[batch.summed(huge.astype(np.float64))[:, batch.owner] > huge] = -np.inf
+    return np.stack([others + prior, together + prior])
+
+
+class _PriorAlong:
+    """The log prior along each coordinate, relative to the draw, during one walk outwards."""
+
+    def __init__(self, density: Density, batch: Batch, points: Array) -> None:
+        self.density, self.batch, self.points = density, batch, points
+        self.slope = density.prior_gradient(points)[:, batch.coordinates]
+        self.place, self.value = np.zeros((2, *self.slope.shape))
+        self.bend = np.full(self.slope.shape, np.nan)
+
+    def _slope(self, live: Index, steps: Array) -> Array:
+        moved = self.batch.moved(self.points[live], steps)
+        return self.density.prior_gradient(moved)[:, self.batch.coordinates]
+
+    def at(self, live: Index, steps: Array, swamped: Mask) -> Array:
+        """By Simpson's rule. A normal prior has a straight gradient, and needs no midpoint.
+
+        Where a row's term is so large that it has swamped the gradient, that goes on straight.
+        """
+        before, length = self.slope[live], steps - self.place[live]
+        after = np.where(swamped, before + self.bend[live] * length, self._slope(live, steps))
+        middle = (before + after) / 2
+        straight = np.abs((after - before - self.bend[live] * length) * length) < 1e-4
+        if len(curved := np.flatnonzero((~straight & (steps != 0)).any(axis=1))):
+            measured = self._slope(live[curved], (steps - length / 2)[curved])
+            middle[curved] = np.where(swamped[curved], middle[curved], measured)
+        self.value[live] += length * (before + 4 * middle + after) / 6
+        self.place[live], self.slope[live], self.bend[live] = (
+            steps,
+            after,
+            (after - before) / length,
+        )
+        return self.value[live]

@@ -1,0 +1,43 @@
+"""An intercept with a normal prior of its own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mixloo_core.arrays import Array, Mask, Params
+from mixloo_core.model.positive import normal_log_density, tex
+from mixloo_core.model.terms.base import StanCode, Term
+
+
+@dataclass(frozen=True, eq=False)
+class Intercept(Term):
+    """Its coefficient is the departure from `location`, which the model's offset holds."""
+
+    location: float
+    sd: float
+    by_sigma: bool
+    """Whether `sd` is in units of the noise scale."""
+
+    def log_prior(self, beta: Array, params: Params) -> Array:
+        return normal_log_density(beta, params["intercept_sd"])
+
+    def variance(self, params: Params) -> Array:
+        return params["intercept_sd"] ** 2
+
+    def latex(self) -> tuple[str, list[str]]:
+        sd = tex(self.sd) + r"\,\sigma" * self.by_sigma
+        return r"\beta_0", [rf"\beta_0 &\sim \text{{Normal}}({tex(self.location)},\ {sd})"]
+
+    def stan_code(self) -> StanCode:
+        return StanCode(
+            variable="alpha",
+            data=("real<lower=0> intercept_sd;", "real<lower=0> alpha_unit;"),
+            parameters=("real<multiplier=alpha_unit> alpha;",),
+            eta="alpha",
+            log_prior=f"normal_lpdf(alpha | 0, intercept_sd{' * sigma' * self.by_sigma})",
+        )
+
+    def stan_data(self, kept: Mask, units: Array) -> dict[str, Any]:
+        return {"intercept_sd": self.sd, "alpha_unit": float(units[0])}
+
+    def stan_values(self, beta: Array, params: Params) -> dict[str, Any]:
+        return {"alpha": float(beta[0])}

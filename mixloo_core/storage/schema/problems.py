@@ -1,0 +1,85 @@
+"""Each kind of problem as a record."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mixloo_core.model.external import ExternalModel
+from mixloo_core.model.grouped import Grouped
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.stan.user_program import StanModel
+from mixloo_core.storage.schema import Record, regression, tables
+
+
+def write(problem: Problem) -> Record:
+    """What all kinds have, and then what this kind has."""
+    shared = {
+        "kind": problem.kind,
+        "notes": problem.notes,
+        "rows": tables.write_rows(problem.design),
+    }
+    return shared | _KINDS[problem.kind][0](problem)
+
+
+def read(record: Record) -> Problem:
+    """A stored Stan program is neither compiled nor run."""
+    return _KINDS[record["kind"]][1](record)
+
+
+def _shared(record: Record) -> Record:
+    return {"design": tables.read_rows(record["rows"]), "notes": tuple(record["notes"])}
+
+
+def _write_groups(groups: Grouped) -> Record:
+    return {
+        "regression": write(groups.regression),
+        "membership": groups.membership,
+        "column": groups.column,
+        "seed": groups.seed,
+    }
+
+
+def _read_groups(record: Record) -> Grouped:
+    return Grouped(
+        **_shared(record),
+        model=regression.read(record["regression"]),
+        membership=record["membership"],
+        column=record["column"],
+        seed=record["seed"],
+    )
+
+
+def _write_stan(model: StanModel) -> Record:
+    return {
+        "name": model.name,
+        "program": model.program,
+        "data": model.data,
+        "parameters": model.parameters,
+    }
+
+
+def _read_stan(record: Record) -> StanModel:
+    return StanModel(
+        **_shared(record),
+        name=record["name"],
+        program=record["program"],
+        data=record["data"],
+        parameters=tuple(record["parameters"]),
+    )
+
+
+def _write_external(model: ExternalModel) -> Record:
+    return {"description": model.description, "digest": model.content}
+
+
+def _read_external(record: Record) -> ExternalModel:
+    return ExternalModel(
+        **_shared(record), description=record["description"], content=record["digest"]
+    )
+
+
+_KINDS: dict[str, tuple[Callable[[Any], Record], Callable[[Record], Problem]]] = {
+    "regression": (regression.write, regression.read),
+    "groups": (_write_groups, _read_groups),
+    "stan": (_write_stan, _read_stan),
+    "draws": (_write_external, _read_external),
+}

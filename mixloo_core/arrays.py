@@ -41,6 +41,11 @@ def log_sum_exp(values: Array, axis: int = -1) -> Array:
     return np.log(np.exp(shifted, out=shifted).sum(axis=axis)) + peak.squeeze(axis)
 
 
+def effective_draws(weights: Array) -> Array:
+    """How many equal weights would be as informative as these normalised ones."""
+    return 1 / np.einsum("...s,...s->...", weights, weights)
+
+
 def pick(log_weights: Array, rng: np.random.Generator) -> int:
     """One position, drawn with a probability in proportion to its weight."""
     sums = np.exp(log_weights - log_weights.max()).cumsum()
@@ -49,7 +54,12 @@ def pick(log_weights: Array, rng: np.random.Generator) -> int:
 
 def softplus(x: Array) -> Array:
     """log(1 + exp(x)) without overflow."""
-    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+    result = np.abs(x)
+    np.exp(np.negative(result, out=result), out=result)
+    result += 1  # log1p would take three times as long, for digits below 1e-16
+    np.log(result, out=result)
+    result += np.maximum(x, 0)
+    return result
 
 
 def root_mean_square(x: Array) -> Array:

@@ -15,6 +15,10 @@ if not run.samples:
     st.info("This run took no draws, so there is nothing to converge.")
     prerequisites.link("sample", "Add a method that samples")
     st.stop()
+if not all(draws.kept for draws in run.samples.values()):
+    st.info("The draws of this run were dropped to save space. These checks were made before that.")
+    display.table(tables.sampling_table(run), "sampling")
+    st.stop()
 
 st.header("Running estimates of single rows", anchor=False)
 hardest = hardest_rows(run, 2000)
@@ -43,9 +47,24 @@ display.figure(
     "another method. That of a method with flagged rows is unreliable, and probably too high.",
 )
 
+if len(weights := tables.weights_table(run)):
+    st.header("Importance weights", anchor=False)
+    st.write(
+        "The direct engine needs no Markov chain, so it has no warm-up and no R-hat. It weights "
+        "evenly spread points, and draws from those. That works well if a good share of the points "
+        "count, and if Pareto k is below 0.7."
+    )
+    display.table(weights, "weights")
+if not (chains := [target for target, draws in run.samples.items() if not draws.weights]):
+    for problem in run.warnings:
+        st.warning(display.text(problem), icon=":material/warning:")
+    with_chains = display.guarded(lambda: visit.follow_up(run, engine="stan"))
+    st.button("Sample with Markov chains instead", on_click=with_chains)
+    st.stop()
+
 st.header("Chains", anchor=False)
 left, right = st.columns(2)
-target = left.selectbox("Distribution", run.samples, format_func=lambda t: str(t).capitalize())
+target = left.selectbox("Distribution", chains, format_func=lambda t: str(t).capitalize())
 parameters = run.model.parameter_names
 check = run.convergence[target]
 worst = parameters.index(check.names[check.rhat.argmax()])

@@ -1,5 +1,7 @@
 """Leave-one-out for a model that was fitted elsewhere."""
 
+from functools import partial
+
 import streamlit as st
 
 from mixloo_core import InputError, analyse_log_lik
@@ -21,7 +23,9 @@ def read() -> None:
     for stale in ("variables", "given", "draws-error", "draws"):
         visit.memory.pop(stale, None)
     try:
-        visit.memory["draws"] = log_lik.read_files(files) if files else None
+        visit.memory["draws"] = (
+            visit.store.read(partial(log_lik.read_files, files)) if files else None
+        )
     except InputError as error:
         visit.memory["draws-error"] = str(error)
 
@@ -64,8 +68,8 @@ choices = (tuple(variables), combine, kind)
 
 
 def estimate() -> None:
-    """This takes no sampling, so it needs no job."""
-    run = analyse_log_lik(data, draws_from=str(kind))
+    """This takes no sampling, so it counts as reading."""
+    run = visit.store.read(partial(analyse_log_lik, data, draws_from=str(kind)))
     visit.memory["given"] = {choices: run.key}
     visit.store.keep(run)
 

@@ -17,6 +17,8 @@ elif readable := [entry for entry in entries if entry.manifest]:
     display.table(saved.listing(readable), "runs", height="auto" if len(readable) < 7 else 250)
     saved.actions(visit, readable)
 saved.unreadable(visit, [entry for entry in entries if not entry.manifest])
+if entries:
+    saved.space(visit, entries)
 
 st.header("Open a run from elsewhere", anchor=False)
 st.file_uploader(

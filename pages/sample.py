@@ -15,11 +15,20 @@ st.caption(display.text(model.headline))
 sample_form.methods(visit, model)
 sample_form.sampler(visit, model)
 
-run = visit.run
 if visit.job and visit.job.running:
+    jobs.wait_briefly(visit.job)
+run = visit.run
+if run is None and (part := visit.store.so_far(visit.key)):
+    jobs.unfinished(visit.store.jobs.get(visit.key or ""), part)
+    results.show_verdict(visit, part)
+    results.totals(part)
+    prerequisites.link("observations", "Next: look at the rows")
+    if visit.job and visit.job.running:
+        st.stop()
+elif visit.job and visit.job.running:
     if visit.started != visit.key:
         st.info("This run has the settings that it was started with, not those now shown.")
-    jobs.progress(visit.job)
+    jobs.progress(visit.job, visit.job.interim)
     st.stop()
 if run is None:
     try:
@@ -31,8 +40,9 @@ if run is None:
         start = display.guarded(visit.start)
         st.button("Start sampling", type="primary", icon=":material/play_arrow:", on_click=start)
         st.caption(str(expected))
-    jobs.status(visit.job)
-    prerequisites.offer_earlier(visit)
+    if not part:
+        jobs.status(visit.job)
+        prerequisites.offer_earlier(visit)
     st.stop()
 
 visit.aside = None
@@ -47,5 +57,10 @@ if run.samples:
     for problem in run.warnings:
         st.warning(display.text(problem), icon=":material/warning:")
     if not run.warnings:
-        st.write("The chains agree with each other, and the sampler reported no problem.")
+        chains = any(not draws.weights for draws in run.samples.values())
+        st.write(
+            "The chains agree with each other, and the sampler reported no problem."
+            if chains
+            else "This run needed no Markov chain, and its importance weights are even."
+        )
     display.table(tables.sampling_table(run), "sampling")

@@ -49,7 +49,8 @@ seed = right.number_input("Seed", *LIMITS["seed"], **remembered(visit, "stan-see
 settings = Settings(draws=draws, seed=seed)
 slot = digest("stan", texts, settings)
 
-if not results.side_result(visit, key := visit.memory.get(slot)):
+results.side_result(visit, key := visit.memory.get(slot))
+if not visit.store.get(key):
     running = key in visit.store.jobs and visit.store.jobs[key].running
     if not running and st.button(
         "Compile and sample", type="primary", icon=":material/play_arrow:"
@@ -61,7 +62,7 @@ if not results.side_result(visit, key := visit.memory.get(slot)):
         )
         try:
             visit.memory[slot] = visit.store.sample(
-                build_stan_model(texts[0], texts[1], name), settings
+                visit.store.read(partial(build_stan_model, texts[0], texts[1], name)), settings
             )
         except InputError as error:
             display.error(error)

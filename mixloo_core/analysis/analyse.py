@@ -1,31 +1,25 @@
 """From a model and settings to a finished run."""
 
 import time
-from contextlib import suppress
+from collections.abc import Callable
 from typing import Any, overload
 
 import numpy as np
 
 from mixloo_core.analysis.forecast import forecast
-from mixloo_core.analysis.methods import chosen_methods
+from mixloo_core.analysis.methods import Method, chosen_methods
+from mixloo_core.analysis.notable_rows import abridged, on_notable_rows
 from mixloo_core.analysis.result import Result, Run
-from mixloo_core.checks.held_out import predict, take_refit
-from mixloo_core.checks.influence import DivergenceTally, divergence
-from mixloo_core.checks.leverage import is_exact, leverage
-from mixloo_core.checks.predictions import Predictions
-from mixloo_core.engines.draws import Draws
-from mixloo_core.errors import SamplingError
+from mixloo_core.analysis.run_checks import Checks, run_checks
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.execution.progress import Listener, ProgressTracker
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
-from mixloo_core.model.target import Target
 from mixloo_core.sampling.sampler import Sampler
 from mixloo_core.sampling.settings import Settings
 from mixloo_core.threads import threads
 
-_ROUGH_REFITS = 3
-_DRAWS_WORTH_A_REFIT = 1000  # in a shorter run, rows are rough for want of draws
+_INTERIM_SECONDS = 2.0  # between interim results, each of which has to be sent and drawn
 _ESTIMATION_WORK = 0.1  # of one chain, for each method
 
 
@@ -37,6 +31,7 @@ def analyse(
     workers: int | None = None,
     progress: Listener | None = None,
     reuse: Result | None = None,
+    interim: Callable[[Result], None] | None = None,
 ) -> Run: ...
 @overload
 def analyse(
@@ -46,6 +41,7 @@ def analyse(
     workers: int | None = None,
     progress: Listener | None = None,
     reuse: Result | None = None,
+    interim: Callable[[Result], None] | None = None,
 ) -> Result: ...
 def analyse(
     model: Problem,
@@ -54,6 +50,7 @@ def analyse(
     workers: int | None = None,
     progress: Listener | None = None,
     reuse: Result | None = None,
+    interim: Callable[[Result], None] | None = None,
 ) -> Result:
     """Sample what the chosen methods need, and estimate log p(y_i | y_-i) for every row.
 
@@ -70,6 +67,9 @@ def analyse(
     reuse
         An earlier result. Its draws are taken over where they are the very draws that would be
         sampled, and refining goes on from where it stopped.
+    interim
+        A function that is called with the result of the methods that are finished, while others
+        are still to come. `best` is the first.
 
     Returns
     -------
@@ -102,80 +102,74 @@ def analyse(
     fits = len(set(targets.values()) - set(sampler.spare))
     planned = settings.chains * (fits + sum(m.extra_fits(model, settings) for m in methods))
     tracker.planned = planned + _ESTIMATION_WORK * (len(methods) + 1)
-    estimates, seconds = {}, {}
+    so_far, reported = _SoFar(sampler, reuse), -np.inf
     with threads(sampler.workers):
-        for target in sorted(targets.values(), key=lambda target: target.kind != "posterior"):
-            sampler.draws(target)
         for method in methods:
-            tracker.stage(f"Estimating: {method.title}", _ESTIMATION_WORK)
-            sampler.borrowed.clear()
-            started = time.perf_counter()
-            estimates[method.name] = method.compute(sampler)
-            seconds[method.name] = time.perf_counter() - started + sum(sampler.borrowed.values())
-            if reuse and method.name == "best" and sampler.earlier:
-                seconds["best"] += reuse.method_seconds["best"]
-            elif method.name in targets:
-                seconds[method.name] += sampler.samples[targets[method.name]].seconds
-        elapsed = time.perf_counter() - tracker.started
-        tracker.planned = tracker.done  # the steps that proved needless are not waited for
-        finish = tracker.stage("Checking convergence and predictions", _ESTIMATION_WORK)
-        samples = list(sampler.samples.values())
-        lead = estimates.get("best") or next(iter(estimates.values()))
-        tally = DivergenceTally(sampler.log_lik(samples[0].target)) if samples else None
-        convergence = {draws.target: sampler.convergence(draws) for draws in samples}
-        kept, regression = dict(sampler.samples), model.rowwise
-        finish(0.25)
-        checks = _row_checks(regression, sampler, estimates, tally, reuse) if regression else {}
-        kind: type[Result] = Run if checks else Result
-        result = kind(
-            model=model,
-            settings=settings,
-            estimates=estimates,
-            samples=kept,
-            convergence=convergence,
-            divergence=divergence(model, tally, lead.pointwise),
-            seconds=elapsed,
-            method_seconds=seconds,
-            **checks,
-        )
-    finish(1.0)
+            so_far.add(method)
+            waited = time.perf_counter() - reported > _INTERIM_SECONDS
+            if interim and waited and method is not methods[-1] and "best" in so_far.estimates:
+                interim(so_far.result(settings.only(list(so_far.estimates))))
+                reported = time.perf_counter()
+        result = so_far.result(settings)
+    tracker.finish()
     return result
 
 
-def _row_checks(
-    model: Model,
-    sampler: Sampler,
-    estimates: dict[str, Estimate],
-    tally: DivergenceTally | None,
-    reuse: Result | None,
-) -> dict[str, Any]:
-    """The fields that a `Run` adds to a `Result`."""
-    earlier = reuse.rowwise if reuse and sampler.earlier else None
-    if earlier and not earlier.predictions.rough.any():
-        predictions = earlier.predictions
-    else:
-        best = estimates.get("best")
-        known = np.where(best.flagged, np.nan, best.pointwise) if best else np.full(model.n, np.nan)
-        predictions = predict(model, list(sampler.samples.values()), sampler.refits, known, tally)
-        if best and sampler.settings.chains * sampler.settings.draws >= _DRAWS_WORTH_A_REFIT:
-            _refit_rough_rows(model, predictions, sampler)
-    draws = None if is_exact(model) else _any_draws(sampler)
-    return {"predictions": predictions, "leverage": leverage(model, draws)}
+class _SoFar:
+    """The methods that are finished. With `best`, the checks rest on its samples alone."""
 
+    def __init__(self, sampler: Sampler, reuse: Result | None) -> None:
+        self.sampler, self.reuse = sampler, reuse
+        self.estimates: dict[str, Estimate] = {}
+        self.method_seconds: dict[str, float] = {}
+        self.seconds = 0.0
+        self._checks: Checks | None = None
 
-def _refit_rough_rows(model: Model, predictions: Predictions, sampler: Sampler) -> None:
-    """A row's density can be known well while the rest of its predictive distribution is not."""
-    for row in np.argsort(predictions.effective)[: min(_ROUGH_REFITS, predictions.rough.sum())]:
-        target = Target.without([row])
-        with suppress(SamplingError):
-            draws = sampler.draws(target, like=sampler.draws(Target.posterior()))
-            take_refit(model, predictions, draws)
-        sampler.forget(target)
+    def add(self, method: Method) -> None:
+        """Each method is charged for all that it needs, though another may have waited for it."""
+        sampler, best = self.sampler, self.estimates.get("best")
+        checks = self.checks() if best else None
+        began, target = time.perf_counter(), method.target(sampler.model, sampler.settings)
+        sampling = sampler.draws(target).seconds if target else 0.0
+        sampler.tracker.stage(f"Estimating: {method.title}", _ESTIMATION_WORK)
+        sampler.borrowed.clear()
+        started = time.perf_counter()
+        if best and checks and method.estimator and abridged(sampler.model, sampler.settings):
+            self.estimates[method.name] = on_notable_rows(method, sampler, best, checks.divergence)
+        else:
+            self.estimates[method.name] = method.compute(sampler)
+        if self.reuse and method.name == "best" and sampler.earlier:
+            sampling = self.reuse.method_seconds["best"]
+        own = time.perf_counter() - started + sum(sampler.borrowed.values())
+        self.method_seconds[method.name] = own + sampling
+        self.seconds += time.perf_counter() - began
 
+    def checks(self) -> Checks:
+        """The closed form of groups takes no draws, so their divergences wait for a sample."""
+        sampler, known = self.sampler, self._checks
+        if not known or (np.isnan(known.divergence).all() and sampler.samples):
+            sampler.tracker.stage("Checking influence and predictions", _ESTIMATION_WORK)
+            earlier = self.reuse.rowwise if self.reuse and sampler.earlier else None
+            known = self._checks = run_checks(sampler, self.estimates, earlier)
+        return known
 
-def _any_draws(sampler: Sampler) -> Draws:
-    """The posterior's draws if there are any: leverage is not worth a fit of its own."""
-    return next(iter(sampler.samples.values()), None) or sampler.draws(Target.posterior())
+    def result(self, settings: Settings) -> Result:
+        """`settings` name the methods that it is the result of."""
+        sampler, checks = self.sampler, self.checks()
+        targets = sorted(sampler.samples, key=lambda target: target.kind != "posterior")
+        parts: dict[str, Any] = {
+            "model": sampler.model,
+            "settings": settings,
+            "estimates": dict(self.estimates),
+            "samples": {target: sampler.samples[target] for target in targets},
+            "convergence": {t: sampler.convergence(sampler.samples[t]) for t in targets},
+            "divergence": checks.divergence,
+            "seconds": self.seconds,
+            "method_seconds": dict(self.method_seconds),
+        }
+        if checks.predictions is None or checks.leverage is None:
+            return Result(**parts)
+        return Run(**parts, leverage=checks.leverage, predictions=checks.predictions)
 
 
 def same_sampling(run: Result, model: Problem, settings: Settings) -> bool:
@@ -184,7 +178,10 @@ def same_sampling(run: Result, model: Problem, settings: Settings) -> bool:
     def sampling(s: Settings) -> tuple[object, ...]:
         return s.engine, s.chains, s.draws, s.seed, s.warmup, s.adapt_delta
 
-    return run.model.digest == model.digest and sampling(run.settings) == sampling(settings)
+    kept = all(draws.kept for draws in run.samples.values())
+    return (
+        kept and run.model.digest == model.digest and sampling(run.settings) == sampling(settings)
+    )
 
 
 def _take_over(run: Result, sampler: Sampler) -> None:

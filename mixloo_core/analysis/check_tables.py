@@ -55,7 +55,9 @@ def influence_table(run: Result) -> pd.DataFrame:
             "tail probability": found.tail,
             "leverage": full.leverage,
         }
-    kinds = [", ".join(k for k in KINDS if k in marks and marks[k][i]) for i in range(run.model.n)]
+    kinds = np.full(run.model.n, "", object)
+    for row in np.flatnonzero(np.any(list(marks.values()), axis=0)):
+        kinds[row] = ", ".join(kind for kind in KINDS if kind in marks and marks[kind][row])
     frame = pd.DataFrame(_rows(run) | {"kind": kinds} | columns)
     return frame.sort_values("KL divergence", ascending=False, kind="stable")
 
@@ -68,7 +70,8 @@ def prediction_table(run: Run, level: float = 0.9) -> pd.DataFrame:
     run
         A regression's run, from `analyse`.
     level
-        The probability of the central interval, to the nearest percent.
+        The probability of the central interval, to the nearest percent. Above 50,000 rows
+        it is the nearest of 25, 50, 70, 80, 90, 95, 98 and 99%.
 
     Returns
     -------

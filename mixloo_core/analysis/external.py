@@ -19,7 +19,7 @@ from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.execution.workers import worker_count
 from mixloo_core.model.external import ExternalModel
 from mixloo_core.model.target import Target
-from mixloo_core.sampling.convergence import Convergence, convergence
+from mixloo_core.sampling.convergence import convergence
 from mixloo_core.sampling.settings import LIMITS, Settings
 from mixloo_core.threads import threads
 
@@ -78,7 +78,7 @@ def analyse_log_lik(log_lik: LogLikData | ArrayLike, *, draws_from: str) -> Resu
             estimates[method] = estimate(method, given)
             seconds[method] = time.perf_counter() - began
         check, (lead, first) = convergence(model, draws), next(iter(estimates.items()))
-        estimates[lead] = _with_evidence(first, given, check)
+        estimates[lead] = _with_evidence(first, given, evidence.unhealthy(check, draws))
         return Result(
             model=model,
             settings=Settings(methods=tuple(estimates), chains=given.chains, draws=given.draws),
@@ -91,7 +91,7 @@ def analyse_log_lik(log_lik: LogLikData | ArrayLike, *, draws_from: str) -> Resu
         )
 
 
-def _with_evidence(estimate: Estimate, log_lik: LogLik, check: Convergence) -> Estimate:
+def _with_evidence(estimate: Estimate, log_lik: LogLik, tainted: bool) -> Estimate:
     """No better method can follow here, so the quoted one also flags what `best` would doubt."""
     spread = np.concatenate([part for _, part in log_lik.mapped(lambda block: block.std(axis=1))])
     lucky = evidence.in_bad_company(estimate.flagged, spread) & ~estimate.flagged
@@ -101,7 +101,7 @@ def _with_evidence(estimate: Estimate, log_lik: LogLik, check: Convergence) -> E
             f"That count includes {counted(int(lucky.sum()), 'row')} that passed the check, but "
             "probably by luck, since so many similar rows failed it."
         )
-    if tainted := evidence.unhealthy(check, log_lik.size):
+    if tainted:
         notes = ["Every row is flagged, because the draws diverged or their chains did not mix."]
     flagged = estimate.flagged | lucky | tainted
     return replace(estimate, flagged=flagged, notes=tuple(notes))

@@ -9,6 +9,7 @@ import numpy as np
 from mixloo_core.analysis.result import Result
 from mixloo_core.best import policy
 from mixloo_core.best.refine import short_of
+from mixloo_core.engines import AUTO
 from mixloo_core.errors import counted
 from mixloo_core.model.spec import flag
 from mixloo_core.sampling.settings import LIMITS
@@ -29,10 +30,13 @@ class Step:
     @property
     def options(self) -> str:
         """The changes as `mixloo run` takes them."""
-        return " ".join(
-            f"{flag(name)} {','.join(value) if isinstance(value, tuple) else f'{value:.7g}'}"
-            for name, value in self.changes.items()
-        )
+        return " ".join(f"{flag(name)} {_as_typed(value)}" for name, value in self.changes.items())
+
+
+def _as_typed(value: object) -> str:
+    if isinstance(value, tuple):
+        return ",".join(value)
+    return value if isinstance(value, str) else f"{value:.7g}"
 
 
 def duration(seconds: float) -> str:
@@ -47,6 +51,9 @@ def next_step(run: Result) -> Step | None:
     settings, check = run.settings, run.lead_convergence
     if not run.model.can_refit:
         return None
+    best = run.estimates.get("best")
+    if settings.engine == "direct" and ((check and check.problems) or (best and not best.reliable)):
+        return Step("Let a Markov chain take over", {"engine": AUTO}, 10 * run.seconds)
     if check and check.divergences and (settings.adapt_delta or 0) < CAREFUL_ACCEPTANCE:
         changes = {"adapt_delta": CAREFUL_ACCEPTANCE}
         return Step("Sample again with shorter steps", changes, 2.5 * run.seconds)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, digest, log_sum_exp
 from mixloo_core.best import policy, steps
+from mixloo_core.best.direct import from_direct
 from mixloo_core.best.judge import judged
 from mixloo_core.best.refine import refined
 from mixloo_core.best.state import State
@@ -73,8 +74,11 @@ def best(sampler: Sampler) -> Estimate:
 
 
 def _all_steps(sampler: Sampler) -> Estimate:
+    if solution := sampler.direct:
+        return Estimate.of_rows(from_direct(solution), solution.ratios.lppd)
     state = _integrated(sampler).copy()
-    return Estimate.of_rows(steps.with_more_samples(state), _lppd(sampler), state.notes)
+    rows = steps.with_more_samples(state)
+    return Estimate.of_rows(rows, _lppd(sampler), [*sampler.notes, *state.notes])
 
 
 def refit_positions(model: Problem, settings: Settings) -> list[int]:

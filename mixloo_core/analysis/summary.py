@@ -1,13 +1,14 @@
 """A run as JSON. These keys are public: later releases may add to them, never take away."""
 
+import json
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from mixloo_core.analysis.result import Result, Run
 from mixloo_core.analysis.verdict import verdict
-from mixloo_core.arrays import Array
 from mixloo_core.checks.calibration import scores
 from mixloo_core.estimators.estimate import UNRELIABLE, Estimate
 
@@ -22,26 +23,51 @@ def json_number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def json_numbers(values: Array) -> list[float | None]:
-    """The same for each value."""
+def json_numbers(values: np.ndarray) -> list[Any]:
+    """The same for each value of an array."""
+    if values.dtype.kind != "f" or np.isfinite(values).all():
+        return list(values.tolist())
     return [json_number(value) for value in values.tolist()]
 
 
-def estimate_json(estimate: Estimate) -> dict[str, Any]:
+def run_json(run: Result) -> dict[str, Any]:
+    """What `mixloo run --json` prints. Lists follow the order of `rows`."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        return json_numbers(value) if isinstance(value, np.ndarray) else value
+
+    return dict(plain(summary(run)))
+
+
+def json_pieces(value: Any) -> Iterator[str]:
+    """A summary as JSON text, one list at a time: on a long table, all at once takes gigabytes."""
+    if isinstance(value, dict):
+        for place, (key, item) in enumerate(value.items()):
+            yield f"{', ' if place else '{'}{json.dumps(key)}: "
+            yield from json_pieces(item)
+        yield "}" if value else "{}"
+    else:
+        plain = json_numbers(value) if isinstance(value, np.ndarray) else value
+        yield json.dumps(plain, allow_nan=False)
+
+
+def _estimate(estimate: Estimate) -> dict[str, Any]:
     """One method's results. Whatever is unknown or infinite is None."""
-    result = {
+    result: dict[str, Any] = {
         "elpd": json_number(estimate.elpd),
         "se": json_number(estimate.se),
         "mcse": json_number(estimate.mcse),
         "p_loo": json_number(estimate.p_loo),
-        "pointwise": json_numbers(estimate.pointwise),
-        "pointwise_mcse": json_numbers(estimate.pointwise_mcse),
-        "flagged": estimate.flagged.tolist(),
+        "pointwise": estimate.pointwise,
+        "pointwise_mcse": estimate.pointwise_mcse,
+        "flagged": estimate.flagged,
         "reliable": estimate.reliable,
         "caveat": None if estimate.reliable else UNRELIABLE,
     }
     if estimate.pareto_k is not None:
-        result["pareto_k"] = json_numbers(estimate.pareto_k)
+        result["pareto_k"] = estimate.pareto_k
     if estimate.source is not None:
         result["source"] = list(estimate.source)
     if estimate.answers:
@@ -49,19 +75,19 @@ def estimate_json(estimate: Estimate) -> dict[str, Any]:
     return result
 
 
-def run_json(run: Result) -> dict[str, Any]:
-    """What `mixloo run --json` prints. Lists follow the order of `rows`."""
+def summary(run: Result) -> dict[str, Any]:
+    """The same, with arrays in place of the lists of numbers."""
     model, judged = run.model, verdict(run)
     step = judged.step
     return {
         "n": model.n,
         "seconds": run.seconds,
         "description": model.headline,
-        "rows": model.design.rows.tolist(),
+        "rows": model.design.rows,
         "labels": list(model.design.labels),
-        "methods": {name: estimate_json(estimate) for name, estimate in run.estimates.items()},
-        "divergence": json_numbers(run.divergence),
-        "mixture_shares": json_numbers(run.mixture_shares),
+        "methods": {name: _estimate(estimate) for name, estimate in run.estimates.items()},
+        "divergence": run.divergence,
+        "mixture_shares": run.mixture_shares,
         "sampling": [
             {
                 "target": target.kind,
@@ -83,7 +109,7 @@ def run_json(run: Result) -> dict[str, Any]:
             "reasons": list(judged.reasons),
             "next_step": step and {"action": step.action, "options": step.options},
         },
-        "notes": list(model.notes),
+        "notes": [*model.notes, *dict.fromkeys(n for e in run.estimates.values() for n in e.notes)],
         "warnings": run.warnings,
     } | (_regression_json(run.rowwise) if run.rowwise else {})
 
@@ -96,8 +122,8 @@ def _regression_json(run: Run) -> dict[str, Any]:
         "prior": model.prior.name,
         "prior_scale": float(model.prior.scale) if model.prior.proper else None,
         "sigma": model.family.fixed.get("sigma"),
-        "leverage": json_numbers(run.leverage),
-        "loo_residuals": json_numbers(run.loo_residuals),
-        "loo_predictions": json_numbers(found.mean),
+        "leverage": run.leverage,
+        "loo_residuals": run.loo_residuals,
+        "loo_predictions": found.mean,
         "scores": {_SCORES[name]: json_number(v) for name, v in scores(model, found).items()},
     }

@@ -50,7 +50,9 @@ def rows_table(run: Result, *, with_data: bool = False) -> pd.DataFrame:
             columns["source"] = estimate.source
     titles = np.array([METHODS[name].title for name in run.estimates])
     flags = np.column_stack([e.flagged for e in run.estimates.values()])
-    columns["flagged by"] = [", ".join(titles[row]) for row in flags]
+    by = columns["flagged by"] = np.full(run.model.n, "", object)
+    for row in np.flatnonzero(flags.any(axis=1)):
+        by[row] = ", ".join(titles[flags[row]])
     if (k := pareto_k(run)) is not None:
         columns["Pareto k"] = k
     if full := run.rowwise:
@@ -136,6 +138,7 @@ def convergence_table(run: Result) -> pd.DataFrame:
                 }
             )
             for target, check in run.convergence.items()
+            if not run.samples[target].weights
         ],
         ignore_index=True,
     )
@@ -148,12 +151,27 @@ def sampling_table(run: Result) -> pd.DataFrame:
             "target": str(target),
             "engine": run.samples[target].engine,
             "draws": int(np.prod(run.samples[target].shape)),
-            "largest R-hat": check.rhat.max(),
+            "largest R-hat": np.nan if run.samples[target].weights else check.rhat.max(),
             "smallest ESS": min(check.ess_bulk.min(), check.ess_tail.min()),
             "divergences": check.divergences,
             "seconds": run.samples[target].seconds,
         }
         for target, check in run.convergence.items()
+    )
+
+
+def weights_table(run: Result) -> pd.DataFrame:
+    """One line for each target that the direct engine drew from."""
+    return pd.DataFrame(
+        {
+            "target": str(target),
+            "weighted points": check.points,
+            "share that count": check.effective / check.points,
+            "Pareto k": check.k,
+            "draws": draws.size,
+        }
+        for target, draws in run.samples.items()
+        if (check := draws.weights)
     )
 
 

@@ -61,6 +61,8 @@ def verdict(run: Result) -> Verdict:
             f"Row {row} holds {shares.max():.1%} of the paper's mixture, which leaves few draws "
             "for the other rows."
         )
+    others = (other for name, other in run.estimates.items() if name != run.lead)
+    remarks += dict.fromkeys(note for other in others if not other.answers for note in other.notes)
     remarks += [problem for problem in run.warnings if problem not in problems]
     if estimate.reliable:
         remarks += estimate.notes

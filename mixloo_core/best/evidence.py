@@ -11,6 +11,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Mask
 from mixloo_core.best import policy
+from mixloo_core.engines.draws import Draws
 from mixloo_core.estimators.row_estimates import Doubt, RowEstimates
 from mixloo_core.sampling.convergence import Convergence
 
@@ -30,11 +31,15 @@ def in_bad_company(failed: Mask, spread: Array) -> Mask:
     return (count >= policy.MANY_FAILURES) & (count >= policy.FAILING_SHARE * (high - low))
 
 
-def unhealthy(check: Convergence, size: int) -> bool:
+def unhealthy(check: Convergence, draws: Draws) -> bool:
     """Whether a sample taints every estimate that is made from it."""
+    if draws.weights:
+        return bool(draws.weights.problem)
     ess = min(check.ess_bulk.min(), check.ess_tail.min())
     unmixed = check.rhat.max() > policy.UNMIXED_RHAT or ess < policy.UNMIXED_ESS
-    return bool(check.problems) and (unmixed or check.divergences > policy.DIVERGENT_SHARE * size)
+    return bool(check.problems) and (
+        unmixed or check.divergences > policy.DIVERGENT_SHARE * draws.size
+    )
 
 
 def withdraw(estimates: RowEstimates, source: str, which: Mask, doubt: Doubt) -> RowEstimates:

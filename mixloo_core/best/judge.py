@@ -4,8 +4,8 @@ import numpy as np
 
 from mixloo_core.best import policy
 from mixloo_core.estimators.importance import starved
-from mixloo_core.estimators.pareto import k_threshold
 from mixloo_core.estimators.row_estimates import Doubt, Reweighted, RowEstimates
+from mixloo_core.pareto import k_threshold
 
 
 def judged(found: Reweighted, size: int, source: str) -> RowEstimates:

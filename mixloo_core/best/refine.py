@@ -8,9 +8,11 @@ import numpy as np
 
 from mixloo_core.arrays import Index, digest
 from mixloo_core.best import combine, evidence, policy, steps
+from mixloo_core.best.direct import from_direct
 from mixloo_core.best.mixture import focused_mixture
 from mixloo_core.best.refit import refit_worst
 from mixloo_core.best.reweight import reweight
+from mixloo_core.engines.direct.engine import Direct
 from mixloo_core.errors import SamplingError, counted
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.row_estimates import RowEstimates
@@ -50,9 +52,12 @@ def refined(sampler: Sampler, estimate: Estimate) -> Estimate:
     length, rounds, notes = 1, estimate.rounds, list(estimate.notes)
     while len(rows := short_of(estimate, precision)) and time.perf_counter() < started + limit:
         rounds, began = rounds + 1, time.perf_counter()
-        fresh_sampler = _fresh_sampler(sampler, rounds, length, ProgressTracker(listen, 1))
+        fresh_sampler = _fresh_sampler(sampler, known, rounds, length, ProgressTracker(listen, 1))
         try:
-            fresh = _round(fresh_sampler, known, rows, precision, rounds)
+            if known.from_sets:
+                fresh = _direct_round(fresh_sampler, rows, length)
+            else:
+                fresh = _round(fresh_sampler, known, rows, precision, rounds)
         except SamplingError as error:
             notes.append(f"Refining stopped early ({str(error).rstrip('.')}).")
             break
@@ -66,15 +71,26 @@ def refined(sampler: Sampler, estimate: Estimate) -> Estimate:
     )
 
 
-def _fresh_sampler(sampler: Sampler, number: int, length: int, tracker: ProgressTracker) -> Sampler:
+def _fresh_sampler(
+    sampler: Sampler, known: RowEstimates, number: int, length: int, tracker: ProgressTracker
+) -> Sampler:
     model, s = sampler.model, sampler.settings
     length = min(length, max(1, policy.ROUND_VALUES // (s.chains * s.draws * model.width)))
     seed = int(digest(int(s.seed), "round", number)[:13], 16)
-    engine = sampler.draws(Target.posterior()).engine
+    engine = Direct.name if known.from_sets else sampler.draws(Target.posterior()).engine
     draws = min(length * s.draws, LIMITS["draws"][1])
     return Sampler(
         model, replace(s, seed=seed, draws=draws, engine=engine), sampler.workers, tracker
     )
+
+
+def _direct_round(sampler: Sampler, rows: Index, length: int) -> RowEstimates | None:
+    """Longer sets gain more than more sets do, so every round doubles the usual effort at least."""
+    sampler.effort = 2 * length
+    with suppress(_TimeIsUp):
+        assert sampler.direct
+        return from_direct(sampler.direct).at(rows)
+    return None
 
 
 def _round(

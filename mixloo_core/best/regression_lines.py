@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy  # its optimisers load on first use
 
 from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.engines.gibbs.conditional import solver
@@ -168,4 +168,6 @@ class RegressionLines:
             log_lik = self.model.log_lik_at(eta, centre | {q.name: value})
             return -float(log_lik[kept].sum() + q.log_density_of_log(value)[0])
 
-        return float(minimize_scalar(depth, bounds=(-15, 15), options={"xatol": 3e-3}).x)
+        return float(
+            scipy.optimize.minimize_scalar(depth, bounds=(-15, 15), options={"xatol": 3e-3}).x
+        )

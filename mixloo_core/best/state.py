@@ -98,7 +98,7 @@ class State:
 
         `draws` is the sample that they rest on besides the posterior's.
         """
-        if draws and evidence.unhealthy(self.sampler.convergence(draws), draws.size):
+        if draws and evidence.unhealthy(self.sampler.convergence(draws), draws):
             new = new.doubting(True, Doubt.SAMPLING)
         lucky = evidence.in_bad_company(new.doubtful, self.spread[new.rows])
         new = evidence.heeding(new.doubting(lucky, Doubt.COMPANY), self.estimates)
@@ -106,7 +106,7 @@ class State:
 
     def finished(self) -> RowEstimates:
         """Every estimate rests on the posterior's draws, so bad ones put all in doubt."""
-        tainted = evidence.unhealthy(self.sampler.convergence(self.posterior), self.posterior.size)
+        tainted = evidence.unhealthy(self.sampler.convergence(self.posterior), self.posterior)
         return self.estimates.doubting(tainted, Doubt.SAMPLING)
 
     @property

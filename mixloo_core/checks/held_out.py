@@ -6,14 +6,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Params, blocks, normalise
+from mixloo_core.arrays import Array, Index, Params, blocks, effective_draws, normalise
 from mixloo_core.best.policy import FEWEST_LINES, LINE_DIMENSIONS, TYPICAL_LINE_NODES
 from mixloo_core.best.regression_lines import RegressionLines
 from mixloo_core.checks.influence import DivergenceTally
-from mixloo_core.checks.predictions import Particles, Predictions
+from mixloo_core.checks.predictions import Particles, Predictions, family_params
 from mixloo_core.engines.draws import Draws
 from mixloo_core.engines.exact.engine import solve
-from mixloo_core.estimators.importance import effective_draws, posterior_log_weights
+from mixloo_core.estimators.importance import posterior_log_weights
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
@@ -75,18 +75,13 @@ def _effective(weights: Array, gap: Array) -> Array:
     return np.nan_to_num(1 / (1 / effective_draws(weights) + np.nan_to_num(gap) ** 2))
 
 
-def _family_params(model: Model, draws: Params) -> Params:
-    fixed = {name: np.array([value]) for name, value in model.family.fixed.items()}
-    return fixed | {q.name: draws[q.name].T for q in model.family.sampled}
-
-
 def _record(
     model: Model, result: Predictions, row: int, draws: Params, weights: Array, effective: Array
 ) -> None:
     rows = np.array([row])
     eta, shift = model.eta(draws["beta"], rows).T, weights @ draws["beta"] - result.coefficient_mean
     result.record(
-        model, rows, Particles(weights, eta, _family_params(model, draws), shift, effective)
+        model, rows, Particles(weights, eta, family_params(model, draws), shift, effective)
     )
 
 
@@ -125,7 +120,7 @@ class _Weighted:
 
     def particles(self, rows: Index, weights: Array, effective: Array, centre: Array) -> Particles:
         model, beta = self.model, self.params["beta"]
-        eta, params = model.eta_by_row(beta, rows), _family_params(model, self.params)
+        eta, params = model.eta_by_row(beta, rows), family_params(model, self.params)
         if not self.collapsed:
             return Particles(
                 weights, eta, params, weights.astype(beta.dtype) @ beta - centre, effective

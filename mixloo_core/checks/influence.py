@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Mask, blocks, normalise
+from mixloo_core.arrays import Array, Index, Mask, blocks, effective_draws, normalise
 from mixloo_core.engines.exact.engine import solve
-from mixloo_core.estimators.importance import effective_draws, posterior_log_weights
+from mixloo_core.estimators.importance import posterior_log_weights
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.model.positive import normal_log_density
 from mixloo_core.model.problem import Problem

@@ -8,6 +8,12 @@ from mixloo_core.arrays import Array, Index, Mask, Params
 from mixloo_core.model.regression import Model
 
 LEVELS = np.arange(1, 200) / 200
+FEW_LEVELS = (
+    np.array([1, 2, 5, 10, 20, 30, 50, 75, 100, 125, 150, 170, 180, 190, 195, 198, 199]) / 200
+)
+_LONG = 50_000
+"""On a longer table, all the levels would take more memory than everything else together."""
+_CDF_POINTS, _FAR_TAIL = 200, 0.02
 ROUGH_BELOW = 25
 """Effective draws."""
 _REPLICATES = 2_000_000  # over all rows
@@ -26,6 +32,12 @@ class Particles:
     effective: Array
 
 
+def family_params(model: Model, draws: Params) -> Params:
+    """The family's parameters, laid out as `Particles` wants them."""
+    fixed = {name: np.array([value]) for name, value in model.family.fixed.items()}
+    return fixed | {q.name: draws[q.name].T for q in model.family.sampled}
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Predictions:
     """On the scale of the modelled response. The first axis counts rows, or else coefficients."""
@@ -40,7 +52,7 @@ class Predictions:
     """P(Y ≤ y)."""
     crps: Array
     quantiles: Array
-    """At LEVELS."""
+    """At `levels`."""
     shift: Array
     """Shape (n, p): how far each coefficient moves without the row, in posterior sds."""
     effective: Array
@@ -52,11 +64,16 @@ class Predictions:
         return cls(
             coefficient_mean=coefficient_mean,
             coefficient_sd=coefficient_sd,
-            quantiles=np.full((n, len(LEVELS)), np.nan),
+            quantiles=np.full((n, len(LEVELS if n <= _LONG else FEW_LEVELS)), np.nan),
             shift=np.full((n, len(coefficient_sd)), np.nan),
             effective=np.zeros(n),
             **{name: np.full(n, np.nan) for name in ("mean", "sd", "below", "up_to", "crps")},
         )
+
+    @property
+    def levels(self) -> Array:
+        """The probabilities at which the quantiles are kept."""
+        return LEVELS if self.quantiles.shape[1] == len(LEVELS) else FEW_LEVELS
 
     @property
     def rough(self) -> Mask:
@@ -69,8 +86,8 @@ class Predictions:
         return np.clip(2 * np.minimum(self.up_to, 1 - self.below), 0, 1)
 
     def interval(self, level: float) -> tuple[Array, Array]:
-        """Central intervals, to the nearest percent."""
-        place = int(np.abs(LEVELS - (1 - level) / 2).argmin())
+        """Central intervals, at the nearest of the levels that are kept."""
+        place = int(np.abs(self.levels - (1 - level) / 2).argmin())
         return self.quantiles[:, place], self.quantiles[:, -1 - place]
 
     def record(self, model: Model, rows: Index, found: Particles) -> None:
@@ -84,15 +101,35 @@ class Predictions:
         self.shift[rows], self.effective[rows] = found.shift / self.coefficient_sd, found.effective
         count = int(np.clip(_REPLICATES // model.n, 200, 2000))
         even_eta, even_params = _resampled(found, count)
-        if weights.shape[1] > count:
-            weights, eta, params = np.full(1, 1 / count), even_eta, even_params
+        wanted = np.ones(len(rows), bool)
+        if family.discrete and weights.shape[1] > _CDF_POINTS:
+            # These distribution functions are slow. Quantiles of eta serve, except in a far tail.
+            picks = np.argsort(even_eta, axis=1)[
+                :, count // _CDF_POINTS // 2 :: count // _CDF_POINTS
+            ]
+            few = {
+                k: np.take_along_axis(v, picks, 1)
+                for k, v in (even_params | {"eta": even_eta}).items()
+            }
+            self._record_cdf(model, rows, np.full(1, 1 / picks.shape[1]), few.pop("eta"), few)
+            wanted = np.minimum(self.up_to[rows], 1 - self.below[rows]) < _FAR_TAIL
+        elif weights.shape[1] > count:
+            weights, eta, params = np.full(even_eta.shape, 1 / count), even_eta, even_params
+        if wanted.any():
+            some = {k: np.broadcast_to(v, eta.shape)[wanted] for k, v in params.items()}
+            self._record_cdf(model, rows[wanted], weights[wanted], eta[wanted], some)
+        replicates = np.sort(family.replicate(trials, even_eta, even_params, rng), axis=1)
+        self.quantiles[rows] = replicates[:, (self.levels * count).astype(np.intp)]
+        half_spread = replicates @ (2 * np.arange(count) + 1 - count) / (count * (count - 1))
+        self.crps[rows] = np.abs(replicates - y).mean(axis=1) - half_spread
+
+    def _record_cdf(
+        self, model: Model, rows: Index, weights: Array, eta: Array, params: Params
+    ) -> None:
+        family, y, trials = model.family, model.design.y[rows, None], model.trials[rows, None]
         self.up_to[rows] = self.below[rows] = (weights * family.cdf(y, trials, eta, params)).sum(1)
         if family.discrete:
             self.below[rows] = (weights * family.cdf(y - 1, trials, eta, params)).sum(axis=1)
-        replicates = np.sort(family.replicate(trials, even_eta, even_params, rng), axis=1)
-        self.quantiles[rows] = replicates[:, (LEVELS * count).astype(np.intp)]
-        half_spread = replicates @ (2 * np.arange(count) + 1 - count) / (count * (count - 1))
-        self.crps[rows] = np.abs(replicates - y).mean(axis=1) - half_spread
 
 
 def _resampled(found: Particles, count: int) -> tuple[Array, Params]:

@@ -10,6 +10,7 @@ import click
 
 from mixloo_core.errors import InputError
 from mixloo_core.locations import (
+    JOB_MINUTES_VARIABLE,
     SHARED_VARIABLE,
     STAN_VARIABLE,
     WORKSPACE_VARIABLE,
@@ -34,6 +35,11 @@ USUAL_PORTS = range(8501, 8551)
 @click.option(
     "--allow-stan", is_flag=True, help="Let visitors of a shared server run Stan programs."
 )
+@click.option(
+    "--job-minutes",
+    type=click.FloatRange(0, 1e5, min_open=True),
+    help="The time limit of a job.  [default: 10 on a shared server, else none]",
+)
 def app(
     port: int | None,
     address: str,
@@ -41,10 +47,13 @@ def app(
     no_browser: bool,
     shared: bool,
     allow_stan: bool,
+    job_minutes: float | None,
 ) -> None:
     """Open the dashboard. On any address but loopback, each visitor gets a private workspace."""
     switches = {SHARED_VARIABLE: shared, STAN_VARIABLE: allow_stan}
     os.environ.update({name: "1" for name, on in switches.items() if on})
+    if job_minutes:
+        os.environ[JOB_MINUTES_VARIABLE] = str(job_minutes)
     if workspace:
         os.environ[WORKSPACE_VARIABLE] = str(workspace.resolve())
     arguments = [

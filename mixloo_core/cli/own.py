@@ -5,22 +5,18 @@ from typing import Any
 
 import click
 
-from mixloo_core.analysis.external import METHODS_FOR, analyse_log_lik
-from mixloo_core.cli import sampling
-from mixloo_core.cli.printing import print_notes
-from mixloo_core.data import limits, text
-from mixloo_core.data.log_lik import COMBINATIONS, read_log_lik
-from mixloo_core.model.stan.user_program import build_stan_model
+from mixloo_core.cli import options as shared
+from mixloo_core.cli.messages import print_notes
 
 
 @click.command()
 @click.argument("files", nargs=-1, required=True)
-@click.option("--draws-from", type=click.Choice(list(METHODS_FOR)), required=True)
+@click.option("--draws-from", type=click.Choice(["posterior", "mixture"]), required=True)
 @click.option(
     "--variable", multiple=True, metavar="NAME", help="Which likelihood; may be repeated."
 )
-@click.option("--combine", type=click.Choice(COMBINATIONS), help="What to do with several.")
-@sampling.output_options
+@click.option("--combine", type=click.Choice(["sum", "join"]), help="What to do with several.")
+@shared.output_options
 def loglik(
     files: tuple[str, ...],
     draws_from: str,
@@ -29,6 +25,10 @@ def loglik(
     **options: Any,
 ) -> None:
     """Estimate from the log-likelihoods in FILES: CmdStan CSV, ArviZ netCDF, .npy or CSV."""
+    from mixloo_core.analysis.external import analyse_log_lik
+    from mixloo_core.cli import sampling
+    from mixloo_core.data.log_lik import read_log_lik
+
     data = read_log_lik(files, variables=variable, combine=combine)
     print_notes([f"Read {data.shape}.", *data.notes])
     sampling.deliver(analyse_log_lik(data, draws_from=draws_from), options)
@@ -37,9 +37,13 @@ def loglik(
 @click.command()
 @click.argument("program")
 @click.option("--data", metavar="FILE", help="The program's data, as JSON.")
-@sampling.sampling_options
+@shared.sampling_options
 def stan(program: str, data: str | None, **options: Any) -> None:
     """Sample a Stan PROGRAM that defines log_lik in its transformed parameters."""
+    from mixloo_core.cli import sampling
+    from mixloo_core.data import limits, text
+    from mixloo_core.model.stan.user_program import build_stan_model
+
     settings = sampling.read_settings(options)
     source, values = (text.decode(limits.file_bytes(f or b""), None)[0] for f in (program, data))
     sampling.sample_and_deliver(

@@ -1,58 +1,28 @@
-"""Results and progress for a terminal. Only results go to standard output."""
+"""Results for a terminal. Nothing else goes to standard output."""
 
 import math
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
-from rich.progress import Progress as Bar
 from rich.table import Table
 
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
 from mixloo_core.analysis.tables import CAVEAT, rows_table, totals_table
 from mixloo_core.analysis.verdict import verdict
+from mixloo_core.cli.messages import tolerate_any_character
 from mixloo_core.comparison.compare import Comparison
 from mixloo_core.estimators.estimate import UNRELIABLE
-from mixloo_core.execution.progress import Listener, Progress
 
 _SURPRISING_ROWS = 5
 
 
-def _console(stderr: bool = False) -> Console:
-    stream = sys.stderr if stderr else sys.stdout
-    if hasattr(stream, "reconfigure"):  # a legacy code page must not lose the results over a σ
-        stream.reconfigure(errors="replace")
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
-
-
-def print_notes(notes: Sequence[str]) -> None:
-    """What was detected, guessed or dropped."""
-    for note in notes:
-        _console(stderr=True).print(note, style="dim")
-
-
-@contextmanager
-def progress_bar() -> Iterator[Listener]:
-    """A live bar on a terminal; elsewhere, one line for each stage."""
-    console = _console(stderr=True)
-    stages: list[str] = []
-    # No refresh thread: workers can be forked only while this process has a single thread.
-    bar = Bar(console=console, transient=True, auto_refresh=False, disable=not console.is_terminal)
-    task = bar.add_task("", total=1)
-
-    def listen(progress: Progress) -> None:
-        bar.update(task, completed=progress.fraction, description=progress.stage, refresh=True)
-        if not console.is_terminal and progress.stage not in stages:
-            stages.append(progress.stage)
-            console.print(progress.stage)
-
-    with bar:
-        yield listen
+def _console() -> Console:
+    tolerate_any_character(sys.stdout)
+    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def _cell(value: object) -> str:

@@ -1,20 +1,19 @@
 """`mixloo run`: from a table to leave-one-out estimates."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from mixloo_core.cli import sampling
-from mixloo_core.cli.printing import print_notes
-from mixloo_core.data import numbers, text
-from mixloo_core.data.table import Table, read_table
+from mixloo_core.cli import choices
+from mixloo_core.cli import options as shared
+from mixloo_core.cli.messages import print_notes
 from mixloo_core.errors import InputError
-from mixloo_core.model.build import build_model
-from mixloo_core.model.families import FAMILIES
-from mixloo_core.model.grouped import by_fold, by_group
-from mixloo_core.model.priors import PRIORS
-from mixloo_core.model.problem import Problem
-from mixloo_core.model.spec import ModelSpec
+
+if TYPE_CHECKING:
+    from mixloo_core.data.table import Table
+    from mixloo_core.model.spec import ModelSpec
 
 _READING = ("delimiter", "decimal", "encoding", "sheet")
 option = click.option
@@ -29,10 +28,10 @@ option = click.option
 @option("--offset", metavar="COL", help="Added to the linear predictor; may be 'log(COL)'.")
 @option("--trials", metavar="COL", help="The binomial's number of trials.")
 @option("--id", metavar="COL", help="Names the rows.")
-@option("--family", metavar="NAME", help=f"{', '.join(FAMILIES)}.  [default: guessed]")
+@option("--family", metavar="NAME", help=f"{choices.FAMILIES}.  [default: guessed]")
 @option("--sigma", metavar="X", help="A fixed noise sd, or empirical-bayes.  [default: sampled]")
 @option("--nu", type=float, help="The Student-t family's degrees of freedom.  [default: sampled]")
-@option("--prior", metavar="NAME", help=f"{', '.join(PRIORS)}.  [default: normal]")
+@option("--prior", metavar="NAME", help=f"{choices.PRIORS}.  [default: normal]")
 @option("--prior-scale", type=float, help="[default: weakly informative]")
 @option("--prior-df", type=float, help="For the Student-t prior.  [default: 3]")
 @option("--slab-scale", type=float, help="For the horseshoe.")
@@ -44,18 +43,25 @@ option = click.option
 @option("--drop-rows", metavar="3,15", help="Fit without these rows, numbered from 1.")
 @option("--group", metavar="COL", help="Leave out one group of rows at a time.")
 @option("--folds", type=int, metavar="K", help="K-fold cross-validation.")
-@option("--delimiter", metavar="NAME", help=f"{', '.join(text.DELIMITERS)}.  [default: detected]")
-@option("--decimal", metavar="NAME", help=f"{', '.join(numbers.DECIMALS)}.  [default: detected]")
+@option("--delimiter", metavar="NAME", help=f"{choices.DELIMITERS}.  [default: detected]")
+@option("--decimal", metavar="NAME", help=f"{choices.DECIMALS}.  [default: detected]")
 @option("--encoding", metavar="NAME", help="Such as cp1251.  [default: detected]")
 @option("--sheet", metavar="NAME", help="Of a workbook.  [default: the first with data]")
-@sampling.sampling_options
+@shared.sampling_options
 def run(data: str, group: str | None, folds: int | None, **options: Any) -> None:
     """Fit a model to the table DATA, and estimate how well it predicts each row from the others."""
+    from mixloo_core.cli import sampling
+    from mixloo_core.data.table import read_table
+    from mixloo_core.model.build import build_model
+    from mixloo_core.model.grouped import by_fold, by_group
+    from mixloo_core.model.problem import Problem
+    from mixloo_core.model.spec import ModelSpec
+
     if group and folds is not None:
         raise InputError("Give --group or --folds, not both.")
     settings = sampling.read_settings(options)
     table = read_table(data, **{name: options[name] for name in _READING})
-    regression = build_model(table, _spec(sampling.pick(options, ModelSpec), table, group))
+    regression = build_model(table, _spec(shared.pick(options, ModelSpec), table, group))
     model: Problem = by_group(regression, group) if group else regression
     print_notes(table.notes)
     sampling.sample_and_deliver(
@@ -65,12 +71,15 @@ def run(data: str, group: str | None, folds: int | None, **options: Any) -> None
 
 def _spec(given: dict[str, Any], table: Table, group: str | None) -> ModelSpec:
     """Turn the options that hold lists, or either a number or a word, into their values."""
+    from mixloo_core.data import numbers
+    from mixloo_core.model.spec import ModelSpec
+
     for name in {"predictors", "exclude"} & set(given):
-        given[name] = [given[name]] if given[name] in table.columns else sampling.split(given[name])
+        given[name] = [given[name]] if given[name] in table.columns else shared.split(given[name])
     if group:
         given["exclude"] = [*given.get("exclude", ()), group]
     if "drop_rows" in given:
-        given["drop_rows"] = sampling.row_numbers(given["drop_rows"], "drop_rows")
+        given["drop_rows"] = shared.row_numbers(given["drop_rows"], "drop_rows")
     if "sigma" in given and (parsed := numbers.parse([given["sigma"]], "point")) is not None:
         given["sigma"] = float(parsed[0])
     return ModelSpec(**given)

@@ -1,93 +1,19 @@
-"""The options and the last steps that the commands which give results share."""
+"""The last steps that the commands which give results share."""
 
-import json
-import os
-from collections.abc import Callable
-from dataclasses import fields
-from pathlib import Path
-from typing import Any, TypeVar
-
-import click
+import sys
+from typing import Any
 
 from mixloo_core.analysis.analyse import analyse
 from mixloo_core.analysis.forecast import forecast
-from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
-from mixloo_core.analysis.summary import run_json
-from mixloo_core.cli.printing import print_notes, print_run, progress_bar
-from mixloo_core.engines import AUTO, ENGINES
-from mixloo_core.errors import InputError
+from mixloo_core.analysis.summary import json_pieces, summary
+from mixloo_core.cli.messages import print_notes, progress_bar
+from mixloo_core.cli.options import pick, row_numbers, split
 from mixloo_core.execution.cluster import on_cluster
 from mixloo_core.model.problem import Problem
 from mixloo_core.sampling.settings import Settings
-from mixloo_core.storage.netcdf import export_netcdf
-from mixloo_core.storage.run_file import save_run
 
-F = TypeVar("F", bound=Callable[..., Any])
 LONG_SECONDS = 20
-option = click.option
-
-
-def writable(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
-    """A file that cannot be written is refused before the work, not after it."""
-    if path and (path.is_dir() or not os.access(path.parent, os.W_OK) or not path.parent.is_dir()):
-        raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
-    return path
-
-
-def _together(*options: Callable[[F], F]) -> Callable[[F], F]:
-    def decorate(command: F) -> F:
-        for each in reversed(options):
-            command = each(command)
-        return command
-
-    return decorate
-
-
-FILE = click.Path(path_type=Path)
-json_option = option("--json", "as_json", is_flag=True, help="Print JSON alone on standard output.")
-worker_options = _together(
-    option("--workers", type=int, help="Processes; the numbers do not depend on it."),
-    option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster."),
-)
-output_options = _together(
-    option("--out", type=FILE, callback=writable, metavar="FILE", help="Save the run."),
-    option("--netcdf", type=FILE, callback=writable, metavar="FILE", help="Export it for ArviZ."),
-    json_option,
-)
-sampling_options = _together(
-    option("--methods", metavar="A,B", help=f"Any of {', '.join(METHODS)}."),
-    option("--precision", type=float, help="Refine best until each row's error is this small."),
-    option("--time-limit", type=float, help="The most seconds to spend refining.  [default: 60]"),
-    option("--power", type=float, help="For the tempered method.  [default: 0.9]"),
-    option("--refit-rows", metavar="3,15", help="Refit only these rows, numbered from 1."),
-    option("--smc-rows", metavar="3,15", help="Run SMC for only these rows."),
-    option("--engine", metavar="NAME", help=f"{', '.join([AUTO, *ENGINES])}.  [default: auto]"),
-    option("--chains", type=int, help="[default: 4]"),
-    option("--draws", type=int, help="In each chain, for each target.  [default: 1000]"),
-    option("--warmup", type=int, help="Iterations before the kept draws.  [default: by engine]"),
-    option("--adapt-delta", type=float, help="NUTS's target acceptance rate."),
-    option("--seed", type=int, help="[default: 0]"),
-    worker_options,
-    output_options,
-)
-
-
-def split(text: str) -> list[str]:
-    """A comma list."""
-    return [part.strip() for part in text.split(",") if part.strip()]
-
-
-def row_numbers(text: str, name: str) -> list[int]:
-    """A comma list of rows."""
-    if not all(row.isdecimal() for row in split(text)):
-        raise InputError(f"--{name.replace('_', '-')} takes row numbers, such as 3,15.")
-    return [int(row) for row in split(text)]
-
-
-def pick(options: dict[str, Any], kind: type) -> dict[str, Any]:
-    """The options that were given, among a dataclass's fields."""
-    return {f.name: options[f.name] for f in fields(kind) if options.get(f.name) is not None}
 
 
 def read_settings(options: dict[str, Any]) -> Settings:
@@ -111,10 +37,17 @@ def sample_and_deliver(model: Problem, settings: Settings, options: dict[str, An
 def deliver(result: Result, options: dict[str, Any]) -> None:
     """Printing comes first, so that a full disk cannot lose the numbers."""
     if options["as_json"]:
-        click.echo(json.dumps(run_json(result), allow_nan=False))
+        sys.stdout.writelines(json_pieces(summary(result)))
+        print(flush=True)
     else:
+        from mixloo_core.cli.printing import print_run
+
         print_run(result)
     if options["out"]:
+        from mixloo_core.storage.run_file import save_run
+
         save_run(result, options["out"], options["out"].stem)
     if options["netcdf"]:
+        from mixloo_core.storage.netcdf import export_netcdf
+
         export_netcdf(result, options["netcdf"])

@@ -5,20 +5,16 @@ from pathlib import Path
 
 import click
 
-from mixloo_core.analysis.analyse import analyse
-from mixloo_core.cli import printing, sampling
-from mixloo_core.comparison import compare as comparing
-from mixloo_core.comparison.identity import RowsDiffer
-from mixloo_core.comparison.variants import without_rows
+from mixloo_core.cli import options as shared
+from mixloo_core.cli.messages import print_notes, progress_bar
 from mixloo_core.errors import InputError
 from mixloo_core.locations import workspace
-from mixloo_core.storage import run_file
-from mixloo_core.storage.report import write_report
-from mixloo_core.storage.workspace import Workspace
 
 
 def _find(run: str) -> Path:
     """A file, or else the run of that name in the dashboard's workspace."""
+    from mixloo_core.storage.workspace import Workspace
+
     if Path(run).exists():
         return Path(run)
     named = (entry.path for entry in Workspace(workspace()).entries() if entry.name == run)
@@ -29,9 +25,16 @@ def _find(run: str) -> Path:
 @click.argument("runs", nargs=-1, required=True)
 @click.option("--refit-common", is_flag=True, help="Refit models that lack each other's rows.")
 @click.option("--same-order", is_flag=True, help="Vouch for the order of rows without identity.")
-@sampling.json_option
+@shared.json_option
 def compare(runs: tuple[str, ...], refit_common: bool, same_order: bool, as_json: bool) -> None:
     """Compare saved RUNS: files, or names in the dashboard's workspace."""
+    from mixloo_core.analysis.analyse import analyse
+    from mixloo_core.cli import printing
+    from mixloo_core.comparison import compare as comparing
+    from mixloo_core.comparison.identity import RowsDiffer
+    from mixloo_core.comparison.variants import without_rows
+    from mixloo_core.storage import run_file
+
     names = [Path(run).stem if Path(run).exists() else run for run in runs]
     names = names if len(set(names)) == len(names) else list(runs)
     results = {name: run_file.load_run(_find(run)) for name, run in zip(names, runs, strict=True)}
@@ -42,9 +45,9 @@ def compare(runs: tuple[str, ...], refit_common: bool, same_order: bool, as_json
             raise InputError(f"{error} Add --refit-common to do that.") from None
         for name in (name for name, rows in error.extra.items() if rows):
             model = without_rows(results[name].model, error.extra[name])
-            printing.print_notes([f"Refitting {name} on the {model.n:,} common rows."])
+            print_notes([f"Refitting {name} on the {model.n:,} common rows."])
             settings = results[name].settings.for_another_model()
-            with printing.progress_bar() as listener:
+            with progress_bar() as listener:
                 results[name] = analyse(model, settings, progress=listener)
         comparison = comparing.compare(results, same_order=same_order)
     if as_json:
@@ -56,10 +59,13 @@ def compare(runs: tuple[str, ...], refit_common: bool, same_order: bool, as_json
 @click.command()
 @click.argument("run")
 @click.option(
-    "--out", type=sampling.FILE, callback=sampling.writable, required=True, metavar="FILE.html"
+    "--out", type=shared.FILE, callback=shared.writable, required=True, metavar="FILE.html"
 )
 def report(run: str, out: Path) -> None:
     """Write a saved RUN as one HTML file that works offline."""
+    from mixloo_core.storage import run_file
+    from mixloo_core.storage.report import write_report
+
     path = _find(run)
     if out.exists() and path.exists() and out.samefile(path):
         raise InputError("The report would overwrite the run. Give --out another name.")

@@ -1,7 +1,7 @@
 """Weights for averaging models (Yao, Vehtari, Simpson and Gelman 2018)."""
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy  # its optimisers load on first use
 
 from mixloo_core.arrays import Array, blocks, normalise
 
@@ -17,7 +17,7 @@ def stacking(pointwise: Array) -> Array:
         mixed = densities @ weights
         return weights.sum() - np.log(mixed).mean(), 1 - (densities / mixed[:, None]).mean(axis=0)
 
-    found = minimize(
+    found = scipy.optimize.minimize(
         loss,
         np.full(count, 1 / count),
         jac=True,

@@ -203,7 +203,7 @@ def _natural_id(table: Table, used: set[str | None]) -> str | None:
 
 def _labels(table: Table, column: str | None, rows: pd.Index) -> tuple[str, ...]:
     if column is None:
-        return tuple(map(str, rows))
+        return tuple(map(str, rows.tolist()))
     return tuple(
         str(row) if pd.isna(value) else value if isinstance(value, str) else f"{value:.15g}"
         for row, value in table.frame.loc[rows, column].items()

@@ -14,17 +14,17 @@ _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 def clean_name(name: object) -> str:
     """A column name without padding, and with its accents in one standard form."""
-    return unicodedata.normalize("NFC", " ".join(_plain(str(name)).split()))
+    return unicodedata.normalize("NFC", " ".join(plain(str(name)).split()))
 
 
-def _plain(cell: str) -> str:
+def plain(cell: str) -> str:
     """Without padding, and with East Asian full-width digits and letters as their ASCII twins."""
     return (cell if cell.isascii() else cell.translate(_FULL_WIDTH)).strip(_PADDING)
 
 
 def to_columns(rows: list[list[str]], notes: list[str]) -> dict[str, Sequence[str]]:
     """The cells under each name of the header. What is skipped is added to `notes`."""
-    stripped = (list(map(_plain, row)) for row in rows)
+    stripped = (list(map(plain, row)) for row in rows)
     lines = [(number, row) for number, row in enumerate(stripped, 1) if any(row)]
     if len(lines) < 2:
         raise InputError("The file has no data: it needs a header line and rows below it.")

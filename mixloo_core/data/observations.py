@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,10 +24,10 @@ class Observations:
     table: Table | None = None
     """The table that `rows` counts in."""
 
-    @property
+    @cached_property
     def has_ids(self) -> bool:
         """Whether the labels are more than the row numbers."""
-        return self.labels != tuple(map(str, self.rows))
+        return self.labels != tuple(map(str, self.rows.tolist()))
 
     def name_rows(self, positions: Sequence[int] | Index) -> list[str]:
         """'7', or '7 (Bens of Jura)' where rows have ids."""

@@ -1,5 +1,6 @@
 """The user's table, and the one reader that the dashboard and the command line share."""
 
+import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mixloo_core.arrays import digest
-from mixloo_core.data import grid, limits, numbers, text
+from mixloo_core.data import grid, limits, long_text, numbers, text
 from mixloo_core.data.binary import parquet_frame, sheet_rows
 from mixloo_core.data.columns import Column, describe, to_labels
 from mixloo_core.errors import InputError, unknown
@@ -123,6 +124,15 @@ def read_table(
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or protected Excel workbook. Save it as xlsx or CSV.")
     notes: list[str] = []
+    long = len(content) > long_text.LONG_BYTES and not encoding and decimal != "comma"
+    if long and (tidy := long_text.tidy_columns(content, delimiter)):
+        cells, delimiter = tidy
+        encoding = "utf-8-sig" if content.startswith(codecs.BOM_UTF8) else "utf-8"
+        notes.append(f"Read as {delimiter}-separated {encoding} text with a decimal point.")
+        for column, values in cells.items():
+            if not isinstance(values, np.ndarray):
+                cells[column] = _typed(column, list(values), "point", notes)
+        return Table(_numbered(cells), name, tuple(notes), options)
     if content.startswith(b"PK\x03\x04"):
         rows, sheets = sheet_rows(content, sheet, notes)
         columns = grid.to_columns(rows, notes)

@@ -1,6 +1,7 @@
 """The registry of engines, and the choice that `auto` makes."""
 
 from mixloo_core.engines.base import Engine
+from mixloo_core.engines.direct.engine import Direct
 from mixloo_core.engines.exact.engine import Exact
 from mixloo_core.engines.gibbs.engine import Gibbs
 from mixloo_core.engines.nuts.cmdstan import CmdStan
@@ -10,14 +11,18 @@ from mixloo_core.model.problem import Problem
 
 AUTO = "auto"
 ENGINES: dict[str, Engine] = {
-    engine.name: engine for engine in (Exact(), Gibbs(), EmbeddedStan(), CmdStan())
+    engine.name: engine for engine in (Exact(), Direct(), Gibbs(), EmbeddedStan(), CmdStan())
 }
 
 
-def choose_engine(model: Problem, name: str = AUTO) -> Engine:
-    """The named engine if it can sample the model; for `auto`, the first that suits it."""
+def choose_engine(model: Problem, name: str = AUTO, *, direct: bool = True) -> Engine:
+    """The named engine if it can sample the model; for `auto`, the first that suits it.
+
+    With `direct` off, `auto` gives the engine that takes over where the direct one fails.
+    """
     if name == AUTO:
-        able = (e.name for e in ENGINES.values() if not e.obstacle(model) and e.suits(model))
+        offered = (e for e in ENGINES.values() if direct or e.name != Direct.name)
+        able = (e.name for e in offered if not e.obstacle(model) and e.suits(model))
         name = next(able, EmbeddedStan.name)
     engine = lookup("engine", name, ENGINES)
     if obstacle := engine.obstacle(model):

@@ -1,11 +1,11 @@
 """What engines return: draws that know which distribution they came from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Params
+from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.engines.gibbs.latents import Collapsed
 from mixloo_core.model.target import Target
 
@@ -18,6 +18,38 @@ def storage(draws: int, length: int) -> Array:
     return np.empty(
         (draws, length), np.float32 if draws * length > SINGLE_PRECISION_FROM else float
     )
+
+
+POOR_SHARE = 0.1
+"""Importance weights that keep a smaller share of their points have probably missed some mass."""
+_GOOD_SHARE = 0.4
+"""Weights that keep this share are bounded for all purposes, whatever a Pareto fit says."""
+
+
+def poor_weights(share: Array, k: Array, least: float = POOR_SHARE) -> Mask:
+    """Judged by their effective share of the points, and by their Pareto k."""
+    return ~(share >= least) | ((k > 0.7) & (share < _GOOD_SHARE))
+
+
+@dataclass(frozen=True)
+class WeightCheck:
+    """The health of the weighted points that draws were resampled from."""
+
+    points: int
+    effective: float
+    k: float
+    second_mode: bool = False
+
+    @property
+    def problem(self) -> str | None:
+        """What is wrong with them, if anything."""
+        if self.second_mode:
+            return "the posterior has a second mode"
+        if poor_weights(np.array(share := self.effective / self.points), np.array(self.k)):
+            return (
+                f"its weights are uneven ({share:.0%} of its points count; Pareto k {self.k:.1f})"
+            )
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +80,8 @@ class Draws:
     seconds: float
     collapsed: Collapsed | None = None
     """Each row's likelihood with the coefficients integrated out, where that has been found."""
+    weights: WeightCheck | None = None
+    """For draws that were resampled from weighted points."""
 
     @classmethod
     def stack(cls, target: Target, engine: str, chains: Sequence[Chain], seconds: float) -> "Draws":
@@ -67,6 +101,15 @@ class Draws:
     def beta(self) -> Array:
         """The coefficients of the model's design matrix."""
         return self.params["beta"]
+
+    @property
+    def kept(self) -> bool:
+        """False where the values were dropped to save space, and only their shape is left."""
+        return self.beta.shape[2] > 0
+
+    def dropped(self) -> "Draws":
+        """Without the values."""
+        return replace(self, params={"beta": np.empty((*self.shape, 0))}, collapsed=None)
 
     @property
     def size(self) -> int:

@@ -5,7 +5,6 @@ series, which would take minutes on a long table.
 """
 
 import numpy as np
-import scipy.fft
 
 from mixloo_core.arrays import Array
 
@@ -35,10 +34,10 @@ def _variance_and_time(series: Array) -> tuple[Array, Array]:
     """Each series' variance and autocorrelation time; chains that disagree lengthen the time."""
     _, chains, length = series.shape
     means = series.mean(axis=2)
-    padded = scipy.fft.next_fast_len(2 * length, real=True)
-    spectrum = scipy.fft.rfft(series - means[..., None], padded)
+    padded = min(f << ((2 * length - 1) // f).bit_length() for f in (1, 3, 5, 9, 15, 25))
+    spectrum = np.fft.rfft(series - means[..., None], padded)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
-    covariance = scipy.fft.irfft(power, padded)[:, : length - length % 2] / length
+    covariance = np.fft.irfft(power, padded)[:, : length - length % 2] / length
     within = covariance[:, :1] * length / (length - 1)
     variance = covariance[:, :1] + (means.var(axis=1, ddof=1, keepdims=True) if chains > 1 else 0)
     correlation = 1 - (within - covariance) / np.maximum(variance, 1e-300)

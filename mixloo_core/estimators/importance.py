@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Mask, blocks, log_sum_exp, normalise
+from mixloo_core.arrays import Array, Index, Mask, blocks, effective_draws, log_sum_exp, normalise
 from mixloo_core.estimators.autocorrelation import mean_error
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.loglik import LogLik
-from mixloo_core.estimators.pareto import fit_tail, k_threshold
+from mixloo_core.pareto import fit_tail, k_threshold
 from mixloo_core.threads import mapped
 
 ENOUGH_DRAWS = 100
@@ -25,6 +25,8 @@ TOO_FEW_DRAWS = 10
 def posterior_log_weights(log_lik: LogLik) -> Array:
     """a_s, which turns draws of a posterior, mixture or tempered target into posterior draws."""
     target = log_lik.target
+    if log_lik.log_weights is not None:
+        return log_lik.log_weights
     if target.kind == "posterior":
         return np.zeros(log_lik.size)
     if target.kind == "tempered":
@@ -42,9 +44,11 @@ def posterior_log_weights(log_lik: LogLik) -> Array:
     return -z
 
 
-def effective_draws(weights: Array) -> Array:
-    """How many equal weights would be as informative as these normalised ones."""
-    return 1 / np.einsum("...s,...s->...", weights, weights)
+def only_rows(log_lik: LogLik, rows: Index) -> LogLik:
+    """Some of the rows. Unless the draws are the posterior's, that takes one pass over all."""
+    known = None if log_lik.target.kind == "posterior" else posterior_log_weights(log_lik)
+    fetch = log_lik.fetch
+    return replace(log_lik, n=len(rows), fetch=lambda some: fetch(rows[some]), log_weights=known)
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,6 +30,8 @@ class LogLik:
     n: int
     fetch: Callable[[Rows], Array]
     """Shape (rows, chains × draws), chain after chain. Callers must not write to it."""
+    log_weights: Array | None = None
+    """What turns the draws into the posterior's, where these rows are too few to tell."""
 
     @classmethod
     def from_array(cls, values: ArrayLike, target: Target) -> "LogLik":

@@ -7,16 +7,23 @@ the two normalising constants, which bridge sampling (Meng and Wong 1996) finds.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # its optimisers load on first use
 
-from mixloo_core.arrays import Array, Index, blocks, log_sum_exp, normalise, softplus
-from mixloo_core.estimators.importance import (
+from mixloo_core.arrays import (
+    Array,
+    Index,
+    blocks,
     effective_draws,
+    log_sum_exp,
+    normalise,
+    softplus,
+)
+from mixloo_core.estimators.importance import (
     posterior_log_weights,
 )
 from mixloo_core.estimators.loglik import LogLik
-from mixloo_core.estimators.pareto import fit_tail
 from mixloo_core.estimators.row_estimates import Reweighted, linearised, log_progress
+from mixloo_core.pareto import fit_tail
 from mixloo_core.threads import mapped
 
 
@@ -48,7 +55,9 @@ def bridge(first: Array, second: Array) -> Bridge:
     finite = log_odds[np.isfinite(log_odds)]
     if np.isnan(log_odds).any() or not len(finite):
         raise FloatingPointError("a density is not a number")
-    log_ratio = brentq(imbalance, finite.min() - 50, finite.max() + 50, xtol=1e-10, maxiter=2000)
+    log_ratio = scipy.optimize.brentq(
+        imbalance, finite.min() - 50, finite.max() + 50, xtol=1e-10, maxiter=2000
+    )
     log_odds -= log_ratio
     overlap = log_sum_exp(-softplus(log_odds) - softplus(-log_odds))
     return Bridge(log_ratio, log_odds, sign * np.exp(-softplus(-sign * log_odds) - overlap))

@@ -9,7 +9,7 @@ from mixloo_core.estimators.autocorrelation import relative_ess
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.importance import Block, tally
 from mixloo_core.estimators.loglik import LogLik
-from mixloo_core.estimators.pareto import fit_tail, k_threshold, smooth
+from mixloo_core.pareto import fit_tail, k_threshold, smooth
 
 
 def smoothed_weights(block: Array, chains: int) -> tuple[Array, Array]:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixloo_core.arrays import Array, normalise
+from mixloo_core.arrays import Array, effective_draws, normalise
 from mixloo_core.errors import InputError
 from mixloo_core.estimators.autocorrelation import mean_error
 from mixloo_core.estimators.estimate import Estimate
-from mixloo_core.estimators.importance import effective_draws, starved
-from mixloo_core.estimators.pareto import fit_tail
+from mixloo_core.estimators.importance import starved
 from mixloo_core.model.target import Target
+from mixloo_core.pareto import fit_tail
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,7 +41,8 @@ class ByRow:
     """Shape (rows, chains, STRETCHES): each stretch's part in the row's linearised error.
 
     Rows that share draws line up here, so summing over rows gives the total's error. Samples that
-    are independent of each other can share the slots, since their parts are uncorrelated.
+    are independent of each other can share the slots, since their parts are uncorrelated. The
+    direct engine's independent sets are laid out as chains of one stretch.
     """
     drift: Array
     """Shape (rows, STRETCHES): the estimate after each stretch, minus the final one."""
@@ -70,9 +71,16 @@ class ByRow:
         return type(self)(**merged)
 
     @property
+    def from_sets(self) -> bool:
+        """Whether these come from the direct engine's sets, and not from Markov chains."""
+        return self.series.shape[2] == 1
+
+    @property
     def total_error(self) -> float:
         """The Monte Carlo error of the sum over the rows."""
         total = self.series.sum(axis=0, dtype=np.float64)
+        if self.from_sets:
+            return float(np.sqrt(total.size * total.var(ddof=1)))
         return float(total.size * mean_error(total.reshape(1, -1), len(total))[0])
 
 

@@ -7,10 +7,9 @@ plain weights already do that takes one step, which is the classical estimator.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # its optimisers load on first use
 
-from mixloo_core.arrays import Array, Mask, log_sum_exp, normalise
-from mixloo_core.estimators.importance import effective_draws
+from mixloo_core.arrays import Array, Mask, effective_draws, log_sum_exp, normalise
 from mixloo_core.execution.progress import Report
 from mixloo_core.model.regression import Model
 
@@ -62,7 +61,7 @@ def _longest_step(log_lik: Array, power: float) -> float:
     def surplus(step: float) -> float:
         return float(effective_draws(normalise(-step * log_lik)[0]) / len(log_lik) - THRESHOLD)
 
-    return power if surplus(power) >= 0 else float(brentq(surplus, 0, power))
+    return power if surplus(power) >= 0 else float(scipy.optimize.brentq(surplus, 0, power))
 
 
 class _Swarm:

@@ -6,7 +6,7 @@ from mixloo_core.errors import InputError
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.importance import posterior_log_weights, reweight
 from mixloo_core.estimators.loglik import LogLik
-from mixloo_core.estimators.pareto import k_threshold
+from mixloo_core.pareto import k_threshold
 
 
 def bronze_power(n: int) -> float:

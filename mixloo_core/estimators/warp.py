@@ -5,11 +5,10 @@ bridge sampling then finds the ratio (Meng and Schilling 2002).
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular
+import scipy  # its subpackages load on first use
 
-from mixloo_core.arrays import Array, normalise, softplus
+from mixloo_core.arrays import Array, effective_draws, normalise, softplus
 from mixloo_core.engines.draws import Draws
-from mixloo_core.estimators.importance import effective_draws
 from mixloo_core.estimators.pooling import bridge
 from mixloo_core.estimators.row_estimates import Reweighted, linearised, log_progress
 from mixloo_core.model.density import Density
@@ -33,7 +32,7 @@ class _Whitening:
     def onto(self, other: "_Whitening", points: Array) -> Array:
         z = (points - self.mean) / self.sd
         if len(self.factor) > 1:
-            z = (other.factor @ solve_triangular(self.factor, z.T, lower=True)).T
+            z = (other.factor @ scipy.linalg.solve_triangular(self.factor, z.T, lower=True)).T
         return other.mean + other.sd * z
 
 

@@ -33,9 +33,11 @@ class ProgressTracker:
         self.listener, self.planned = listener, planned
         self.started = time.perf_counter()
         self.done = self.shown = 0.0
+        self._stage = ""
 
     def stage(self, name: str, work: float) -> Report:
         """Begin a stage. The result takes the share of it that is done."""
+        self._stage = name
         before, self.done = self.done, self.done + work
         self.planned = max(self.planned, self.done)
 
@@ -46,3 +48,8 @@ class ProgressTracker:
 
         report(0.0)
         return report
+
+    def finish(self) -> None:
+        """The steps that proved needless are not waited for."""
+        self.planned = self.done
+        self.stage(self._stage, 0)

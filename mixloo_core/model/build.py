@@ -125,7 +125,7 @@ def _without_rows(model: Model) -> Model:
     if kept.sum() < 2:
         raise InputError("Leave-one-out needs at least two rows. Drop fewer.")
     note = f"{_WITHOUT} {counted(len(rows), 'row')}: {listing(rows, 20)}."
-    return replace(model, design=design.only(kept), x=model.x[kept], notes=(*model.notes, note))
+    return replace(model.only(kept), notes=(*model.notes, note))
 
 
 def _refuse_foreign(spec: ModelSpec, names: Sequence[str], own: Sequence[str], owner: str) -> None:

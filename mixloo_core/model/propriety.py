@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.linalg
+import scipy  # its subpackages load on first use
 
 from mixloo_core.arrays import Array, Index
 from mixloo_core.errors import InputError, listing

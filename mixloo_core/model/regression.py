@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Params, blocks, digest, root_mean_square
+from mixloo_core.arrays import Array, Mask, Params, blocks, digest, root_mean_square
 from mixloo_core.data.design import Design
 from mixloo_core.model import propriety
 from mixloo_core.model.families.base import Family
@@ -77,6 +77,11 @@ class Model(Problem):
         )
         x = np.hstack([self.x, term.columns])
         return replace(self, design=design, x=x, added_terms=(*self.added_terms, term))
+
+    def only(self, kept: Mask) -> "Model":
+        """With some of the rows. The scaling and the priors stay those of all."""
+        terms = tuple(replace(term, columns=term.columns[kept]) for term in self.added_terms)
+        return replace(self, design=self.design.only(kept), x=self.x[kept], added_terms=terms)
 
     def __getstate__(self) -> dict[str, object]:
         """Pickled, the terms' views of x would each become a copy."""
@@ -201,7 +206,8 @@ class Model(Problem):
         """log p(y_i | θ) for given linear predictors, on the scale of the user's column."""
         y, trials = self.design.y[rows], self.trials[rows]
         log_lik = self.family.log_lik(y, trials, eta, self.complete(params))
-        log_lik += self.design.log_jacobian[rows]
+        if (log_jacobian := self.design.log_jacobian[rows]).any():
+            log_lik += log_jacobian
         return log_lik
 
     def log_lik(self, params: Params, rows: Rows = ALL) -> Array:
@@ -212,7 +218,7 @@ class Model(Problem):
         x = self.x[rows]
         eta = np.empty((len(x), len(beta)))
         for part in blocks(len(beta), self.p, 2_000_000):
-            eta[:, part] = x @ beta[part].T
+            np.matmul(x, beta[part].T, out=eta[:, part])
         eta += self.offset[rows, None]
         return eta
 

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Params
+from mixloo_core.arrays import Array, Params, blocks
 from mixloo_core.model.density import Density
+from mixloo_core.threads import mapped
 
 if TYPE_CHECKING:
     from mixloo_core.model.grouped import Grouped
@@ -49,6 +50,16 @@ class RegressionDensity(Density):
 
     def log_lik(self, points: Array) -> Array:
         return self.model.log_lik(self.params(points))
+
+    @np.errstate(all="ignore")
+    def log_posterior(self, points: Array, powers: Array) -> Array:
+        """With each table row's term raised to its power. A block of rows is read only once."""
+        by_row, kept = self.model.log_lik_by_row(self.params(points)), np.flatnonzero(powers)
+        parts = (kept[part] for part in blocks(len(kept), len(points), 100_000))
+        total = self.log_prior(points) + sum(
+            mapped(lambda rows: powers[rows] @ by_row(rows), parts)
+        )
+        return np.where(total < np.inf, total, -np.inf)
 
 
 class GroupedDensity(RegressionDensity):

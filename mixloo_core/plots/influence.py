@@ -6,10 +6,12 @@ import plotly.graph_objects as go
 
 from mixloo_core.analysis import check_tables
 from mixloo_core.analysis.result import Result, Run
+from mixloo_core.checks.predictions import LEVELS
 from mixloo_core.plots.style import (
     ACCENT,
     NEUTRAL,
     SELECTION,
+    add_density,
     legend_entry,
     mark_selected,
     plain,
@@ -50,6 +52,7 @@ def influence_map(run: Run, selected: int | None = None) -> go.Figure:
         named.append(place)
         label = plain(run.model.design.labels[place])
         figure.add_annotation(x=x[place], y=y[place], text=label, showarrow=False, yshift=22)
+    add_density(figure, run, x, y)
     mark_selected(figure, run, x, y, selected)
     styled(figure, "Leverage (unusual predictors)", "Size of the LOO residual (surprise)", 460)
     return figure.update_xaxes(rangemode="tozero")
@@ -59,13 +62,16 @@ def divergences(run: Result, selected: int | None = None) -> go.Figure:
     """Each row's influence alone, for where there are no predictors."""
     rows = run.model.design.rows
     figure = go.Figure(row_points(run, rows, run.divergence, selected))
+    add_density(figure, run, rows, run.divergence)
     mark_selected(figure, run, rows, run.divergence, selected)
     return styled(figure, "Row", "KL divergence")
 
 
 def predictive(run: Run, position: int) -> go.Figure:
     """What the other rows predict for one row, and what was observed."""
-    quantiles, y = run.predictions.quantiles[position], run.model.design.y[position]
+    found, y = run.predictions, run.model.design.y[position]
+    quantiles = np.interp(LEVELS, found.levels, found.quantiles[position])
+    quantiles = quantiles.round() if run.model.discrete else quantiles
     values, counts = np.unique(quantiles, return_counts=True)
     if run.model.discrete and np.ptp(values) <= 30:
         trace = go.Bar(x=values, y=counts / len(quantiles), marker_color=ACCENT, width=0.6)

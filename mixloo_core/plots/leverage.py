@@ -6,8 +6,8 @@ import plotly.graph_objects as go
 from mixloo_core.analysis.result import Run
 from mixloo_core.arrays import Array
 from mixloo_core.checks.leverage import CRITICAL_LEVERAGE
-from mixloo_core.estimators.pareto import k_threshold
-from mixloo_core.plots.style import mark_selected, row_points, styled, threshold
+from mixloo_core.pareto import k_threshold
+from mixloo_core.plots.style import add_density, mark_selected, row_points, styled, threshold
 
 
 def by_row(run: Run, selected: int | None = None) -> go.Figure:
@@ -15,6 +15,7 @@ def by_row(run: Run, selected: int | None = None) -> go.Figure:
     rows = run.model.design.rows
     figure = go.Figure(row_points(run, rows, run.leverage, selected))
     threshold(figure, "0.5", y=CRITICAL_LEVERAGE)
+    add_density(figure, run, rows, run.leverage)
     mark_selected(figure, run, rows, run.leverage, selected)
     return styled(figure, "Row", "Leverage", 340).update_yaxes(rangemode="tozero")
 
@@ -39,5 +40,6 @@ def against_residual(run: Run, selected: int | None = None) -> go.Figure:
 def _against(run: Run, values: Array, selected: int | None) -> go.Figure:
     figure = go.Figure(row_points(run, run.leverage, values, selected))
     threshold(figure, "0.5", x=CRITICAL_LEVERAGE)
+    add_density(figure, run, run.leverage, values)
     mark_selected(figure, run, run.leverage, values, selected)
     return figure

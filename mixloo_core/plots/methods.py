@@ -7,6 +7,7 @@ from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
 from mixloo_core.plots.style import (
     NEUTRAL,
+    add_density,
     legend_entry,
     mark_selected,
     row_points,
@@ -63,6 +64,7 @@ def one_against_other(run: Result, across: str, up: str, selected: int | None = 
     figure.add_trace(row_points(run, x, y, selected, colour=colour, flagged=flagged))
     if flagged.any():
         figure.add_trace(legend_entry("Flagged by either", colour, flagged=True))
+    add_density(figure, run, x, y)
     mark_selected(figure, run, x, y, selected)
     return styled(figure, f"{METHODS[across].title} estimate", f"{METHODS[up].title} estimate")
 

@@ -9,6 +9,7 @@ from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
 from mixloo_core.plots.style import (
     NEUTRAL,
+    add_density,
     legend_entry,
     mark_selected,
     row_points,
@@ -42,6 +43,7 @@ def pointwise(
     if any(run.estimates[name].flagged.any() for name in methods):
         figure.add_trace(legend_entry("Flagged", NEUTRAL, flagged=True))
     if methods:
+        add_density(figure, run, x + shifts[0], run.estimates[methods[0]].pointwise)
         mark_selected(figure, run, x + shifts[0], run.estimates[methods[0]].pointwise, selected)
     return styled(figure, "Rank, from the worst predicted" if ranked else "Row", ROW_ELPD, 430)
 
@@ -51,5 +53,6 @@ def shares(run: Result, selected: int | None = None) -> go.Figure:
     rows, values = run.model.design.rows, run.mixture_shares
     figure = go.Figure(row_points(run, rows, values, selected, colour=METHODS["mixture"].colour))
     threshold(figure, "equal shares", y=1 / run.model.n)
+    add_density(figure, run, rows, values)
     mark_selected(figure, run, rows, values, selected)
     return styled(figure, "Row", "Share π of the mixture", 340).update_yaxes(tickformat=".1~%")

@@ -8,6 +8,7 @@ from mixloo_core.checks import calibration
 from mixloo_core.plots.style import (
     ACCENT,
     NEUTRAL,
+    add_density,
     legend_entry,
     mark_selected,
     plain,
@@ -42,6 +43,7 @@ def intervals(run: Run, level: float, selected: int | None = None) -> go.Figure:
     points.marker.color = np.where(missed[rows], "#D55E00", ACCENT).tolist()
     legend = [legend_entry("Observed", ACCENT), legend_entry("Outside it", "#D55E00")]
     figure = go.Figure([bars, points, *legend])
+    add_density(figure, run, rank, y)
     mark_selected(figure, run, rank, y, selected)
     return styled(figure, "Rank of the prediction", plain(run.model.design.response))
 

@@ -15,6 +15,7 @@ SELECTION = "#E5489B"
 CHAIN_COLOURS = ("#1F83C8", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 MOST_POINTS = 4000
 _WEBGL_FROM = 1000
+_DENSITY_BINS = (100, 60)
 
 
 def plain(text: str) -> str:
@@ -44,7 +45,7 @@ def threshold(figure: go.Figure, label: str, *, x: float | None = None, y: float
 
 
 def shown_rows(run: Result, selected: int | None = None) -> Index:
-    """Every row; or on a long table the extreme and flagged ones, and a sample of the rest."""
+    """Every row; or on a long table the notable ones: extreme, influential or flagged."""
     n, lead = run.model.n, run.estimates[run.lead]
     if n <= MOST_POINTS:
         return np.arange(n)
@@ -52,7 +53,6 @@ def shown_rows(run: Result, selected: int | None = None) -> Index:
     keys = [lead.pointwise, -run.divergence, *([-run.rowwise.leverage] if run.rowwise else [])]
     picks = [np.argsort(key)[:each] for key in keys]
     picks += [np.flatnonzero(e.flagged)[: each // 2] for e in run.estimates.values()]
-    picks += [np.linspace(0, n - 1, MOST_POINTS // 2).astype(np.intp)]
     return np.unique(
         np.concatenate([*picks, np.array([] if selected is None else [selected], int)])
     )
@@ -93,6 +93,26 @@ def row_points(
         customdata=rows.tolist(),
         text=[plain(label) for label in run.model.design.name_rows(rows)],
         hovertemplate=f"Row %{{text}}<br>%{{y:.4g}}<extra>{name or ''}</extra>",
+    )
+
+
+def add_density(figure: go.Figure, run: Result, x: Array | Index, y: Array) -> None:
+    """On a long table, shade where all the rows lie, behind the points of the notable ones."""
+    known = np.isfinite(x) & np.isfinite(y)
+    if run.model.n <= MOST_POINTS or not known.any():
+        return
+    counts, across, up = np.histogram2d(x[known], y[known], _DENSITY_BINS)
+    with np.errstate(divide="ignore"):
+        shade = np.where(counts > 0, np.log10(counts), np.nan)
+    figure.add_heatmap(
+        x=across,
+        y=up,
+        z=shade.T,
+        zmin=0,
+        colorscale=[[0, "rgba(138,143,152,0.15)"], [1, "rgba(138,143,152,0.85)"]],
+        showscale=False,
+        hoverinfo="skip",
+        name="All rows",
     )
 
 

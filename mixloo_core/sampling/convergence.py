@@ -11,6 +11,7 @@ from mixloo_core.errors import counted
 from mixloo_core.estimators.autocorrelation import mean_error
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
+from mixloo_core.sampling.rank_diagnostics import rank_diagnostics
 from mixloo_core.threads import mapped
 
 LARGEST_RHAT = 1.05
@@ -37,8 +38,6 @@ class Convergence:
 
 def convergence(model: Problem, draws: Draws) -> Convergence:
     """Check every scale parameter, and the coefficients that mix the most slowly."""
-    from arviz_stats.base import array_stats  # slow to import
-
     everything = model.parameter_names
     positions = [*_slowest(draws), *range(draws.beta.shape[2], len(everything))]
     traces = [(everything[place], model.trace(draws.params, place)) for place in positions]
@@ -47,15 +46,16 @@ def convergence(model: Problem, draws: Draws) -> Convergence:
         size = np.full(1, float(np.prod(draws.shape)))
         return Convergence(everything[:1], np.ones(1), size, size, draws.divergences, ())
     names, values = tuple(name for name, _ in varying), np.stack([v for _, v in varying])
-    if draws.shape[0] == 1:  # compare the two halves of a lone chain
-        values = values[..., : draws.shape[1] // 2 * 2].reshape(len(values), 2, -1)
-    with np.errstate(all="ignore"):
-        rhat = np.nan_to_num(array_stats.rhat(values), nan=np.inf, posinf=np.inf)
-        bulk = array_stats.ess(values, method="bulk")
-        tail = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
+    rhat, bulk, tail = rank_diagnostics(values)
+    if draws.weights:  # resampling cannot add to what the weighted points are worth
+        bulk, tail = (np.minimum(ess, draws.weights.effective) for ess in (bulk, tail))
     ess = np.minimum(bulk, tail)
     problems = tuple(_problems(draws, names, rhat, ess))
-    too_short = bool(problems) and bool(rhat.max() > LARGEST_RHAT or ess.min() < SMALLEST_ESS)
+    too_short = (
+        bool(problems)
+        and not draws.weights
+        and bool(rhat.max() > LARGEST_RHAT or ess.min() < SMALLEST_ESS)
+    )
     return Convergence(names, rhat, bulk, tail, draws.divergences, problems, too_short)
 
 
@@ -89,6 +89,8 @@ def mixes_poorly(model: Model, draws: Draws) -> bool:
 
 
 def _problems(draws: Draws, names: tuple[str, ...], rhat: Array, ess: Array) -> list[str]:
+    if draws.weights and (why := draws.weights.problem):
+        return [f"The direct engine does not cover the {draws.target}: {why}. Use --engine stan."]
     if _independent(draws):
         return []
     total, problems = draws.shape[0] * draws.shape[1], []

@@ -2,9 +2,9 @@
 
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from mixloo_core.arrays import digest
 from mixloo_core.engines import AUTO, ENGINES, choose_engine
 from mixloo_core.engines.base import ChainRequest, Engine
+from mixloo_core.engines.direct.engine import Direct, DirectSolution
 from mixloo_core.engines.draws import Draws
 from mixloo_core.engines.gibbs.collapse import collapse
 from mixloo_core.engines.gibbs.latents import Collapsed, collapsible
@@ -49,6 +50,9 @@ class Sampler:
         """An earlier run's best estimate, to go on from."""
         self.refits: list[Draws] = []
         """Those of the forgotten refits that are small enough to keep for predictions."""
+        self.notes: list[str] = []
+        self.effort = 1
+        """How many times its usual work the direct engine may do."""
         self.borrowed: dict[str, float] = {}
         """The seconds that `once` has saved since this was last cleared."""
         self._results: dict[str, tuple[Any, float]] = {}
@@ -63,10 +67,45 @@ class Sampler:
     def draws(self, target: Target, like: Draws | None = None) -> Draws:
         """The target's draws; with `like`, from the engine that made those."""
         if target not in self.samples:
-            self.samples[target] = self.spare.get(target) or (
-                self._sample(ENGINES[like.engine], target) if like else self._sample_well(target)
-            )
+            self.samples[target] = self.spare.get(target) or self._new_draws(target, like)
         return self.samples[target]
+
+    @cached_property
+    def direct(self) -> DirectSolution | None:
+        """The direct engine's solution, unless another engine is chosen or has to take over."""
+        if self.engine.name != Direct.name:
+            return None
+        self.tracker.stage("Fitting proposals to the posterior", 0)
+        seed = self._request(Target.posterior(), -1).seed
+        if self.settings.engine != AUTO:
+            return DirectSolution(self.model, seed, self.effort)
+        try:
+            solution = DirectSolution(self.model, seed, self.effort)
+            if not (why := solution.shortcoming):
+                return solution
+        except SamplingError as error:
+            why = str(error).partition(". Use")[0]
+        self.engine = choose_engine(self.model, direct=False)
+        self.notes.append(f"The direct engine handed over to a Markov chain: {why}.")
+        return None
+
+    def _new_draws(self, target: Target, like: Draws | None) -> Draws:
+        if like and like.engine != Direct.name:
+            return self._sample(ENGINES[like.engine], target)
+        self._check(target)
+        started, auto, draws = time.perf_counter(), self.settings.engine == AUTO, None
+        if self.direct:
+            self.tracker.stage(f"Sampling the {target}", self.settings.chains)
+            shape = self.settings.chains, self.settings.draws
+            with suppress(SamplingError) if auto else nullcontext():
+                draws = self.direct.draws(target, shape, self._request(target, 0).seed)
+        if not draws or (auto and draws.weights and draws.weights.problem):
+            draws = self._by_chains(target)
+        return replace(draws, seconds=time.perf_counter() - started)
+
+    def _check(self, target: Target) -> None:
+        target.check(self.model.n)
+        self.model.check_without(target.left_out)
 
     def _sample(self, engine: Engine, target: Target, remark: str = "") -> Draws:
         started = time.perf_counter()
@@ -78,20 +117,19 @@ class Sampler:
         (chains,) = self._map(engine, engine.chain, [target], f"Sampling the {name}{remark}")
         return Draws.stack(target, engine.name, chains, time.perf_counter() - started)
 
-    def _sample_well(self, target: Target) -> Draws:
+    def _by_chains(self, target: Target) -> Draws:
         """Each target is judged alone, so its draws do not depend on what else is sampled."""
-        if self.settings.engine != AUTO or not self.engine.fallback:
-            return self._sample(self.engine, target)
-        started = time.perf_counter()
+        engine = choose_engine(self.model, self.settings.engine, direct=False)
+        if self.settings.engine != AUTO or not engine.fallback:
+            return self._sample(engine, target)
         with suppress(SamplingError):
-            draws = self._sample(self.engine, target)
+            draws = self._sample(engine, target)
             assert self.model.rowwise
             if not mixes_poorly(self.model.rowwise, draws):
                 return draws
             del draws
-        remark = f" again, by NUTS: {self.engine.title} mixed poorly"
-        draws = self._sample(ENGINES[self.engine.fallback], target, remark)
-        return replace(draws, seconds=time.perf_counter() - started)
+        remark = f" again, by NUTS: {engine.title} mixed poorly"
+        return self._sample(ENGINES[engine.fallback], target, remark)
 
     def forget(self, target: Target) -> None:
         """Free the memory of draws that have served their purpose."""
@@ -157,7 +195,13 @@ class Sampler:
         targets = [Target.without([position]) for position in positions]
         stage = f"{verb} {counted(len(targets), 'row')}"
         engine = ENGINES[self.draws(Target.posterior()).engine]
-        fits = self._map(engine, partial(_held_out, engine), targets, stage, shape)
+        try:
+            fits = self._map(engine, partial(_held_out, engine), targets, stage, shape)
+        except SamplingError:
+            if engine.name != Direct.name or self.settings.engine != AUTO:
+                raise
+            engine = choose_engine(self.model, direct=False)
+            fits = self._map(engine, partial(_held_out, engine), targets, stage, shape)
         return [
             HeldOut(
                 target, np.stack([c.log_lik for c in chains]), sum(c.divergences for c in chains)
@@ -174,8 +218,7 @@ class Sampler:
         shape: tuple[int, int] | None = None,
     ) -> list[list[T]]:
         for target in targets:
-            target.check(self.model.n)
-            self.model.check_without(target.left_out)
+            self._check(target)
         self.tracker.stage(f"Preparing the {engine.name} engine", 0)
         engine.prepare(self.model)
         chains, length = shape or (self.settings.chains, self.settings.draws)

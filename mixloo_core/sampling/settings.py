@@ -73,6 +73,15 @@ class Settings:
         """Whether `best` is to be refined."""
         return self.precision is not None or self.time_limit is not None
 
+    def only(self, methods: Sequence[str]) -> "Settings":
+        """The settings that give these of the methods alone."""
+        return replace(
+            self,
+            methods=methods,
+            refit_rows=self.refit_rows if "refit" in methods else None,
+            smc_rows=self.smc_rows if "smc" in methods else None,
+        )
+
     def for_another_model(self, *, best_only: bool = False) -> "Settings":
         """Without the rows that were chosen for one model; if asked, with `best` alone."""
         methods = ("best",) if best_only else self.methods

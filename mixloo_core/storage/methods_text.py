@@ -26,10 +26,12 @@ REFERENCES = {
 _NUTS = "with Stan's No-U-Turn sampler (Hoffman and Gelman 2014)"
 _ENGINES = {
     "exact": "independently from its closed form",
+    "direct": "by resampling quasi-random importance samples",
     "gibbs": "by Gibbs sampling with latent scales (as in Polson et al. 2013)",
 }
 _SOURCES = {
     "exact": "the closed form",
+    "direct": "ratios of normalising constants, by quasi-random importance sampling",
     "classical": "importance sampling from the posterior",
     "integrated": "importance sampling with the row's own direction integrated out",
     "balanced": "a weighted mixture of leave-one-out posteriors (after Silva and Zanella), pooled "
@@ -53,7 +55,7 @@ def methods_paragraph(run: Result) -> tuple[str, list[str]]:
             f"The {target}{cited} was sampled "
             f"{how if draws.engine in ENGINES else 'elsewhere'}: {size}."
         )
-    if check := run.lead_convergence:
+    if (check := run.lead_convergence) and not any(d.weights for d in run.samples.values()):
         sentences.append(
             f"The largest R-hat was {check.rhat.max():.3f} and the smallest bulk effective sample "
             f"size {check.ess_bulk.min():,.0f} (Vehtari et al. 2021), with "

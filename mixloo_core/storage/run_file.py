@@ -10,12 +10,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
 from mixloo_core.analysis.result import Result
-from mixloo_core.analysis.summary import run_json
+from mixloo_core.analysis.summary import summary
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.arrays import digest
 from mixloo_core.data import limits
@@ -30,7 +31,7 @@ from mixloo_core.version import __version__
 
 FORMAT, VERSION, SUFFIX = "mixloo-run", 2, ".mixloo"
 _MANIFEST = "manifest.json"
-_LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "stanli", "cmdstanpy", "arviz-stats")
+_LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "stanli", "cmdstanpy")
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, StopIteration),
     *(LookupError, TypeError, ValueError, AttributeError, AssertionError, OSError),
@@ -59,6 +60,7 @@ class Manifest:
     reliable: bool
     """Whether no row of the elpd is flagged. Format 1 tells only whether the run was trusted."""
     versions: dict[str, str]
+    has_draws: bool = True
 
 
 def default_name(run: Result) -> str:
@@ -79,6 +81,7 @@ def default_name(run: Result) -> str:
     return f"{formula} ({', '.join(parts)})"
 
 
+@cache
 def library_versions() -> dict[str, str]:
     """Of everything that the numbers depend on."""
     own = {"mixloo": __version__, "python": platform.python_version()}
@@ -118,12 +121,12 @@ def save_run(run: Result, path: str | Path, name: str | None = None) -> None:
         write(run, file, name or default_name(run))
 
 
-def write(run: Result, file: IO[bytes], name: str) -> None:
-    """The same into an open file."""
+def write(run: Result, file: IO[bytes], name: str, like: Manifest | None = None) -> None:
+    """The same into an open file. With `like`, it keeps that one's time and versions."""
     lead, table = run.estimates[run.lead], run.model.design.table
     manifest = Manifest(
         name=name,
-        saved=datetime.now(UTC).isoformat(),
+        saved=like.saved if like else datetime.now(UTC).isoformat(),
         description=run.model.headline,
         table=table.name if table else "",
         problem=_problem(run.model),
@@ -132,7 +135,8 @@ def write(run: Result, file: IO[bytes], name: str) -> None:
         se=lead.se,
         trusted=verdict(run).trusted,
         reliable=lead.reliable,
-        versions=library_versions(),
+        versions=like.versions if like else library_versions(),
+        has_draws=any(draws.kept for draws in run.samples.values()),
     )
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_MANIFEST, _manifest_text(manifest))
@@ -221,7 +225,7 @@ def load_run(source: Source) -> Result:
     with _opened(source) as (archive, manifest):
         old = manifest.version == 1
         run = migrate.read(archive) if old else results.read(read_record(archive))
-        run_json(run)  # touches every part
+        summary(run)  # touches every part
         return run
 
 

@@ -3,8 +3,11 @@
 import re
 import secrets
 import threading
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
+from operator import call
 from pathlib import Path
 
 from mixloo_core.analysis.result import Result
@@ -36,6 +39,10 @@ def file_name(name: str, suffix: str) -> str:
     return (re.sub(r"\W+", "-", name).strip("-")[:60].lower() or "run") + suffix
 
 
+def _require_opens(content: bytes) -> None:
+    run_file.load_run(content)
+
+
 class Workspace:
     """With a quota in bytes, it takes no further run once that is used up."""
 
@@ -65,9 +72,9 @@ class Workspace:
                 raise StorageError(str(error).replace(path.name, "the run")) from None
         return path
 
-    def add(self, content: bytes) -> Path:
-        """Take in a run's file, once it has proved to open."""
-        run_file.load_run(content)
+    def add(self, content: bytes, run_check: Callable[[Callable[[], None]], object] = call) -> Path:
+        """Take in a run's file, once it has proved to open. `run_check` does that work."""
+        run_check(partial(_require_opens, content))
         with _NAMING:
             path, name = self._new_path(), run_file.read_manifest(content).name[:LONGEST_NAME]
             run_file.copy_renamed(content, path, self._unused(name))
@@ -83,6 +90,14 @@ class Workspace:
                 raise InputError(f"Another run is called {name}.")
             run_file.copy_renamed(entry.path, entry.path, name)
 
+    def drop_draws(self, entry: Entry) -> None:
+        """Keep the run's data and results, without the draws that make up most of its size."""
+        with _NAMING:
+            run, manifest = run_file.load_run(entry.path), run_file.read_manifest(entry.path)
+            lean = replace(run, samples={target: d.dropped() for target, d in run.samples.items()})
+            with atomic.writing(entry.path) as file:
+                run_file.write(lean, file, manifest.name, like=manifest)
+
     def delete(self, entry: Entry) -> None:
         """For good."""
         try:
@@ -92,7 +107,9 @@ class Workspace:
 
     def _new_path(self) -> Path:
         if sum(entry.size for entry in self.entries()) >= self.quota:
-            raise StorageError(f"Your {self.quota / 1e9:g} GB are used up. Delete some runs.")
+            raise StorageError(
+                f"Your {self.quota / 1e9:g} GB are used up. Delete some runs, or drop their draws."
+            )
         return atomic.make_folder(self.folder) / f"{secrets.token_hex(8)}{SUFFIX}"
 
     def _unused(self, name: str) -> str:

@@ -30,6 +30,7 @@ _FORMATS = {
     **dict.fromkeys(["elpd_diff", "se_diff", "mcse_diff", "mcse", "se", "p_worse"], "%.2f"),
     **dict.fromkeys(["stacking", "pseudo_bma", "sds from the other rows"], "%.2f"),
     "mixture share": "percent",
+    "share that count": "percent",
 }
 _TOOLBAR = {"displaylogo": False, "modeBarButtonsToRemove": ["select2d", "lasso2d"]}
 
@@ -90,11 +91,13 @@ def table(
     *,
     formatted: bool = True,
     digits: str | None = None,
+    whole: pd.DataFrame | None = None,
     **options: Any,
 ) -> None:
     """A sortable table with its download. A very wide one shows its first columns.
 
-    `digits` is the format of the columns that have none of their own.
+    `digits` is the format of the columns that have none of their own. `whole` is what to
+    download, where `frame` is only its notable rows.
     """
     shown = frame.iloc[:, :MOST_COLUMNS]
     config = {
@@ -110,8 +113,13 @@ def table(
         config["source"] = st.column_config.TextColumn(help=GLOSSARY["source"])
     st.dataframe(shown, hide_index=True, column_config=config, placeholder="–", **options)
     with st.container(horizontal=True, vertical_alignment="center"):
-        content = to_csv(frame) if frame.size <= _READY_CELLS else partial(to_csv, frame)
+        saved = frame if whole is None else whole
+        content = to_csv(saved) if saved.size <= _READY_CELLS else partial(to_csv, saved)
         download("Download CSV", content, f"{name}.csv")
+        if len(saved) > len(frame):
+            st.caption(
+                f"Showing the {len(frame):,} notable rows of {len(saved):,}; the file has all."
+            )
         if frame.shape[1] > MOST_COLUMNS:
             st.caption(f"Showing {MOST_COLUMNS} of {frame.shape[1]:,} columns; the file has all.")
 
@@ -165,7 +173,7 @@ def row_figure(
             visit.row = rows[-1]
 
     if run.model.n > MOST_POINTS:
-        reading += " On this long table, it shows the extreme rows and a sample of the others."
+        reading += " On this long table, points are the notable rows, and shading shows all rows."
     if lasso:
         chart.update_layout(dragmode="lasso")
         figure(chart, key, reading, on_select=select, selection_mode="lasso")

@@ -51,9 +51,12 @@ def need_model(visit: Visit) -> Model:
 def need_run(visit: Visit) -> Result:
     """The results of exactly the present choices, or those that were opened in their place."""
     key = visit.aside or visit.key
-    if run := visit.store.get(key):
+    if (job := visit.store.jobs.get(key or "")) and job.running:
+        jobs.wait_briefly(job)
+    if run := visit.store.so_far(key):
+        if run.key != key:
+            jobs.unfinished(job, run)
         return run
-    job = visit.store.jobs.get(key or "")
     if job and job.running and not visit.aside:
         st.caption(display.text(visit.model.headline))
     if jobs.status(job):

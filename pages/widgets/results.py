@@ -11,6 +11,7 @@ from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.next_step import Step, duration
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.estimators.estimate import UNRELIABLE
+from mixloo_core.plots.style import MOST_POINTS, shown_rows
 from pages.widgets import display, jobs
 from pages.widgets.binding import bind
 from pages.widgets.prerequisites import need_run
@@ -108,6 +109,9 @@ def selectable_rows(
     visit: Visit, run: Result, frame: pd.DataFrame, name: str, **options: Any
 ) -> None:
     """A table with a `row` column, whose tick follows the selected row and sets it."""
+    if run.model.n > MOST_POINTS:
+        notable = run.model.design.rows[shown_rows(run, visit.position(run))]
+        options["whole"], frame = frame, frame[frame["row"].isin(notable)]
     key, rows = f"table-{name}", frame["row"].tolist()
 
     shown = [rows.index(visit.row)] if visit.row in rows else []
@@ -123,14 +127,17 @@ def selectable_rows(
 
 def side_result(visit: Visit, key: str | None) -> Result | None:
     """Follow a job that a page has started, and show the gist of its result once there is one."""
-    run = visit.store.get(key)
+    run, job = visit.store.so_far(key), visit.store.jobs.get(key or "")
     if run is None:
-        jobs.status(visit.store.jobs.get(key or ""))
+        jobs.status(job)
         return None
+    if run.key != key:
+        jobs.unfinished(job, run)
     display.notes([run.model.headline])
     _banner(visit, run)
     totals(run)
     if st.button("Explore these results", icon=":material/arrow_forward:"):
         visit.show(run)
+        visit.aside = key if visit.aside else None
         st.switch_page("pages/observations.py")
     return run

@@ -1,19 +1,23 @@
 """One visitor's jobs, their results, and the files that they are saved in."""
 
+import secrets
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
+
+import streamlit as st
 
 from mixloo_core import InputError, Result, Settings, StorageError, analyse, load_run
 from mixloo_core.analysis.analyse import same_sampling
 from mixloo_core.analysis.forecast import Forecast, forecast
 from mixloo_core.analysis.result import run_key
-from mixloo_core.execution.jobs import Job
+from mixloo_core.execution.jobs import Job, without_progress
 from mixloo_core.model.problem import Problem
 from mixloo_core.storage.workspace import Entry, Workspace
 from pages.widgets import serving
 
+T = TypeVar("T")
 KEPT_RUNS = 6
 KEPT_JOBS = 30
 NO_PROGRAMS = (
@@ -34,6 +38,8 @@ class RunStore:
         self.runs: dict[str, Result] = {}
         """The few that were used last."""
         self.paths: dict[str, Path] = {}
+        self.cut_short: dict[str, str] = {}
+        """For a run that ended early: the key of the part that was finished."""
         self.unsaved: dict[str, str] = {}
         """Why a run is in memory alone."""
 
@@ -50,6 +56,12 @@ class RunStore:
             except InputError:
                 del self.paths[key]
         return self.runs.get(key or "")
+
+    def so_far(self, key: str | None) -> Result | None:
+        """The run, or as much of it as its job has finished."""
+        job = self.jobs.get(key or "")
+        interim: Result | None = job.interim if job else None
+        return self.get(key) or interim or self.get(self.cut_short.get(key or ""))
 
     def open(self, entry: Entry) -> Result:
         """Raises InputError if the file does not open."""
@@ -80,12 +92,26 @@ class RunStore:
     def delete(self, entry: Entry) -> None:
         """The file, and what was read from it."""
         self.workspace.delete(entry)
+        self._forget(entry)
+
+    def drop_draws(self, entries: list[Entry]) -> None:
+        """From the files, and from memory."""
+        for entry in entries:
+            self.workspace.drop_draws(entry)
+            self._forget(entry)
+
+    def _forget(self, entry: Entry) -> None:
         for key in [key for key, path in list(self.paths.items()) if path == entry.path]:
             for held in (self.paths, self.runs, self.jobs):
                 held.pop(key, None)
 
     def submit(
-        self, key: str, work: Callable[..., Any], keep: Callable[[Any], object] | None = None
+        self,
+        key: str,
+        work: Callable[..., Any],
+        keep: Callable[[Any], object] | None = None,
+        *,
+        in_parts: bool = False,
     ) -> None:
         """Start any work, unless it is under way. Raises InputError if the server is too busy."""
         if key in self.jobs and self.jobs[key].running:
@@ -98,7 +124,20 @@ class RunStore:
             for place, pair in enumerate(jobs)
             if pair[1].running or place >= len(jobs) - KEPT_JOBS
         ]
-        self.jobs = dict([*kept, (key, serving.queue().submit(Job(work, keep)))])
+        self.jobs = dict([*kept, (key, serving.queue().submit(Job(work, keep, in_parts=in_parts)))])
+
+    def read(self, work: Callable[[], T]) -> T:
+        """Read an upload. On a shared server that is a job: it waits its turn, and has a limit."""
+        if not serving.is_shared():
+            return work()
+        self.submit(key := secrets.token_hex(8), partial(without_progress, work))
+        job = self.jobs[key]
+        with st.spinner("Reading the file, once it is your turn"):
+            job.wait()
+        self.jobs.pop(key, None)
+        if job.error or job.cancelled:
+            raise InputError(job.error or "Reading was cancelled.")
+        return cast(T, job.result)
 
     def sample(self, model: Problem, settings: Settings, earlier: Result | None = None) -> str:
         """Start an analysis, unless its result is here. Returns its key."""
@@ -107,13 +146,20 @@ class RunStore:
             permitted(model, settings)
             reuse = earlier if earlier and same_sampling(earlier, model, settings) else None
             self.submit(
-                key, partial(analyse, model, settings, reuse=reuse), partial(self._finish, key)
+                key,
+                partial(analyse, model, settings, reuse=reuse),
+                partial(self._finish, key),
+                in_parts=True,
             )
         return key
 
     def _finish(self, key: str, run: Result) -> None:
         if job := self.jobs.get(key):
             job.result = None  # `runs` decides how long it stays in memory
+        if run.key != key:
+            self.cut_short[key] = run.key
+            if self.get(run.key):
+                return
         self.keep(run)
 
 

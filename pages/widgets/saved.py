@@ -9,13 +9,16 @@ import streamlit as st
 
 from mixloo_core import InputError, Result
 from mixloo_core.analysis.tables import with_caveats
+from mixloo_core.errors import counted
 from mixloo_core.storage import netcdf, report, run_file
 from mixloo_core.storage.run_file import SUFFIX
 from mixloo_core.storage.script import script
 from mixloo_core.storage.workspace import Entry, file_name
-from pages.widgets import display
+from pages.widgets import display, serving
 from pages.widgets.binding import bind
 from pages.widgets.visit import Visit
+
+_RECENT = 3
 
 
 def listing(entries: list[Entry]) -> pd.DataFrame:
@@ -60,6 +63,27 @@ def actions(visit: Visit, entries: list[Entry]) -> None:
         st.code(script(run))
 
 
+def space(visit: Visit, entries: list[Entry]) -> None:
+    """How large the workspace is, and the offer to make it smaller. Nothing goes unasked."""
+    workspace = visit.store.workspace
+    limit = f" of your {workspace.quota / 1e6:,.0f} MB" if serving.is_shared() else ""
+    st.header("Space", anchor=False)
+    st.write(
+        f"The saved runs take **{sum(entry.size for entry in entries) / 1e6:,.1f} MB**{limit}. "
+        "Most of a run is its draws. Without them it keeps its data and all its results, but has "
+        "no traces of its chains, and no export for ArviZ."
+    )
+    full = {entry.name: entry for entry in entries if entry.manifest and entry.manifest.has_draws}
+    if not full:
+        return
+    older = list(full)[_RECENT:]
+    names = st.multiselect(
+        f"Runs whose draws to drop (at first, all but the newest {_RECENT})", full, older
+    )
+    drop = display.guarded(lambda: visit.store.drop_draws([full[name] for name in names]))
+    st.button(f"Drop the draws of {counted(len(names), 'run')}", disabled=not names, on_click=drop)
+
+
 def unreadable(visit: Visit, entries: list[Entry]) -> None:
     """Files that do not open. They stay until the user removes them."""
     for entry in entries:
@@ -88,4 +112,4 @@ def _packed(run: Result) -> bytes:
 def take_in(visit: Visit) -> None:
     """Add the uploaded file to the workspace."""
     if file := st.session_state["run-file"]:
-        visit.store.workspace.add(file.getvalue())
+        visit.store.workspace.add(file.getvalue(), visit.store.read)

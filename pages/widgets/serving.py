@@ -10,10 +10,12 @@ import streamlit as st
 
 from mixloo_core.execution.jobs import Queue
 from mixloo_core.execution.workers import worker_count
-from mixloo_core.locations import SHARED_VARIABLE, STAN_VARIABLE, workspace
+from mixloo_core.locations import JOB_MINUTES_VARIABLE, SHARED_VARIABLE, STAN_VARIABLE, workspace
 
 QUEUE_CAPACITY = 40
 JOBS_EACH = 3
+JOB_MINUTES = 10
+_PRELOAD = ("mixloo_core.analysis.analyse", "scipy.optimize", "stanli")
 VISITOR_QUOTA = 2e9
 VISITOR_MEMORY = 2e9
 
@@ -47,4 +49,6 @@ def folder_of(token: str) -> Path:
 @cache
 def queue() -> Queue:
     """The server's one queue. A job can keep four cores busy."""
-    return Queue(max(1 if is_shared() else 2, worker_count(None) // 4), QUEUE_CAPACITY)
+    minutes = float(os.environ.get(JOB_MINUTES_VARIABLE) or JOB_MINUTES * is_shared())
+    slots = max(1 if is_shared() else 2, worker_count(None) // 4)
+    return Queue(slots, QUEUE_CAPACITY, 60 * minutes or None, _PRELOAD)

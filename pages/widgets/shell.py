@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import streamlit as st
 
 from mixloo_core.locations import dashboard_folder
-from pages.widgets import display, jobs, visit
+from pages.widgets import display, jobs, serving, visit
 from pages.widgets.visit import Visit
 
 _FRAMED = "framed"
@@ -44,6 +44,7 @@ def frame(title: str) -> Iterator[None]:
             unsafe_allow_javascript=True,
         )
     st.title("MixLOO" if title == "Home" else title, anchor=False)
+    serving.queue()  # its worker warms up while the visitor reads
     yield
 
 

@@ -5,7 +5,7 @@ import secrets
 import threading
 from collections import OrderedDict
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import streamlit as st
@@ -51,7 +51,7 @@ class Visit:
         """Make a file the table. If it cannot be read, the table stays as it was."""
         self.upload, self.reading, self.reading_error = upload, reading, None
         try:
-            table = read_table(upload[1], name=upload[0], **reading)
+            table = self.store.read(partial(read_table, upload[1], name=upload[0], **reading))
         except InputError as error:
             self.reading_error = str(error)
             return

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 import mixloo_core as ml
 from mixloo_core.estimators.autocorrelation import mean_error, relative_ess
-from mixloo_core.estimators.pareto import k_threshold
+from mixloo_core.pareto import k_threshold
 from tests.problems import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures"

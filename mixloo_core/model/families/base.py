@@ -27,6 +27,8 @@ class Family(ABC):
     discrete: ClassVar[bool] = True
     bounded: ClassVar[bool] = False
     """Whether the response counts successes out of its trials."""
+    log_concave: ClassVar[bool] = True
+    """Whether the log-likelihood is concave in eta, so that it cannot make a second mode."""
     conjugate: ClassVar[bool] = False
     """Whether the likelihood is Gaussian in eta."""
     robust: ClassVar[str | None] = None

@@ -1,6 +1,7 @@
 """A yes-or-no response, with a logit link."""
 
 import numpy as np
+from scipy.special import logit
 
 from mixloo_core.arrays import Array, Params, softplus
 from mixloo_core.data.design import Design
@@ -30,4 +31,11 @@ class Bernoulli(Logistic):
         require(design, np.isin(design.y, (0, 1)), self.name, "two outcomes", remedy)
 
     def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
-        return -softplus((1 - 2 * y) * eta)
+        log_lik = softplus((1 - 2 * y) * eta)
+        return np.negative(log_lik, out=log_lik)
+
+    def replicate(
+        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+    ) -> Array:
+        even = logit((rng.permutation(eta.shape[-1]) + rng.random()) / eta.shape[-1])
+        return (eta > even).astype(np.float64)

@@ -28,7 +28,11 @@ class NegativeBinomial(Count):
         phi = params["phi"]
         log_odds = eta - np.log(phi)
         # Differences of log-gamma values lose every digit when phi is huge; betaln does not.
-        ways = -betaln(y + 1, phi) - np.log(y + phi)
+        if y.ndim == 1 and phi.shape[-1] == 1:  # betaln is slow, and counts repeat
+            counts, places = np.unique(y, return_inverse=True)
+            ways = -(betaln(counts + 1, phi) + np.log(counts + phi))[..., places]
+        else:
+            ways = -betaln(y + 1, phi) - np.log(y + phi)
         return ways + y * log_odds - (y + phi) * softplus(log_odds)
 
     def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:

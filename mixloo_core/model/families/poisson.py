@@ -50,7 +50,10 @@ class Poisson(Count):
     stan_log_lik = "poisson_log_lpmf(y[i] | eta[i])"
 
     def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
-        return y * eta - rate(eta) - gammaln(y + 1)
+        log_lik = y * eta
+        log_lik -= rate(eta)
+        log_lik -= gammaln(y + 1)
+        return log_lik
 
     def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
         mean = rate(eta)

@@ -19,6 +19,7 @@ class StudentT(Continuous):
     name = "student-t"
     title = "Student-t"
     summary = "A continuous response with heavy-tailed noise, so outliers pull less."
+    log_concave = False
     options = ("sigma", "nu")
     latex = r"\text{Student-t}(\nu,\ \eta_i,\ \sigma)"
     stan_log_lik = "student_t_lpdf(y[i] | nu, eta[i], sigma)"

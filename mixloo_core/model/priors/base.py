@@ -36,6 +36,7 @@ class Prior(ABC):
     options: ClassVar[tuple[str, ...]] = ("prior_scale", "preset")
     """The fields of ModelSpec that this prior reads."""
     proper: ClassVar[bool] = True
+    log_concave: ClassVar[bool] = True
     conjugate: ClassVar[bool] = False
     """Whether it gives a Gaussian likelihood a Gaussian posterior."""
     sd_per_scale: ClassVar[float] = 1.0

@@ -20,6 +20,7 @@ class Horseshoe(Prior):
     name = "horseshoe"
     title = "Regularised horseshoe"
     summary = "Most coefficients near zero, a few large. The scale is the global one."
+    log_concave = False
     options = ("prior_scale", "slab_scale", "slab_df")
     # Sampling beta over its own standard deviation removes the funnel between the two.
     stan_parameter = "vector[p] z;"

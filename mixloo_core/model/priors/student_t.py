@@ -14,6 +14,7 @@ class StudentT(Prior):
     name = "student-t"
     title = "Student-t"
     summary = "Like the normal near zero, but lets a few coefficients be very large."
+    log_concave = False
     options = (*Prior.options, "prior_df")
     sd_per_scale = 3**0.5  # at the default degrees of freedom
     stan_log_density = "student_t_lpdf(beta | prior_df, 0, {scale})"

@@ -8,7 +8,7 @@ import numpy as np
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result, Run
 from mixloo_core.checks.predictions import Predictions
-from mixloo_core.engines.draws import Draws
+from mixloo_core.engines.draws import Draws, WeightCheck
 from mixloo_core.engines.gibbs.latents import Collapsed
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.row_estimates import RowEstimates
@@ -37,6 +37,7 @@ class _Layout:
 
 _TARGET = _Layout(Target, "kind power left_out log_alpha focused")
 _DRAWS = _Layout(Draws, "engine divergences saturated seconds", parameters="params")
+_WEIGHTS = _Layout(WeightCheck, "points effective k second_mode")
 _COLLAPSED = _Layout(Collapsed, "mean variance log_lik")
 _CONVERGENCE = _Layout(Convergence, "names rhat ess_bulk ess_tail divergences problems too_short")
 _ESTIMATE = _Layout(
@@ -67,6 +68,7 @@ def write(run: Result) -> Record:
                 "target": _TARGET.write(target),
                 "draws": _DRAWS.write(draws),
                 "collapsed": _COLLAPSED.write(draws.collapsed),
+                "weights": _WEIGHTS.write(draws.weights),
                 "convergence": _CONVERGENCE.write(run.convergence.get(target)),
             }
             for target, draws in run.samples.items()
@@ -94,7 +96,10 @@ def read(record: Record) -> Result:
         "method_seconds": {entry["method"]: entry["seconds"] for entry in record["estimates"]},
         "samples": {
             target: _DRAWS.read(
-                s["draws"], target=target, collapsed=_COLLAPSED.read(s["collapsed"])
+                s["draws"],
+                target=target,
+                collapsed=_COLLAPSED.read(s["collapsed"]),
+                weights=_WEIGHTS.read(s.get("weights")),
             )
             for target, s in samples.items()
         },

@@ -21,8 +21,9 @@ TERMS = {
         "not that the row is wrong."
     ),
     "source": (
-        "Where Best took the row's value from: the closed form (exact), plain posterior weights "
-        "(classical), integration (integrated), a focused mixture (balanced), or a refit."
+        "Where Best took the row's value from: the closed form (exact), the direct engine (direct), "
+        "plain posterior weights (classical), integration (integrated), "
+        "a focused mixture (balanced), or a refit."
     ),
     "leverage": "How far a row's own response pulls its fitted value, from 0 to 1.",
     "LOO residual": "The response minus its leave-one-out prediction, in standard deviations.",

@@ -5,10 +5,10 @@ import plotly.graph_objects as go
 from scipy.stats import norm
 
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.arrays import Array, normalise
+from mixloo_core.arrays import Array, effective_draws, normalise
 from mixloo_core.checks.leverage import leverage
 from mixloo_core.engines.exact.engine import loo_log_density, solve
-from mixloo_core.estimators.importance import effective_draws, posterior_log_weights
+from mixloo_core.estimators.importance import posterior_log_weights
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
 from mixloo_core.plots.style import ACCENT, NEUTRAL, SELECTION, styled

@@ -7,9 +7,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.arrays import normalise
+from mixloo_core.arrays import effective_draws, normalise
 from mixloo_core.checks.leverage import leverage
-from mixloo_core.estimators.importance import effective_draws, posterior_log_weights
+from mixloo_core.estimators.importance import posterior_log_weights
 from mixloo_core.model.target import Target
 from mixloo_core.plots import charts
 from mixloo_core.plots.chart import Chart

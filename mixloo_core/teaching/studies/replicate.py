@@ -105,7 +105,7 @@ class Replicate:
         """The paper's methods and `best`; and the share of rows with k above 0.7."""
         posterior = self.sampler.log_lik(Target.posterior())
         psis, k = smoothed(posterior)
-        exact = self.sampler.engine.independent
+        exact = self.model.is_conjugate
         found = {
             "best": loo_log_density(self.model) if exact else self.method("best").pointwise,
             "mixture": self.mixture(),

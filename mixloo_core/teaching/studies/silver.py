@@ -30,7 +30,7 @@ def _silver(model: Model, engine: str, seed: int, k: int, replicate: int) -> lis
     rows, total = rng.choice(model.n, k, replace=False), 0.0
     for row in rows:
         request = ChainRequest(Target.without([row]), half, int(rng.integers(2**62)), half)
-        chain = choose_engine(model, engine).chain(model, request, lambda share: None)
+        chain = choose_engine(model, engine, direct=False).chain(model, request, lambda share: None)
         total += log_sum_exp(model.log_lik(chain.params, np.array([row]))[:, 0]) - np.log(half)
     return [{"method": "silver", "K": k, "total": total * model.n / k, "rows": rows.tolist()}]
 

@@ -1,0 +1,18 @@
+"""The names that the help lists. Their registries need NumPy, which the help does not wait for.
+
+A test keeps each list equal to its registry.
+"""
+
+FAMILIES = "gaussian, student-t, bernoulli, binomial, poisson, negative-binomial"
+PRIORS = "normal, laplace, student-t, horseshoe, flat"
+ENGINES = "exact, direct, gibbs, stan, cmdstan"
+METHODS = (
+    "best, exact, refit, integrated, balanced, smc, mixture, psis, classical, bronze, tempered, "
+    "waic"
+)
+STUDIES = (
+    "leverage, dimension, draws, bladder, bladder-laplace, logistic, silver, smc, leukaemia, "
+    "stackloss, tempering"
+)
+DELIMITERS = "tab, semicolon, comma, pipe, space"
+DECIMALS = "point, comma"

@@ -1,0 +1,46 @@
+"""Notes and progress, which go to standard error."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TextIO
+
+import click
+
+from mixloo_core.execution.progress import Listener, Progress
+
+
+def tolerate_any_character(stream: TextIO) -> None:
+    """A legacy code page must not lose the results over a σ."""
+    if hasattr(stream, "reconfigure"):
+        stream.reconfigure(errors="replace")
+
+
+def print_notes(notes: Sequence[str]) -> None:
+    """What was detected, guessed or dropped."""
+    tolerate_any_character(sys.stderr)
+    for note in notes:
+        click.secho(note, dim=True, err=True)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Listener]:
+    """A live bar on a terminal; elsewhere, one line for each stage."""
+    if not sys.stderr.isatty():
+        stages: set[str] = set()
+
+        def announce(progress: Progress) -> None:
+            print_notes([progress.stage] * (progress.stage not in stages))
+            stages.add(progress.stage)
+
+        yield announce
+        return
+    from rich.console import Console
+    from rich.progress import Progress as Bar
+
+    # No refresh thread: workers can be forked only while this process has a single thread.
+    with Bar(console=Console(stderr=True), transient=True, auto_refresh=False) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda now: bar.update(
+            task, completed=now.fraction, description=now.stage, refresh=True
+        )

@@ -1,0 +1,164 @@
+"""Each row's ratio of normalising constants, from the posterior's points or from its own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Index, blocks, effective_draws, log_sum_exp, normalise
+from mixloo_core.engines.direct.fit import DirectFit
+from mixloo_core.engines.direct.pool import SETS, Pool, Weighted, set_shares
+from mixloo_core.errors import SamplingError
+from mixloo_core.model.problem import Rows
+from mixloo_core.pareto import fit_tail
+from mixloo_core.threads import mapped
+
+TOLERANCE = 0.0025
+"""The error that each row is worked down to, as far as the budget allows."""
+_SHARED_EACH, _LONG_EACH, _LONG_ROWS = 256, 64, 20_000
+"""Points in each set to begin with. On a long table no row moves the fit, and fewer serve."""
+_OWN_EACH = 16
+_MOST_EACH = 4096
+_TERMS = 100_000_000
+"""What more precision may cost, in terms of the likelihood: about a second."""
+_UNEVEN = 0.5
+"""A row whose weights keep less of the posterior's effective points gets a proposal of its own."""
+_POOR_FIT = 0.7
+"""Such a proposal is adapted if it keeps less than this of the share that the posterior's keeps."""
+_MOST_OWN = 400
+"""This many proposals cost what a Markov chain does."""
+_TAIL_POINTS, _TAIL_ROWS, _EVEN = 1600, 5000, 0.8
+"""Pareto k comes from this many points. On a longer table, rows with even weights go without."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ratios:
+    """The first axis of each array counts the problem's rows."""
+
+    pointwise: Array
+    parts: Array
+    """Shape (rows, SETS): each set's part in the row's linearised error."""
+    drift: Array
+    """Shape (rows, SETS): the estimate after each set, minus the final one."""
+    effective: Array
+    share: Array
+    """`effective` over the number of points."""
+    k: Array
+    lppd: Array
+    expected: Array
+    """The posterior mean of the row's log-likelihood."""
+    own: dict[int, tuple[Pool, int]]
+    """For a row with a proposal of its own: its pool, and the points used of each set."""
+    each: int
+    """The points used of each set of the posterior's pool."""
+
+    @property
+    def error(self) -> Array:
+        """Each row's Monte Carlo error."""
+        return _error(self.parts)
+
+    def record(
+        self, rows: Rows, weights: Array, log_sums: Array, whole: Array, log_whole: Array
+    ) -> None:
+        """From normalised weights without each row, and those with all rows at the same points."""
+        with_all, without = set_shares(whole), set_shares(weights)
+        self.pointwise[rows], self.parts[rows] = log_whole - log_sums, with_all - without
+        self.drift[rows] = np.log(with_all.cumsum() / np.maximum(without.cumsum(axis=1), 1e-300))
+        self.effective[rows] = effective = effective_draws(weights)
+        self.share[rows] = effective / len(whole)
+
+
+def _error(parts: Array) -> Array:
+    return np.sqrt(np.einsum("...s,...s->...", parts, parts, dtype=np.float64) * SETS / (SETS - 1))
+
+
+@np.errstate(all="ignore")
+def ratios(fit: DirectFit, effort: int = 1) -> Ratios:
+    """`effort` multiplies the points and the budget. Raises SamplingError if most rows are hard.
+
+    The posterior's pool is doubled for as long as that is cheaper than proposals for single rows.
+    """
+    n = fit.model.n
+    each, tolerance = (
+        effort * (_LONG_EACH if n > _LONG_ROWS else _SHARED_EACH),
+        TOLERANCE / effort**0.5,
+    )
+    while True:
+        found = _shared(fit, each)
+        evenness = found.effective / fit.pool.first(each).effective
+        uneven = ~(evenness > _UNEVEN) | ((found.k > 0.7) & (evenness < _EVEN))
+        imprecise = ~uneven & (found.error > tolerance)
+        affordable = each < effort * _MOST_EACH and 2 * each * SETS * n <= effort * _TERMS
+        if not (affordable and imprecise.sum() * 2 * _OWN_EACH > each):
+            break
+        each *= 2
+    if uneven.sum() > _MOST_OWN:
+        raise SamplingError(f"{uneven.sum():,} rows would each need a proposal of their own")
+    spare = max(0, _MOST_OWN - int(uneven.sum()))
+    worst = np.argsort(-found.error * imprecise)[: min(spare, int(imprecise.sum()))]
+    rows = np.append(np.flatnonzero(uneven), worst)
+    most = min(
+        effort * _MOST_EACH, max(4 * _OWN_EACH, effort * _TERMS // (SETS * n * max(1, len(rows))))
+    )
+    pools = fit.pools_without(rows)
+    for row, pool in zip(rows.tolist(), pools, strict=True):
+        _own(fit, found, row, pool, tolerance, most, bool(uneven[row]))
+    return found
+
+
+def _shared(fit: DirectFit, each: int) -> Ratios:
+    n, pool = fit.problem.n, fit.pool.first(each)
+    whole, log_whole = normalise(pool.log_weights)
+    by_row = rows_at(fit, pool)
+    pointwise, effective, share, k, lppd, expected = np.full((6, n), np.nan)
+    parts, drift = np.empty((2, n, SETS), np.float32 if n > _LONG_ROWS else float)
+    found = Ratios(pointwise, parts, drift, effective, share, k, lppd, expected, {}, each)
+
+    def visit(rows: slice) -> None:
+        block = by_row(rows)
+        weights, log_sums = normalise(pool.log_weights - block)
+        found.record(rows, weights, log_sums, whole, log_whole)
+        lppd[rows], expected[rows] = (
+            log_sum_exp(pool.log_weights + block) - log_whole,
+            block @ whole,
+        )
+        tailed = (effective[rows] < _EVEN * pool.effective) | (n <= _TAIL_ROWS)
+        if tailed.any():
+            k[rows][tailed] = fit_tail(weights[tailed, :_TAIL_POINTS]).k
+
+    list(mapped(visit, blocks(n, len(whole))))
+    return found
+
+
+def rows_at(fit: DirectFit, pool: Weighted) -> Callable[[Rows], Array]:
+    """The rows' log-likelihoods at a pool's points. A point without weight stays without."""
+    params, groups = fit.density.params(pool.points), fit.problem.grouping
+    by_row = fit.problem.log_lik_by_row(groups.with_log_lik(params) if groups else params)
+    void = np.flatnonzero(~(pool.log_weights > pool.log_weights.max() - 1e8))
+
+    def cleaned(rows: Rows) -> Array:
+        block = np.array(by_row(rows), order="C", copy=True if len(void) else None)
+        block[:, void] = 0
+        return block
+
+    return cleaned
+
+
+def _own(
+    fit: DirectFit, found: Ratios, row: int, pool: Pool, tolerance: float, most: int, needed: bool
+) -> None:
+    """The estimate from the shared points is kept if that is sound and more precise."""
+    each = _OWN_EACH
+    if not pool.first(each).effective > _POOR_FIT * fit.pool.first(each).effective:
+        pool, each = fit.adapted(pool), 4 * each
+    while True:
+        weights, log_sum = normalise(pool.first(each).log_weights[None])
+        whole, log_whole = normalise(fit.pool.first(each).log_weights)
+        error = _error(set_shares(whole) - set_shares(weights))[0]
+        if error <= tolerance or 2 * each > most or np.isnan(error):
+            break
+        each *= 2
+    if needed or error < _error(found.parts[row]):
+        rows: Index = np.array([row])
+        found.record(rows, weights, log_sum, whole, log_whole)
+        found.k[row], found.own[row] = fit_tail(weights).k[0], (pool, each)

@@ -1,0 +1,137 @@
+"""The direct engine's solution of one problem, and its place among the engines."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from mixloo_core.arrays import Mask
+from mixloo_core.engines.base import ChainRequest, Engine
+from mixloo_core.engines.direct import constants, targets
+from mixloo_core.engines.direct.fit import DirectFit
+from mixloo_core.engines.direct.sobol import MOST_DIMENSIONS
+from mixloo_core.engines.draws import POOR_SHARE, Chain, Draws, WeightCheck, poor_weights
+from mixloo_core.errors import SamplingError, counted
+from mixloo_core.execution.progress import Report
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.target import Target
+
+_FEW_UNKNOWNS, _ROWS_AN_UNKNOWN = 20, 8
+"""Beyond this many unknowns, only a nearly normal posterior gives good weights: one with this many
+rows for each."""
+_LARGEST_ERROR = 0.02
+"""A Markov chain, with its further steps, reaches about this on the hardest row."""
+
+
+@contextmanager
+def _as_sampling_error() -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (FloatingPointError, np.linalg.LinAlgError) as error:
+        raise SamplingError(
+            f"The direct engine could not fit a proposal ({error}). Use --engine stan."
+        ) from None
+
+
+class DirectSolution:
+    """The posterior's proposal and every row's ratio, from which any target can be drawn."""
+
+    def __init__(self, problem: Problem, seed: int, effort: int = 1) -> None:
+        self.problem, self.effort = problem, effort
+        with _as_sampling_error():
+            self.fit = DirectFit(problem, seed)
+            self.second_mode = self.fit.has_second_mode()
+
+    @cached_property
+    def check(self) -> WeightCheck:
+        """Of the posterior's own weights."""
+        with _as_sampling_error():
+            return replace(self.fit.pool.first(64).check(), second_mode=self.second_mode)
+
+    @cached_property
+    def ratios(self) -> constants.Ratios:
+        """Raises SamplingError if too many rows are hard."""
+        with _as_sampling_error():
+            return constants.ratios(self.fit, self.effort)
+
+    @property
+    def poor_rows(self) -> Mask:
+        """The rows whose weights are poor even with a proposal of their own."""
+        found = self.ratios
+        return poor_weights(found.share, found.k, POOR_SHARE / 2) | ~np.isfinite(found.pointwise)
+
+    @property
+    def shortcoming(self) -> str | None:
+        """Why a Markov chain would do better, if one would."""
+        if self.check.problem:
+            return self.check.problem
+        if count := int((self.poor_rows | ~(self.ratios.error <= _LARGEST_ERROR)).sum()):
+            return f"its weights are poor for {counted(count, 'row')}"
+        return None
+
+    def draws(self, target: Target, shape: tuple[int, int], seed: int) -> Draws:
+        """The chains are only a layout: all draws are resampled from one pool."""
+        started, rng = time.perf_counter(), np.random.default_rng(seed)
+        with _as_sampling_error():
+            fit, second_mode = self.fit, self.second_mode
+            if target.kind in ("tempered", "without"):
+                fit = _fit_of(self.problem, target, seed)
+                second_mode = second_mode or fit.has_second_mode()
+            weighted = (
+                partial(targets.mixture_points, fit, self.ratios, target)
+                if target.kind == "mixture"
+                else fit.pool.first
+            )
+            draws = targets.resampled(fit, weighted, target, shape, rng)
+        assert draws.weights
+        weights = replace(draws.weights, second_mode=second_mode)
+        return replace(draws, weights=weights, seconds=time.perf_counter() - started)
+
+
+def _fit_of(problem: Problem, target: Target, seed: int) -> DirectFit:
+    assert problem.regression
+    powers = np.full(problem.regression.n, target.power)
+    powers[problem.members(target.left_out)] = 0
+    return DirectFit(problem, seed, powers)
+
+
+class Direct(Engine):
+    """A sampler holds one `DirectSolution` for all its targets, and calls `chain` for refits."""
+
+    name = "direct"
+    title = "Direct"
+    independent = True
+
+    def obstacle(self, model: Problem) -> str | None:
+        if not (regression := model.regression):
+            return "Only Stan samples your own programs."
+        if regression.shrinkage_scales:
+            return "Scales that shrink the coefficients make a funnel, which no proposal fits."
+        if regression.p + len(regression.sampled) > MOST_DIMENSIONS:
+            return f"It serves up to {MOST_DIMENSIONS} unknowns."
+        return None
+
+    def suits(self, model: Problem) -> bool:
+        """Whether it is worth trying. Its weights then decide."""
+        assert model.regression
+        unknowns = model.regression.p + len(model.regression.sampled)
+        return unknowns <= max(_FEW_UNKNOWNS, model.regression.n / _ROWS_AN_UNKNOWN)
+
+    def seconds_per_draw(self, model: Problem) -> float:
+        assert model.regression
+        return 1e-5 + model.regression.n * (3e-8 + 2e-10 * model.regression.p)
+
+    def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
+        """For a refit. A chain cannot carry a check of its weights, so poor ones are refused."""
+        target, rng = request.target, np.random.default_rng(request.seed + 1)
+        with _as_sampling_error():
+            fit = _fit_of(problem, target, request.seed)
+            draws = targets.resampled(fit, fit.pool.first, target, (1, request.draws), rng)
+            assert draws.weights and target.kind != "mixture"
+            if why := replace(draws.weights, second_mode=fit.has_second_mode()).problem:
+                raise SamplingError(f"The direct engine cannot refit: {why}. Use --engine stan.")
+        return Chain({name: values[0] for name, values in draws.params.items()})

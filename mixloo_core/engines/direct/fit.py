@@ -1,0 +1,103 @@
+"""Proposals for a regression's posterior, and for its posteriors without single rows."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Index, blocks
+from mixloo_core.engines.direct import modes
+from mixloo_core.engines.direct.pool import SETS, Pool
+from mixloo_core.engines.direct.proposal import Proposal
+from mixloo_core.engines.direct.sobol import StandardPoints
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression_density import RegressionDensity
+
+_PILOT_POINTS = 1024
+_PILOT_ROUNDS = 3
+_NORMAL_FROM = 2000
+"""With this many rows for each unknown, the curvature is the covariance, and needs no pilot."""
+_STARTS, _SEARCHED_ROWS = 16, 2000
+_NEGLIGIBLE_MODE = 8.0  # log units: such a mode holds 0.03% of the mass
+_COVERED_SDS = 3.0  # beyond the typical radius, within which the weights would show a mode
+
+
+class DirectFit:
+    """All its pools share their standard points, so their errors cancel in a ratio.
+
+    `powers` are those of the table's rows in the likelihood; by default all are one.
+    """
+
+    def __init__(self, problem: Problem, seed: int, powers: Array | None = None) -> None:
+        model = problem.regression
+        assert model
+        self.problem, self.model, self.density = problem, model, RegressionDensity(model)
+        self.powers = np.ones(model.n) if powers is None else powers
+        self.rng, size = np.random.default_rng(seed), self.density.dimensions
+        self.standard = StandardPoints(size, SETS, self.rng)
+        self.pilot = StandardPoints(size, 1, self.rng).first(_PILOT_POINTS)
+        self._origin = np.append(np.zeros(model.p), [np.log(q.typical) for q in model.sampled])
+        self.mode = modes.climb(self.density, self._origin[None], self.powers[None])
+        target = partial(self.density.log_posterior, powers=self.powers)
+        proposal = Proposal(self.mode.points[0], self.mode.roots[0])
+        if model.n < _NORMAL_FROM * size:
+            proposal = proposal.matched(target, self.pilot, _PILOT_ROUNDS)
+        self.pool = Pool(target, proposal, self.standard)
+
+    def _powers_without(self, rows: Sequence[int]) -> Array:
+        powers = self.powers.copy()
+        powers[self.problem.members(rows)] = 0
+        return powers
+
+    def _log_posterior_without(self, row: int, points: Array) -> Array:
+        return self.density.log_posterior(points, self._powers_without([row]))
+
+    def pools_without(self, rows: Index) -> list[Pool]:
+        """The posterior's proposal, moved and stretched as leaving out each row moves the mode."""
+        whole, pools = self.pool.proposal, []
+        inverse = np.linalg.inv(self.mode.roots[0])
+        for part in blocks(len(rows), self.model.n, 1_000_000):
+            powers = np.array([self._powers_without([row]) for row in rows[part]])
+            found = modes.climb(self.density, self.mode.points.repeat(len(powers), axis=0), powers)
+            for row, mode, root in zip(rows[part].tolist(), found.points, found.roots, strict=True):
+                stretch = root @ inverse
+                centre = mode + stretch @ (whole.centre - self.mode.points[0])
+                target = partial(self._log_posterior_without, row)
+                pools.append(Pool(target, Proposal(centre, stretch @ whole.root), self.standard))
+        return pools
+
+    def adapted(self, pool: Pool) -> Pool:
+        """The same target, with a proposal whose moments are matched to it."""
+        proposal = pool.proposal.matched(pool.target, self.pilot, _PILOT_ROUNDS)
+        return Pool(pool.target, proposal, self.standard)
+
+    @np.errstate(all="ignore")
+    def has_second_mode(self) -> bool:
+        """Whether this posterior, or one without a row, has mass where no proposal reaches.
+
+        Weights cannot reveal that, so the search starts from fits to small random sets of rows.
+        """
+        model, density = self.model, self.density
+        if model.family.log_concave and model.prior.log_concave and not model.sampled:
+            return False
+        if model.n > _SEARCHED_ROWS:  # a sample of the rows stands in for all of them
+            kept = np.isin(np.arange(model.n), self.rng.choice(model.n, _SEARCHED_ROWS, False))
+            density = RegressionDensity(model.only(kept))
+            powers = self.powers[kept]
+        else:
+            powers = self.powers
+        n = len(powers)
+        sizes = np.geomspace(min(model.p + 1, n), n, _STARTS)[:, None]
+        chosen = self.rng.random((_STARTS, n)).argsort(axis=1) < sizes
+        starts = np.tile(self._origin, (_STARTS, 1))
+        starts = modes.climb(density, starts, chosen * powers * n / sizes, steps=4).points
+        # From each start: with all rows, and without the one that opposes that start the most.
+        variants = np.tile(powers, (2 * _STARTS, 1))
+        terms = density.log_lik(np.vstack([self.mode.points, starts])) * powers
+        opposed = np.nan_to_num(terms[0] - terms[1:]).argmax(axis=1)
+        variants[np.arange(_STARTS), opposed] = 0
+        found = modes.climb(density, np.tile(starts, (2, 1)), variants)
+        usual = modes.climb(density, self.mode.points.repeat(2 * _STARTS, axis=0), variants)
+        gaps = np.linalg.solve(usual.roots, (found.points - usual.points)[..., None])[..., 0]
+        far = np.linalg.norm(gaps, axis=1) > np.sqrt(density.dimensions) + _COVERED_SDS
+        return bool((far & (found.log_masses > usual.log_masses - _NEGLIGIBLE_MODE)).any())

@@ -1,0 +1,65 @@
+"""Weighted points of one posterior, which can be doubled, and resampled into plain draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Index, effective_draws, normalise
+from mixloo_core.engines.direct.proposal import LogDensity, Proposal
+from mixloo_core.engines.direct.sobol import StandardPoints
+from mixloo_core.engines.draws import WeightCheck
+from mixloo_core.pareto import fit_tail
+
+SETS = 25
+"""Independent scrambles. Their spread is the Monte Carlo error, so it is known to a seventh."""
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted:
+    """Points, with log weights whose mean weight estimates the normalising constant."""
+
+    points: Array
+    log_weights: Array
+
+    @property
+    def effective(self) -> float:
+        """How many independent draws the points are worth."""
+        return float(effective_draws(normalise(self.log_weights)[0]))
+
+    def without_void(self) -> "Weighted":
+        """Without the points of no weight, at which the model's moments may overflow."""
+        kept = self.log_weights > self.log_weights.max() - 50
+        return Weighted(self.points[kept], self.log_weights[kept])
+
+    def check(self) -> WeightCheck:
+        """The health of the weights."""
+        k = fit_tail(normalise(self.log_weights[None])[0]).k[0]
+        return WeightCheck(len(self.points), self.effective, float(k))
+
+    def resampled(self, count: int, rng: np.random.Generator) -> Index:
+        """Systematically, so that no point repeats unless its weight demands it; then shuffled."""
+        sums = normalise(self.log_weights)[0].cumsum()
+        picks = sums.searchsorted((np.arange(count) + rng.random()) / count * sums[-1])
+        return rng.permutation(picks)
+
+
+class Pool:
+    """The target is evaluated at each point once, however often the pool grows."""
+
+    def __init__(self, target: LogDensity, proposal: Proposal, standard: StandardPoints) -> None:
+        self.target, self.proposal, self.standard = target, proposal, standard
+        self._log_weights = np.empty(0)
+
+    def first(self, each: int) -> Weighted:
+        """With this many points in every set, which should be a power of two."""
+        standard, log_density = self.standard.first(each)
+        points, known = self.proposal.placed(standard), len(self._log_weights)
+        if known < len(points):
+            new = self.target(points[known:]) - log_density[known:] + self.proposal.log_volume
+            self._log_weights = np.append(self._log_weights, new)
+        return Weighted(points, self._log_weights[: len(points)])
+
+
+def set_shares(weights: Array) -> Array:
+    """Each set's share of normalised weights, from shape (..., points) to (..., SETS)."""
+    return weights.reshape(*weights.shape[:-1], -1, SETS).sum(axis=-2)

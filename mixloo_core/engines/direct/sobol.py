@@ -1,0 +1,73 @@
+"""Quasi-random points of a multivariate t distribution, in independently scrambled sets.
+
+SciPy has Sobol sequences too, but importing them takes longer than a whole small analysis.
+"""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammaincinv, ndtri
+
+from mixloo_core.arrays import Array
+
+DEGREES = 8
+"""Of the t distribution: its tails are heavy, yet a normal target keeps most of its points."""
+MOST_DIMENSIONS = 128
+_BITS, _INDEX_BITS = 30, 22
+
+
+@cache
+def directions(dimensions: int) -> NDArray[np.int64]:
+    """Shape (index bits, dimensions). A point is the XOR of those of its index's set bits."""
+    lines = Path(__file__).with_name("sobol.txt").read_text().splitlines()[2 : dimensions + 1]
+    columns = [[1] * _INDEX_BITS]
+    for polynomial, *numbers in ([*map(int, line.split())] for line in lines):
+        degree = len(numbers)
+        while len(numbers) < _INDEX_BITS:
+            new = numbers[-degree]
+            for lag in range(1, degree + 1):
+                new ^= (polynomial >> (degree - lag) & 1) * (numbers[-lag] << lag)
+            numbers.append(new)
+        columns.append(numbers)
+    return np.array(columns).T << (_BITS - 1 - np.arange(_INDEX_BITS))[:, None]
+
+
+class StandardPoints:
+    """An endless sequence in each set. Points are laid out in turns: one from each set, and again.
+
+    The first `sets` × 2^k points are then balanced within every set, for any k.
+    """
+
+    def __init__(self, dimensions: int, sets: int, rng: np.random.Generator) -> None:
+        self.dimensions, self.sets = dimensions, sets
+        # Matoušek's (1998) scramble: each digit also flips a random choice of the later ones.
+        plain, shape = directions(dimensions + 1), (sets, dimensions + 1)
+        self._directions = np.zeros((_INDEX_BITS, *shape), np.int64)
+        for bit in range(_BITS):
+            flips = 1 << bit | rng.integers(1 << bit, size=shape)
+            self._directions ^= (plain[:, None] >> bit & 1) * flips
+        self._digits = rng.integers(1 << _BITS, size=(1, *shape))
+        self._points = self._transformed(self._digits)
+
+    def first(self, each: int) -> tuple[Array, Array]:
+        """`each` points of every set, and their log density up to a constant."""
+        while len(self._digits) < each:
+            more = self._digits ^ self._directions[len(self._digits).bit_length() - 1]
+            self._digits = np.concatenate([self._digits, more])
+            self._points = np.concatenate([self._points, self._transformed(more)])
+        points = self._points[: each * self.sets]
+        return points, log_density(points)
+
+    def _transformed(self, digits: NDArray[np.int64]) -> Array:
+        """The first and most even coordinate sets the radius, on which the weights depend most."""
+        uniform = (digits.reshape(-1, self.dimensions + 1) + 0.5) / (1 << _BITS)
+        shrink = np.sqrt(gammaincinv(DEGREES / 2, uniform[:, :1]) / (DEGREES / 2))
+        return ndtri(uniform[:, 1:]) / shrink
+
+
+def log_density(points: Array) -> Array:
+    """Of the standard multivariate t, up to a constant."""
+    squares = np.einsum("...d,...d->...", points, points)
+    return -(DEGREES + points.shape[-1]) / 2 * np.log1p(squares / DEGREES)

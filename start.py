@@ -38,6 +38,7 @@ def install(requirements: str) -> None:
         *pip, "--no-deps", "-e", "."
     ):
         sys.exit("The installation failed: see pip's message above.")
+    python("-m", "compileall", "-q", "mixloo_core", "pages")  # as pip does for a wheel
     stamp.write_text(wanted)
 
 

@@ -1,19 +1,27 @@
 """The benchmarks' command line. Each result is printed as soon as it is known."""
 
-from collections.abc import Callable, Iterable
+import secrets
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import click
 
-from benchmarks import accuracy, cases, size, speed
+from benchmarks import accuracy, cases, first_result, limits, release, size, speed
 from mixloo_core import InputError
 
-SPEED: dict[str, Callable[[], Iterable[accuracy.Line]]] = {
+Lines = Iterable[accuracy.Line]
+SPEED: dict[str, Callable[[Sequence[int]], Lines]] = {
+    "small": release.small,
+    "click": first_result.measure,
+    "wide": release.wide,
     "efficiency": speed.efficiency,
-    "estimator": speed.estimator,
-    "size": size.measure,
-    "pages": speed.pages,
-    "lessons": speed.lessons,
+    "tall": release.tall,
+    "forecast": limits.forecasts,
+    "polya-gamma": lambda seeds: limits.polya_gamma_bias(),
+    "estimator": lambda seeds: speed.estimator(),
+    "size": lambda seeds: size.measure(),
+    "pages": lambda seeds: speed.pages(),
+    "lessons": lambda seeds: speed.lessons(),
 }
 
 
@@ -42,10 +50,13 @@ def accuracy_command(names: tuple[str, ...], seeds: int, best_only: bool) -> Non
 
 @main.command("speed")
 @click.argument("names", nargs=-1, type=click.Choice(list(SPEED)))
-def speed_command(names: tuple[str, ...]) -> None:
-    """Efficiency, the mixture estimator, large tables, and the redrawing of pages."""
+@click.option("--seeds", type=click.IntRange(1), default=5, show_default=True)
+def speed_command(names: tuple[str, ...], seeds: int) -> None:
+    """Times and memory, mostly as ratios to the first release. The seeds are fresh each time."""
+    fresh = [secrets.randbelow(10**6) for _ in range(seeds)]
+    click.echo(f"Seeds: {fresh}")
     for name in names or SPEED:
-        _show(SPEED[name])
+        _show(partial(SPEED[name], fresh))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks import problems
 from benchmarks.programs import PROGRAMS
+from benchmarks.reference_sampler import by_reference_sampler
 from benchmarks.truth import Truth, by_normalising_constants
 from mixloo_core import (
     InputError,
@@ -23,6 +24,7 @@ from mixloo_core import (
     build_stan_model,
     read_table,
 )
+from mixloo_core.arrays import Array
 from mixloo_core.model.problem import Problem
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -30,7 +32,14 @@ REFERENCE = Path(os.environ.get("MIXLOO_REFERENCE", ROOT.parent / "shared" / "re
 CACHE = ROOT / "benchmarks" / ".cache"
 PUBLISHED = ("voice-laplace", "voice-horseshoe", "arrhythmia", "leukaemia", "roaches", "hills")
 PUBLISHED_PROGRAMS = ("cbpp-moved", "roaches-flats-moved", "centred")
-NAMES = (*PUBLISHED, *problems.SMALL, "wide-sampled-sigma", *PUBLISHED_PROGRAMS, *PROGRAMS)
+NAMES = (
+    *PUBLISHED,
+    *problems.SMALL,
+    "wide-sampled-sigma",
+    "wide-separable",
+    *PUBLISHED_PROGRAMS,
+    *PROGRAMS,
+)
 _ROW_ERROR = {"leukaemia": 1e-3, "roaches": 1e-5}
 _MEAN_SQUARED_ERROR = {"voice-laplace": 8e-6}
 
@@ -43,6 +52,10 @@ class Case:
     truth: Truth
     truth_mse: float = 0.0
     """The truth's own error, where that is known only as a mean over the rows."""
+
+    def mse(self, pointwise: Array) -> float:
+        """The mean squared distance from the truth."""
+        return float(np.mean((pointwise - self.truth.values) ** 2))
 
 
 def reference_entry(name: str) -> dict[str, Any]:
@@ -75,11 +88,6 @@ def _cached(model: Model, compute: Callable[[Model], Truth]) -> Truth:
     return Truth(*np.load(path))
 
 
-def _long_run(model: Model) -> Truth:
-    best = analyse(model, Settings(methods=["best"], draws=10_000, seed=1000)).estimates["best"]
-    return Truth(best.pointwise, best.pointwise_mcse)
-
-
 def load(name: str) -> Case:
     """Truths that take time are worked out once, and kept in benchmarks/.cache."""
     if name in problems.SMALL:
@@ -99,9 +107,12 @@ def load(name: str) -> Case:
         source, data = ((REFERENCE / entry[part]).read_text() for part in ("data", "stan_data"))
         truth = np.loadtxt(REFERENCE / entry["truth"], delimiter=",", skiprows=1).T
         return Case(build_stan_model(source, data, name), Truth(*truth))
+    if name == "wide-separable":
+        model = problems.wide_separable()
+        return Case(model, _cached(model, by_reference_sampler))
     model, file = reference_model(name), reference_entry(name)["truth"]
     if file is None:
-        return Case(model, _cached(model, _long_run))
+        return Case(model, _cached(model, by_reference_sampler))
     values = np.loadtxt(REFERENCE / file, skiprows=1)
     error = np.full(model.n, _ROW_ERROR.get(name, 0.0))
     return Case(model, Truth(values, error), _MEAN_SQUARED_ERROR.get(name, 0.0))

@@ -107,6 +107,19 @@ def wide_sampled_sigma(**prior: Any) -> Model:
     return _model(x, y, family="gaussian", prior_scale=0.3, **prior)
 
 
+def many_counts() -> Model:
+    """Fifteen coefficients, and three gross outliers."""
+    x, rng = _predictors(150, 14)
+    y = rng.poisson(np.exp(1.5 + x @ rng.normal(0, 0.2, 14)))
+    y[:3] += [60, 90, 150]
+    return _model(x, y, family="poisson")
+
+
+def wide_separable() -> Model:
+    """Twice as many predictors as rows, under a prior that lets them part the classes widely."""
+    return logistic(100, 200, prior_scale=0.7)
+
+
 def logistic(n: int, p: int, **spec: Any) -> Model:
     """An ordinary logistic regression of any size, with p coefficients."""
     x, rng = _predictors(n, p)
@@ -125,4 +138,5 @@ SMALL: dict[str, Callable[[], Model]] = {
     "lone-category-counts": lambda: _lone_category("poisson"),
     "lone-category-binary": lambda: _lone_category("bernoulli"),
     "wide-counts": wide_counts,
+    "many-counts": many_counts,
 }

@@ -15,10 +15,10 @@ from benchmarks.cases import ROOT
 from benchmarks.problems import logistic
 from mixloo_core import Settings, analyse
 
-SIZES = ((10_000, 20), (100_000, 20), (100, 2_000), (100, 20_000), (756, 755))
+SIZES = ((10_000, 20), (100, 2_000), (100, 20_000), (756, 755))
 
 
-def _memory(root: psutil.Process) -> int:
+def memory(root: psutil.Process) -> int:
     """Of a process and its workers. Where the system can tell, shared pages count once."""
     total = 0
     with suppress(psutil.Error):
@@ -36,7 +36,7 @@ def measure() -> Iterator[Line]:
         with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE) as child:
             root, peak = psutil.Process(child.pid), 0
             while child.poll() is None:
-                peak = max(peak, _memory(root))
+                peak = max(peak, memory(root))
                 time.sleep(0.2)
             line = json.loads(child.communicate()[0])
         yield {"n": f"{n:,}", "p": f"{p:,}", "peak memory": f"{peak / 1e9:.2f} GB"} | line

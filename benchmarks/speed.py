@@ -3,7 +3,7 @@
 import os
 import time
 import timeit
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import product
 
@@ -13,30 +13,27 @@ from streamlit.testing.v1 import AppTest
 
 from benchmarks import cases
 from benchmarks.accuracy import Line, mse
+from benchmarks.release import spread
 from mixloo_core import Settings, analyse, mixture_pointwise
 from mixloo_core.locations import WORKSPACE_VARIABLE
 from mixloo_core.teaching.lessons import LESSONS
 from pages.widgets import visit
 
-SEEDS = 10
 
-
-def efficiency() -> Iterator[Line]:
+def efficiency(seeds: Sequence[int]) -> Iterator[Line]:
     """1 / (MSE × seconds) on voice-laplace. The two take turns, so both meet the same machine."""
-    case, scores = cases.load("voice-laplace"), {}
+    case = cases.load("voice-laplace")
     recipes = {"best": "auto", "mixture": "stan"}
     results: dict[str, list[tuple[float, float]]] = {method: [] for method in recipes}
-    for seed in range(SEEDS):
+    for seed in seeds:
         for method, engine in recipes.items():
             run = analyse(case.model, Settings(methods=[method], engine=engine, seed=seed))
             results[method].append((mse([run.estimates[method]], case), run.seconds))
+    costs = {method: np.prod(pairs, axis=1) for method, pairs in results.items()}
     for method, pairs in results.items():
-        error, seconds = np.mean(pairs, axis=0)
-        scores[method] = 1 / (error * seconds)
+        error, seconds = np.median(pairs, axis=0)
         yield {"method": method, "MSE": f"{error:.1e}", "seconds": f"{seconds:.1f}"}
-    yield {
-        "efficiency of best over the paper's recipe": f"{scores['best'] / scores['mixture']:.0f}"
-    }
+    yield {"efficiency of best over the paper's recipe": spread(costs["mixture"] / costs["best"])}
 
 
 def estimator() -> Iterator[Line]:

@@ -13,6 +13,9 @@ Params = dict[str, Array]
 """Parameter values by name. Leading axes count draws; the last axis is the parameter's own
 length, which is 1 for a scalar, so that scalars broadcast against rows."""
 
+ONE = np.ones(1)
+ONE.flags.writeable = False
+
 BLOCK_CELLS = 250_000
 """Cells handled at a time: 2 MB of doubles, about the size of a core's cache."""
 
@@ -24,21 +27,33 @@ def blocks(count: int, width: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
         yield slice(start, min(start + step, count))
 
 
-def normalise(log_weights: Array) -> tuple[Array, Array]:
+COARSE_FROM = 20_000
+"""On a table with more rows, passes over all rows and draws take their exponentials in single
+precision, at a fifth of the cost. Each is then off by 1e-7, far below any Monte Carlo error."""
+
+
+def _exp_in_place(shifted: Array, coarse: bool) -> Array:
+    """For values of at most zero."""
+    if not coarse:
+        return np.exp(shifted, out=shifted)
+    single = shifted.astype(np.float32)
+    shifted[...] = np.exp(np.maximum(single, -80, out=single), out=single)
+    return shifted
+
+
+def normalise(log_weights: Array, *, coarse: bool = False) -> tuple[Array, Array]:
     """Weights that sum to one along the last axis, and the log of what they summed to."""
     peak = log_weights.max(axis=-1, keepdims=True)
-    weights = log_weights - peak
-    np.exp(weights, out=weights)
+    weights = _exp_in_place(log_weights - peak, coarse)
     total = weights.sum(axis=-1, keepdims=True)
     weights /= total
     return weights, (peak + np.log(total))[..., 0]
 
 
-def log_sum_exp(values: Array, axis: int = -1) -> Array:
+def log_sum_exp(values: Array, axis: int = -1, *, coarse: bool = False) -> Array:
     """log Σ exp along an axis, for finite values; several times faster than SciPy's."""
     peak = values.max(axis=axis, keepdims=True)
-    shifted = values - peak
-    return np.log(np.exp(shifted, out=shifted).sum(axis=axis)) + peak.squeeze(axis)
+    return np.log(_exp_in_place(values - peak, coarse).sum(axis=axis)) + peak.squeeze(axis)
 
 
 def effective_draws(weights: Array) -> Array:
@@ -52,14 +67,15 @@ def pick(log_weights: Array, rng: np.random.Generator) -> int:
     return min(int(sums.searchsorted(rng.random() * sums[-1])), len(sums) - 1)
 
 
-def softplus(x: Array) -> Array:
+def softplus(x: Array, *, coarse: bool = False) -> Array:
     """log(1 + exp(x)) without overflow."""
-    result = np.abs(x)
+    result = np.abs(x, dtype=np.float32 if coarse else None)
     np.exp(np.negative(result, out=result), out=result)
     result += 1  # log1p would take three times as long, for digits below 1e-16
     np.log(result, out=result)
-    result += np.maximum(x, 0)
-    return result
+    total = np.maximum(x, 0)
+    total += result
+    return total
 
 
 def root_mean_square(x: Array) -> Array:

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from mixloo_core.analysis import tables
+from mixloo_core.analysis.columns import pareto_k
 from mixloo_core.checks.leverage import CRITICAL_LEVERAGE, is_exact
 from mixloo_core.plots import leverage
 from pages.widgets import display, prerequisites, results
@@ -35,7 +36,7 @@ display.row_figure(
 left, right = st.columns(2, gap="large")
 with left:
     st.header("Against Pareto k", anchor=False)
-    if (k := tables.pareto_k(run)) is None:
+    if (k := pareto_k(run)) is None:
         st.info("Pareto k comes from PSIS, which this run did not include.")
         prerequisites.link("sample", "Add PSIS")
     else:

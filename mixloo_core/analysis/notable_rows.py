@@ -25,7 +25,7 @@ def abridged(problem: Problem, settings: Settings) -> bool:
 def on_notable_rows(
     method: Method, sampler: Sampler, best: Estimate, divergence: Array
 ) -> Estimate:
-    """The other rows barely move the fit, so all methods agree there, and take best's values."""
+    """The other rows barely move the fit, and take the values of best."""
     target = method.target(sampler.model, sampler.settings)
     assert method.estimator and target
     ranked = np.argsort(-divergence)[:INFLUENTIAL], np.argsort(best.pointwise)[:SURPRISING]
@@ -40,8 +40,9 @@ def on_notable_rows(
     source = np.array(["best"], object).repeat(n := len(best.pointwise))
     source[rows] = method.name
     note = (
-        f"On this long table, the methods other than best ran on the {len(rows):,} most influential "
-        "or surprising rows, and took best's values elsewhere. Name them to have them in full."
+        f"On this long table, the methods other than best ran on the {len(rows):,} most "
+        "influential or surprising rows, and took best's values elsewhere. "
+        "Name them (--methods) to have them in full."
     )
     return replace(
         found,

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from mixloo_core.analysis.columns import row_columns, total_columns
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
 from mixloo_core.data.table import Table
-from mixloo_core.estimators.estimate import UNRELIABLE, Estimate
+from mixloo_core.estimators.estimate import UNRELIABLE
 
 CAVEAT = "this elpd is"
 
@@ -30,45 +31,15 @@ def columns_table(table: Table) -> pd.DataFrame:
     )
 
 
-def pareto_k(run: Result) -> np.ndarray | None:
-    """The k of the posterior's weights, which is the one that users know from R's loo."""
-    found = (
-        run.estimates[name].pareto_k for name in ("psis", "classical") if name in run.estimates
-    )
-    return next(found, None)
-
-
 def rows_table(run: Result, *, with_data: bool = False) -> pd.DataFrame:
     """One line for each row: estimates and diagnostics, then the user's own columns."""
-    design, lead = run.model.design, run.estimates[run.lead]
-    columns: dict[str, object] = {"row": design.rows}
-    if design.has_ids:
-        columns["label"] = design.labels
-    for name, estimate in run.estimates.items():
-        columns[METHODS[name].title] = estimate.pointwise
-        if name == "best":
-            columns["source"] = estimate.source
-    titles = np.array([METHODS[name].title for name in run.estimates])
-    flags = np.column_stack([e.flagged for e in run.estimates.values()])
-    by = columns["flagged by"] = np.full(run.model.n, "", object)
-    for row in np.flatnonzero(flags.any(axis=1)):
-        by[row] = ", ".join(titles[flags[row]])
-    if (k := pareto_k(run)) is not None:
-        columns["Pareto k"] = k
-    if full := run.rowwise:
-        columns |= {"leverage": full.leverage, "LOO residual": full.loo_residuals}
-    columns |= {
-        "p_loo": lead.lppd - lead.pointwise,
-        "mixture share": run.mixture_shares,
-    }
-    frame = pd.DataFrame(columns)
-    errors = {f"{METHODS[name].title} MCSE": e.pointwise_mcse for name, e in run.estimates.items()}
-    parts = [frame, pd.DataFrame(errors)]
-    if with_data and design.table:
-        own = design.table.frame.loc[design.rows].reset_index(drop=True)
-        taken = {*columns, *errors}
-        parts.insert(1, own.rename(columns=lambda c: f"{c} (data)" if c in taken else c))
-    return pd.concat(parts, axis=1)
+    design, frame = run.model.design, pd.DataFrame(row_columns(run))
+    if not (with_data and design.table):
+        return frame
+    own = design.table.frame.loc[design.rows].reset_index(drop=True)
+    own = own.rename(columns=lambda name: f"{name} (data)" if name in frame else name)
+    errors = -len(run.estimates)
+    return pd.concat([frame.iloc[:, :errors], own, frame.iloc[:, errors:]], axis=1)
 
 
 def row_table(run: Result, position: int) -> pd.DataFrame:
@@ -101,27 +72,8 @@ def with_caveats(
 
 def totals_table(run: Result) -> pd.DataFrame:
     """One line for each method, with its error where the run knows the truth."""
-    frame = pd.DataFrame(
-        {
-            "method": METHODS[name].title,
-            "elpd": e.elpd,
-            "SE": e.se,
-            "MCSE": e.mcse,
-            "p_loo": e.p_loo,
-            "flagged rows": int(e.flagged.sum()),
-            "seconds": run.method_seconds[name],
-        }
-        | _errors(run, name, e)
-        for name, e in run.estimates.items()
-    )
+    frame = pd.DataFrame(total_columns(run))
     return with_caveats(frame, [e.reliable for e in run.estimates.values()])
-
-
-def _errors(run: Result, name: str, estimate: Estimate) -> dict[str, float]:
-    if run.reference in (None, name):
-        return {}
-    errors = pd.Series(estimate.pointwise - run.estimates[str(run.reference)].pointwise)
-    return {"mean squared error": (errors**2).mean(), "largest error": errors.abs().max()}
 
 
 def convergence_table(run: Result) -> pd.DataFrame:

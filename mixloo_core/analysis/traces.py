@@ -5,10 +5,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from mixloo_core.analysis.columns import pareto_k
 from mixloo_core.analysis.methods import METHODS, Method
 from mixloo_core.analysis.notable_rows import computed_rows
 from mixloo_core.analysis.result import Result
-from mixloo_core.analysis.tables import pareto_k
 from mixloo_core.arrays import Array, Index
 from mixloo_core.checks.running import (
     Running,

@@ -21,7 +21,7 @@ def refit_worst(state: State, known: RowEstimates | None = None, turn: int = 0) 
     rows = state.unsettled.worse_than(policy.REFIT_ABOVE)
     found = state.estimates.at(rows)
     # A mixture's sound estimate is imprecise because many rows share it, and refits help few.
-    needed = found.doubtful | (found.source != "balanced") | (len(rows) <= policy.MOST_REFITS)
+    needed = found.doubtful | (found.source != "balanced")
     if known:
         before = known.at(rows)
         refitted = before.source == "refit"

@@ -6,7 +6,7 @@ import numpy as np
 import scipy  # its optimisers load on first use
 
 from mixloo_core.arrays import Array, Index, Params, blocks
-from mixloo_core.engines.gibbs.conditional import solver
+from mixloo_core.engines.gibbs.conditional import Solver
 from mixloo_core.estimators.line import Profile, Reach, integrate
 from mixloo_core.model.approximation import approximate
 from mixloo_core.model.positive import PositiveParameter
@@ -40,7 +40,7 @@ class RegressionLines:
             model.trials, model.eta(some["beta"]), model.complete(some)
         )
         self.fit = replace(self.fit, weights=weights.mean(axis=0) + 1e-100)
-        self.given = solver(model.x, proper=model.prior.proper)(
+        self.given = Solver(model.x, proper=model.prior.proper)(
             self.fit.variance, self.fit.weights, self.eta
         )
         self.score = self._score(self.eta, self.fit.centre)
@@ -131,7 +131,7 @@ class RegressionLines:
         """Fisher scoring, on a posterior tilted so that with the row it peaks at the mean."""
         model, centre, variance = self.model, self.fit.centre, self.fit.variance
         kept, tilt = np.arange(model.n) != row, self.score @ model.x
-        solve = solver(model.x, proper=model.prior.proper)
+        solve = Solver(model.x, proper=model.prior.proper)
 
         def height(shift: Array) -> float:
             log_lik = model.log_lik_at(self.eta + model.x @ shift, centre)

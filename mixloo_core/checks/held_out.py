@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -90,9 +91,15 @@ class _Weighted:
 
     def __init__(self, model: Model, draws: Draws, tally: DivergenceTally | None = None) -> None:
         self.model, self.draws, self.params = model, draws, draws.flat()
-        self.collapsed = draws.collapsed if model.p > LINE_DIMENSIONS else None
+        self.collapsed = (
+            draws.collapsed.at_draws if draws.collapsed and model.p > LINE_DIMENSIONS else None
+        )
         self.plain = tally.log_lik if tally else LogLik.from_draws(model, draws)
-        self.log_lik = LogLik.collapsed(draws) if self.collapsed else self.plain
+        self.log_lik = (
+            LogLik.collapsed(replace(draws, collapsed=self.collapsed))
+            if self.collapsed
+            else self.plain
+        )
         self.tally = None if self.collapsed else tally
 
     @cached_property

@@ -13,7 +13,7 @@ FEW_LEVELS = (
 )
 _LONG = 50_000
 """On a longer table, all the levels would take more memory than everything else together."""
-_CDF_POINTS, _FAR_TAIL = 200, 0.02
+_CDF_POINTS, _FAR_TAIL = 100, 0.02
 ROUGH_BELOW = 25
 """Effective draws."""
 _REPLICATES = 2_000_000  # over all rows
@@ -99,7 +99,7 @@ class Predictions:
         self.mean[rows] = mean = (weights * means).sum(axis=1)
         self.sd[rows] = np.sqrt((weights * (variances + (means - mean[:, None]) ** 2)).sum(axis=1))
         self.shift[rows], self.effective[rows] = found.shift / self.coefficient_sd, found.effective
-        count = int(np.clip(_REPLICATES // model.n, 200, 2000))
+        count = int(np.clip(_REPLICATES // model.n, 200, 2000 if model.n <= 100 else 1000))
         even_eta, even_params = _resampled(found, count)
         wanted = np.ones(len(rows), bool)
         if family.discrete and weights.shape[1] > _CDF_POINTS:

@@ -1,12 +1,10 @@
 """The `mixloo` command. Each command imports what it uses when it runs, so the help is instant."""
 
-import atexit
-import gc
-import os
 import sys
 
 import click
 
+from mixloo_core.cli import startup
 from mixloo_core.cli.app import app
 from mixloo_core.cli.own import loglik, stan
 from mixloo_core.cli.run import run
@@ -25,17 +23,10 @@ def command() -> None:
     """Bayesian leave-one-out cross-validation for regression models."""
 
 
-def _prepare_process() -> None:
-    """Importing the libraries is most of a small run, and these make it a fifth shorter."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a pool of threads that would go unused
-    gc.set_threshold(200_000)  # modules are many objects, and no garbage
-    atexit.register(gc.freeze)  # nor need they be searched for cycles on the way out
-
-
 def main(arguments: list[str] | None = None) -> None:
     """Bad input ends with status 2 and any other failure with 1, each with one message."""
     if arguments is None:
-        _prepare_process()
+        startup.prepare_process()
     try:
         command.main(arguments, prog_name="mixloo")
     except MixLOOError as error:

@@ -1,21 +1,27 @@
 """Results for a terminal. Nothing else goes to standard output."""
 
+from __future__ import annotations
+
 import math
 import sys
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from mixloo_core.analysis.columns import row_columns, total_columns
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
-from mixloo_core.analysis.tables import CAVEAT, rows_table, totals_table
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.cli.messages import tolerate_any_character
-from mixloo_core.comparison.compare import Comparison
 from mixloo_core.estimators.estimate import UNRELIABLE
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from mixloo_core.comparison.compare import Comparison
 
 _SURPRISING_ROWS = 5
 
@@ -35,12 +41,12 @@ def _cell(value: object) -> str:
     return f"{value:.1e}" if 0 < abs(value) < 0.01 else f"{value:.{2 if abs(value) >= 1 else 3}f}"
 
 
-def _table(frame: pd.DataFrame) -> Table:
+def _table(columns: dict[str, Any]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for name in frame.columns:
-        numbers = frame[name].dtype.kind in "fi" or name == "elpd"
+    for name, values in columns.items():
+        numbers = np.asarray(values).dtype.kind in "fi" or name == "elpd"
         table.add_column(name, justify="right" if numbers else "left", no_wrap=name == "elpd")
-    for row in frame.itertuples(index=False):
+    for row in zip(*columns.values(), strict=True):
         table.add_row(*map(_cell, row))
     return table
 
@@ -55,18 +61,20 @@ def print_run(run: Result) -> None:
     if step := judged.step:
         lead_in = "If you need more digits" if judged.trusted else "Next"
         console.print(f"{lead_in}: {step.options} ({step.action.lower()}).")
-    totals = totals_table(run)
-    if CAVEAT in totals:  # a column of words would not fit a terminal
-        marks = np.where(totals[CAVEAT] == "", "  ", " *")
-        totals["elpd"] = totals["elpd"].map(_cell) + marks
-    console.print(_table(totals.drop(columns=["largest error", CAVEAT], errors="ignore")))
-    if CAVEAT in totals:
+    totals = total_columns(run)
+    totals.pop("largest error", None)
+    reliable = [estimate.reliable for estimate in run.estimates.values()]
+    if not all(reliable):  # a column of words would not fit a terminal
+        pairs = zip(totals["elpd"], reliable, strict=True)
+        totals["elpd"] = [_cell(elpd) + ("  " if sound else " *") for elpd, sound in pairs]
+    console.print(_table(totals))
+    if not all(reliable):
         console.print(f"* This total includes flagged rows, so it is {UNRELIABLE}.\n")
-    lead = METHODS[run.lead].title
-    rows = rows_table(run).iloc[np.argsort(run.estimates[run.lead].pointwise)[:_SURPRISING_ROWS]]
+    lead, columns = METHODS[run.lead].title, row_columns(run)
+    worst = np.argsort(columns[lead])[: min(_SURPRISING_ROWS, np.isfinite(columns[lead]).sum())]
     shown = ["row", "label", lead, f"{lead} MCSE", "source", "Pareto k", "leverage", "LOO residual"]
     console.print("The rows that the others predict worst:")
-    console.print(_table(rows.filter(items=shown).dropna(subset=lead)))
+    console.print(_table({k: [columns[k][i] for i in worst] for k in shown if k in columns}))
 
 
 def print_table(title: str, frame: pd.DataFrame) -> None:
@@ -74,7 +82,7 @@ def print_table(title: str, frame: pd.DataFrame) -> None:
     console = _console()
     console.print(title, style="bold")
     console.width = max(console.width, 200)
-    console.print(_table(frame))
+    console.print(_table(dict(frame.items())))
 
 
 def print_comparison(comparison: Comparison) -> None:

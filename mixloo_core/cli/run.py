@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from mixloo_core.cli import choices
+from mixloo_core.cli import choices, startup
 from mixloo_core.cli import options as shared
 from mixloo_core.cli.messages import print_notes
 from mixloo_core.errors import InputError
@@ -50,6 +50,7 @@ option = click.option
 @shared.sampling_options
 def run(data: str, group: str | None, folds: int | None, **options: Any) -> None:
     """Fit a model to the table DATA, and estimate how well it predicts each row from the others."""
+    startup.defer_numpy_extras()
     from mixloo_core.cli import sampling
     from mixloo_core.data.table import read_table
     from mixloo_core.model.build import build_model

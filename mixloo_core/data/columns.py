@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
-import pandas as pd
 
 from mixloo_core.arrays import Array
+from mixloo_core.data.cells import Cells, is_numeric, levels, missing
 from mixloo_core.data.grid import ROW_NAMES
 from mixloo_core.data.numbers import is_missing, is_number
 from mixloo_core.errors import listing
@@ -47,9 +47,7 @@ class Column:
     """In a mixed column, the row number and the text of the first cell that is no number."""
 
 
-def to_labels(
-    name: str, cells: Sequence[str], notes: list[str]
-) -> pd.api.extensions.ExtensionArray:
+def to_labels(name: str, cells: Sequence[str], notes: list[str]) -> Cells:
     """Text cells with missing values marked.
 
     Spellings that differ only in case, spacing or a final full stop become the commonest of them.
@@ -67,7 +65,7 @@ def to_labels(
             merged.append(f"'{label}' as '{spelling[cell]}'")
     if merged:
         notes.append(f"In '{name}', read {listing(merged)}.")
-    return pd.array([spelling[cell] for cell in cells], dtype="str")
+    return np.array([spelling[cell] for cell in cells], object)
 
 
 def _holds_day_numbers(name: str, values: Array) -> bool:
@@ -77,29 +75,29 @@ def _holds_day_numbers(name: str, values: Array) -> bool:
     return bool(in_range and _DATE_NAME.fullmatch(name))
 
 
-def describe(name: str, values: pd.Series) -> Column:
+def describe(name: str, cells: Cells) -> Column:
     """Classify a column by its name and its values."""
-    numeric = values.dtype.kind == "f"
-    cells = values.to_numpy()
-    present = cells[~pd.isna(cells)]
-    levels = pd.unique(present)
-    missing, distinct = len(cells) - len(present), len(levels)
+    numeric, present = is_numeric(cells), cells[~missing(cells)]
+    found = np.unique(present) if numeric else levels(cells)
+    absent, distinct = len(cells) - len(present), len(found)
     if distinct <= 1:
-        return Column(Kind.CONSTANT if distinct else Kind.EMPTY, missing, distinct)
+        return Column(Kind.CONSTANT if distinct else Kind.EMPTY, absent, distinct)
     if numeric:
         if _holds_day_numbers(name, present):
-            return Column(Kind.DATE, missing, distinct)
+            return Column(Kind.DATE, absent, distinct)
         counter = (
             distinct == len(cells)
             and _ID_NAME.fullmatch(name)
             and np.all(present == present.round())
         )
-        return Column(Kind.IDENTIFIER if counter else Kind.NUMBER, missing, distinct)
-    words = [level for level in levels if not is_number(level)]
-    spoiled = values[values.isin(words)]
-    if words and distinct - len(words) > 4 and len(spoiled) < len(present) / 2:
-        return Column(Kind.MIXED, missing, distinct, (int(spoiled.index[0]), spoiled.iloc[0]))
-    if all(_DATE.fullmatch(level) for level in levels[:200]):
-        return Column(Kind.DATE, missing, distinct)
+        return Column(Kind.IDENTIFIER if counter else Kind.NUMBER, absent, distinct)
+    words = [level for level in found if not is_number(level)]
+    if words and distinct - len(words) > 4:
+        strange = set(words)
+        spoiled = [(row, cell) for row, cell in enumerate(cells, 1) if cell in strange]
+        if len(spoiled) < len(present) / 2:
+            return Column(Kind.MIXED, absent, distinct, spoiled[0])
+    if all(_DATE.fullmatch(level) for level in found[:200]):
+        return Column(Kind.DATE, absent, distinct)
     mostly_unique = distinct > max(2, 0.7 * len(present))
-    return Column(Kind.IDENTIFIER if mostly_unique else Kind.CATEGORY, missing, distinct)
+    return Column(Kind.IDENTIFIER if mostly_unique else Kind.CATEGORY, absent, distinct)

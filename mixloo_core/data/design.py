@@ -6,10 +6,10 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from mixloo_core.arrays import Array, Mask
+from mixloo_core.arrays import Array, Index, Mask
 from mixloo_core.data import formula, response
+from mixloo_core.data.cells import Cells, as_text, missing
 from mixloo_core.data.columns import Kind
 from mixloo_core.data.expressions import evaluate
 from mixloo_core.data.formula import Coding, Formula
@@ -85,8 +85,8 @@ def design_of(
             raise InputError(f"'{text}' cannot help to predict the response: it is the response.")
     used = {text: f.values for text, f in {chosen.response: outcome, **factors, **extras}.items()}
     rows = _complete_rows(used, notes)
-    if len(rows) < len(table.frame):
-        used = {text: values.loc[rows] for text, values in used.items()}
+    if len(rows) < table.length:
+        used = {text: values[rows - 1] for text, values in used.items()}
     y = response.encode(chosen.response, used[chosen.response], notes)
     intercept = roles.intercept and chosen.intercept
     _refuse_oversized(chosen, used, len(rows))
@@ -103,9 +103,9 @@ def design_of(
         offset=_numbers(roles.offset, used),
         trials=_numbers(roles.trials, used),
         log_jacobian=log_jacobian,
-        observed=table.frame.loc[rows, outcome.sources[0]].to_numpy() if log_jacobian.any() else y,
+        observed=table.cells[outcome.sources[0]][rows - 1] if log_jacobian.any() else y,
         table=table,
-        rows=rows.to_numpy(),
+        rows=rows,
         labels=_labels(table, id_column, rows),
         notes=tuple(notes),
     )
@@ -140,10 +140,10 @@ def _usable(
     return [name for name in names if name not in skipped]
 
 
-def _complete_rows(used: dict[str, pd.Series], notes: list[str]) -> pd.Index:
-    gaps = {text: pd.isna(values.to_numpy()) for text, values in used.items()}
-    incomplete = np.any(list(gaps.values()), axis=0)
-    index = next(iter(used.values())).index
+def _complete_rows(used: dict[str, Cells], notes: list[str]) -> Index:
+    gaps = {text: missing(values) for text, values in used.items()}
+    incomplete = np.logical_or.reduce(list(gaps.values()))
+    index = np.arange(1, len(incomplete) + 1)
     culprits = sorted((text for text in gaps if gaps[text].any()), key=lambda t: -gaps[t].sum())
     if len(index) - incomplete.sum() < 2:
         cause = f" Most values are missing in: {listing(culprits)}." if culprits else ""
@@ -151,13 +151,13 @@ def _complete_rows(used: dict[str, pd.Series], notes: list[str]) -> pd.Index:
     if culprits:
         notes.append(
             f"Dropped {counted(incomplete.sum(), 'row')} with missing values in "
-            f"{listing(culprits)}: {listing(list(index[incomplete]), 20)}."
+            f"{listing(culprits)}: {listing(index[incomplete].tolist(), 20)}."
         )
     return index[~incomplete]
 
 
-def _refuse_oversized(chosen: Formula, used: dict[str, pd.Series], n: int) -> None:
-    width = {text: 1 if v.dtype.kind == "f" else v.nunique() for text, v in used.items()}
+def _refuse_oversized(chosen: Formula, used: dict[str, Cells], n: int) -> None:
+    width = {text: 1 if v.dtype.kind == "f" else len(set(v)) for text, v in used.items()}
     sizes = {":".join(t): float(np.prod([float(width[f]) for f in t])) for t in chosen.terms}
     if n * sum(sizes.values()) > MOST_DESIGN_CELLS:
         raise InputError(
@@ -183,10 +183,10 @@ def _assemble(
     return tuple(name for name, _ in kept), np.column_stack([values for _, values in kept])
 
 
-def _numbers(text: str | None, used: dict[str, pd.Series]) -> Array | None:
+def _numbers(text: str | None, used: dict[str, Cells]) -> Array | None:
     if text and used[text].dtype.kind != "f":
         raise InputError(f"Column '{text}' must hold numbers, but it holds text.")
-    return used[text].to_numpy() if text else None
+    return used[text] if text else None
 
 
 def _natural_id(table: Table, used: set[str | None]) -> str | None:
@@ -194,17 +194,13 @@ def _natural_id(table: Table, used: set[str | None]) -> str | None:
     unique = [
         name
         for name, column in table.columns.items()
-        if column.kind is Kind.IDENTIFIER
-        and column.distinct == len(table.frame)
-        and name not in used
+        if column.kind is Kind.IDENTIFIER and column.distinct == table.length and name not in used
     ]
-    return min(unique, key=lambda name: table.frame[name].dtype.kind == "f", default=None)
+    return min(unique, key=lambda name: table.cells[name].dtype.kind == "f", default=None)
 
 
-def _labels(table: Table, column: str | None, rows: pd.Index) -> tuple[str, ...]:
+def _labels(table: Table, column: str | None, rows: Index) -> tuple[str, ...]:
     if column is None:
         return tuple(map(str, rows.tolist()))
-    return tuple(
-        str(row) if pd.isna(value) else value if isinstance(value, str) else f"{value:.15g}"
-        for row, value in table.frame.loc[rows, column].items()
-    )
+    names = as_text(table.cells[column][rows - 1])
+    return tuple(name or str(row) for row, name in zip(rows.tolist(), names, strict=True))

@@ -2,13 +2,13 @@
 
 import ast
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from mixloo_core.arrays import Array
+from mixloo_core.arrays import Array, Mask
+from mixloo_core.data.cells import Cells, as_text, is_numeric, missing
 from mixloo_core.data.columns import Kind
 from mixloo_core.data.table import Table
 from mixloo_core.errors import InputError
@@ -53,7 +53,7 @@ _QUOTED = re.compile(r"`([^`]*)`")
 class Factor:
     """One evaluated variable: floats, or labels if it is categorical."""
 
-    values: pd.Series
+    values: Cells
     sources: tuple[str, ...]
     """The table's columns that it was computed from."""
 
@@ -68,9 +68,8 @@ def evaluate(text: str, table: Table) -> Factor:
         factor = _Expression(text, table).factor()
     else:
         factor = Factor(_column(name, table), (name,))
-    if factor.values.dtype.kind == "f" and not np.isfinite(factor.values.to_numpy()).all():
-        given = table.frame[list(factor.sources)].notna().all(axis=1)
-        broken = factor.values.index[given & ~np.isfinite(factor.values)]
+    if is_numeric(factor.values) and not np.isfinite(factor.values).all():
+        broken = 1 + np.flatnonzero(_given(table, factor.sources) & ~np.isfinite(factor.values))
         if len(broken):
             raise InputError(
                 f"'{text}' is infinite or undefined in row {broken[0]} ({len(broken)} in all). "
@@ -79,7 +78,11 @@ def evaluate(text: str, table: Table) -> Factor:
     return factor
 
 
-def _column(name: str, table: Table) -> pd.Series:
+def _given(table: Table, names: Sequence[str]) -> Mask:
+    return ~np.logical_or.reduce([missing(table.cells[name]) for name in names])
+
+
+def _column(name: str, table: Table) -> Cells:
     column = table.columns[name]
     if column.kind is Kind.MIXED and column.stray:
         row, cell = column.stray
@@ -89,7 +92,7 @@ def _column(name: str, table: Table) -> pd.Series:
         )
     if column.kind is Kind.EMPTY:
         raise InputError(f"Column '{name}' is empty.")
-    return table.frame[name]
+    return table.cells[name]
 
 
 class _Expression:
@@ -105,9 +108,7 @@ class _Expression:
         try:
             match ast.parse(code.strip(), mode="eval").body:
                 case ast.Call(ast.Name(name), [column], []) if name in _CATEGORICAL:
-                    values = self._find(column)
-                    labels = values.map("{:.15g}".format) if values.dtype.kind == "f" else values
-                    return Factor(labels.where(values.notna()).astype("str"), tuple(self.sources))
+                    return Factor(as_text(self._find(column)), tuple(self.sources))
                 case tree:
                     with np.errstate(all="ignore"):
                         numbers = self._number(tree)
@@ -115,16 +116,15 @@ class _Expression:
             raise self._refusal() from None
         if not self.sources:
             raise InputError(f"'{self.text}' uses no column.")
-        given = self.table.frame[self.sources].notna().all(axis=1)
-        series = pd.Series(numbers, self.table.frame.index, dtype=np.float64)
-        return Factor(series.where(given), tuple(self.sources))
+        values = np.where(_given(self.table, self.sources), numbers, np.nan)
+        return Factor(values, tuple(self.sources))
 
     def _stand_in(self, match: re.Match[str]) -> str:
         name = f"_quoted{len(self.quoted)}"
         self.quoted[name] = match[1]
         return name
 
-    def _find(self, node: ast.expr) -> pd.Series:
+    def _find(self, node: ast.expr) -> Cells:
         written = ast.unparse(node)
         if not re.fullmatch(r"[\w.]+", written):  # R's dotted names parse as attributes
             raise self._refusal()
@@ -146,8 +146,10 @@ class _Expression:
                 return FUNCTIONS[name](self._number(argument))
         values = self._find(node)
         if values.dtype.kind != "f":
-            raise InputError(f"'{self.text}' does arithmetic on '{values.name}', which is text.")
-        return np.asarray(values)
+            raise InputError(
+                f"'{self.text}' does arithmetic on '{self.sources[-1]}', which is text."
+            )
+        return values
 
     def _refusal(self) -> InputError:
         return InputError(

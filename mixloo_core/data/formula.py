@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from mixloo_core.arrays import Array
+from mixloo_core.data.cells import Cells, levels
 from mixloo_core.errors import InputError
 
 Term = tuple[str, ...]
@@ -59,31 +59,37 @@ def column_name(coding: Coding) -> str:
 
 
 def expand(
-    terms: tuple[Term, ...], values: dict[str, pd.Series], intercept: bool
+    terms: tuple[Term, ...], values: dict[str, Cells], intercept: bool
 ) -> dict[Coding, Array]:
     """The design's columns by their codings, without the intercept.
 
-    A category is coded against its first level in sorted order. Plain numeric terms bypass
-    formulaic, which takes seconds on thousands of them.
+    A category is coded against its first level in sorted order. Plain terms bypass formulaic,
+    which is slow to import, and takes seconds on thousands of them.
     """
     linked = {f for term in terms for f in term if len(term) > 1 or values[f].dtype.kind != "f"}
     columns: dict[Coding, Array] = {
-        ((t[0], None),): values[t[0]].to_numpy() for t in terms if t[0] not in linked
+        ((t[0], None),): values[t[0]] for t in terms if t[0] not in linked
     }
     if not linked:
         return columns
+    if intercept and all(len(term) == 1 for term in terms):
+        for factor in (term[0] for term in terms if term[0] in linked):
+            for level in sorted(levels(values[factor]))[1:]:
+                columns[((factor, level),)] = (values[factor] == level).astype(np.float64)
+        return columns
+    import pandas as pd
     from formulaic import model_matrix
 
     alias = {factor: f"v{place}" for place, factor in enumerate(sorted(linked))}
     parts: dict[str, tuple[str, str | None]] = {alias[factor]: (factor, None) for factor in alias}
-    frame = pd.DataFrame(index=next(iter(values.values())).index)
+    frame = pd.DataFrame(index=range(len(next(iter(values.values())))))
     for factor in alias:
         if values[factor].dtype.kind == "f":
             frame[alias[factor]] = values[factor]
             continue
-        codes, levels = pd.factorize(values[factor], sort=True)
+        codes, found = pd.factorize(values[factor], sort=True)
         frame[alias[factor]] = pd.Categorical(codes)
-        for code, level in enumerate(levels):
+        for code, level in enumerate(found):
             for coded in (f"{alias[factor]}[T.{code}]", f"{alias[factor]}[{code}]"):
                 parts[coded] = factor, str(level)
     safe = [":".join(alias[f] for f in term) for term in terms if term[0] in linked]

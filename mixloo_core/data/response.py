@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
-from mixloo_core.arrays import Array
+from mixloo_core.arrays import Array, Index
+from mixloo_core.data.cells import Cells
 from mixloo_core.data.expressions import evaluate
 from mixloo_core.data.table import Table
 from mixloo_core.errors import InputError, listing
@@ -21,24 +21,24 @@ _SLOPES: dict[str, Callable[[Array], Array]] = {
 _SUCCESSES = frozenset({"yes", "y", "true", "t", "present", "positive", "success", "case", "ja"})
 
 
-def encode(name: str, values: pd.Series, notes: list[str]) -> Array:
+def encode(name: str, values: Cells, notes: list[str]) -> Array:
     """Numbers as they are; two labels as 0 and 1, saying which is which."""
     if values.dtype.kind == "f":
-        return values.to_numpy()
-    folded = values.str.casefold()
-    levels = sorted(folded.unique(), key=lambda level: (level in _SUCCESSES, level))
+        return values
+    folded = np.array([label.casefold() for label in values], object)
+    levels = sorted(set(folded), key=lambda level: (level in _SUCCESSES, level))
     if len(levels) != 2:
         raise InputError(
-            f"The response '{name}' is text with the labels {listing(sorted(values.unique()))}. "
+            f"The response '{name}' is text with the labels {listing(sorted(set(values)))}. "
             "It must hold numbers, or exactly two labels."
         )
-    ones = (folded == levels[1]).to_numpy(dtype=bool)
-    zero, one = values[~ones].iloc[0], values[ones].iloc[0]
+    ones = folded == levels[1]
+    zero, one = values[~ones][0], values[ones][0]
     notes.append(f"'{one}' is modelled as 1 and '{zero}' as 0.")
     return ones.astype(np.float64)
 
 
-def log_jacobian(text: str, table: Table, rows: pd.Index, y: Array) -> Array:
+def log_jacobian(text: str, table: Table, rows: Index, y: Array) -> Array:
     """What turns a density of the transformed response into one of the column itself."""
     sources = evaluate(text, table).sources
     if text.strip("` ").casefold() == sources[0].casefold() or np.isin(y, (0, 1)).all():
@@ -50,7 +50,7 @@ def log_jacobian(text: str, table: Table, rows: pd.Index, y: Array) -> Array:
             f"{', '.join(_SLOPES)} of a column."
         )
     with np.errstate(divide="ignore"):
-        result = np.log(_SLOPES[call[1]](table.frame.loc[rows, sources[0]].to_numpy()))
+        result = np.log(_SLOPES[call[1]](table.cells[sources[0]][rows - 1]))
     if not np.isfinite(result).all():
         row = rows[~np.isfinite(result)][0]
         raise InputError(f"'{text}' gives row {row} an infinite density. Try log1p instead.")

@@ -1,26 +1,48 @@
 """The user's table, and the one reader that the dashboard and the command line share."""
 
+from __future__ import annotations
+
 import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from mixloo_core.arrays import digest
 from mixloo_core.data import grid, limits, long_text, numbers, text
-from mixloo_core.data.binary import parquet_frame, sheet_rows
+from mixloo_core.data.cells import Cells, is_numeric, missing
 from mixloo_core.data.columns import Column, describe, to_labels
 from mixloo_core.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class _Frame:
+    """A table's `frame`. If it is given as a dictionary of cells, it is made on first use."""
+
+    def __get__(self, table: Table | None, owner: type) -> pd.DataFrame:
+        if table is None:
+            raise AttributeError("frame")  # which tells the dataclass that it has no default
+        if "frame" not in vars(table):
+            import pandas as pd
+
+            typed = {k: v if is_numeric(v) else pd.array(v, "str") for k, v in table.cells.items()}
+            vars(table)["frame"] = pd.DataFrame(typed, pd.RangeIndex(1, table.length + 1))
+        return vars(table)["frame"]
+
+    def __set__(self, table: Table, value: pd.DataFrame | dict[str, Cells]) -> None:
+        vars(table)["cells" if isinstance(value, dict) else "frame"] = value
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """Named columns, each of floats or of text, indexed by row number from 1."""
 
-    frame: pd.DataFrame
+    frame: _Frame = _Frame()
     name: str = "table"
     notes: tuple[str, ...] = ()
     """What the reader detected or skipped."""
@@ -29,35 +51,57 @@ class Table:
     sheets: tuple[str, ...] = ()
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame, name: str = "table") -> "Table":
+    def from_frame(cls, frame: pd.DataFrame, name: str = "table") -> Table:
         """A table from any data frame. The frame's index is not used."""
+        import pandas as pd
+
         limits.check_table(*frame.shape)
         names = [grid.clean_name(column) for column in frame.columns]
         grid.refuse_repeated(names)
         if frame.empty:
             raise InputError("The table has no data.")
-        columns: dict[str, object] = {}
+        columns: dict[str, Cells] = {}
         notes: list[str] = []
         for column, (_, values) in zip(names, frame.items(), strict=True):
             if values.dtype == object:
                 values = values.infer_objects()
             if values.dtype.kind in "iuf":
-                columns[column] = values.to_numpy(dtype=np.float64, na_value=np.nan)
+                columns[column] = values.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
             else:
                 cells = ["" if pd.isna(value) else str(value).strip() for value in values]
                 columns[column] = _typed(column, cells, "point", notes)
-        return cls(_numbered(columns), name, tuple(notes))
+        return cls(columns, name, tuple(notes))
+
+    @cached_property
+    def cells(self) -> dict[str, Cells]:
+        """Each column as an array."""
+        return {
+            str(name): v.to_numpy() if v.dtype.kind == "f" else v.to_numpy(object, na_value=None)
+            for name, v in self.frame.items()
+        }
+
+    @property
+    def length(self) -> int:
+        """The number of rows."""
+        return len(next(iter(self.cells.values())))
 
     @cached_property
     def columns(self) -> dict[str, Column]:
         """What each column holds."""
-        return {str(name): describe(str(name), values) for name, values in self.frame.items()}
+        return {name: describe(name, cells) for name, cells in self.cells.items()}
 
     @cached_property
     def digest(self) -> str:
         """A hash of every name and every cell."""
-        cells = [v.to_numpy() if v.dtype.kind == "f" else v.tolist() for _, v in self.frame.items()]
-        return digest(list(self.frame.columns), *cells)
+        parts = (
+            v if is_numeric(v) else np.where(missing(v), np.nan, v).tolist()
+            for v in self.cells.values()
+        )
+        return digest(list(self.cells), *parts)
+
+    def __getstate__(self) -> dict[str, object]:
+        """The frame would only repeat the cells."""
+        return {k: v for k, v in vars(self).items() if k != "frame"} | {"cells": self.cells}
 
     def find(self, name: str) -> str:
         """The column that the user means by `name`; letter case matters only if it must."""
@@ -120,6 +164,8 @@ def read_table(
     given = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet}
     options, sheets = {option: value for option, value in given.items() if value}, list[str]()
     if content.startswith(b"PAR1"):
+        from mixloo_core.data.binary import parquet_frame
+
         return replace(Table.from_frame(parquet_frame(content), name), options=options)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old or protected Excel workbook. Save it as xlsx or CSV.")
@@ -132,8 +178,10 @@ def read_table(
         for column, values in cells.items():
             if not isinstance(values, np.ndarray):
                 cells[column] = _typed(column, list(values), "point", notes)
-        return Table(_numbered(cells), name, tuple(notes), options)
+        return Table(cells, name, tuple(notes), options)
     if content.startswith(b"PK\x03\x04"):
+        from mixloo_core.data.binary import sheet_rows
+
         rows, sheets = sheet_rows(content, sheet, notes)
         columns = grid.to_columns(rows, notes)
         decimal = decimal or "point"
@@ -144,15 +192,9 @@ def read_table(
         decimal = decimal or numbers.detect_decimal(columns, delimiter)
         notes.insert(0, f"Read as {delimiter}-separated {encoding} text with a decimal {decimal}.")
     typed = {column: _typed(column, cells, decimal, notes) for column, cells in columns.items()}
-    return Table(_numbered(typed), name, tuple(notes), options, tuple(sheets))
+    return Table(typed, name, tuple(notes), options, tuple(sheets))
 
 
-def _typed(name: str, cells: Sequence[str], decimal: str, notes: list[str]) -> object:
+def _typed(name: str, cells: Sequence[str], decimal: str, notes: list[str]) -> Cells:
     values = numbers.parse(cells, decimal)
     return to_labels(name, cells, notes) if values is None else values
-
-
-def _numbered(columns: dict[str, object]) -> pd.DataFrame:
-    frame = pd.DataFrame(columns)
-    frame.index = pd.RangeIndex(1, len(frame) + 1)
-    return frame

@@ -6,8 +6,6 @@ import io
 import re
 from collections import Counter
 
-import charset_normalizer
-
 from mixloo_core.data import limits
 from mixloo_core.errors import InputError
 
@@ -55,6 +53,8 @@ def _detect_encoding(content: bytes) -> str:
         # A lone accent among ASCII letters fits many code pages equally, and the Western
         # one is by far the likeliest. Runs of high bytes mean another script.
         if re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", content):
+            import charset_normalizer
+
             guess = charset_normalizer.from_bytes(content).best()
             return guess.encoding if guess else "latin-1"
         return "cp1252"

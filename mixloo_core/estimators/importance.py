@@ -10,7 +10,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Mask, blocks, effective_draws, log_sum_exp, normalise
+from mixloo_core.arrays import (
+    COARSE_FROM,
+    Array,
+    Index,
+    Mask,
+    blocks,
+    effective_draws,
+    log_sum_exp,
+    normalise,
+)
 from mixloo_core.estimators.autocorrelation import mean_error
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.loglik import LogLik
@@ -37,7 +46,8 @@ def posterior_log_weights(log_lik: LogLik) -> Array:
     z = np.full(log_lik.size, -np.inf)
 
     def partial(part: slice) -> Array:
-        return log_sum_exp(log_alpha[part, None] - log_lik.fetch(rows[part]), axis=0)
+        terms = log_alpha[part, None] - log_lik.fetch(rows[part])
+        return log_sum_exp(terms, axis=0, coarse=len(rows) > COARSE_FROM)
 
     for some in mapped(partial, blocks(len(rows), log_lik.size)):
         z = np.logaddexp(z, some)

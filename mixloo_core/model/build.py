@@ -1,10 +1,12 @@
 """From a table and the user's choices to a checked model."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from mixloo_core.arrays import Array, root_mean_square
 from mixloo_core.data.design import Design, build_design
@@ -26,6 +28,9 @@ from mixloo_core.model.spec import (
     ModelSpec,
     flag,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 DEFAULT_SPREAD = 2.5
 """The default prior sd of the linear predictor, in the family's unit, whatever p is."""
@@ -119,7 +124,7 @@ def drop_rows(model: Model, rows: Sequence[int]) -> Model:
 def _without_rows(model: Model) -> Model:
     design, rows = model.design, model.spec.drop_rows
     assert design.table
-    if absent := [row for row in rows if not 1 <= row <= len(design.table.frame)]:
+    if absent := [row for row in rows if not 1 <= row <= design.table.length]:
         raise InputError(f"Row {listing(absent)} cannot be dropped: the table has no such row.")
     kept = ~np.isin(design.rows, rows)
     if kept.sum() < 2:

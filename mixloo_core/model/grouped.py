@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from mixloo_core.arrays import Array, Index, Params, blocks, digest
+from mixloo_core.data.cells import as_text, levels, missing
 from mixloo_core.data.observations import numbered
 from mixloo_core.errors import InputError, listing
 from mixloo_core.model import propriety
@@ -132,11 +132,12 @@ def by_group(model: Model, column: str) -> Grouped:
     table = model.design.table
     assert table
     column = table.find(column)
-    values = table.frame.loc[model.design.rows, column]
-    if len(missing := values.index[values.isna()]):
-        raise InputError(f"The group '{column}' is missing in row {listing(list(missing))}.")
-    membership, levels = pd.factorize(values)
-    labels = [level if isinstance(level, str) else f"{level:.15g}" for level in levels]
+    values = as_text(table.cells[column][model.design.rows - 1])
+    if absent := model.design.rows[missing(values)].tolist():
+        raise InputError(f"The group '{column}' is missing in row {listing(absent)}.")
+    labels = levels(values)
+    places = {label: place for place, label in enumerate(labels)}
+    membership = np.array([places[label] for label in values], np.intp)
     if len(labels) < 2:
         raise InputError(f"The group '{column}' is {labels[0]} in every row. It needs two values.")
     return _grouped(model, membership, labels, column, 0)

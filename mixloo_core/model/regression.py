@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Mask, Params, blocks, digest, root_mean_square
+from mixloo_core.arrays import COARSE_FROM, Array, Mask, Params, blocks, digest, root_mean_square
 from mixloo_core.data.design import Design
 from mixloo_core.model import propriety
 from mixloo_core.model.families.base import Family
@@ -161,12 +161,12 @@ class Model(Problem):
         """Trials in each row; ones where there is no such column."""
         return np.ones(self.n) if self.design.trials is None else self.design.trials
 
-    @property
+    @cached_property
     def shrinkage_scales(self) -> list[PositiveParameter]:
         """The unknowns of the terms' priors."""
         return [scale for term, _ in self.terms for scale in term.scales]
 
-    @property
+    @cached_property
     def sampled(self) -> list[PositiveParameter]:
         """The unknowns other than the coefficients."""
         return self.family.sampled + self.shrinkage_scales
@@ -219,11 +219,19 @@ class Model(Problem):
         eta = np.empty((len(x), len(beta)))
         for part in blocks(len(beta), self.p, 2_000_000):
             np.matmul(x, beta[part].T, out=eta[:, part])
-        eta += self.offset[rows, None]
+        if (offset := self.offset[rows, None]).any():
+            eta += offset
         return eta
 
     def log_lik_by_row(self, draws: Params) -> Callable[[Rows], Array]:
-        return lambda rows: self.log_lik_at(self.eta_by_row(draws["beta"], rows).T, draws, rows).T
+        def exact(rows: Rows) -> Array:
+            return self.log_lik_at(self.eta_by_row(draws["beta"], rows).T, draws, rows).T
+
+        def coarse(rows: Rows) -> Array:
+            given = self.design.y[rows], self.trials[rows], self.eta_by_row(draws["beta"], rows).T
+            return self.family.coarse_log_lik(*given, self.complete(draws)).T
+
+        return coarse if self.n > COARSE_FROM and not self.design.log_jacobian.any() else exact
 
     def coefficient_log_prior(self, params: Params) -> Array:
         """The log prior density of beta given the other unknowns, shape (...)."""
@@ -242,7 +250,7 @@ class Model(Problem):
         """Variances of the normal prior that stands in for the real one, shape (..., p)."""
         full = self.complete(params)
         parts = [(span, term.variance(full)) for term, span in self.terms]
-        variance = np.empty((*max((part.shape[:-1] for _, part in parts), key=len), self.p))
+        variance = np.empty((*max([part.shape[:-1] for _, part in parts], key=len), self.p))
         for span, part in parts:
             variance[..., span] = part
         return variance

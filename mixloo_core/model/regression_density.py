@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Params, blocks
+from mixloo_core.arrays import COARSE_FROM, Array, Params, blocks
 from mixloo_core.model.density import Density
 from mixloo_core.threads import mapped
 
@@ -55,7 +55,12 @@ class RegressionDensity(Density):
     def log_posterior(self, points: Array, powers: Array) -> Array:
         """With each table row's term raised to its power. A block of rows is read only once."""
         by_row, kept = self.model.log_lik_by_row(self.params(points)), np.flatnonzero(powers)
-        parts = (kept[part] for part in blocks(len(kept), len(points), 100_000))
+        parts = (
+            kept[part]
+            for part in blocks(
+                len(kept), len(points), 50_000 if len(kept) <= COARSE_FROM else 150_000
+            )
+        )
         total = self.log_prior(points) + sum(
             mapped(lambda rows: powers[rows] @ by_row(rows), parts)
         )

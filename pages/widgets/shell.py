@@ -50,7 +50,7 @@ def frame(title: str) -> Iterator[None]:
 
 def _status(state: Visit) -> None:
     if state.table:
-        rows, columns = state.table.frame.shape
+        rows, columns = state.table.length, len(state.table.cells)
         st.caption(f"**{display.text(state.table.name)}**  \n{rows:,} rows, {columns:,} columns")
     if busy := state.store.busy:
         jobs.watch(busy)

@@ -69,8 +69,8 @@ def test_both_forms_of_the_conditional_match_dense_algebra(n, p):
     covariance = np.linalg.inv(x.T * precision @ x + np.diag(1 / variance))
     mean = covariance @ x.T @ (precision * value)
     evidence = stats.multivariate_normal(cov=x * variance @ x.T + np.diag(1 / precision))
-    for form, matrix in ((conditional.ByRows, x.T), (conditional.ByColumns, x)):
-        given = form(x, conditional.Gram(matrix), variance, precision, value)
+    for form, by_rows in ((conditional.ByRows, True), (conditional.ByColumns, False)):
+        given = form(conditional.Algebra(x, by_rows), variance, precision, value)
         residual, slack = given.residuals()
         assert_allclose(residual, value - x @ mean, atol=1e-9)
         assert_allclose(slack, 1 - precision * np.diag(x @ covariance @ x.T), atol=1e-9)

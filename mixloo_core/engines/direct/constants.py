@@ -5,7 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, blocks, effective_draws, log_sum_exp, normalise
+from mixloo_core.arrays import (
+    COARSE_FROM,
+    Array,
+    Index,
+    blocks,
+    effective_draws,
+    log_sum_exp,
+    normalise,
+)
 from mixloo_core.engines.direct.fit import DirectFit
 from mixloo_core.engines.direct.pool import SETS, Pool, Weighted, set_shares
 from mixloo_core.errors import SamplingError
@@ -116,17 +124,18 @@ def _shared(fit: DirectFit, each: int) -> Ratios:
 
     def visit(rows: slice) -> None:
         block = by_row(rows)
-        weights, log_sums = normalise(pool.log_weights - block)
+        weights, log_sums = normalise(pool.log_weights - block, coarse=n > COARSE_FROM)
         found.record(rows, weights, log_sums, whole, log_whole)
-        lppd[rows], expected[rows] = (
-            log_sum_exp(pool.log_weights + block) - log_whole,
-            block @ whole,
-        )
+        expected[rows] = block @ whole
+        # The likelihood is in proportion to whole / weights, which saves an exponential.
+        lppd[rows] = pointwise[rows] + np.log(np.reciprocal(weights + 1e-300) @ whole**2)
+        if (faint := effective[rows] < _UNEVEN * pool.effective).any():
+            lppd[rows][faint] = log_sum_exp(pool.log_weights + block[faint]) - log_whole
         tailed = (effective[rows] < _EVEN * pool.effective) | (n <= _TAIL_ROWS)
         if tailed.any():
             k[rows][tailed] = fit_tail(weights[tailed, :_TAIL_POINTS]).k
 
-    list(mapped(visit, blocks(n, len(whole))))
+    list(mapped(visit, blocks(n, len(whole), 100_000)))
     return found
 
 

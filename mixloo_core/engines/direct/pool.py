@@ -1,6 +1,7 @@
 """Weighted points of one posterior, which can be doubled, and resampled into plain draws."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class Weighted:
     points: Array
     log_weights: Array
 
-    @property
+    @cached_property
     def effective(self) -> float:
         """How many independent draws the points are worth."""
         return float(effective_draws(normalise(self.log_weights)[0]))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mixloo_core.arrays import Array, blocks, log_sum_exp, normalise
+from mixloo_core.arrays import COARSE_FROM, Array, blocks, log_sum_exp, normalise
 from mixloo_core.engines.direct.constants import Ratios, rows_at
 from mixloo_core.engines.direct.fit import DirectFit
 from mixloo_core.engines.direct.pool import SETS, Weighted
@@ -69,7 +69,11 @@ def _log_sum(fit: DirectFit, pool: Weighted, target: Target) -> Array:
     """log Σ_i α_i / p(y_i | θ) at each point."""
     (rows, log_alpha), by_row = target.components(fit.problem.n), rows_at(fit, pool)
     total = np.full(len(pool.points), -np.inf)
-    parts = blocks(len(rows), len(total))
-    for some in mapped(lambda p: log_sum_exp(log_alpha[p, None] - by_row(rows[p]), axis=0), parts):
+
+    def partial(part: slice) -> Array:
+        terms = log_alpha[part, None] - by_row(rows[part])
+        return log_sum_exp(terms, axis=0, coarse=len(rows) > COARSE_FROM)
+
+    for some in mapped(partial, blocks(len(rows), len(total))):
         total = np.logaddexp(total, some)
     return total

@@ -6,64 +6,111 @@ checks would cost as much as the work.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import cached_property, partial
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, lapack
+import scipy  # its subpackages load on first use
 
 from mixloo_core.arrays import Array
 
+_SINGLE_FROM = 48  # rows and columns; below this, the arithmetic is not what takes the time
+_LEAST_PIVOT = 1e-3
+"""Single precision serves while no pivot or slack is a smaller share than this of what it was
+subtracted from. Rounding then moves a result by about 1e-4 of itself, in no fixed direction."""
 
-class Gram:
-    """The lower triangle of Aᵀ diag(w) A. A multiple of the last weights costs next to nothing."""
 
-    def __init__(self, matrix: Array) -> None:
-        self.matrix = np.ascontiguousarray(matrix)
-        self._scaled = np.empty_like(self.matrix)
+class Algebra:
+    """A design matrix in one precision, with BLAS's routines and room to work in."""
+
+    def __init__(self, x: Array, by_rows: bool, dtype: type = np.float64) -> None:
+        self.x: Array = np.ascontiguousarray(x, dtype)
+        self.dtype = dtype
+        self._tall = np.ascontiguousarray(self.x.T) if by_rows else self.x
+        self._scaled = np.empty_like(self._tall)
         self._weights: Array | None = None
+        names = ("syrk", "trsv", "trsm", "trmm")
+        self._syrk, self.trsv, self._trsm, self._trmm = scipy.linalg.get_blas_funcs(
+            names, dtype=dtype
+        )
+        self.potrf, self._trtri = scipy.linalg.get_lapack_funcs(("potrf", "trtri"), dtype=dtype)
 
-    def __call__(self, weights: Array) -> Array:
+    def cast(self, values: Array) -> Any:
+        """In this precision."""
+        return values.astype(self.dtype, copy=False)
+
+    def gram(self, weights: Array) -> Array:
+        """The lower triangle of X W Xᵀ, or of Xᵀ W X. A multiple of the last weights is free."""
         old = self._weights  # two of them mostly settle the question
         if old is not None and abs(weights[-1] / old[-1] * old[0] / weights[0] - 1) < 1e-13:
             ratio = weights / old
             if ratio.max() <= ratio.min() * (1 + 1e-14):
-                return self._product * ratio[0]
-        np.einsum("ij,i->ij", self.matrix, np.sqrt(weights), out=self._scaled)
+                return self._product * float(ratio[0])
+        np.einsum("ij,i->ij", self._tall, self.cast(np.sqrt(weights)), out=self._scaled)
         self._weights = weights.copy()
-        self._product: Array = blas.dsyrk(1.0, self._scaled.T, lower=1)
+        self._product: Array = self._syrk(1.0, self._scaled.T, lower=1)
         return self._product.copy(order="F")
 
+    def whitened_squares(self, lower: Array, columns: Array | None = None) -> Array:
+        """The squared length of each column of L⁻¹ A, where A is by default the identity."""
+        if self.dtype is np.float32:  # OpenBLAS solves about as fast as it multiplies, here only
+            given = self._identity if columns is None else columns
+            whitened = self._trsm(1.0, lower, given, lower=1)
+        else:
+            whitened = self._inverse(lower)
+            whitened = whitened if columns is None else self._trmm(1.0, whitened, columns, lower=1)
+        return np.vecdot(whitened.T, whitened.T)
 
-def triangular_inverse(lower: Array) -> Array:
-    """By halves. At a few hundred rows, OpenBLAS's own routine works a column at a time."""
-    if len(lower) <= 64:
-        return lapack.dtrtri(lower, lower=1)[0]
-    half, result = len(lower) // 2, np.zeros(lower.shape, order="F")
-    result[:half, :half] = first = triangular_inverse(lower[:half, :half])
-    result[half:, half:] = second = triangular_inverse(lower[half:, half:])
-    corner = blas.dtrmm(1.0, first, lower[half:, :half], side=1, lower=1)
-    result[half:, :half] = blas.dtrmm(-1.0, second, corner, lower=1, overwrite_b=1)
-    return result
+    @cached_property
+    def _identity(self) -> Array:
+        return np.eye(self._tall.shape[1], dtype=self.dtype, order="F")
+
+    def _inverse(self, lower: Array) -> Array:
+        """By halves. At a few hundred rows, OpenBLAS's own routine works a column at a time."""
+        result = np.zeros_like(lower, order="F")
+        self._invert(lower, result)
+        return result
+
+    def _invert(self, lower: Array, result: Array) -> None:
+        if len(lower) <= 40:
+            result[:] = self._trtri(lower, lower=1)[0]
+            return
+        half = len(lower) // 2
+        first, second = result[:half, :half], result[half:, half:]
+        self._invert(lower[:half, :half], first)
+        self._invert(lower[half:, half:], second)
+        corner = self._trmm(1.0, first, lower[half:, :half], side=1, lower=1)
+        result[half:, :half] = self._trmm(-1.0, second, corner, lower=1, overwrite_b=1)
 
 
 class Conditional(ABC):
-    """Raises LinAlgError where rounding leaves the system singular."""
+    """Raises LinAlgError where rounding leaves the system singular. Results are in doubles."""
 
-    def __init__(
-        self, x: Array, gram: Gram, variance: Array, precision: Array, value: Array
-    ) -> None:
-        self.x, self.variance, self.precision, self.value = x, variance, precision, value
+    def __init__(self, algebra: Algebra, variance: Array, precision: Array, value: Array) -> None:
+        self.algebra, self.variance, self.precision, self.value = (
+            algebra,
+            variance,
+            precision,
+            value,
+        )
         weights, diagonal = self._parts()
-        matrix = gram(weights)
-        matrix.T.reshape(-1)[:: len(matrix) + 1] += diagonal
-        self._factor, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1)
+        matrix = algebra.gram(weights)
+        before = matrix.T.reshape(-1)[:: len(matrix) + 1]
+        before += diagonal
+        before = before.copy()
+        self._factor, failed = algebra.potrf(matrix, lower=1, overwrite_a=1)
         if failed or not np.isfinite(self._factor[-1, -1]):
             raise np.linalg.LinAlgError("the predictors are too nearly collinear")
+        self.least_pivot = float((self._factor.diagonal() ** 2 / before).min())
 
-    def _solve(self, vector: Array) -> Array:
-        forward = blas.dtrsv(self._factor, vector, lower=1)
-        return blas.dtrsv(self._factor, forward, lower=1, trans=1, overwrite_x=1)
+    def _solve(self, vector: Array) -> Any:
+        trsv, factor = self.algebra.trsv, self._factor
+        return trsv(factor, trsv(factor, self.algebra.cast(vector), lower=1), lower=1, trans=1)
+
+    def times(self, beta: Array) -> Array:
+        """X @ beta."""
+        return np.asarray(self.algebra.x @ self.algebra.cast(beta), np.float64)
 
     @abstractmethod
     def _parts(self) -> tuple[Array, Array]:
@@ -95,16 +142,15 @@ class ByRows(Conditional):
     def draw(self, rng: np.random.Generator, centre: float = 1.0, spread: float = 1.0) -> Array:
         prior = np.sqrt(self.variance) * rng.normal(0, spread, len(self.variance))
         noise = rng.normal(0, spread, len(self.value)) / np.sqrt(self.precision)
-        misfit = centre * self.value - self.x @ prior - noise
-        return prior + self.variance * (self._solve(misfit) @ self.x)
+        misfit = centre * self.value - self.times(prior) - noise
+        return prior + self.variance * (self._solve(misfit) @ self.algebra.x)
 
     def covariance_with(self, vector: Array) -> Array:
         scaled = self.variance * vector
-        return scaled - self.variance * (self._solve(self.x @ scaled) @ self.x)
+        return scaled - self.variance * (self._solve(self.times(scaled)) @ self.algebra.x)
 
     def residuals(self) -> tuple[Array, Array]:
-        inverse = triangular_inverse(self._factor)
-        diagonal = np.vecdot(inverse.T, inverse.T)
+        diagonal = self.algebra.whitened_squares(self._factor)
         return self._solve(self.value) / self.precision, diagonal / self.precision
 
     def log_evidence(self) -> float:
@@ -120,35 +166,47 @@ class ByColumns(Conditional):
 
     @cached_property
     def _mean(self) -> Array:
-        return self._solve((self.precision * self.value) @ self.x)
+        return self.covariance_with(self.algebra.cast(self.precision * self.value) @ self.algebra.x)
 
     def draw(self, rng: np.random.Generator, centre: float = 1.0, spread: float = 1.0) -> Array:
-        noise = rng.normal(0, spread, len(self.variance))
-        return centre * self._mean + blas.dtrsv(self._factor, noise, lower=1, trans=1)
+        noise = self.algebra.cast(rng.normal(0, spread, len(self.variance)))
+        return centre * self._mean + self.algebra.trsv(self._factor, noise, lower=1, trans=1)
 
     def covariance_with(self, vector: Array) -> Array:
-        return self._solve(vector)
+        return np.asarray(self._solve(vector), np.float64)
 
     def residuals(self) -> tuple[Array, Array]:
-        whitened = blas.dtrmm(1.0, triangular_inverse(self._factor), self.x.T, lower=1)
-        leverage = self.precision * np.einsum("ij,ij->j", whitened, whitened)
-        return self.value - self.x @ self._mean, 1 - leverage
+        slack = 1 - self.precision * self.algebra.whitened_squares(self._factor, self.algebra.x.T)
+        self.least_pivot = min(self.least_pivot, float(slack.min()))
+        return self.value - self.times(self._mean), slack
 
     def log_evidence(self) -> float:
         sd = np.sqrt(self.variance[np.isfinite(self.variance)])
-        volume = np.log(self._factor.diagonal()).sum() + np.log(sd).sum()
-        misfit = self.precision @ (self.value - self.x @ self._mean) ** 2
+        volume = np.log(self._factor.diagonal(), dtype=np.float64).sum() + np.log(sd).sum()
+        misfit = self.precision @ (self.value - self.times(self._mean)) ** 2
         return float(-volume - 0.5 * (misfit + self._mean @ (self._mean / self.variance)))
 
 
-Solver = Callable[[Array, Array, Array], Conditional]
-"""Takes the prior variances, and the rows' precisions and values. One serves one thread."""
+class Solver:
+    """Makes conditionals in the form that needs fewer operations. One serves one thread.
 
+    With `quick`, it works in single precision, at about twice the speed, until that proves coarse.
+    """
 
-def solver(x: Array, *, proper: bool) -> Solver:
-    """The form that needs fewer operations to factorise and to find the leverages."""
-    n, p = x.shape
-    x = np.ascontiguousarray(x)
-    if proper and n * n * (3 * p + 2 * n) < p * p * (6 * n + 2 * p):
-        return partial(ByRows, x, Gram(x.T))
-    return partial(ByColumns, x, Gram(x))
+    def __init__(self, x: Array, *, proper: bool, quick: bool = False) -> None:
+        n, p = x.shape
+        self._x, self._by_rows = x, proper and n * n * (3 * p + 2 * n) < p * p * (6 * n + 2 * p)
+        self._single = quick and min(n, p) >= _SINGLE_FROM and 1e-6 < np.abs(x).max() < 1e6
+        self._algebra = Algebra(x, self._by_rows, np.float32 if self._single else np.float64)
+        self._last: Conditional | None = None
+
+    def __call__(self, variance: Array, precision: Array, value: Array) -> Conditional:
+        """From the prior variances, and the rows' precisions and values."""
+        form = ByRows if self._by_rows else ByColumns
+        if self._single:
+            with suppress(np.linalg.LinAlgError):
+                before, self._last = self._last, form(self._algebra, variance, precision, value)
+                if min(self._last.least_pivot, (before or self._last).least_pivot) > _LEAST_PIVOT:
+                    return self._last
+            self._single, self._algebra = False, Algebra(self._x, self._by_rows)
+        return form(self._algebra, variance, precision, value)

@@ -4,6 +4,8 @@ A sweep draws the latents given beta, then all of beta at once. Its factorisatio
 row's likelihood with beta integrated out, which the integrated estimators then get for nothing.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from mixloo_core.arrays import Array, pick
@@ -58,6 +60,11 @@ class Gibbs(Engine):
         sweep = 6e-4 + 1e-7 * long + short * long * 2e-9 + short**2 * (long + short) * 2.5e-11
         return sweep * (2 * SHRINKAGE_SWEEPS if model.rowwise.shrinkage_scales else 1.1)
 
+    def prepare(self, model: Problem) -> None:
+        """One sweep loads the compiled loops, which forked workers then need not."""
+        with suppress(SamplingError):  # the chains will report that
+            self.chain(model, ChainRequest(Target.posterior(), 1, 0, 1), lambda share: None)
+
     def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
         model = problem.scale_mixture
         assert model
@@ -65,17 +72,19 @@ class Gibbs(Engine):
         sweeps = SHRINKAGE_SWEEPS if model.shrinkage_scales else 1
         warmup = request.warmup or WARMUP * (2 if model.sampled else 1)
         kept = {name: storage(request.draws, len(value)) for name, value in state.params.items()}
-        cavities = []
+        cavities, scalars = [], {q.name: list[Array]() for q in model.family.sampled}
         try:
             for draw in range(-warmup, request.draws):
                 if draw < 0:
                     state.scales.adapting = (5 + warmup + draw) ** -0.5
                 elif draw == 0:
                     state.scales.settle()
-                for sweep in reversed(range(sweeps)):
-                    cavity = state.sweep(keep=draw >= 0 and not sweep)
+                for _ in range(sweeps):
+                    if (cavity := state.sweep(keep=draw >= 0)) and draw >= 0:
+                        cavities.append(cavity)
+                        for name, values in scalars.items():
+                            values.append(state.params[name])
                 if draw >= 0:
-                    cavities += [cavity] if cavity else []
                     for name, value in state.params.items():
                         kept[name][draw] = value
                 if draw % 10 == 0:
@@ -85,9 +94,9 @@ class Gibbs(Engine):
                 f"The Gibbs engine could not sample the {request.target}: {error}. "
                 "Use a tighter prior, or --engine stan."
             ) from None
-        return Chain(
-            kept, collapsed=Collapsed.of_chain(model, cavities, kept) if cavities else None
-        )
+        at_sweeps = {name: np.array(values) for name, values in scalars.items()}
+        collapsed = Collapsed.of_chain(model, cavities, at_sweeps, sweeps) if cavities else None
+        return Chain(kept, collapsed=collapsed)
 
 
 class _State:
@@ -98,6 +107,7 @@ class _State:
         self.augmented = AugmentedModel(model, in_chain=True)
         self.scales = ScaleUpdates(self.augmented, rng)
         self.params = model.starting_point(rng)
+        self.given: Conditional | None = None
         self.rows, self.log_alpha = target.components(model.n)
         self.power = np.ones(model.n) if len(self.rows) else target.row_weights(model.n)
         self.left_out = int(rng.choice(self.rows)) if len(self.rows) else None
@@ -106,7 +116,8 @@ class _State:
     def sweep(self, keep: bool) -> Cavity | None:
         """Update everything once. Returns the rows' cavities where they were worked out."""
         model, params, rng = self.model, self.params, self.rng
-        eta, power = model.eta(params["beta"]), self.power.copy()
+        beta, power = params["beta"], self.power.copy()
+        eta = self.given.times(beta) + model.offset if self.given else model.eta(beta)
         switches = len(self.rows) > 1
         if switches and not self.collapses:
             self._switch(model.log_lik_at(eta[self.rows], params, self.rows))
@@ -114,7 +125,7 @@ class _State:
             power[self.left_out] = 0
         self.scales.given_beta(params, eta, power)
         latents = self.augmented.draw(params, eta, power, rng)
-        given = self.scales.given_latents(params, latents, power)
+        given = self.given = self.scales.given_latents(params, latents, power)
         # After a move that integrated beta out, its old value is no draw from `given`.
         back = 0.0 if self.scales.marginal else RELAXATION
         params["beta"] = given.draw(rng, 1 + back, (1 - back**2) ** 0.5) - back * params["beta"]

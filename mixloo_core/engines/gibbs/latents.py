@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params, blocks
-from mixloo_core.engines.gibbs.conditional import Conditional, solver
+from mixloo_core.engines.gibbs.conditional import Conditional, Solver
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 
-_ABSENT = 1e-30  # the share of its precision that a left-out row keeps, so that 1/precision exists
+_ABSENT = 1e-16  # the share of its precision that a left-out row keeps, so that 1/precision exists
 _LONG = 1500
 
 
@@ -57,7 +57,7 @@ class AugmentedModel:
         """`in_chain` says that each beta was drawn given the latents before it."""
         assert model.family.latent
         self.model, self.family = model, model.family.latent
-        self._solver = solver(model.x, proper=model.prior.proper)
+        self._solver = Solver(model.x, proper=model.prior.proper, quick=model.family.bounded)
         self._units: tuple[Array, Array] | None = None
         self._memory = np.full(model.n, np.nan) if in_chain else None
 
@@ -67,9 +67,8 @@ class AugmentedModel:
         variance = np.ones(model.p)
         for term, span in model.terms:
             variance[span] = term.mixing(params["beta"][span], full, rng)
-        absent = (power == 0).nonzero()[0]
-        power = power.copy()
-        power[absent] = 1
+        absent = power == 0
+        power = power + absent
         precision, value = self.family.pseudo_data(
             model.design.y, model.trials, eta, full, power, rng, self._memory
         )
@@ -98,7 +97,7 @@ class AugmentedModel:
             return _cavity(given, residual, slack), None
         model, row = self.model, slice(left_out, left_out + 1)
         direction = given.covariance_with(model.x[left_out])
-        covariance = model.x @ direction
+        covariance = given.times(direction)
         mean, variance = given.value[row] - residual[row], np.maximum(covariance[row], 0)
         full = model.complete(params)
         precision, value = self.family.pseudo_datum(
@@ -129,22 +128,34 @@ def collapsed_log_lik(model: Model, cavity: Cavity, params: Params, rows: Index)
 
 @dataclass(frozen=True, eq=False)
 class Collapsed:
-    """Cavities and their log-likelihoods over draws; the last axis counts rows."""
+    """Cavities and their log-likelihoods over draws; the last axis counts rows.
+
+    Where a draw took several sweeps, `log_lik` has a line for each, and the draw's own is the last.
+    """
 
     mean: Array
     variance: Array
     log_lik: Array
 
     @classmethod
-    def of_chain(cls, model: Model, cavities: list[Cavity], params: Params) -> "Collapsed":
-        """From one cavity for each of a chain's draws."""
+    def of_chain(
+        cls, model: Model, cavities: list[Cavity], params: Params, sweeps: int = 1
+    ) -> "Collapsed":
+        """From one cavity, and the family's parameters, for each of a chain's sweeps."""
         mean = np.array([cavity.mean for cavity in cavities])
         variance = np.array([cavity.variance for cavity in cavities])
         log_lik, rows = np.empty_like(mean), np.arange(model.n)
         for part in blocks(len(mean), model.n, 4000):  # quadrature widens each cell many times
             some = {name: values[part] for name, values in params.items()}
             log_lik[part] = collapsed_log_lik(model, Cavity(mean[part], variance[part]), some, rows)
-        return cls(mean, variance, log_lik)
+        last = slice(sweeps - 1, None, sweeps)
+        return cls(mean[last].copy(), variance[last].copy(), log_lik)
+
+    @property
+    def at_draws(self) -> "Collapsed":
+        """Without the sweeps between the draws."""
+        sweeps = self.log_lik.shape[-2] // self.mean.shape[-2]
+        return Collapsed(self.mean, self.variance, self.log_lik[..., sweeps - 1 :: sweeps, :])
 
     @classmethod
     def stack(cls, chains: list["Collapsed"]) -> "Collapsed":

@@ -9,7 +9,6 @@ from mixloo_core.engines.gibbs.conditional import Conditional
 from mixloo_core.engines.gibbs.latents import AugmentedModel, Latents
 from mixloo_core.model.positive import PositiveParameter
 
-_LOCAL_STEPS = (1.0, 3.0)
 _WANTED_ACCEPTANCE = 0.6
 
 
@@ -58,27 +57,14 @@ class ScaleUpdates:
 
     def given_beta(self, params: Params, eta: Array, power: Array) -> None:
         """Update each in place, with the latents integrated out."""
+        for term, span in self.model.terms:
+            if term.scales:
+                params |= term.own_scales(
+                    params["beta"][span], self.model.complete(params), self.rng
+                )
         for q in self.model.sampled:
-            if q.per_coefficient:
-                self._local(q, params)
-            elif q.name in self._widths:
+            if q.name in self._widths:
                 self._scalar(q, params, eta, power)
-
-    def _local(self, q: PositiveParameter, params: Params) -> None:
-        model, (term, span) = self.model, self.model.term_of(q)
-        beta = params["beta"][span]
-
-        def log_density(value: Array) -> Array:
-            full = model.complete(params | {q.name: value})
-            return term.log_prior(beta, full) + q.log_density_of_log(value)
-
-        current = log_density(params[q.name])
-        for step in _LOCAL_STEPS:
-            proposal = q.moved(params[q.name], step * self.rng.standard_normal(len(beta)))
-            proposed = log_density(proposal)
-            accept = proposed - current > -self.rng.standard_exponential(len(beta))
-            params[q.name] = np.where(accept, proposal, params[q.name])
-            current = np.where(accept, proposed, current)
 
     def _scalar(self, q: PositiveParameter, params: Params, eta: Array, power: Array) -> None:
         model, start = self.model, params[q.name]

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import ndtri
 
-from mixloo_core.arrays import Array, Mask, Params
+from mixloo_core.arrays import ONE, Array, Mask, Params
 from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
 from mixloo_core.model.positive import PositiveParameter
@@ -63,6 +63,10 @@ class Family(ABC):
     def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
         """log p(y | eta), with every constant."""
 
+    def coarse_log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        """The same to 1e-7, for a long table. It may overwrite eta."""
+        return self.log_lik(y, trials, eta, params)
+
     @abstractmethod
     def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
         """The mean and the variance of y."""
@@ -107,7 +111,7 @@ class ScaleMixture(Family):
 
     def precision(self, params: Params) -> Array:
         """The unit of the pseudo-observations' precisions, shape (1,)."""
-        return np.ones(1)
+        return ONE
 
     @abstractmethod
     def pseudo_data(

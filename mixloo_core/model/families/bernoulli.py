@@ -34,6 +34,10 @@ class Bernoulli(Logistic):
         log_lik = softplus((1 - 2 * y) * eta)
         return np.negative(log_lik, out=log_lik)
 
+    def coarse_log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        eta *= 1 - 2 * y
+        return np.negative(softplus(eta, coarse=True), out=eta)
+
     def replicate(
         self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:

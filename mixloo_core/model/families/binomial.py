@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import betainc, expit, gammaln
 
-from mixloo_core.arrays import Array, Mask, Params, softplus
+from mixloo_core.arrays import ONE, Array, Mask, Params, softplus
 from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
 from mixloo_core.model.families import logistic_normal
@@ -70,7 +70,7 @@ class Logistic(ScaleMixture):
         rng: np.random.Generator,
     ) -> tuple[Array, Array]:
         eta = logistic_normal.draw_eta(y, trials, mean, variance, rng)
-        return self.pseudo_data(y, trials, eta, params, np.ones(1), rng)
+        return self.pseudo_data(y, trials, eta, params, ONE, rng)
 
     def log_marginal(
         self, y: Array, trials: Array, mean: Array, variance: Array, params: Params

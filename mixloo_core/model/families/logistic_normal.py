@@ -4,14 +4,10 @@ Gauss-Hermite fails here once the variance is large, because the likelihood is t
 """
 
 import numpy as np
-from scipy.special import expit, log_ndtr, ndtr
+from scipy.special import expit
 
-from mixloo_core.arrays import Array, log_sum_exp, pick, softplus
+from mixloo_core.arrays import Array, pick, softplus
 
-# Logistic noise as a mixture of five normals: a least-squares fit of the distribution function,
-# weighted by exp(x/2), whose largest weighted error is 4e-5.
-_SHARES = np.array([0.1519636239, 0.4582170096, 0.3156382405, 0.0708701067, 0.0033110193])
-_VARIANCES = np.array([1.0584702, 2.2480552, 4.53634088, 8.66341816, 16.0411222])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _DROP = 12.0  # log units below the integrand's peak at which it is cut
 _TRIES = 64
@@ -19,13 +15,10 @@ _GRID = np.linspace(0, 1, 256)
 
 
 def log_success(mean: Array, variance: Array) -> Array:
-    """log E[expit(η)] for η ~ N(mean, variance), by integrating over the noise instead of η."""
-    # expit(η) = exp(η) expit(−η) turns the far tail, where the mixture is poor, into a near one.
-    tilt = np.minimum(mean + 0.5 * variance, 0)
-    z = (mean - 2 * tilt)[..., None] / np.sqrt(variance[..., None] + _VARIANCES)
-    if z.min() > -35:
-        return np.log(ndtr(z) @ _SHARES) + tilt
-    return log_sum_exp(log_ndtr(z) + np.log(_SHARES)) + tilt
+    """log E[expit(η)] for η ~ N(mean, variance), of one shape."""
+    from mixloo_core.model import compiled
+
+    return compiled.log_success(mean.ravel(), variance.ravel()).reshape(mean.shape)
 
 
 def _log_integrand(eta: Array, y: Array, trials: Array, mean: Array, variance: Array) -> Array:
@@ -66,12 +59,12 @@ def draw_eta(
 
     By rejection from the normal; failing that, from a shifted grid that zooms in on the mass.
     """
-    variance = np.maximum(variance, 1e-12)
     if trials[0] == 1:
-        tries = rng.normal(mean[0], variance[0] ** 0.5, _TRIES)
-        accepted = (2 * y[0] - 1) * tries > rng.logistic(size=_TRIES)
-        if accepted[first := accepted.argmax()]:
-            return tries[first : first + 1]
+        centre, sd, sign = float(mean[0]), float(variance[0]) ** 0.5, 2 * float(y[0]) - 1
+        for _ in range(_TRIES):
+            if sign * (eta := centre + sd * rng.standard_normal()) > rng.logistic():
+                return np.array([eta])
+    variance = np.maximum(variance, 1e-12)
     reach = 6 * np.sqrt(variance)
     low = mean + variance * (y - trials) - reach
     width = variance * trials + 2 * reach

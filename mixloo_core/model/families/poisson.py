@@ -14,7 +14,8 @@ LARGEST_SIMULATED_RATE = 1e15
 
 def rate(eta: Array) -> Array:
     """exp(eta), held where its square is still finite."""
-    return np.exp(np.minimum(eta, 300))
+    held = np.minimum(eta, 300)
+    return np.exp(held, out=held)
 
 
 class Count(Family):

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Params
+from mixloo_core.arrays import ONE, Array, Params
 from mixloo_core.model.positive import PositiveParameter, Shape
 from mixloo_core.model.spec import ModelSpec
 
@@ -77,7 +77,11 @@ class Prior(ABC):
 
     def mixing(self, beta: Array, params: Params, rng: np.random.Generator) -> Array:
         """Latent multipliers of `variance` under which the prior is normal, drawn given beta."""
-        return np.ones(1)
+        return ONE
+
+    def own_scales(self, beta: Array, params: Params, rng: np.random.Generator) -> Params:
+        """A Markov move, given beta, of any scales that each coefficient has to itself."""
+        return {}
 
     def stan_values(self, beta: Array, params: Params) -> Params:
         """The value of `stan_parameter` that gives these coefficients."""

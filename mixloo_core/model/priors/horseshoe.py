@@ -13,6 +13,8 @@ from mixloo_core.model.positive import (
 from mixloo_core.model.priors.base import Prior, TypicalSizes
 from mixloo_core.model.spec import ModelSpec
 
+_LOCAL_STEPS = np.array([[1.0], [3.0], [1.5]])  # on the log scale
+
 
 class Horseshoe(Prior):
     """Half-Cauchy local and global scales, capped softly by a Student-t slab."""
@@ -52,6 +54,19 @@ class Horseshoe(Prior):
 
     def draw(self, shape: Shape, params: Params, rng: np.random.Generator) -> Array:
         return np.sqrt(self.variance(params)) * rng.standard_normal(shape)
+
+    def own_scales(self, beta: Array, params: Params, rng: np.random.Generator) -> Params:
+        from mixloo_core.model import compiled
+
+        size = len(_LOCAL_STEPS), len(beta)
+        steps = _LOCAL_STEPS * rng.standard_normal(size)
+        shared, slab = (params["prior_scale"] * params["tau"])[0], params["c2"][0]
+        exponentials = rng.standard_exponential(size)
+        return {
+            "lambda": compiled.horseshoe_scales(
+                params["lambda"], beta, shared, slab, steps, exponentials
+            )
+        }
 
     def stan_values(self, beta: Array, params: Params) -> Params:
         return {"z": beta / np.sqrt(self.variance(params))}

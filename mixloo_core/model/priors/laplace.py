@@ -3,7 +3,6 @@
 import numpy as np
 
 from mixloo_core.arrays import Array, Params
-from mixloo_core.model.families.polya_gamma import inverse_gaussian
 from mixloo_core.model.positive import Shape
 from mixloo_core.model.priors.base import Prior
 
@@ -24,8 +23,10 @@ class Laplace(Prior):
         return params["prior_scale"] * rng.laplace(size=shape)
 
     def mixing(self, beta: Array, params: Params, rng: np.random.Generator) -> Array:
-        size = np.maximum(np.abs(beta) / params["prior_scale"], 1e-50)
-        return 0.5 / inverse_gaussian(1 / size, 1 / size, rng)
+        from mixloo_core.model import compiled
+
+        sizes = np.abs(beta) / params["prior_scale"]
+        return compiled.laplace_mixing(sizes, rng.standard_normal(len(beta)), rng.random(len(beta)))
 
     def latex(self, scale: str) -> list[str]:
         return [rf"\beta_j &\sim \text{{Laplace}}(0,\ {scale})"]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Mask, Params
+from mixloo_core.arrays import ONE, Array, Mask, Params
 from mixloo_core.model.positive import PositiveParameter
 
 
@@ -55,7 +55,11 @@ class Term(ABC):
 
     def mixing(self, beta: Array, params: Params, rng: np.random.Generator) -> Array:
         """Latent multipliers of `variance` under which the prior is normal, drawn given beta."""
-        return np.ones(1)
+        return ONE
+
+    def own_scales(self, beta: Array, params: Params, rng: np.random.Generator) -> Params:
+        """A Markov move, given beta, of any scales that each coefficient has to itself."""
+        return {}
 
     def draw(self, count: int, params: Params, rng: np.random.Generator) -> Array:
         """Coefficients from the prior, shape (count, size)."""

@@ -29,6 +29,9 @@ class Predictors(Term):
     def mixing(self, beta: Array, params: Params, rng: np.random.Generator) -> Array:
         return self.prior.mixing(beta, params, rng)
 
+    def own_scales(self, beta: Array, params: Params, rng: np.random.Generator) -> Params:
+        return self.prior.own_scales(beta, params, rng)
+
     def draw(self, count: int, params: Params, rng: np.random.Generator) -> Array:
         return self.prior.draw((count, self.size), params, rng)
 

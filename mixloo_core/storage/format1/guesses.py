@@ -51,7 +51,7 @@ def _kind(name: str, cells: pd.Series) -> Kind:
 
 def first_design(stored: Table, roles: Roles) -> Design:
     """The design that the first release made of this table, with its notes."""
-    table, notes = _FirstReading(stored.frame), list[str]()
+    table, notes = _FirstReading(stored.cells), list[str]()
     id_column = table.find(roles.id) if roles.id else None
     taken = {id_column, *map(table.find, roles.exclude)}
     for text in filter(None, (roles.offset, roles.trials, roles.response)):

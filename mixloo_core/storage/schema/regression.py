@@ -112,11 +112,11 @@ def _check_against_table(design: Design) -> None:
     """For the columns whose factors stand in the table as they are."""
     if not design.table:
         return
-    frame, places = design.table.frame, design.rows - 1
+    cells, places = design.table.cells, design.rows - 1
     for name, coding, stored in zip(design.names, design.codings, design.x.T, strict=True):
-        if coding and all(factor in frame for factor, _ in coding):
-            parts = [frame[of] if level is None else frame[of] == level for of, level in coding]
-            product = np.prod([part.to_numpy(np.float64)[places] for part in parts], axis=0)
+        if coding and all(factor in cells for factor, _ in coding):
+            parts = [cells[of] if level is None else cells[of] == level for of, level in coding]
+            product = np.prod([part[places].astype(np.float64) for part in parts], axis=0)
             if not np.allclose(product, stored, 1e-12, 0):
                 raise ValueError(f"its column {name} does not match its table")
 

@@ -1,8 +1,8 @@
 """Tables, and the names of rows, as records."""
 
 import numpy as np
-import pandas as pd
 
+from mixloo_core.data.cells import is_numeric
 from mixloo_core.data.observations import Observations
 from mixloo_core.data.table import Table
 from mixloo_core.storage.schema import Record
@@ -10,16 +10,16 @@ from mixloo_core.storage.schema import Record
 
 def write_table(table: Table) -> Record:
     """All numeric columns make one array, since a wide table has thousands."""
-    frame = table.frame
-    numeric = frame.select_dtypes("float")
+    cells = table.cells
+    numeric = [values for values in cells.values() if is_numeric(values)]
     return {
         "name": table.name,
-        "columns": list(frame),
-        "numbers": numeric.to_numpy(np.float64),
+        "columns": list(cells),
+        "numbers": np.array(numeric, np.float64).reshape(len(numeric), table.length).T,
         "text": [
-            {"column": name, "cells": [None if pd.isna(cell) else cell for cell in frame[name]]}
-            for name in frame
-            if name not in numeric
+            {"column": name, "cells": values}
+            for name, values in cells.items()
+            if not is_numeric(values)
         ],
         "notes": table.notes,
         "read_with": table.options,
@@ -31,12 +31,11 @@ def read_table(record: Record) -> Table:
     """The cells as they were stored. No file is read again."""
     numeric, text = iter(record["numbers"].T), {c["column"]: c["cells"] for c in record["text"]}
     cells = {
-        name: pd.array(list(text[name]), "str") if name in text else next(numeric)
+        name: np.array(text[name], object) if name in text else next(numeric)
         for name in record["columns"]
     }
-    frame = pd.DataFrame(cells, pd.RangeIndex(1, len(record["numbers"]) + 1))
     notes, sheets = tuple(record["notes"]), tuple(record["sheets"])
-    return Table(frame, record["name"], notes, record["read_with"], sheets)
+    return Table(cells, record["name"], notes, record["read_with"], sheets)
 
 
 def write_rows(rows: Observations) -> Record:

@@ -21,8 +21,8 @@ TERMS = {
         "not that the row is wrong."
     ),
     "source": (
-        "Where Best took the row's value from: the closed form (exact), the direct engine (direct), "
-        "plain posterior weights (classical), integration (integrated), "
+        "Where Best took the row's value from: the closed form (exact), the direct engine "
+        "(direct), plain posterior weights (classical), integration (integrated), "
         "a focused mixture (balanced), or a refit."
     ),
     "leverage": "How far a row's own response pulls its fitted value, from 0 to 1.",

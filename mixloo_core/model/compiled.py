@@ -1,0 +1,115 @@
+"""The inner loops of a Gibbs sweep, compiled by Numba.
+
+On a few hundred values, NumPy spends more on its calls than on the arithmetic. Numba is slow to
+import, so callers import this module on first use. Random numbers come from the caller.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from mixloo_core.arrays import Array
+
+_compiled = njit(cache=True, error_model="numpy")
+
+TERMS = 4
+"""Of the Pólya-Gamma series, which are drawn as they stand."""
+_WOBBLE = 0.15  # of an over-relaxed quantile about the mirror image of the last one
+
+# Logistic noise as a mixture of five normals: a least-squares fit of the distribution function,
+# weighted by exp(x/2), whose largest weighted error is 4e-5.
+SHARES = (0.1519636239, 0.4582170096, 0.3156382405, 0.0708701067, 0.0033110193)
+VARIANCES = (1.0584702, 2.2480552, 4.53634088, 8.66341816, 16.0411222)
+
+
+@_compiled
+def _inverse_gaussian(mean: float, dispersion: float, normal: float, uniform: float) -> float:
+    half = 0.5 * dispersion * normal * normal
+    root = 1 + half + math.sqrt(half * (half + 2))
+    return mean * root if uniform * (1 + root) < 1 else mean / root
+
+
+@_compiled
+def laplace_mixing(sizes: Array, normals: Array, uniforms: Array) -> Array:
+    """Variances over 2b², given |beta| / b. Their inverses are inverse Gaussian."""
+    result = np.empty(len(sizes))
+    for k in range(len(sizes)):
+        inverse = 1 / max(sizes[k], 1e-50)
+        result[k] = 0.5 / _inverse_gaussian(inverse, inverse, normals[k], uniforms[k])
+    return result
+
+
+@_compiled
+def series(z: float, scales: Array) -> tuple[float, float]:
+    """Fill in the leading terms' scales of PG(1, z). Returns the mean and variance of the rest."""
+    z = max(abs(z), 5e-3)  # the law is flat in z here, and the formulas cancel
+    tanh = math.tanh(0.5 * z)
+    mean = 0.5 * tanh / z
+    variance = (mean - 0.25 * (1 - tanh * tanh)) / (z * z)
+    for k in range(TERMS):
+        scales[k] = 1 / (2 * (math.pi * (k + 0.5)) ** 2 + 0.5 * z * z)
+        mean, variance = mean - scales[k], variance - scales[k] ** 2
+    return mean, variance
+
+
+@_compiled
+def polya_gamma(
+    shape: Array, z: Array, gammas: Array, normals: Array, uniforms: Array, memory: Array
+) -> Array:
+    """`gammas` has shape (rows, TERMS), and `normals` (rows, 2). `memory` may be empty."""
+    result, scales = np.empty(len(z)), np.empty(TERMS)
+    for row in range(len(z)):
+        mean, variance = series(z[row], scales)
+        if len(memory) and shape[row] == 1:
+            if not math.isnan(memory[row]):
+                # The mirror image of a uniform quantile, blurred and folded back, is uniform.
+                mirrored = -math.expm1(-memory[row] / scales[0]) + _WOBBLE * normals[row, 1]
+                gammas[row, 0] = -math.log(max(abs((mirrored + 1) % 2 - 1), 1e-300))
+            memory[row] = gammas[row, 0] * scales[0]
+        dispersion = variance / (shape[row] * mean * mean)
+        total = _inverse_gaussian(shape[row] * mean, dispersion, normals[row, 0], uniforms[row])
+        for k in range(TERMS):
+            total += gammas[row, k] * scales[k]
+        result[row] = total
+    return result
+
+
+@_compiled
+def log_success(mean: Array, variance: Array) -> Array:
+    """log E[expit(η)] for η ~ N(mean, variance), by integrating over the noise instead of η."""
+    result = np.empty(len(mean))
+    for row in range(len(mean)):
+        # expit(η) = exp(η) expit(−η) turns a far tail, where the mixture is poor, into a near one.
+        tilt = min(mean[row] + 0.5 * variance[row], 0.0)
+        centre, total = mean[row] - 2 * tilt, 0.0
+        for k in range(len(SHARES)):
+            z = centre / math.sqrt(variance[row] + VARIANCES[k])
+            total += SHARES[k] * 0.5 * math.erfc(-z / math.sqrt(2))
+        # Where the sum underflows, the variance dwarfs the noise: this is Φ's own tail.
+        tail = total < 1e-280
+        result[row] = tilt + (
+            -z * z / 2 - math.log(-z * math.sqrt(2 * math.pi)) if tail else math.log(total)
+        )
+    return result
+
+
+@_compiled
+def horseshoe_scales(
+    local: Array, beta: Array, shared: float, slab: float, steps: Array, exponentials: Array
+) -> Array:
+    """Metropolis steps on the log of each half-Cauchy scale. `steps` has shape (moves, scales)."""
+    result = local.copy()
+    for k in range(len(local)):
+        level, value = -math.inf, local[k]
+        for move in range(-1, len(steps)):
+            new = value * math.exp(steps[move, k]) if move >= 0 else value
+            precision = 1 / (shared * new) ** 2 + 1 / slab
+            height = (
+                math.log(math.sqrt(precision) * new / (1 + new * new))
+                - 0.5 * precision * beta[k] ** 2
+            )
+            if move < 0 or height - level > -exponentials[move, k]:
+                level, value = height, new
+        result[k] = value
+    return result

@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks import problems
 from benchmarks.programs import PROGRAMS
 from benchmarks.reference_sampler import by_reference_sampler
-from benchmarks.truth import Truth, by_normalising_constants
+from benchmarks.truth import Truth, by_a_proposal_each, by_normalising_constants
 from mixloo_core import (
     InputError,
     Model,
@@ -35,6 +35,7 @@ PUBLISHED_PROGRAMS = ("cbpp-moved", "roaches-flats-moved", "centred")
 NAMES = (
     *PUBLISHED,
     *problems.SMALL,
+    "many-counts",
     "wide-sampled-sigma",
     "wide-separable",
     *PUBLISHED_PROGRAMS,
@@ -93,6 +94,9 @@ def load(name: str) -> Case:
     if name in problems.SMALL:
         model = problems.SMALL[name]()
         return Case(model, _cached(model, by_normalising_constants))
+    if name == "many-counts":
+        model = problems.many_counts()
+        return Case(model, _cached(model, by_a_proposal_each))
     if name == "wide-sampled-sigma":
         # This Student-t prior is the normal one in all but name, which hides the closed form.
         exact = analyse(problems.wide_sampled_sigma(), Settings(methods=["exact"]))

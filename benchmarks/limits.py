@@ -57,8 +57,6 @@ def polya_gamma_bias() -> Iterator[Line]:
         exact = np.logaddexp(z / 2, -z / 2) - np.logaddexp(eta / 2, -eta / 2)[inside]
         weights = np.exp(-(np.linspace(-3, 3, 61)[inside] ** 2) / 2)
         largest[z] = np.abs(ours - exact) @ weights / weights.sum()
-    worst = max(largest, key=largest.__getitem__)
-    yield {
-        "largest mean error of a row's log-likelihood ratio": f"{largest[worst]:.1e}",
-        "at η": f"{worst:.1f}",
-    }
+    for reach in (5, 15, 60):
+        worst = max(error for z, error in largest.items() if z <= reach)
+        yield {"|η| up to": f"{reach}", "mean error of a log-likelihood ratio": f"{worst:.1e}"}

@@ -138,5 +138,4 @@ SMALL: dict[str, Callable[[], Model]] = {
     "lone-category-counts": lambda: _lone_category("poisson"),
     "lone-category-binary": lambda: _lone_category("bernoulli"),
     "wide-counts": wide_counts,
-    "many-counts": many_counts,
 }

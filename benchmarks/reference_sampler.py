@@ -4,12 +4,16 @@ Many chains of plain Hamiltonian Monte Carlo run side by side on a mixture of th
 posteriors. There are no latent scales, and nothing is integrated out.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import expit
 
 from benchmarks.truth import Truth
 from mixloo_core import Model
-from mixloo_core.arrays import Array
+
+Array = NDArray[Any]  # single precision where the time goes, double for sums
 
 _CHAINS, _STEPS = 256, 24
 _ACCEPTANCE = 0.65
@@ -22,7 +26,7 @@ class _Chains:
         self.signed = (model.x * (2 * model.design.y - 1)[:, None]).astype(np.float32)
         self.scale, self.laplace = np.float32(model.prior.scale), model.prior.name == "laplace"
         self.rng, self.step = np.random.default_rng(0), 0.05
-        self.beta = np.zeros((_CHAINS, model.p), np.float32)
+        self.beta: Array = np.zeros((_CHAINS, model.p), np.float32)
         self.log_alpha = np.zeros(model.n)
         precision = 0.1 * model.x.T @ model.x + np.eye(model.p) / model.prior.scale**2
         self.root = np.linalg.cholesky(np.linalg.inv(precision)).astype(np.float32)
@@ -59,7 +63,7 @@ class _Chains:
         return float(taken.mean())
 
     def run(self, moves: int, *, adapting: bool) -> tuple[Array, Array, list[Array]]:
-        """Each chain's sums of the posterior's weight and of each row's; and, if adapting, draws."""
+        """Each chain's summed weights, for the posterior and for each row; draws if adapting."""
         whole, rows, draws = np.zeros((_CHAINS, 1)), np.zeros((_CHAINS, len(self.signed))), []
         for _ in range(moves):
             accepted = self.move()

@@ -78,3 +78,32 @@ def by_normalising_constants(model: Model, points: int = 2**20) -> Truth:
     )
     total, each = logsumexp(sums, axis=0), sums[:, -1:] - sums[:, :-1]
     return Truth(total[-1] - total[:-1], each.std(axis=0, ddof=1) / np.sqrt(_BATCHES))
+
+
+@np.errstate(all="ignore")
+def by_a_proposal_each(model: Model, points: int = 2**14) -> Truth:
+    """For nearly normal posteriors of the coefficients alone, where the rows are too many to pool.
+
+    Every posterior gets a t proposal at its mode. All use the same standard points, so that most
+    of their noise cancels in the ratios.
+    """
+    standard = multivariate_t(np.zeros(model.p), df=20)
+    drawn = standard.rvs(points // 2, random_state=np.random.default_rng(0))
+    drawn = np.stack([drawn, -drawn], axis=1).reshape(points, -1)
+    steps, centre, sums = 1e-3 * np.eye(model.p), np.zeros(model.p), []
+    for which in reversed(range(model.n + 1)):
+
+        def height(at: Array, which: int = which) -> Array:
+            return _log_densities(model, at.reshape(-1, model.p))[:, which].reshape(at.shape[:-1])
+
+        def slope(at: Array) -> Array:
+            return (height(at[..., None, :] + steps) - height(at[..., None, :] - steps)) / 2e-3
+
+        mode = minimize(lambda u: -height(u), centre, jac=lambda u: -slope(u)).x
+        centre = mode if which == model.n else centre
+        root = np.linalg.cholesky(np.linalg.inv((slope(mode - steps) - slope(mode + steps)) / 2e-3))
+        ratios = height(mode + drawn @ root.T) - standard.logpdf(drawn)
+        sums.append(logsumexp(ratios.reshape(_BATCHES, -1), axis=1) + np.log(root.diagonal()).sum())
+    whole, rows = sums[0], np.array(sums[:0:-1])
+    error = (whole - rows).std(axis=1, ddof=1) / np.sqrt(_BATCHES)
+    return Truth(logsumexp(whole) - logsumexp(rows, axis=1), error)

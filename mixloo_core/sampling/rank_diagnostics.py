@@ -19,7 +19,7 @@ def rank_diagnostics(values: Array) -> tuple[Array, Array, Array]:
     bulk = _normal_scores(flat)
     folded = _normal_scores(np.abs(flat - np.median(flat, axis=1, keepdims=True)))
     rhat = np.fmax(*(_rhat(scores.reshape(halves.shape)) for scores in (bulk, folded)))
-    below = flat <= np.quantile(flat, [0.05, 0.95], axis=1, keepdims=True)
+    below = flat <= np.quantile(values, [0.05, 0.95], axis=(1, 2))[..., None]
     tail = np.minimum(*(relative_ess(indicator.astype(np.float64), chains) for indicator in below))
     size = flat.shape[1]
     return (

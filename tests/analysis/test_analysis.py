@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -30,12 +31,14 @@ def assert_same_numbers(first, second):
         assert_array_equal(estimate.pointwise, second.estimates[name].pointwise)
 
 
-@pytest.mark.parametrize("family", ["gaussian", "bernoulli", "poisson"])
-def test_one_seed_gives_the_same_numbers_however_the_work_is_spread(family):
-    model = simulated(family)
-    alone = ml.analyse(model, SHORT, workers=1)
-    assert_same_numbers(alone, ml.analyse(model, SHORT, workers=3))
-    job = start(model, SHORT)
+@pytest.mark.parametrize(
+    ("family", "engine"), [("gaussian", "auto"), ("bernoulli", "auto"), ("poisson", "stan")]
+)
+def test_one_seed_gives_the_same_numbers_however_the_work_is_spread(family, engine):
+    model, chosen = simulated(family), replace(SHORT, engine=engine)
+    alone = ml.analyse(model, chosen, workers=1)
+    assert_same_numbers(alone, ml.analyse(model, chosen, workers=3))
+    job = start(model, chosen)
     job.wait()
     assert_same_numbers(alone, job.result)
 
@@ -64,7 +67,8 @@ def test_draws_are_reused_only_where_they_are_the_same():
 
 def test_progress_rises_to_one():
     reports = []
-    ml.analyse(simulated("poisson"), SHORT, workers=1, progress=reports.append)
+    chosen = replace(SHORT, engine="stan")
+    ml.analyse(simulated("poisson"), chosen, workers=1, progress=reports.append)
     fractions = [report.fraction for report in reports]
     assert fractions == sorted(fractions)
     assert len(set(fractions)) > 20
@@ -102,7 +106,7 @@ def test_a_script_with_threads_and_no_main_guard_gets_workers(tmp_path):
         "threading.Thread(target=threading.Event().wait, daemon=True).start()\n"
         f"table = ml.read_table({str(ROOT / 'assets/examples/roaches.csv')!r})\n"
         "model = ml.build_model(table, ml.ModelSpec(response='y'))\n"
-        "chosen = ml.Settings(draws=50, methods=['psis'])\n"
+        "chosen = ml.Settings(draws=50, methods=['psis'], engine='stan')\n"
         "runs = [ml.analyse(model, chosen, workers=w) for w in (1, 2)]\n"
         "print(len({run.estimates['psis'].elpd for run in runs}))\n"
         "import sys; print('streamlit' in sys.modules)\n"

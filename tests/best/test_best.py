@@ -18,6 +18,7 @@ from mixloo_core.sampling.sampler import Sampler
 from tests.problems import assert_within_error, settings, simulated
 
 BEST = settings(methods=["best"])
+BY_CHAINS = replace(BEST, engine="stan")
 
 
 @cache
@@ -40,15 +41,18 @@ def test_the_independent_truth_is_itself_right():
     assert_within_error(exact, truth.values, 1.5 * truth.error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", problems.SMALL)
-def test_best_is_right_on_hard_problems(name):
+def test_best_is_right_on_hard_problems_directly_and_by_chains(name):
     model, truth = solved(name)
-    best = ml.analyse(model, BEST).estimates["best"]
-    assert_true(best, truth)
-    assert np.mean((best.pointwise - truth.values) ** 2) < 1e-3
+    for chosen in (BEST, BY_CHAINS):
+        best = ml.analyse(model, chosen).estimates["best"]
+        assert_true(best, truth)
+        assert np.mean((best.pointwise - truth.values) ** 2) < 1e-3
     assert set(best.source) <= {"classical", "integrated", "balanced", "refit"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lone-category-binary", "masking"])
 def test_the_collapsed_mixture_is_right_on_gibbs_draws(name, monkeypatch):
     monkeypatch.setattr(steps, "integrate", lambda state: None)
@@ -60,8 +64,10 @@ def test_the_collapsed_mixture_is_right_on_gibbs_draws(name, monkeypatch):
     assert "balanced" in best.source
 
 
-def test_wide_data_with_a_sampled_sigma():
-    case = cases.load("wide-sampled-sigma")
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["wide-sampled-sigma", "many-counts"])
+def test_many_parameters(name):
+    case = cases.load(name)
     assert_true(ml.analyse(case.model, BEST).estimates["best"], case.truth)
 
 
@@ -97,7 +103,7 @@ def test_a_row_that_fails_at_every_step_is_flagged_and_spoils_no_other(monkeypat
 
     monkeypatch.setattr(RegressionLines, "log_lik", line)
     monkeypatch.setattr(Sampler, "draws", draws)
-    run = ml.analyse(model, BEST)
+    run = ml.analyse(model, BY_CHAINS)
     assert list(np.flatnonzero(run.estimates["best"].flagged)) == [0]
     assert_within_error(run.estimates["best"], truth.values, 1.5 * truth.error, slice(1, None))
     judged = verdict(run)
@@ -106,23 +112,22 @@ def test_a_row_that_fails_at_every_step_is_flagged_and_spoils_no_other(monkeypat
     assert judged.reasons[1].startswith("Row 1: ")
     assert "Refitting row 1 failed (no luck)." in judged.reasons
     monkeypatch.undo()
-    after = ml.analyse(model, replace(BEST, **judged.step.changes), reuse=run)
+    after = ml.analyse(model, replace(BY_CHAINS, **judged.step.changes), reuse=run)
     assert verdict(after).trusted
     assert_true(after.estimates["best"], truth)
 
 
-def test_refining_reaches_its_precision_and_leaves_precise_rows_alone():
+@pytest.mark.parametrize(("chosen", "precision"), [(BY_CHAINS, 0.004), (BEST, 0.0005)])
+def test_refining_reaches_its_precision_and_leaves_precise_rows_alone(chosen, precision):
     model, truth = solved("masking-counts")
-    first = ml.analyse(model, BEST)
-    after = ml.analyse(model, replace(BEST, precision=0.004), reuse=first).estimates["best"]
-    before = first.estimates["best"]
-    precise = before.pointwise_mcse <= 0.004
+    first, finer = ml.analyse(model, chosen), replace(chosen, precision=precision)
+    before, after = first.estimates["best"], ml.analyse(model, finer, reuse=first).estimates["best"]
+    precise = before.pointwise_mcse <= precision
     assert 0 < precise.sum() < model.n
-    assert after.pointwise_mcse.max() <= 0.004
+    assert after.pointwise_mcse.max() <= precision
     assert_array_equal(after.pointwise[precise], before.pointwise[precise])
     assert_true(after, truth)
-    at_once = ml.analyse(model, replace(BEST, precision=0.004)).estimates["best"]
-    assert_array_equal(at_once.pointwise, after.pointwise)
+    assert_array_equal(ml.analyse(model, finer).estimates["best"].pointwise, after.pointwise)
 
 
 def test_refining_gives_up_at_its_time_limit_and_keeps_its_answers():

@@ -31,6 +31,7 @@ def silently_wrong(estimate, truth):
 
 
 @pytest.mark.parametrize("name", ["own-effect-counts", "gamma-rates"])
+@pytest.mark.slow
 def test_a_rows_own_parameter_is_integrated_out(name):
     model, truth = solved(name)
     run = ml.analyse(model, settings(methods=["integrated", "psis"]))
@@ -106,6 +107,7 @@ def test_divergent_draws_taint_every_estimate():
     assert "diverged" in " ".join(verdict(run).reasons)
 
 
+@pytest.mark.slow
 def test_an_audit_withdraws_a_kind_of_estimate_that_refits_contradict(monkeypatch):
     real = local.local_log_lik
     monkeypatch.setattr(local, "local_log_lik", lambda *given: real(*given) + 2)

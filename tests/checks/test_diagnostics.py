@@ -26,7 +26,7 @@ def test_leverage_is_the_papers_hat_matrix(p):
 
 def test_logistic_leverage_uses_working_weights_and_residuals_match_the_estimates():
     model = simulated("bernoulli", n=200, prior="flat")
-    run = ml.analyse(model, settings(methods=["classical"]))
+    run = ml.analyse(model, settings(methods=["classical"], engine="stan"))
     chance = 1 / (1 + np.exp(-model.x @ run.samples[ml.Target.posterior()].beta.mean((0, 1))))
     x = model.x * np.sqrt(chance * (1 - chance))[:, None]
     assert_allclose(run.leverage, np.diag(x @ np.linalg.pinv(x)), atol=0.005)

@@ -75,6 +75,7 @@ def test_the_gaussian_model_against_dense_algebra(p):
         (lambda: problems.logistic(30, 40, prior_scale=1), 3),
     ],
 )
+@pytest.mark.slow
 def test_a_hard_row_against_its_refit(make, row):
     """PSIS fails on each of these rows but the last."""
     model = make()
@@ -130,7 +131,8 @@ def test_the_envelope_holds_uniform_values_as_often_as_it_says():
 
 
 def test_binary_scores_against_their_definitions():
-    run = ml.analyse(simulated("bernoulli", n=60), settings(methods=["classical"], draws=300))
+    chosen = settings(methods=["classical"], draws=300, engine="stan")
+    run = ml.analyse(simulated("bernoulli", n=60), chosen)
     y, right = run.model.design.y, np.exp(run.estimates["classical"].pointwise)
     chance, scores = np.where(y, right, 1 - right), ml.prediction_scores(run)
     assert scores["Brier score"] == pytest.approx(np.mean((1 - right) ** 2))

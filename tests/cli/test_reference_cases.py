@@ -17,6 +17,7 @@ def test_exact_equals_the_hills_truth(mixloo):
     assert np.abs(error["exact"]).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_on_leukaemia_psis_overestimates_row_15_and_the_mixture_does_not(mixloo):
     runs = [
         errors(mixloo, "leukaemia", "--methods", "psis,mixture", "--engine", "stan", "--seed", seed)
@@ -28,6 +29,7 @@ def test_on_leukaemia_psis_overestimates_row_15_and_the_mixture_does_not(mixloo)
         assert abs(error["mixture"][14]) < 4 * methods["mixture"]["pointwise_mcse"][14] < 0.5
 
 
+@pytest.mark.slow
 def test_on_voice_the_mixture_is_about_ten_times_more_accurate(mixloo):
     options = ("--methods", "classical,psis,mixture")
     error, methods = errors(mixloo, "voice-laplace", *options)
@@ -48,6 +50,7 @@ def test_on_voice_the_mixture_is_about_ten_times_more_accurate(mixloo):
         ("hills", "balanced", 1e-3),
     ],
 )
+@pytest.mark.slow
 def test_the_accuracy_goals(mixloo, case, method, goal):
     """The goals are means over ten seeds. One seed may be twice as far out."""
     error, methods = errors(mixloo, case, "--methods", method)

@@ -41,18 +41,21 @@ def test_counts_against_refits():
     assert_within_error(best, refit.pointwise, refit.pointwise_mcse)
 
 
-def test_a_group_that_the_others_cannot_predict():
+@pytest.mark.parametrize("engine", ["direct", "stan"])
+def test_a_group_that_the_others_cannot_predict(engine):
     """The Student-t prior is the normal one in all but name, so the closed form is the truth."""
     table = simulated(n=30).design.table.frame.assign(site=np.repeat(list("abcde"), 6))
     table.loc[table["site"] == "e", "y"] += 8
     spec = {"formula": "y ~ x0 + x1", "sigma": 1.0, "prior_scale": 2}
-    exact, best = (
-        ml.analyse(ml.by_group(ml.build_model(table, ml.ModelSpec(**spec, **prior)), "site"), BEST)
+    normal, disguised = (
+        ml.by_group(ml.build_model(table, ml.ModelSpec(**spec, **prior)), "site")
         for prior in ({}, {"prior": "student-t", "prior_df": 1e7})
     )
-    assert best.estimates["best"].source[4] in ("integrated", "refit")
+    exact = ml.analyse(normal, BEST)
+    best = ml.analyse(disguised, settings(methods=["best"], engine=engine))
+    assert best.estimates["best"].source[4] in ("integrated", "refit", "direct")
     assert not best.estimates["best"].flagged.any()
-    assert_within_error(best.estimates["best"], exact.estimates["best"].pointwise)
+    assert_within_error(best.estimates["best"], exact.estimates["best"].pointwise, 1e-7)
     assert len(ml.compare({"a": exact, "b": best}).differences) == 5
     with pytest.raises(ml.InputError, match="different groups"):
         ml.compare({"a": exact, "b": ml.analyse(ml.by_fold(exact.model.regression, 5), BEST)})

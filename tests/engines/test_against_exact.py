@@ -36,6 +36,7 @@ def moments(draws):
 @pytest.mark.parametrize("engine", SAMPLERS)
 @pytest.mark.parametrize("target", TARGETS, ids=str)
 @pytest.mark.parametrize("spec", [{"p": 2}, {"p": 20, "prior_scale": 0.1}], ids=["tall", "wide"])
+@pytest.mark.slow
 def test_moments_agree_with_the_exact_engine(engine, target, spec):
     model = simulated(n=12, **spec)
     draws = ml.sample(model, target, settings(engine=engine))

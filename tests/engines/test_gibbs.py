@@ -21,6 +21,7 @@ def moments(model, target, engine):
 
 @pytest.mark.parametrize("prior", PRIORS)
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.slow
 def test_every_family_and_prior_agrees_with_nuts(family, prior):
     """Between them, the pairs give each family and each prior every kind of target."""
     targets = [ml.Target.posterior(), ml.Target.mixture(), ml.Target.tempered(0.7)]

@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 import mixloo_core as ml
 from mixloo_core.estimators.autocorrelation import mean_error, relative_ess
 from mixloo_core.pareto import k_threshold
+from mixloo_core.sampling.rank_diagnostics import rank_diagnostics
 from tests.problems import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -70,3 +71,16 @@ def test_the_fast_mixture_names_a_row_that_is_not_finite(bad):
     values[3:5, 2] = bad
     with pytest.raises(ml.InputError, match=r"row 3 .* in 2 draws"):
         ml.mixture_pointwise(values)
+
+
+@pytest.mark.parametrize("length", [1000, 501])
+def test_rhat_and_effective_sizes_agree_with_arviz(length):
+    noise = np.random.default_rng(0).standard_t(3, (4, 4, length))
+    values = lfilter([1], [1, -0.7], noise)
+    values[1, 0] += 2
+    values[2, 0] *= 3
+    values[3] = values[3].round()
+    rhat, bulk, tail = rank_diagnostics(values)
+    assert_allclose(rhat, array_stats.rhat(values), rtol=1e-3)
+    assert_allclose(bulk, array_stats.ess(values, method="bulk"), rtol=0.03)
+    assert_allclose(tail, array_stats.ess(values, method="tail", prob=(0.05, 0.95)), rtol=0.03)

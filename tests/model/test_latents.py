@@ -79,3 +79,14 @@ def test_both_forms_of_the_conditional_match_dense_algebra(n, p):
             given.log_evidence() + 0.5 * np.log(precision / (2 * np.pi)).sum(),
             evidence.logpdf(value),
         )
+
+
+@pytest.mark.parametrize("variance", [1.0, 1e8])
+def test_single_precision_serves_only_while_it_is_accurate(variance):
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((200, 60))
+    x[:, 1] = x[:, 0] + 1e-3 * x[:, 1]
+    parts = np.full(60, variance), rng.uniform(0.1, 0.3, 200), rng.standard_normal(200)
+    quick, careful = (conditional.Solver(x, proper=True, quick=q)(*parts) for q in (True, False))
+    assert (quick.algebra.dtype is np.float32) == (variance == 1)
+    assert_allclose(quick.residuals(), careful.residuals(), atol=1e-4)

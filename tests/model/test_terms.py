@@ -43,6 +43,7 @@ class Ridge(Term):
 
 
 @pytest.mark.parametrize("engine", ["gibbs", "stan"])
+@pytest.mark.slow
 def test_a_model_with_an_added_term_against_quadrature(engine):
     plain = simulated(n=20, sigma=0.7)
     z = np.random.default_rng(1).normal(size=(20, 3)) + 0.3 * plain.design.y[:, None]

@@ -171,3 +171,25 @@ def test_the_queue_is_bounded_and_keeps_its_order():
     jobs[0].cancel()
     jobs[2].wait()
     assert [job.result is not None for job in jobs] == [False, False, True]
+
+
+def test_dropping_the_draws_keeps_the_results_and_the_name(tmp_path):
+    workspace, run = Workspace(tmp_path), ml.analyse(simulated("poisson"), settings())
+    workspace.save(run)
+    (before,) = workspace.entries()
+    workspace.drop_draws(before)
+    (after,) = workspace.entries()
+    assert (after.name, after.manifest.saved) == (before.name, before.manifest.saved)
+    assert after.size < before.size / 2
+    lean = ml.load_run(after.path)
+    assert run_json(lean) == run_json(run)
+    again = ml.analyse(lean.model, lean.settings, reuse=lean)
+    assert_array_equal(again.estimates["psis"].pointwise, run.estimates["psis"].pointwise)
+
+
+def test_a_save_spares_the_part_files_of_live_processes_and_of_other_programs(tmp_path):
+    spared = [tmp_path / f".{'0' * 16}.{os.getpid()}.part", tmp_path / ".download.part"]
+    for path in spared:
+        path.touch()
+    ml.save_run(made("given"), tmp_path / "run")
+    assert set(tmp_path.glob(".*.part")) == set(spared)

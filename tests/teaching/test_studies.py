@@ -20,6 +20,7 @@ TEMPERING, FEW = STUDIES["tempering"], Options(replicates=12)
 
 
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.slow
 def test_every_study_finds_best_the_most_accurate(name, tmp_path, monkeypatch):
     """With a twentieth of the draws, and on a small table where the study takes one."""
     real = replicate.Settings
@@ -49,6 +50,7 @@ def test_every_study_finds_best_the_most_accurate(name, tmp_path, monkeypatch):
         assert max(best) < max(error for method, error in errors if method != sampled.TRUTH)
 
 
+@pytest.mark.slow
 def test_a_study_goes_on_after_an_interruption_with_the_same_numbers(tmp_path):
     def interrupt(progress):
         if progress.fraction > 0.3:
@@ -65,10 +67,12 @@ def test_a_study_goes_on_after_an_interruption_with_the_same_numbers(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_numbers_even_when_a_worker_dies(tmp_path, mixloo):
     local = run_study(TEMPERING.name, FEW, tmp_path / "local", workers=1).to_json()
     refits = ["run", EXAMPLES / "hills.csv", "--response", "time", "--prior", "laplace", "--json"]
     refits += ["--methods", "refit", "--refit-rows", "1,2", "--draws", "50", "--chains", "2"]
+    refits += ["--engine", "stan"]
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         victims = [next(iter(cluster.workers.values())).pid]

@@ -1,0 +1,71 @@
+"""The shortcuts for long tables give what the long way gives."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import mixloo_core as ml
+from benchmarks import problems
+from mixloo_core.analysis import notable_rows
+from mixloo_core.data import long_text
+from tests.problems import assert_within_error, settings
+
+
+def long_file(change):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(12_000, 2)), columns=["x", "y"]).astype(object)
+    frame["label"] = rng.choice(["a", "b, c", 'd "e"', "é"], len(frame))
+    row, column, value = change
+    frame.loc[row, column] = value
+    return frame.to_csv(index=False).encode()
+
+
+@pytest.mark.parametrize(
+    ("change", "quick"),
+    [
+        ((6000, "x", 1e-300), True),
+        ((6000, "x", "NA"), True),
+        ((6000, "label", "two\nlines"), True),
+        ((6000, "label", ""), True),
+        ((6000, "x", "<0.5"), False),
+        ((6000, ["x", "y", "label"], ["x", "y", "label"]), False),
+        ((6000, ["x", "y", "label"], ["", "", ""]), False),
+    ],
+    ids=str,
+)
+def test_the_quick_reader_gives_the_usual_table_or_declines(change, quick, monkeypatch):
+    content = long_file(change)
+    usual = ml.read_table(content, name="t.csv")
+    assert (long_text.tidy_columns(content, None) is not None) == quick
+    monkeypatch.setattr(long_text, "LONG_BYTES", 0)
+    pd.testing.assert_frame_equal(ml.read_table(content, name="t.csv").frame, usual.frame)
+
+
+@pytest.mark.slow
+def test_comparison_methods_run_on_notable_rows_unless_they_are_named():
+    model = problems.logistic(notable_rows.LONG_ROWS + 1, 3)
+    default = ml.analyse(model, settings(draws=250)).estimates
+    named = ml.analyse(model, settings(draws=250, methods=["psis"])).estimates["psis"]
+    rows = notable_rows.computed_rows("psis", default["psis"])
+    assert notable_rows.computed_rows("psis", named) is None
+    assert np.isfinite(named.pareto_k).all()
+    assert np.argmin(named.pointwise) in rows
+    assert_allclose(default["psis"].pointwise[rows], named.pointwise[rows], atol=1e-9)
+    others = np.setdiff1d(np.arange(model.n), rows)
+    assert_array_equal(default["psis"].pointwise[others], default["best"].pointwise[others])
+    assert "Name them" in default["psis"].notes[0]
+
+
+@pytest.mark.slow
+def test_single_precision_on_a_long_table_agrees_with_the_closed_form():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(60_000, 3)), columns=["a", "b", "y"])
+    frame.loc[0, ["a", "y"]] = 150, 60
+    model = ml.build_model(frame, ml.ModelSpec(response="y", sigma=1))
+    exact = ml.analyse(model, settings(methods=["exact"])).estimates["exact"]
+    disguised = ml.ModelSpec(response="y", sigma=1, prior="student-t", prior_df=1e7)
+    regression = ml.build_model(frame, disguised)
+    best = ml.analyse(regression, settings(methods=["best"])).estimates["best"]
+    assert set(best.source) == {"direct"}
+    assert_within_error(best, exact.pointwise, 1e-5)

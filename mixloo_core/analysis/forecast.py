@@ -6,6 +6,7 @@ import psutil
 
 from mixloo_core.analysis.methods import chosen_methods
 from mixloo_core.analysis.next_step import duration
+from mixloo_core.analysis.notable_rows import INFLUENTIAL, SURPRISING, abridged
 from mixloo_core.engines import choose_engine
 from mixloo_core.engines.draws import SINGLE_PRECISION_FROM
 from mixloo_core.engines.gibbs.latents import collapsible
@@ -14,20 +15,22 @@ from mixloo_core.execution.workers import worker_count
 from mixloo_core.model.problem import Problem
 from mixloo_core.sampling.settings import Settings
 
-_SECONDS_PER_TERM = 1.3e-7  # of one estimator, for one draw of one row, on two cores
+_SECONDS_PER_TERM = 8.5e-8  # of one estimator, for one draw of one row, on two cores
 _INTERPRETER_BYTES = 250e6
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """From sizes alone, so it may be out by a factor of three."""
+    """From sizes alone, so it cannot foresee hard rows, or a hand-over to a Markov chain."""
 
     seconds: float
     memory: float
     """In bytes."""
 
     def __str__(self) -> str:
-        return f"Expect roughly {duration(self.seconds)} and {self.memory / 1e9:.1f} GB of memory."
+        return (
+            f"Expect roughly {duration(1 + self.seconds)} and {self.memory / 1e9:.1f} GB of memory."
+        )
 
 
 def forecast(model: Problem, settings: Settings, workers: int | None = None) -> Forecast:
@@ -37,9 +40,12 @@ def forecast(model: Problem, settings: Settings, workers: int | None = None) -> 
     extra = [method.extra_fits(model, settings) for method in methods]
     size, cores = settings.chains * settings.draws, worker_count(workers)
     iterations = (len(targets) + sum(extra)) * size / min(cores, settings.chains)
-    passes = len(methods) + 1 if targets else 0
-    seconds = iterations * engine.seconds_per_draw(model) + 1 + (settings.time_limit or 0)
-    seconds += passes * size * (model.n + model.width / 2) * _SECONDS_PER_TERM * 2 / cores
+    seconds = iterations * engine.seconds_per_draw(model) + 0.05 + (settings.time_limit or 0)
+    # Independent draws come with the best estimate. From chains, it and the checks take passes.
+    estimators = sum(bool(method.estimator) for method in methods)
+    rows = estimators * (INFLUENTIAL + SURPRISING if abridged(model, settings) else model.n)
+    rows += (len(methods) - estimators + 1) * model.n * (not engine.independent)
+    seconds += size * (rows + len(targets) * model.width / 3) * _SECONDS_PER_TERM * 2 / cores
     each: float = model.width * (4 if settings.draws * model.width > SINGLE_PRECISION_FROM else 8)
     each += 24 * model.n * bool(collapsible(model)) + 8 * min(model.n, 8e6 / size)
     samples = len(targets) + sum(min(1, fits) for fits in extra) + 1

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import betaln, gammaln
 
 from mixloo_core.arrays import Array
 
@@ -19,7 +19,7 @@ def tex(value: float) -> str:
 
 def student_t_log_density(z: Array, df: Array | float) -> Array:
     """Log density of the standard Student-t distribution."""
-    constant = gammaln((df + 1) / 2) - gammaln(df / 2) - 0.5 * np.log(df * np.pi)
+    constant = -betaln(df / 2, 0.5) - 0.5 * np.log(df)  # two log-gammas would cancel at large df
     return constant - (df + 1) / 2 * np.log1p(z * z / df)
 
 

@@ -69,6 +69,7 @@ class Dashboard:
         self.open()
         self.main.locator(f".st-key-example-{name} button").click()
         self.sees("Standard error")
+        expect(self.main).not_to_contain_text("Finished so far")
         self.settle()
 
     def sample(self):

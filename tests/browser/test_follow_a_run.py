@@ -61,3 +61,16 @@ def test_problems_are_stated_in_words_and_the_next_steps_cure_them(app):
     easy = before["Best MCSE"] <= wanted
     assert after["Best MCSE"].max() <= wanted
     assert after["Best"][easy].equals(before["Best"][easy])
+
+
+def test_best_is_shown_first_and_cancelling_keeps_it(app):
+    app.upload(EXAMPLES / "roaches.csv", response="y")
+    app.go("Sample")
+    app.enter("Draws per chain", 25_000)
+    app.press("Start sampling")
+    app.go("Observations")
+    app.sees("Finished so far: Best")
+    app.screenshot("interim")
+    app.press("Cancel")
+    app.sees("What was finished is kept: Best")
+    assert len(app.traces("pointwise")["Best"]) == 262

@@ -73,9 +73,9 @@ def test_ten_visitors_queue_and_see_only_their_own_runs(start_server, open_dashb
         for app in others:
             app.open()
         first.open()
+        psutil.Process(pid).children()[0].suspend()  # the waiting worker: its job holds the slot
         first.main.locator(".st-key-example-roaches button").click()
         first.sees("the run goes on")
-        psutil.Process(pid).children()[0].suspend()  # it holds its slot, and leaves the cores free
         names = ["hills", "stackloss", "wide"] * 3
         for app, name in zip(others, names, strict=True):
             app.main.locator(f".st-key-example-{name} button").click()
@@ -99,6 +99,30 @@ def test_ten_visitors_queue_and_see_only_their_own_runs(start_server, open_dashb
         first.sees("There are none yet")
         first.go("Stan model")
         first.sees("this server is shared, so it runs none")
+
+
+def test_draws_are_dropped_on_request_and_the_results_stay(start_server, open_dashboard, tmp_path):
+    with start_server() as (url, _):
+        app = open_dashboard(url)
+        app.example("leukaemia")
+        before = app.traces("pointwise")["Best"]
+        app.go("Convergence")
+        app.sees("needs no Markov chain")
+        app.screenshot("convergence-direct")
+        app.go("Saved runs")
+        (path,) = (tmp_path / "workspace" / "runs").glob("*.mixloo")
+        size = path.stat().st_size
+        app.main.get_by_role("combobox", name="Runs whose draws to drop").click()
+        app.page.get_by_role("option").last.click()
+        app.page.keyboard.press("Escape")
+        app.settle()
+        app.screenshot("runs-space")
+        app.press("Drop the draws of 1 run")
+        assert path.stat().st_size < size / 2
+        app.press("Open this run")
+        assert app.traces("pointwise")["Best"] == before
+        app.go("Convergence")
+        app.sees("dropped to save space")
 
 
 def test_only_loopback_counts_as_private(server):

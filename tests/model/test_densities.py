@@ -10,6 +10,7 @@ from scipy.special import expit, logsumexp
 import mixloo_core as ml
 from mixloo_core.model import describe
 from mixloo_core.model.families import FAMILIES
+from mixloo_core.model.positive import student_t_log_density
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.model.stan import stan_program
 from tests.problems import simulated
@@ -112,3 +113,8 @@ def test_the_papers_preset_has_variance_100_over_p_on_every_coefficient(prior, s
         None,
         0,
     )
+
+
+def test_a_student_t_with_enormous_degrees_of_freedom_is_normal():
+    z = np.linspace(-5, 5, 11)
+    np.testing.assert_allclose(student_t_log_density(z, 1e13), stats.norm.logpdf(z), atol=1e-9)

@@ -23,7 +23,7 @@ from mixloo_core.threads import mapped
 
 TOLERANCE = 0.0025
 """The error that each row is worked down to, as far as the budget allows."""
-_SHARED_EACH, _LONG_EACH, _LONG_ROWS = 256, 64, 20_000
+_SHARED_EACH, _LONG_EACH, LONG_ROWS = 256, 64, 20_000
 """Points in each set to begin with. On a long table no row moves the fit, and fewer serve."""
 _OWN_EACH = 16
 _MOST_EACH = 4096
@@ -88,7 +88,7 @@ def ratios(fit: DirectFit, effort: int = 1) -> Ratios:
     """
     n = fit.model.n
     each, tolerance = (
-        effort * (_LONG_EACH if n > _LONG_ROWS else _SHARED_EACH),
+        effort * (_LONG_EACH if n > LONG_ROWS else _SHARED_EACH),
         TOLERANCE / effort**0.5,
     )
     while True:
@@ -119,7 +119,7 @@ def _shared(fit: DirectFit, each: int) -> Ratios:
     whole, log_whole = normalise(pool.log_weights)
     by_row = rows_at(fit, pool)
     pointwise, effective, share, k, lppd, expected = np.full((6, n), np.nan)
-    parts, drift = np.empty((2, n, SETS), np.float32 if n > _LONG_ROWS else float)
+    parts, drift = np.empty((2, n, SETS), np.float32 if n > LONG_ROWS else float)
     found = Ratios(pointwise, parts, drift, effective, share, k, lppd, expected, {}, each)
 
     def visit(rows: slice) -> None:

@@ -122,8 +122,11 @@ class Direct(Engine):
         return unknowns <= max(_FEW_UNKNOWNS, model.regression.n / _ROWS_AN_UNKNOWN)
 
     def seconds_per_draw(self, model: Problem) -> float:
+        """The square stands for the hard rows, of which more coefficients make more."""
         assert model.regression
-        return 1e-5 + model.regression.n * (3e-8 + 2e-10 * model.regression.p)
+        n, p = model.regression.n, model.regression.p
+        each = (3e-8 if n > constants.LONG_ROWS else 6.5e-8) * (1 + p / 50)
+        return (3e-5 + 6e-7 * p**2 + n * each) * (1 + len(model.regression.sampled) / 2)
 
     def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
         """For a refit. A chain cannot carry a check of its weights, so poor ones are refused."""

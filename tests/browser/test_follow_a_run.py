@@ -46,7 +46,7 @@ def test_problems_are_stated_in_words_and_the_next_steps_cure_them(app):
     app.sees("Take more draws")
     app.screenshot("sample-problems")
     app.press("Sample 500 draws in each chain")
-    app.sees("The chains agree with each other")
+    app.sees("These numbers can be trusted")
 
     app.go("Observations")
     before = app.download("observations.csv")
@@ -66,10 +66,13 @@ def test_problems_are_stated_in_words_and_the_next_steps_cure_them(app):
 def test_best_is_shown_first_and_cancelling_keeps_it(app):
     app.upload(EXAMPLES / "roaches.csv", response="y")
     app.go("Sample")
-    app.enter("Draws per chain", 25_000)
+    app.choose("Engine", "Stan (embedded)")
+    app.enter("Draws per chain", 200)
+    app.tick("Refit")
     app.press("Start sampling")
     app.go("Observations")
     app.sees("Finished so far: Best")
+    app.traces("pointwise")
     app.screenshot("interim")
     app.press("Cancel")
     app.sees("What was finished is kept: Best")

@@ -57,8 +57,8 @@ def test_seeds_and_chains_differ_and_other_methods_change_nothing():
 def test_draws_are_reused_only_where_they_are_the_same():
     model, posterior = simulated(), ml.Target.posterior()
     first = ml.analyse(model, settings(methods=["psis"]))
-    assert ml.analyse(model, reuse=first).samples[posterior] is first.samples[posterior]
-    for other, chosen in [(model, settings(seed=1)), (simulated(prior_scale=3), None)]:
+    assert ml.analyse(model, settings(), reuse=first).samples[posterior] is first.samples[posterior]
+    for other, chosen in [(model, settings(seed=1)), (simulated(prior_scale=3), settings())]:
         assert (
             ml.analyse(other, chosen, reuse=first).samples[posterior]
             is not first.samples[posterior]

@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from mixloo_core.teaching.examples import EXAMPLES
-from pages.widgets import display, warm_up
+from pages.widgets import display, serving, warm_up
 from pages.widgets.prerequisites import link
 from pages.widgets.shell import enter
 
@@ -35,4 +35,5 @@ for start in range(0, len(examples), 3):
             display.guarded(partial(visit.open_example, example))()
             st.switch_page("pages/observations.py")
 
-warm_up.draw_unseen()
+if not serving.is_shared():  # a whole class would fetch megabytes at the same moment
+    warm_up.draw_unseen()

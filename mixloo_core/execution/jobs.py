@@ -35,7 +35,7 @@ class Job:
         self.pid: int | None = None
         self._work: Callable[..., Any] | None = work
         self._keep, self._in_parts = keep, in_parts
-        self._ended, self._has_news = threading.Event(), threading.Event()
+        self._ended = threading.Event()
         self._lock = threading.Lock()
 
     @property
@@ -57,9 +57,9 @@ class Job:
                 kill_tree(self.pid)
                 self.pid = None
 
-    def wait(self, seconds: float | None = None, *, for_interim: bool = False) -> None:
-        """Block until the job has ended or, if asked, has some result."""
-        (self._has_news if for_interim else self._ended).wait(seconds)
+    def wait(self, seconds: float | None = None) -> None:
+        """Block until the job has ended."""
+        self._ended.wait(seconds)
 
     def execute(self, queue: "Queue") -> None:
         """Do the work, and return when it has ended in any way."""
@@ -79,7 +79,6 @@ class Job:
             self.error = f"MixLOO itself failed ({error!r}). The server's log has more."
         finally:
             self._ended.set()
-            self._has_news.set()
             self.interim = self._keep = None
 
     def _converse(self, request: bytes, queue: "Queue") -> None:
@@ -96,7 +95,6 @@ class Job:
                         self.progress = message
                     case Interim():
                         self.interim = message.result
-                        self._has_news.set()
                     case Outcome():
                         outcome = message
                         break

@@ -95,21 +95,55 @@ def log_success(mean: Array, variance: Array) -> Array:
 
 
 @_compiled
-def horseshoe_scales(
-    local: Array, beta: Array, shared: float, slab: float, steps: Array, exponentials: Array
-) -> Array:
-    """Metropolis steps on the log of each half-Cauchy scale. `steps` has shape (moves, scales)."""
-    result = local.copy()
+def binary_eta(sign: float, mean: float, variance: float, shift: float, uniform: float) -> float:
+    """η from N(mean, variance) × expit(sign × η), on a shifted grid over all of its mass."""
+    sd, mode = math.sqrt(variance), 0.0
+    for _ in range(40):  # from the inflection point, Newton's method cannot overshoot
+        miss = 1 / (1 + math.exp(sign * mode))
+        mode += (sign * miss - (mode - mean) / variance) / (miss * (1 - miss) + 1 / variance)
+    grid = mode + sd * (np.arange(-128, 128) + shift) / 24
+    logs = -np.logaddexp(0, -sign * grid) - (grid - mean) ** 2 / (2 * variance)
+    sums = np.cumsum(np.exp(logs - logs.max()))
+    return grid[min(np.searchsorted(sums, uniform * sums[-1]), len(grid) - 1)]
+
+
+@njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+def horseshoe_scan(
+    local: Array,
+    beta: Array,
+    shared: float,
+    slab: float,
+    columns: Array,
+    precision: Array,
+    residual: Array,
+    random: Array,
+) -> None:
+    """Move each half-Cauchy scale with its own coefficient integrated out, then draw that anew.
+
+    `columns` has shape (coefficients, rows). `random` holds three uniforms and two normals for
+    each coefficient. `local`, `beta` and `residual` are updated in place.
+    """
     for k in range(len(local)):
-        level, value = -math.inf, local[k]
-        for move in range(-1, len(steps)):
-            new = value * math.exp(steps[move, k]) if move >= 0 else value
-            precision = 1 / (shared * new) ** 2 + 1 / slab
-            height = (
-                math.log(math.sqrt(precision) * new / (1 + new * new))
-                - 0.5 * precision * beta[k] ** 2
-            )
-            if move < 0 or height - level > -exponentials[move, k]:
-                level, value = height, new
-        result[k] = value
-    return result
+        information, pull = 0.0, 0.0
+        for row in range(len(residual)):
+            weighted = columns[k, row] * precision[row]
+            information += weighted * columns[k, row]
+            pull += weighted * residual[row]
+        pull += information * beta[k]
+        level, variance = 0.0, 0.0
+        for move in range(3):  # where it is; a draw of its prior; a step from there
+            new, ratio = local[k], 1.0
+            if move == 1:
+                new = math.tan(0.5 * math.pi * random[k, 0])
+            elif move == 2:
+                new *= math.exp(2 * random[k, 3])
+                ratio = new * (1 + local[k] ** 2) / (local[k] * (1 + new * new))
+            prior = 1 / (1 / (shared * new) ** 2 + 1 / slab)
+            kept = 1 / (1 + prior * information)
+            height = 0.5 * (math.log(kept) + prior * kept * pull * pull)
+            if move == 0 or random[k, move] < ratio * math.exp(min(height - level, 50.0)):
+                local[k], level, variance = new, height, prior * kept
+        change = variance * pull + math.sqrt(variance) * random[k, 4] - beta[k]
+        beta[k] += change
+        for row in range(len(residual)):
+            residual[row] -= change * columns[k, row]

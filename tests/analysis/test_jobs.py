@@ -23,7 +23,8 @@ def test_cancelling_keeps_what_is_finished():
     slow, kept = settings(methods=["best", "refit"], engine="stan", draws=500), []
     work = partial(ml.analyse, simulated("poisson", n=500), slow, workers=1)
     job = Queue(1, 1).submit(Job(work, kept.append, in_parts=True))
-    job.wait(for_interim=True)
+    while job.running and job.interim is None:
+        job.wait(0.01)
     job.cancel()
     job.wait()
     assert [list(run.estimates) for run in kept] == [["best"]]

@@ -31,7 +31,7 @@ WARMUP = 100
 RELAXATION = 0.75
 """Beta lands on the far side of its mean by this share (Adler 1981), which offsets the latents'
 pull towards where it was."""
-SHRINKAGE_SWEEPS = 4
+SHRINKAGE_SWEEPS = 2
 """Sweeps for each draw where every coefficient has its own scale: the two move only together."""
 
 
@@ -107,6 +107,7 @@ class _State:
         self.augmented = AugmentedModel(model, in_chain=True)
         self.scales = ScaleUpdates(self.augmented, rng)
         self.params = model.starting_point(rng)
+        self.refit = target.kind == "without"
         self.given: Conditional | None = None
         self.rows, self.log_alpha = target.components(model.n)
         self.power = np.ones(model.n) if len(self.rows) else target.row_weights(model.n)
@@ -125,12 +126,15 @@ class _State:
             power[self.left_out] = 0
         self.scales.given_beta(params, eta, power)
         latents = self.augmented.draw(params, eta, power, rng)
+        self.scales.own_scales(params, latents, eta)
         given = self.given = self.scales.given_latents(params, latents, power)
         # After a move that integrated beta out, its old value is no draw from `given`.
         back = 0.0 if self.scales.marginal else RELAXATION
         params["beta"] = given.draw(rng, 1 + back, (1 - back**2) ** 0.5) - back * params["beta"]
         if not (self.collapses and (keep or switches)):
             return None
+        if self.left_out is not None and self.refit:
+            return self.augmented.own_cavity(given, self.left_out)
         cavity, restored = self.augmented.cavity(given, params, self.left_out, rng)
         if restored and switches:
             # Given beta, a row that fits badly would hold on to the chain for hundreds of sweeps.

@@ -85,6 +85,14 @@ class AugmentedModel:
         variance, unit = self._units
         return self._solver(variance * latents.variance, unit * latents.precision, latents.value)
 
+    def own_cavity(self, given: Conditional, left_out: int) -> Cavity:
+        """A refit serves its left-out row alone. The others, at half a sweep's cost, stay NaN."""
+        covariance = given.times(given.covariance_with(self.model.x[left_out]))
+        cavity = Cavity(*np.full((2, self.model.n), np.nan))
+        cavity.mean[left_out] = covariance @ (given.precision * given.value)
+        cavity.variance[left_out] = max(covariance[left_out], 0)
+        return cavity
+
     def cavity(
         self, given: Conditional, params: Params, left_out: int | None, rng: np.random.Generator
     ) -> tuple[Cavity, Restored | None]:

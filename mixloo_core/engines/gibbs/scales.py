@@ -8,6 +8,7 @@ from mixloo_core.arrays import Array, Params
 from mixloo_core.engines.gibbs.conditional import Conditional
 from mixloo_core.engines.gibbs.latents import AugmentedModel, Latents
 from mixloo_core.model.positive import PositiveParameter
+from mixloo_core.model.priors.base import PseudoData
 
 _WANTED_ACCEPTANCE = 0.6
 
@@ -41,6 +42,12 @@ class ScaleUpdates:
         self.marginal = [
             q for q in scalars if q.is_scale and (wide or q in self.model.shrinkage_scales)
         ]
+        self._columns = [
+            np.ascontiguousarray(term.columns.T)
+            if any(q.per_coefficient for q in term.scales)
+            else None
+            for term, _ in self.model.terms
+        ]
         self._steps = {q.name: 0.5 for q in self.marginal}
         self._headings = {q.name: 1 for q in self.marginal}
 
@@ -57,11 +64,6 @@ class ScaleUpdates:
 
     def given_beta(self, params: Params, eta: Array, power: Array) -> None:
         """Update each in place, with the latents integrated out."""
-        for term, span in self.model.terms:
-            if term.scales:
-                params |= term.own_scales(
-                    params["beta"][span], self.model.complete(params), self.rng
-                )
         for q in self.model.sampled:
             if q.name in self._widths:
                 self._scalar(q, params, eta, power)
@@ -82,6 +84,17 @@ class ScaleUpdates:
         step = slice_step(log_density, 0.0, self._widths[q.name], self.rng)
         params[q.name] = q.moved(start, step)
         self._widths[q.name] += self.adapting * (min(10 * abs(step), 10) - self._widths[q.name]) / 4
+
+    def own_scales(self, params: Params, latents: Latents, eta: Array) -> None:
+        """Update in place the scales that single coefficients have to themselves, and beta."""
+        model = self.model
+        for (term, span), columns in zip(model.terms, self._columns, strict=True):
+            if columns is not None:
+                full = model.complete(params)
+                precision = latents.precision * self.augmented.family.precision(full)
+                data = PseudoData(columns, precision, latents.value - eta + model.offset)
+                params |= term.own_scales(params["beta"][span], full, data, self.rng)
+                eta = latents.value + model.offset - data.residual
 
     def given_latents(self, params: Params, latents: Latents, power: Array) -> Conditional:
         """Metropolis steps in place, with beta integrated out. Returns the posterior of beta."""

@@ -10,7 +10,7 @@ from mixloo_core.arrays import Array, pick, softplus
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _DROP = 12.0  # log units below the integrand's peak at which it is cut
-_TRIES = 64
+_TRIES = 8
 _GRID = np.linspace(0, 1, 256)
 
 
@@ -64,6 +64,9 @@ def draw_eta(
         for _ in range(_TRIES):
             if sign * (eta := centre + sd * rng.standard_normal()) > rng.logistic():
                 return np.array([eta])
+        from mixloo_core.model import compiled
+
+        return np.array([compiled.binary_eta(sign, centre, max(sd * sd, 1e-12), *rng.random(2))])
     variance = np.maximum(variance, 1e-12)
     reach = 6 * np.sqrt(variance)
     low = mean + variance * (y - trials) - reach

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -22,6 +22,16 @@ class TypicalSizes:
     noise: float
     """About the standard error of one coefficient."""
     count: int
+
+
+class PseudoData(NamedTuple):
+    """The normal observations that stand in for the rows in a Gibbs sweep."""
+
+    columns: Array
+    """Shape (coefficients, rows)."""
+    precision: Array
+    residual: Array
+    """Whoever moves a coefficient keeps this up to date."""
 
 
 class Prior(ABC):
@@ -79,8 +89,10 @@ class Prior(ABC):
         """Latent multipliers of `variance` under which the prior is normal, drawn given beta."""
         return ONE
 
-    def own_scales(self, beta: Array, params: Params, rng: np.random.Generator) -> Params:
-        """A Markov move, given beta, of any scales that each coefficient has to itself."""
+    def own_scales(
+        self, beta: Array, params: Params, data: PseudoData, rng: np.random.Generator
+    ) -> Params:
+        """A Markov move of any scales that each coefficient has to itself. Beta moves in place."""
         return {}
 
     def stan_values(self, beta: Array, params: Params) -> Params:

@@ -10,10 +10,8 @@ from mixloo_core.model.positive import (
     Shape,
     normal_log_density,
 )
-from mixloo_core.model.priors.base import Prior, TypicalSizes
+from mixloo_core.model.priors.base import Prior, PseudoData, TypicalSizes
 from mixloo_core.model.spec import ModelSpec
-
-_LOCAL_STEPS = np.array([[1.0], [3.0], [1.5]])  # on the log scale
 
 
 class Horseshoe(Prior):
@@ -55,18 +53,16 @@ class Horseshoe(Prior):
     def draw(self, shape: Shape, params: Params, rng: np.random.Generator) -> Array:
         return np.sqrt(self.variance(params)) * rng.standard_normal(shape)
 
-    def own_scales(self, beta: Array, params: Params, rng: np.random.Generator) -> Params:
+    def own_scales(
+        self, beta: Array, params: Params, data: PseudoData, rng: np.random.Generator
+    ) -> Params:
+        """Given its own coefficient, a scale could only creep along their funnel."""
         from mixloo_core.model import compiled
 
-        size = len(_LOCAL_STEPS), len(beta)
-        steps = _LOCAL_STEPS * rng.standard_normal(size)
-        shared, slab = (params["prior_scale"] * params["tau"])[0], params["c2"][0]
-        exponentials = rng.standard_exponential(size)
-        return {
-            "lambda": compiled.horseshoe_scales(
-                params["lambda"], beta, shared, slab, steps, exponentials
-            )
-        }
+        local, shared = params["lambda"].copy(), (params["prior_scale"] * params["tau"])[0]
+        random = np.hstack([rng.random((len(beta), 3)), rng.standard_normal((len(beta), 2))])
+        compiled.horseshoe_scan(local, beta, shared, params["c2"][0], *data, random)
+        return {"lambda": local}
 
     def stan_values(self, beta: Array, params: Params) -> Params:
         return {"z": beta / np.sqrt(self.variance(params))}

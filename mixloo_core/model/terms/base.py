@@ -8,6 +8,7 @@ import numpy as np
 
 from mixloo_core.arrays import ONE, Array, Mask, Params
 from mixloo_core.model.positive import PositiveParameter
+from mixloo_core.model.priors.base import PseudoData
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,8 +58,10 @@ class Term(ABC):
         """Latent multipliers of `variance` under which the prior is normal, drawn given beta."""
         return ONE
 
-    def own_scales(self, beta: Array, params: Params, rng: np.random.Generator) -> Params:
-        """A Markov move, given beta, of any scales that each coefficient has to itself."""
+    def own_scales(
+        self, beta: Array, params: Params, data: PseudoData, rng: np.random.Generator
+    ) -> Params:
+        """A Markov move of any scales that each coefficient has to itself. Beta moves in place."""
         return {}
 
     def draw(self, count: int, params: Params, rng: np.random.Generator) -> Array:

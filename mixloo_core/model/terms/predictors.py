@@ -7,7 +7,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.model.positive import tex
-from mixloo_core.model.priors.base import Prior
+from mixloo_core.model.priors.base import Prior, PseudoData
 from mixloo_core.model.terms.base import StanCode, Term
 
 
@@ -29,8 +29,10 @@ class Predictors(Term):
     def mixing(self, beta: Array, params: Params, rng: np.random.Generator) -> Array:
         return self.prior.mixing(beta, params, rng)
 
-    def own_scales(self, beta: Array, params: Params, rng: np.random.Generator) -> Params:
-        return self.prior.own_scales(beta, params, rng)
+    def own_scales(
+        self, beta: Array, params: Params, data: PseudoData, rng: np.random.Generator
+    ) -> Params:
+        return self.prior.own_scales(beta, params, data, rng)
 
     def draw(self, count: int, params: Params, rng: np.random.Generator) -> Array:
         return self.prior.draw((count, self.size), params, rng)

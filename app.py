@@ -27,6 +27,7 @@ current = st.navigation(
         "Check": [
             page("influence", "troubleshoot"),
             page("predictions", "target"),
+            page("effects", "hub"),
             page("compare", "leaderboard"),
             page("sweep", "tune", "Prior scale"),
             page("groups", "workspaces"),

@@ -6,7 +6,7 @@ from functools import partial
 
 import click
 
-from benchmarks import accuracy, cases, first_result, limits, release, size, speed
+from benchmarks import accuracy, cases, first_result, limits, multilevel_speed, release, size, speed
 from mixloo_core import InputError
 
 Lines = Iterable[accuracy.Line]
@@ -16,6 +16,8 @@ SPEED: dict[str, Callable[[Sequence[int]], Lines]] = {
     "wide": release.wide,
     "efficiency": speed.efficiency,
     "tall": release.tall,
+    "multilevel": multilevel_speed.against_nuts,
+    "groups": multilevel_speed.many_groups,
     "forecast": limits.forecasts,
     "polya-gamma": lambda seeds: limits.polya_gamma_bias(),
     "estimator": lambda seeds: speed.estimator(),

@@ -5,12 +5,13 @@ import os
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks import problems
+from benchmarks import multilevel, problems
 from benchmarks.programs import PROGRAMS
 from benchmarks.reference_sampler import by_reference_sampler
 from benchmarks.truth import Truth, by_a_proposal_each, by_normalising_constants
@@ -22,6 +23,7 @@ from mixloo_core import (
     analyse,
     build_model,
     build_stan_model,
+    by_group,
     read_table,
 )
 from mixloo_core.arrays import Array
@@ -31,9 +33,14 @@ ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = Path(os.environ.get("MIXLOO_REFERENCE", ROOT.parent / "shared" / "reference"))
 CACHE = ROOT / "benchmarks" / ".cache"
 PUBLISHED = ("voice-laplace", "voice-horseshoe", "arrhythmia", "leukaemia", "roaches", "hills")
+PUBLISHED_EFFECTS = ("cbpp", "cbpp-herds", "sleepstudy", "sleepstudy-subjects", "roaches-flats")
 PUBLISHED_PROGRAMS = ("cbpp-moved", "roaches-flats-moved", "centred")
 NAMES = (
     *PUBLISHED,
+    *PUBLISHED_EFFECTS,
+    "animals-gamma",
+    *multilevel.PROBLEMS,
+    "zero-inflated",
     *problems.SMALL,
     "many-counts",
     "wide-sampled-sigma",
@@ -77,10 +84,11 @@ def reference_model(name: str) -> Model:
         else:
             value = next(words)
             fields[field] = float(value) if value[0].isdigit() else value
+    fields.pop("group", None)
     return build_model(read_table(REFERENCE / entry["data"]), ModelSpec(**fields))
 
 
-def _cached(model: Model, compute: Callable[[Model], Truth]) -> Truth:
+def _cached(model: Problem, compute: Callable[[Any], Truth]) -> Truth:
     path = CACHE / f"{model.digest[:20]}.npy"
     if not path.exists():
         truth = compute(model)
@@ -94,6 +102,12 @@ def load(name: str) -> Case:
     if name in problems.SMALL:
         model = problems.SMALL[name]()
         return Case(model, _cached(model, by_normalising_constants))
+    if name in multilevel.PROBLEMS:
+        problem = multilevel.PROBLEMS[name]()
+        return Case(problem, _cached(problem, partial(multilevel.by_integrating, points=2**18)))
+    if name == "zero-inflated":
+        model = problems.zero_inflated()
+        return Case(model, _cached(model, partial(by_normalising_constants, points=2**19)))
     if name == "many-counts":
         model = problems.many_counts()
         return Case(model, _cached(model, by_a_proposal_each))
@@ -117,6 +131,9 @@ def load(name: str) -> Case:
     model, file = reference_model(name), reference_entry(name)["truth"]
     if file is None:
         return Case(model, _cached(model, by_reference_sampler))
-    values = np.loadtxt(REFERENCE / file, skiprows=1)
+    values = np.loadtxt(REFERENCE / file, delimiter=",", skiprows=1)
+    if values.ndim == 2:
+        _, grouped, column = reference_entry(name)["args"].partition("--group ")
+        return Case(by_group(model, column) if grouped else model, Truth(*values.T))
     error = np.full(model.n, _ROW_ERROR.get(name, 0.0))
     return Case(model, Truth(values, error), _MEAN_SQUARED_ERROR.get(name, 0.0))

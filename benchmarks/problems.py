@@ -115,6 +115,13 @@ def many_counts() -> Model:
     return _model(x, y, family="poisson")
 
 
+def zero_inflated() -> Model:
+    """Thirteen coefficients, the dispersion and the share of extra zeros."""
+    x, rng = _predictors(120, 12)
+    y = rng.poisson(np.exp(1.5 + x @ rng.normal(0, 0.2, 12)) * rng.gamma(3, 1 / 3, 120))
+    return _model(x, y * (rng.random(120) > 0.3), family="zero-inflated-negative-binomial")
+
+
 def wide_separable() -> Model:
     """Twice as many predictors as rows, under a prior that lets them part the classes widely."""
     return logistic(100, 200, prior_scale=0.7)

@@ -28,12 +28,8 @@ class Truth:
 
 def _log_densities(model: Model, points: Array) -> Array:
     """Shape (points, n + 1): without each row in turn, and last with all of them."""
-    ends = np.cumsum([model.p, *map(model.size, model.sampled)])
-    beta, *logs = np.split(points, ends[:-1], axis=1)
-    params = {q.name: q.lower + np.exp(u) for q, u in zip(model.sampled, logs, strict=True)}
-    params["beta"] = beta
-    log_lik = np.fmax(model.log_lik(params), -1e10)
-    full = log_lik.sum(axis=1) + model.log_prior(params) + points[:, model.p :].sum(axis=1)
+    log_lik = np.fmax(model.density.log_lik(points), -1e10)
+    full = log_lik.sum(axis=1) + model.density.log_prior(points)
     return np.fmax(full[:, None] - np.column_stack([log_lik, np.zeros(len(full))]), -1e300)
 
 
@@ -53,9 +49,7 @@ def _weighted(
 def by_normalising_constants(model: Model, points: int = 2**20) -> Truth:
     """For up to about twenty unknowns."""
     rng = np.random.default_rng(0)
-    start = np.concatenate(
-        [np.zeros(model.p), *(np.full(model.size(q), np.log(q.typical)) for q in model.sampled)]
-    )
+    start = model.density.origin
 
     def mode(which: int, start: Array) -> tuple[Array, Array]:
         found = minimize(lambda u: -_log_densities(model, u[None])[0, which], start)

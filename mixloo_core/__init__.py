@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         prediction_table,
     )
     from mixloo_core.analysis.external import analyse_log_lik
+    from mixloo_core.analysis.group_tables import group_table
     from mixloo_core.analysis.methods import estimate
     from mixloo_core.analysis.result import Result, Run
     from mixloo_core.comparison.compare import Comparison, compare
@@ -74,6 +75,7 @@ __all__ = [
     "compare",
     "estimate",
     "export_netcdf",
+    "group_table",
     "influence_table",
     "load_run",
     "mixture_pointwise",
@@ -91,6 +93,7 @@ _MODULES = {
     "analysis.analyse": "analyse",
     "analysis.check_tables": "coefficient_table influence_table prediction_scores prediction_table",
     "analysis.external": "analyse_log_lik",
+    "analysis.group_tables": "group_table",
     "analysis.methods": "estimate",
     "analysis.result": "Result Run",
     "comparison.compare": "Comparison compare",

@@ -8,6 +8,7 @@ import streamlit as st
 from mixloo_core import InputError, by_fold, by_group
 from mixloo_core.analysis import tables
 from mixloo_core.analysis.result import run_key
+from mixloo_core.model.rewriting import grouping
 from mixloo_core.plots import observations
 from pages.widgets import display, prerequisites, results
 from pages.widgets.binding import remembered
@@ -22,8 +23,10 @@ assert visit.table
 
 st.caption(display.text(model.headline))
 st.write(
-    "Where rows come in clusters, such as a patient's visits, the others in its cluster give a row "
-    "away. Leaving out the whole group asks how well the model predicts a **new** one."
+    "Where rows come in groups, such as a patient's visits, there are two questions. Leaving out one "
+    "row asks how well a **new row of a known group** is predicted, and the other pages answer that. "
+    "Leaving out the whole group asks how well a **new group** is predicted, and this page answers "
+    "that. Their totals cannot be compared with each other."
 )
 left, right = st.columns(2)
 way = left.radio(
@@ -33,8 +36,14 @@ if way == FOLDS:
     folds = right.number_input("Folds", 2, **remembered(visit, "folds", min(10, model.n)))
     divide = partial(by_fold, model, folds)
 else:
-    columns = list(visit.table.columns)
-    binding = remembered(visit, f"group-{visit.table.digest[:8]}", None)
+    columns = list(
+        dict.fromkeys(
+            [*visit.table.columns, *(g.factor for g in visit.design.groups), *grouping(visit.spec)]
+        )
+    )
+    binding = remembered(
+        visit, f"group-{visit.table.digest[:8]}", next(iter(grouping(visit.spec)), None)
+    )
     if not (column := right.selectbox("Group column", columns, None, **binding)):
         st.stop()
     divide = partial(by_group, model, column)

@@ -1,4 +1,4 @@
-"""Seven short lessons, each with something to move."""
+"""Short lessons, each with something to move."""
 
 import streamlit as st
 

@@ -8,7 +8,7 @@ from mixloo_core import InputError, Target
 from mixloo_core.model import describe
 from mixloo_core.model.stan import stan_program
 from mixloo_core.plots.prior import prior_predictive_check
-from pages.widgets import display, model_form
+from pages.widgets import display, groups_form, model_form
 from pages.widgets.prerequisites import link, need_design
 from pages.widgets.shell import enter
 
@@ -20,6 +20,7 @@ with left:
     model_form.family(visit, design)
 with right:
     model_form.prior(visit, design)
+    groups_form.show(visit, design)
 
 try:
     model = visit.model

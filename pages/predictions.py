@@ -32,6 +32,10 @@ if is_binary(run.model):
         st.header("ROC", anchor=False)
         reading = "The nearer the top left corner, the better the chances tell the outcomes apart."
         display.figure(predictions.roc(run), "roc", reading)
+elif run.model.family.labelled:
+    st.header("The chances that each class's rows were given", anchor=False)
+    reading = "Each line sums to 100%. The more of it lies on the diagonal, the better."
+    display.figure(predictions.classes(run), "classes", reading)
 else:
     st.header("Each response beside its prediction from the other rows", anchor=False)
     level = st.select_slider(

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 import mixloo_core as ml
 from benchmarks.cases import REFERENCE, ROOT, reference_entry
+from benchmarks.multilevel import responses
 from mixloo_core.teaching.examples import EXAMPLES as SHIPPED
 
 EXAMPLES = ROOT / "assets" / "examples"
@@ -28,7 +29,7 @@ def reference_case(name):
     except ml.InputError as error:
         pytest.skip(str(error))
     arguments = [str(REFERENCE / case["data"]), *shlex.split(case["args"])]
-    return arguments, np.loadtxt(REFERENCE / case["truth"], skiprows=1)
+    return arguments, np.loadtxt(REFERENCE / case["truth"], delimiter=",", skiprows=1, usecols=0)
 
 
 def simulated(family="gaussian", n=30, p=2, data_seed=0, **spec):
@@ -48,6 +49,8 @@ def simulated(family="gaussian", n=30, p=2, data_seed=0, **spec):
         noise = 1 if family == "poisson" else rng.gamma(2, 0.5, n)
         frame["y"] = rng.poisson(frame["exposure"] * np.exp(eta) * noise)
         spec["offset"] = "log(exposure)"
+    elif family not in ("gaussian", "student-t"):
+        frame = frame.assign(**responses(family, eta, rng))
     else:
         frame["y"] = eta + (rng.standard_t(3, n) if family == "student-t" else rng.normal(size=n))
     return ml.build_model(frame, ml.ModelSpec(response="y", family=family, **spec))

@@ -47,10 +47,11 @@ def influence_table(run: Result) -> pd.DataFrame:
         found = full.predictions
         marks["outlying"] = influence.outlying(found.tail)
         marks["high leverage"] = influence.high_leverage(full.leverage)
-        most = np.nan_to_num(np.abs(found.shift)).argmax(axis=1)
+        if full.model.p:
+            most = np.nan_to_num(np.abs(found.shift)).argmax(axis=1)
+            columns["largest shift"] = found.shift[np.arange(run.model.n), most]
+            columns["of coefficient"] = np.array(full.model.coefficient_names)[most]
         columns |= {
-            "largest shift": found.shift[np.arange(run.model.n), most],
-            "of coefficient": np.array(full.model.design.names)[most],
             "LOO residual": full.loo_residuals,
             "tail probability": found.tail,
             "leverage": full.leverage,
@@ -77,7 +78,7 @@ def prediction_table(run: Run, level: float = 0.9) -> pd.DataFrame:
     -------
     pandas.DataFrame
         The response, its prediction and interval, LOO-PIT and CRPS. `rough` marks the rows whose
-        prediction no sample supports well.
+        prediction no sample supports well. For classes: the likeliest, and the chance of each.
 
     Raises
     ------
@@ -93,6 +94,17 @@ def prediction_table(run: Run, level: float = 0.9) -> pd.DataFrame:
     True
     """
     found = run.predictions
+    if found.chances is not None:
+        levels, y = np.array(run.model.design.levels), run.model.design.y.astype(np.intp)
+        return pd.DataFrame(
+            _rows(run)
+            | {"observed": levels[y - 1], "predicted": levels[found.chances.argmax(axis=1)]}
+            | {
+                f"chance of {name}": some
+                for name, some in zip(levels, found.chances.T, strict=True)
+            }
+            | {"LOO-PIT": calibration.loo_pit(found, run.settings.seed), "rough": found.rough}
+        )
     low, high = found.interval(level)
     return pd.DataFrame(
         _rows(run)
@@ -120,7 +132,7 @@ def prediction_scores(run: Run) -> dict[str, float]:
     -------
     dict
         RMSE, MAE, R², CRPS and the coverage of 90% intervals. For a binary response: the Brier
-        score, AUC and accuracy.
+        score, AUC and accuracy. For classes: the Brier score, accuracy and, if ordered, CRPS.
 
     Raises
     ------
@@ -170,7 +182,7 @@ def coefficient_table(run: Run, position: int | None = None) -> pd.DataFrame:
         found.coefficient_mean + model.location * (np.arange(model.p) == 0) * model.design.intercept
     )
     frame = pd.DataFrame(
-        {"coefficient": model.design.names, "mean": mean, "sd": found.coefficient_sd}
+        {"coefficient": model.coefficient_names, "mean": mean, "sd": found.coefficient_sd}
     )
     if position is not None:
         frame["mean without the row"] = mean + found.shift[position] * found.coefficient_sd

@@ -50,7 +50,8 @@ def forecast(model: Problem, settings: Settings, workers: int | None = None) -> 
     each += 24 * model.n * bool(collapsible(model)) + 8 * min(model.n, 8e6 / size)
     samples = len(targets) + sum(min(1, fits) for fits in extra) + 1
     memory = _INTERPRETER_BYTES + samples * size * each + 1600 * model.n
-    memory += 8 * model.n * model.width * (4 + 3 * min(cores, settings.chains))
+    columns = model.regression.p if model.regression else len(model.parameter_names)
+    memory += 8 * model.n * columns * (4 + 3 * min(cores, settings.chains))
     if memory > (total := psutil.virtual_memory().total):
         raise InputError(
             f"This run would need about {memory / 1e9:,.0f} GB of memory, and the machine has "

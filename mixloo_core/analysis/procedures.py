@@ -75,7 +75,9 @@ def best(sampler: Sampler) -> Estimate:
 
 def _all_steps(sampler: Sampler) -> Estimate:
     if solution := sampler.direct:
-        return Estimate.of_rows(from_direct(solution), solution.ratios.lppd)
+        # With the effects integrated out, a row's likelihood is no longer the fitted one.
+        lppd = _lppd(sampler) if solution.fit.model.effects else solution.ratios.lppd
+        return Estimate.of_rows(from_direct(solution), lppd)
     state = _integrated(sampler).copy()
     rows = steps.with_more_samples(state)
     return Estimate.of_rows(rows, _lppd(sampler), [*sampler.notes, *state.notes])

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.arrays import Array, digest
+from mixloo_core.arrays import Array, Params, digest
 from mixloo_core.checks.predictions import Predictions
 from mixloo_core.checks.shares import mixture_shares
 from mixloo_core.engines.draws import Draws
@@ -69,6 +69,12 @@ class Result:
         return self.convergence[target] if target else None
 
     @property
+    def posterior(self) -> Params | None:
+        """The posterior's draws, chain after chain, if the run has them."""
+        draws = self.samples.get(Target.posterior())
+        return draws.flat() if draws and draws.kept else None
+
+    @property
     def reference(self) -> str | None:
         """The method whose values serve as the truth, where the run has one."""
         return next((name for name in ("exact", "refit") if name in self.estimates), None)
@@ -104,5 +110,8 @@ class Run(Result):
 
     @property
     def loo_residuals(self) -> Array:
-        """(y_i − E[y_i | y_-i]) / sd[y_i | y_-i]."""
+        """(y_i − E[y_i | y_-i]) / sd[y_i | y_-i]. For unordered classes, y_i is "its own class"."""
+        if self.model.family.labelled and not self.model.family.has_cut_points:
+            chance = np.maximum(self.predictions.up_to - self.predictions.below, 1e-150)
+            return np.sqrt(np.maximum(1 - chance, 0) / chance)
         return (self.model.design.y - self.predictions.mean) / (self.predictions.sd + 1e-150)

@@ -37,8 +37,10 @@ def run_checks(sampler: Sampler, estimates: dict[str, Estimate], earlier: Run | 
     lead = best or next(iter(estimates.values()))
     samples = sorted(sampler.samples.values(), key=lambda draws: draws.target.kind != "posterior")
     solution = sampler.direct if samples and samples[0].weights else None
+    # The direct engine knows each row's divergence, unless a row's own effect must count too.
+    known_kl = solution if not (model and model.effects) else None
     tally = (
-        DivergenceTally(sampler.log_lik(samples[0].target)) if samples and not solution else None
+        DivergenceTally(sampler.log_lik(samples[0].target)) if samples and not known_kl else None
     )
     predictions = None
     if earlier and not earlier.predictions.rough.any():
@@ -50,8 +52,8 @@ def run_checks(sampler: Sampler, estimates: dict[str, Estimate], earlier: Run | 
         predictions = predict(model, samples, sampler.refits, known, tally)
         if best and sampler.settings.chains * sampler.settings.draws >= _DRAWS_WORTH_A_REFIT:
             _refit_rough_rows(model, predictions, sampler)
-    if solution and not (model and model.is_conjugate):
-        kl = np.maximum(solution.ratios.expected - solution.ratios.pointwise, 0)
+    if known_kl and not (model and model.is_conjugate):
+        kl = np.maximum(known_kl.ratios.expected - known_kl.ratios.pointwise, 0)
     else:
         kl = divergence(problem, tally, lead.pointwise)
     return Checks(kl, _leverage(model, sampler) if model else None, predictions)

@@ -83,6 +83,7 @@ def summary(run: Result) -> dict[str, Any]:
         "n": model.n,
         "seconds": run.seconds,
         "description": model.headline,
+        "question": model.question,
         "rows": model.design.rows,
         "labels": list(model.design.labels),
         "methods": {name: _estimate(estimate) for name, estimate in run.estimates.items()},

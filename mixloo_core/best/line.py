@@ -59,7 +59,7 @@ def along_lines(state: State, rows: Index, *, pilot_only: bool = False) -> RowEs
 
 
 def _lines(state: State, rows: Index) -> Lines | None:
-    if model := state.problem.rowwise:
+    if (model := state.problem.rowwise) and model.plain and model.p:
         needless = state.collapsed and model.p > policy.LINE_DIMENSIONS
         return None if needless else state.regression_lines
     if state.density and state.density[0].dimensions <= policy.MOST_LINE_DIMENSIONS:

@@ -9,7 +9,7 @@ from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.engines.gibbs.conditional import Solver
 from mixloo_core.estimators.line import Profile, Reach, integrate
 from mixloo_core.model.approximation import approximate
-from mixloo_core.model.positive import PositiveParameter
+from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.regression import Model
 
 _NEAR = 2.0  # posterior sds, within which one Newton step is as good as the mode
@@ -45,7 +45,7 @@ class RegressionLines:
         )
         self.score = self._score(self.eta, self.fit.centre)
         # With many coefficients, the joint mode of a noise scale is far from its posterior mass.
-        self.scalars = model.family.sampled if model.p < model.n / 2 else []
+        self.scalars = [q for q in model.family.sampled if q.one_sided and model.p < model.n / 2]
         self.spread = {q.name: np.log(draws[q.name] - q.lower).var() for q in self.scalars}
 
     def _score(self, eta: Array, params: Params) -> Array:
@@ -160,7 +160,7 @@ class RegressionLines:
                 shifts[q.name] = np.array([moved])
         return shifts
 
-    def _peak(self, q: PositiveParameter, eta: Array, row: int | None) -> float:
+    def _peak(self, q: Parameter, eta: Array, row: int | None) -> float:
         kept, centre = np.arange(self.model.n) != row, self.fit.centre
 
         def depth(step: float) -> float:

@@ -79,7 +79,7 @@ class State:
     def regression_lines(self) -> RegressionLines | None:
         """The directions in which the rows of the problem's regression pull its fit."""
         with attempt("Approximating the posterior", self.notes), np.errstate(all="ignore"):
-            if model := self.problem.regression:
+            if (model := self.problem.regression) and model.plain and model.p:
                 return RegressionLines(model, self.posterior.flat())
         return None
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mixloo_core.best import audit, policy, structure
+from mixloo_core.best.effects import integrate_factors
 from mixloo_core.best.line import integrate_lines
 from mixloo_core.best.local import integrate_local
 from mixloo_core.best.mixture import focused_mixture
@@ -22,6 +23,9 @@ def from_posterior(sampler: Sampler) -> State:
 
 def integrate(state: State) -> None:
     """Steps 2 to 4. The local form has done what a line could for a row that owns a parameter."""
+    if (model := state.problem.regression) and model.effects:
+        integrate_factors(state)
+        return
     found = structure.inspect(state)
     integrate_local(state, found)
     audit.audit_by_lines(state)

@@ -12,8 +12,10 @@ from mixloo_core.arrays import Array, Index
 from mixloo_core.best import evidence, policy
 from mixloo_core.best.regression_lines import RegressionLines
 from mixloo_core.best.state import State
+from mixloo_core.engines.effects.choice import pieces_of
 from mixloo_core.estimators.locality import Batch, local_batches, ownership
 from mixloo_core.estimators.row_estimates import Doubt
+from mixloo_core.model.approximation import leverage_from_draws
 from mixloo_core.model.density import Density
 
 
@@ -34,9 +36,12 @@ def inspect(state: State) -> Structure:
     found = Structure(np.zeros(n), [], np.full(n, -1))
     if state.collapsed:  # its coefficients are already integrated out
         return found
-    if state.problem.regression:
+    if model := state.problem.regression:
         if lines := state.regression_lines:
             found.ownership[:] = _leverage(state, lines)
+        else:
+            leverage = leverage_from_draws(model, state.posterior.flat())
+            np.maximum.at(found.ownership, pieces_of(state.problem), leverage)
     elif state.density:
         state.sampler.tracker.stage("Looking for parameters that belong to a few rows", 0)
         found = _probed(*state.density)

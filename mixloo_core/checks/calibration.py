@@ -60,6 +60,13 @@ def scores(model: Model, predictions: Predictions) -> dict[str, float]:
     """Each from predictions that have not seen their row."""
     y = model.design.y
     errors = y - predictions.mean
+    if (chances := predictions.chances) is not None:
+        observed = np.arange(1, chances.shape[1] + 1) == y[:, None]
+        ranked = float((np.cumsum(chances - observed, axis=1) ** 2).sum(axis=1).mean())
+        return {
+            "Brier score": float(((chances - observed) ** 2).sum(axis=1).mean()),
+            "accuracy": float(np.mean(chances.argmax(axis=1) + 1 == y)),
+        } | ({"CRPS": ranked} if model.family.has_cut_points else {})
     if is_binary(model):
         false, hits = roc(y, predictions.mean)
         return {

@@ -3,8 +3,11 @@
 import numpy as np
 
 from mixloo_core.arrays import Index, blocks, effective_draws, normalise
-from mixloo_core.checks.predictions import Particles, Predictions, family_params
+from mixloo_core.checks.effect_predictions import placed_integrated, record_integrated
+from mixloo_core.checks.predictions import Particles, Predictions, placed_by_row
 from mixloo_core.engines.direct.engine import DirectSolution
+from mixloo_core.engines.direct.marginal import MarginalFit
+from mixloo_core.engines.direct.pool import SETS, Pool
 from mixloo_core.model.regression import Model
 from mixloo_core.threads import mapped
 
@@ -19,17 +22,21 @@ def predict_directly(model: Model, solution: DirectSolution) -> Predictions:
     pool = fit.pool.first(solution.ratios.each)
     weights, beta = normalise(pool.log_weights)[0], pool.points[:, : model.p]
     mean = weights @ beta
-    result = Predictions.blank(model.n, mean, np.sqrt(weights @ (beta - mean) ** 2))
+    result = Predictions.blank(model, mean, np.sqrt(weights @ (beta - mean) ** 2))
+    if isinstance(fit, MarginalFit):
+        _with_effects(fit, own, result)
+        return result
     pool = fit.pool.first(_LONG_EACH if model.n > _LONG else _EACH).without_void()
     params, whole = fit.density.params(pool.points), normalise(pool.log_weights)[0]
 
     def shared(rows: Index) -> None:
-        eta = model.eta_by_row(params["beta"], rows)
-        weights = normalise(pool.log_weights - model.log_lik_at(eta.T, params, rows).T)[0]
-        shift = (weights - whole) @ params["beta"]  # at the same points, their noise cancels
-        found = Particles(
-            weights, eta, family_params(model, params), shift, effective_draws(weights)
+        eta, given = placed_by_row(model, params, rows)
+        log_lik = (
+            model.log_lik_at(eta.T, params, rows) if model.plain else model.log_lik(params, rows)
         )
+        weights = normalise(pool.log_weights - log_lik.T)[0]
+        shift = (weights - whole) @ params["beta"]  # at the same points, their noise cancels
+        found = Particles(weights, eta, given, shift, effective_draws(weights))
         result.record(model, rows, found)
 
     others = np.delete(np.arange(model.n), list(own))
@@ -37,7 +44,27 @@ def predict_directly(model: Model, solution: DirectSolution) -> Predictions:
     for row, (pool_without, each) in own.items():
         points = pool_without.first(each).without_void()
         weights, some = normalise(points.log_weights[None])[0], fit.density.params(points.points)
-        eta, shift = model.eta_by_row(some["beta"], np.array([row])), weights @ some["beta"] - mean
-        found = Particles(weights, eta, family_params(model, some), shift, effective_draws(weights))
-        result.record(model, np.array([row]), found)
+        rows, shift = np.array([row]), weights @ some["beta"] - mean
+        found = Particles(
+            weights, *placed_by_row(model, some, rows), shift, effective_draws(weights)
+        )
+        result.record(model, rows, found)
     return result
+
+
+def _with_effects(fit: MarginalFit, own: dict[int, tuple[Pool, int]], result: Predictions) -> None:
+    model, first = fit.model, fit.kept[0]
+    pool, unknown = fit.pool.first(len(first.total) // SETS), np.full(model.n, np.nan)
+    record_integrated(
+        model, result, fit.density.params(pool.points), pool.log_weights, first, unknown
+    )
+    for row, (pool_without, each) in own.items():
+        if result.effective[row] < pool.effective / 2:
+            points = pool_without.first(min(each, fit.each)).without_void()
+            params, rows = fit.density.params(points.points), np.array([row])
+            weights = normalise(points.log_weights[None])[0]
+            shift = weights @ params["beta"] - result.coefficient_mean
+            placed = placed_integrated(
+                model, params, fit.integrator.integrated(params, predict=True), rows
+            )
+            result.record(model, rows, Particles(weights, *placed, shift, effective_draws(weights)))

@@ -7,12 +7,20 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Params, blocks, effective_draws, normalise
+from mixloo_core.arrays import Array, Index, Params, blocks, normalise
 from mixloo_core.best.policy import FEWEST_LINES, LINE_DIMENSIONS, TYPICAL_LINE_NODES
 from mixloo_core.best.regression_lines import RegressionLines
+from mixloo_core.checks.effect_predictions import record_integrated
 from mixloo_core.checks.influence import DivergenceTally
-from mixloo_core.checks.predictions import Particles, Predictions, family_params
+from mixloo_core.checks.predictions import (
+    Particles,
+    Predictions,
+    effective_given,
+    placed_by_row,
+)
 from mixloo_core.engines.draws import Draws
+from mixloo_core.engines.effects.base import at
+from mixloo_core.engines.effects.choice import ways_to_integrate
 from mixloo_core.engines.exact.engine import solve
 from mixloo_core.estimators.importance import posterior_log_weights
 from mixloo_core.estimators.loglik import LogLik
@@ -23,6 +31,7 @@ from mixloo_core.threads import mapped
 _ENOUGH = 0.15  # effective draws for each actual draw
 _LINE_TERMS = 100_000_000
 _LINE_DRAWS = (100, 800)
+_INTEGRATED_DRAWS = 1000
 
 
 @np.errstate(all="ignore")
@@ -42,12 +51,12 @@ def predict(
     if model.is_conjugate:
         return _closed_form(model)
     sources = [_Weighted(model, samples[0], tally), *(_Weighted(model, d) for d in samples[1:])]
-    result = Predictions.blank(model.n, *sources[0].coefficient_moments())
+    result = Predictions.blank(model, *sources[0].coefficient_moments())
     enough = _ENOUGH * sources[0].log_lik.size
 
     def offer(source: _Weighted, rows: Index) -> None:
         weights, implied = source.weights(rows)
-        effective = _effective(weights, implied - pointwise[rows])
+        effective = effective_given(weights, implied - pointwise[rows])
         if (better := effective > result.effective[rows]).any():
             rows, centre = rows[better], result.coefficient_mean
             result.record(
@@ -61,7 +70,14 @@ def predict(
     for draws in refits:
         if result.effective[draws.target.left_out[0]] < enough:
             take_refit(model, result, draws)
-    if samples[0].target.kind == "posterior" and not sources[0].collapsed:
+    if model.effects:
+        _with_effects_integrated(model, sources[0], result, pointwise)
+    elif (
+        model.plain
+        and model.p
+        and samples[0].target.kind == "posterior"
+        and not sources[0].collapsed
+    ):
         _along_lines(model, samples[0].flat(), result, pointwise, enough)
     return result
 
@@ -72,17 +88,24 @@ def take_refit(model: Model, result: Predictions, draws: Draws) -> None:
     _record(model, result, row, draws.flat(), np.full((1, size), 1 / size), np.full(1, size / 4))
 
 
-def _effective(weights: Array, gap: Array) -> Array:
-    return np.nan_to_num(1 / (1 / effective_draws(weights) + np.nan_to_num(gap) ** 2))
+def _with_effects_integrated(
+    model: Model, source: "_Weighted", result: Predictions, pointwise: Array
+) -> None:
+    """Each way of integrating serves the rows that it covers better than any before."""
+    kept = slice(None, None, max(1, source.log_lik.size // _INTEGRATED_DRAWS))
+    params = at(source.params, kept)
+    for way in ways_to_integrate(model, params):
+        found = way.integrated(params, predict=True)
+        record_integrated(model, result, params, source.log_weights[kept], found, pointwise)
 
 
 def _record(
     model: Model, result: Predictions, row: int, draws: Params, weights: Array, effective: Array
 ) -> None:
     rows = np.array([row])
-    eta, shift = model.eta(draws["beta"], rows).T, weights @ draws["beta"] - result.coefficient_mean
+    shift = weights @ draws["beta"] - result.coefficient_mean
     result.record(
-        model, rows, Particles(weights, eta, family_params(model, draws), shift, effective)
+        model, rows, Particles(weights, *placed_by_row(model, draws, rows), shift, effective)
     )
 
 
@@ -127,7 +150,7 @@ class _Weighted:
 
     def particles(self, rows: Index, weights: Array, effective: Array, centre: Array) -> Particles:
         model, beta = self.model, self.params["beta"]
-        eta, params = model.eta_by_row(beta, rows), family_params(model, self.params)
+        eta, params = placed_by_row(model, self.params, rows)
         if not self.collapsed:
             return Particles(
                 weights, eta, params, weights.astype(beta.dtype) @ beta - centre, effective
@@ -163,7 +186,7 @@ def _along_lines(
             kept = np.arange(count) * size // count
             log_lik, moved = lines.moved(line, kept, np.random.default_rng(row))
             weights, log_sum = normalise(-log_lik[None])
-            effective = _effective(weights, np.log(count) - log_sum - pointwise[row])
+            effective = effective_given(weights, np.log(count) - log_sum - pointwise[row])
             if effective[0] > result.effective[row]:
                 _record(model, result, row, moved, weights, effective)
 
@@ -177,7 +200,7 @@ def _closed_form(model: Model) -> Predictions:
     """Without a row, the mean is that of a fit to the row's prediction in place of its response."""
     fit, grid = solve(model, Target.posterior())
     mass, gain = np.exp(grid.log_mass), fit.gain(grid.sigma)
-    result = Predictions.blank(model.n, *fit.coefficient_moments(grid.sigma, mass))
+    result = Predictions.blank(model, *fit.coefficient_moments(grid.sigma, mass))
 
     def record(part: slice) -> None:
         rows = np.arange(model.n)[part]

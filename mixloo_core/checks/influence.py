@@ -6,7 +6,7 @@ from mixloo_core.arrays import Array, Index, Mask, blocks, effective_draws, norm
 from mixloo_core.engines.exact.engine import solve
 from mixloo_core.estimators.importance import posterior_log_weights
 from mixloo_core.estimators.loglik import LogLik
-from mixloo_core.model.positive import normal_log_density
+from mixloo_core.model.laws import normal_log_density
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target

@@ -4,7 +4,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, blocks
 from mixloo_core.engines.draws import Draws
-from mixloo_core.model.approximation import approximate
+from mixloo_core.model.approximation import approximate, leverage_from_draws
 from mixloo_core.model.regression import Model
 
 CRITICAL_LEVERAGE = 0.5
@@ -22,6 +22,10 @@ def leverage(model: Model, draws: Draws | None) -> Array:
     The working weights W are taken at the mean of the draws, and the prior variances D are
     averaged over them. Where leverage is exact, no draws are needed.
     """
+    if not model.p and not model.effects:
+        return np.zeros(model.n)
+    if draws and not model.plain:
+        return leverage_from_draws(model, draws.flat())
     if draws is None:
         params = {q.name: np.array([[q.typical]]) for q in model.sampled}
         params["beta"] = np.zeros((1, model.p))

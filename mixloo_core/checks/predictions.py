@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Mask, Params
+from mixloo_core.arrays import Array, Index, Mask, Params, effective_draws
+from mixloo_core.model.families.base import further
 from mixloo_core.model.regression import Model
 
 LEVELS = np.arange(1, 200) / 200
@@ -38,6 +39,19 @@ def family_params(model: Model, draws: Params) -> Params:
     return fixed | {q.name: draws[q.name].T for q in model.family.sampled}
 
 
+def effective_given(weights: Array, gap: Array) -> Array:
+    """The effective draws of weights whose estimate misses the trusted one by `gap`, or NaN."""
+    return np.nan_to_num(1 / (1 / effective_draws(weights) + np.nan_to_num(gap) ** 2))
+
+
+def placed_by_row(model: Model, draws: Params, rows: Index) -> tuple[Array, Params]:
+    """The `eta` and the `params` of these rows' particles."""
+    if model.plain:
+        return model.eta_by_row(draws["beta"], rows), family_params(model, draws)
+    etas = [eta.T for eta in model.predictors(draws, rows)]
+    return etas[0], family_params(model, draws) | further(etas)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Predictions:
     """On the scale of the modelled response. The first axis counts rows, or else coefficients."""
@@ -58,10 +72,19 @@ class Predictions:
     effective: Array
     """How many independent draws each row's prediction is worth."""
 
+    chances: Array | None = None
+    """Shape (n, classes), for an ordinal or categorical response.
+
+    Classes without an order are ranked by these chances for `below` and `up_to`, and their `mean`
+    is the number of the likeliest.
+    """
+
     @classmethod
-    def blank(cls, n: int, coefficient_mean: Array, coefficient_sd: Array) -> "Predictions":
+    def blank(cls, model: Model, coefficient_mean: Array, coefficient_sd: Array) -> "Predictions":
         """To be filled by `record`."""
+        n = model.n
         return cls(
+            chances=np.full((n, model.family.classes), np.nan) if model.family.labelled else None,
             coefficient_mean=coefficient_mean,
             coefficient_sd=coefficient_sd,
             quantiles=np.full((n, len(LEVELS if n <= _LONG else FEW_LEVELS)), np.nan),
@@ -102,7 +125,11 @@ class Predictions:
         count = int(np.clip(_REPLICATES // model.n, 200, 2000 if model.n <= 100 else 1000))
         even_eta, even_params = _resampled(found, count)
         wanted = np.ones(len(rows), bool)
-        if family.discrete and weights.shape[1] > _CDF_POINTS:
+        if self.chances is not None:
+            self.chances[rows] = (family.chances(eta, params) * weights).sum(axis=2).T
+            self._record_classes(model, rows, self.chances[rows])
+            wanted[:] = False
+        elif family.discrete and weights.shape[1] > _CDF_POINTS:
             # These distribution functions are slow. Quantiles of eta serve, except in a far tail.
             picks = np.argsort(even_eta, axis=1)[
                 :, count // _CDF_POINTS // 2 :: count // _CDF_POINTS
@@ -122,6 +149,16 @@ class Predictions:
         self.quantiles[rows] = replicates[:, (self.levels * count).astype(np.intp)]
         half_spread = replicates @ (2 * np.arange(count) + 1 - count) / (count * (count - 1))
         self.crps[rows] = np.abs(replicates - y).mean(axis=1) - half_spread
+
+    def _record_classes(self, model: Model, rows: Index, chances: Array) -> None:
+        own = model.design.y[rows, None].astype(np.intp) - 1
+        chance = np.take_along_axis(chances, own, axis=1)
+        if model.family.has_cut_points:
+            lower = np.arange(chances.shape[1]) < own
+        else:
+            lower, self.mean[rows] = chances < chance, chances.argmax(axis=1) + 1
+        self.below[rows] = (chances * lower).sum(axis=1)
+        self.up_to[rows] = self.below[rows] + chance[:, 0]
 
     def _record_cdf(
         self, model: Model, rows: Index, weights: Array, eta: Array, params: Params

@@ -3,7 +3,10 @@
 A test keeps each list equal to its registry.
 """
 
-FAMILIES = "gaussian, student-t, bernoulli, binomial, poisson, negative-binomial"
+FAMILIES = (
+    "gaussian, student-t, gamma, beta, bernoulli, binomial, ordinal, categorical, poisson, "
+    "negative-binomial, zero-inflated-poisson, zero-inflated-negative-binomial"
+)
 PRIORS = "normal, laplace, student-t, horseshoe, flat"
 ENGINES = "exact, direct, gibbs, stan, cmdstan"
 METHODS = (

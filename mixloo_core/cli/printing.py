@@ -54,7 +54,7 @@ def _table(columns: dict[str, Any]) -> Table:
 def print_run(run: Result) -> None:
     """The verdict, each method's totals, and the rows that the model predicts worst."""
     console, judged = _console(), verdict(run)
-    console.print(run.model.headline)
+    console.print(f"{run.model.headline}. {run.model.question}")
     console.print(judged.headline, style="bold green" if judged.trusted else "bold yellow")
     for line in (*judged.reasons, *judged.remarks):
         console.print(f"- {line}")

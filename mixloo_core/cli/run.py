@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -24,24 +25,30 @@ option = click.option
 @option("--response", metavar="COL", help="The column to predict.")
 @option("--predictors", metavar="A,B", help="[default: every other usable column]")
 @option("--exclude", metavar="A,B", help="Columns to keep out of the default predictors.")
-@option("--formula", metavar="F", help="Instead of the above: 'y ~ a * b + log(c)'.")
+@option("--formula", metavar="F", help="Instead of the above: 'y ~ a * b + s(c) + (1 | g)'.")
 @option("--offset", metavar="COL", help="Added to the linear predictor; may be 'log(COL)'.")
 @option("--trials", metavar="COL", help="The binomial's number of trials.")
 @option("--id", metavar="COL", help="Names the rows.")
 @option("--family", metavar="NAME", help=f"{choices.FAMILIES}.  [default: guessed]")
 @option("--sigma", metavar="X", help="A fixed noise sd, or empirical-bayes.  [default: sampled]")
 @option("--nu", type=float, help="The Student-t family's degrees of freedom.  [default: sampled]")
+@option("--levels", metavar="A,B,C", help="An ordinal response's labels, from the lowest.")
 @option("--prior", metavar="NAME", help=f"{choices.PRIORS}.  [default: normal]")
 @option("--prior-scale", type=float, help="[default: weakly informative]")
 @option("--prior-df", type=float, help="For the Student-t prior.  [default: 3]")
 @option("--slab-scale", type=float, help="For the horseshoe.")
 @option("--slab-df", type=float, help="For the horseshoe.  [default: 4]")
+@option("--group-scale", type=float, help="The prior mean of each sd of group effects.")
 @option("--scale-by-sigma", is_flag=True, help="Measure the prior's scale in units of sigma.")
 @option("--preset", metavar="paper", help="Prior variance 100/p on all p coefficients.")
 @option("--no-intercept", "intercept", flag_value=False, default=True, help="Add no intercept.")
 @option("--no-standardize", "standardize", flag_value=False, default=True, help="Keep the units.")
 @option("--drop-rows", metavar="3,15", help="Fit without these rows, numbered from 1.")
-@option("--group", metavar="COL", help="Leave out one group of rows at a time.")
+@option(
+    "--group",
+    metavar="COL",
+    help="Ask how well a new group is predicted, not a new row of a known one.",
+)
 @option("--folds", type=int, metavar="K", help="K-fold cross-validation.")
 @option("--delimiter", metavar="NAME", help=f"{choices.DELIMITERS}.  [default: detected]")
 @option("--decimal", metavar="NAME", help=f"{choices.DECIMALS}.  [default: detected]")
@@ -78,7 +85,8 @@ def _spec(given: dict[str, Any], table: Table, group: str | None) -> ModelSpec:
     for name in {"predictors", "exclude"} & set(given):
         given[name] = [given[name]] if given[name] in table.columns else shared.split(given[name])
     if group:
-        given["exclude"] = [*given.get("exclude", ()), group]
+        names = [group] if group in table.columns else re.split("[:/]", group)
+        given["exclude"] = [*given.get("exclude", ()), *names]
     if "drop_rows" in given:
         given["drop_rows"] = shared.row_numbers(given["drop_rows"], "drop_rows")
     if "sigma" in given and (parsed := numbers.parse([given["sigma"]], "point")) is not None:

@@ -96,7 +96,9 @@ def _group_keys(models: Sequence[Problem]) -> list[Sequence[Hashable]]:
         if len({frozenset(some) for some in keys}) == 1:
             return keys
     raise InputError(
-        "These results leave out different groups of rows, so they cannot be compared."
+        "These results leave out different groups of rows, so they cannot be compared. Predicting "
+        "a new row and predicting a new group are different questions: ask the same one of each "
+        "model (--group)."
     )
 
 

@@ -75,6 +75,13 @@ def _holds_day_numbers(name: str, values: Array) -> bool:
     return bool(in_range and _DATE_NAME.fullmatch(name))
 
 
+def repeats_labels(cells: Cells, column: Column) -> bool:
+    """Whether the column could say which group a row is in: words or whole numbers that recur."""
+    present = cells[~missing(cells)]
+    whole = not is_numeric(cells) or bool((present == present.round()).all())
+    return whole and 2 <= column.distinct <= 0.7 * len(present)
+
+
 def describe(name: str, cells: Cells) -> Column:
     """Classify a column by its name and its values."""
     numeric, present = is_numeric(cells), cells[~missing(cells)]

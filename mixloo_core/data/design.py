@@ -13,12 +13,18 @@ from mixloo_core.data.cells import Cells, as_text, missing
 from mixloo_core.data.columns import Kind
 from mixloo_core.data.expressions import evaluate
 from mixloo_core.data.formula import Coding, Formula
+from mixloo_core.data.groups import (
+    INTERCEPT,
+    GroupColumns,
+    check_together,
+    group_columns,
+    labels_of,
+)
 from mixloo_core.data.limits import MOST_DESIGN_CELLS
 from mixloo_core.data.observations import Observations
 from mixloo_core.data.table import Table
 from mixloo_core.errors import InputError, counted, listing
 
-INTERCEPT = "Intercept"
 _NO_PREDICTORS = (Kind.IDENTIFIER, Kind.DATE, Kind.CONSTANT, Kind.EMPTY)
 
 
@@ -53,6 +59,11 @@ class Design(Observations):
     notes: tuple[str, ...]
     codings: tuple[Coding, ...] = ()
     """What each column is made of, where it comes from a table. The intercept's is empty."""
+    levels: tuple[str, ...] = ()
+    """The labels of a response that is written in words, in the order of their numbers."""
+    groups: tuple[GroupColumns, ...] = ()
+    smooths: tuple[tuple[str, Array, int], ...] = ()
+    """Each smooth's name, values and knots. A model turns these two into its effects."""
 
     def only(self, kept: Mask) -> "Design":
         """Some of the rows, which keep their numbers."""
@@ -69,7 +80,7 @@ def build_design(table: Table, roles: Roles) -> Design:
     taken = {source for factor in extras for source in factor.sources}
     taken |= {table.find(name) for name in roles.exclude} | ({id_column} if id_column else set())
     chosen = _choose(table, roles, taken, notes)
-    used = {chosen.response, roles.offset, roles.trials, *(f for t in chosen.terms for f in t)}
+    used = {chosen.response, roles.offset, roles.trials, *chosen.factors}
     return design_of(table, chosen, roles, id_column or _natural_id(table, used), notes)
 
 
@@ -79,21 +90,28 @@ def design_of(
     """The design of columns that are already chosen. Nothing is guessed from here on."""
     extras = {text: evaluate(text, table) for text in (roles.offset, roles.trials) if text}
     outcome = evaluate(chosen.response, table)
-    factors = {text: evaluate(text, table) for term in chosen.terms for text in term}
-    for text, factor in (factors | extras).items():
+    factors = {text: evaluate(text, table) for text in chosen.factors}
+    grouping = {text: labels_of(text, table) for term, _ in chosen.groups for text in term.factors}
+    for text, factor in (factors | extras | grouping).items():
         if set(factor.sources) & set(outcome.sources):
             raise InputError(f"'{text}' cannot help to predict the response: it is the response.")
     used = {text: f.values for text, f in {chosen.response: outcome, **factors, **extras}.items()}
-    rows = _complete_rows(used, notes)
+    rows = _complete_rows({text: f.values for text, f in grouping.items()} | used, notes)
+    labels = {text: factor.values[rows - 1] for text, factor in grouping.items()}
     if len(rows) < table.length:
         used = {text: values[rows - 1] for text, values in used.items()}
-    y = response.encode(chosen.response, used[chosen.response], notes)
+    y, levels = response.encode(chosen.response, used[chosen.response], notes)
     intercept = roles.intercept and chosen.intercept
     _refuse_oversized(chosen, used, len(rows))
     columns = formula.expand(chosen.terms, used, intercept)
     codings, x = _assemble(columns, len(rows), intercept, notes)
     log_jacobian = response.log_jacobian(chosen.response, table, rows, y)
+    groups = tuple(group_columns(term, slopes, used, labels) for term, slopes in chosen.groups)
+    check_together(groups, notes)
     return Design(
+        levels=levels,
+        groups=groups,
+        smooths=tuple((s.factor, _smoothed(s.factor, used), s.knots) for s in chosen.smooths),
         response=chosen.response,
         y=y,
         x=x,
@@ -187,6 +205,14 @@ def _numbers(text: str | None, used: dict[str, Cells]) -> Array | None:
     if text and used[text].dtype.kind != "f":
         raise InputError(f"Column '{text}' must hold numbers, but it holds text.")
     return used[text] if text else None
+
+
+def _smoothed(text: str, used: dict[str, Cells]) -> Array:
+    if used[text].dtype.kind != "f" or len(np.unique(used[text])) < 4:
+        raise InputError(
+            f"s({text}) needs numbers with at least 4 distinct values. Use {text} or C({text})."
+        )
+    return used[text]
 
 
 def _natural_id(table: Table, used: set[str | None]) -> str | None:

@@ -1,12 +1,13 @@
 """Model formulas: formulaic parses them and codes contrasts, but never evaluates their text."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mixloo_core.arrays import Array
 from mixloo_core.data.cells import Cells, levels
+from mixloo_core.data.special_terms import GroupTerm, SmoothTerm, extract, outside_backticks, split
 from mixloo_core.errors import InputError
 
 Term = tuple[str, ...]
@@ -22,35 +23,57 @@ class Formula:
     response: str
     terms: tuple[Term, ...]
     intercept: bool = True
+    groups: tuple[tuple[GroupTerm, "Formula"], ...] = ()
+    """Each group term, with its slopes parsed."""
+    smooths: tuple[SmoothTerm, ...] = ()
+
+    @property
+    def factors(self) -> list[str]:
+        """All that its fixed columns and its slopes are made of."""
+        slopes = [factor for _, inner in self.groups for factor in inner.factors]
+        smoothed = [smooth.factor for smooth in self.smooths]
+        return list(dict.fromkeys([*(f for term in self.terms for f in term), *slopes, *smoothed]))
+
+
+_EXAMPLE = "Write it like: y ~ a + b + a:b + log(c)"
+_NAME = re.compile(r"[^\W\d][\w.]*|`[^`]+`")
 
 
 def parse(text: str, available: list[str]) -> Formula:
-    """Parse 'y ~ a * b + log(c)'. A dot stands for the `available` columns."""
-    from formulaic.errors import FormulaicError  # slow to import, and plain columns need none
+    """Parse 'y ~ a * b + s(c) + (1 | g)'. A dot stands for the `available` columns."""
+    if outside_backticks(text).count("~") != 1 or len(sides := split(text, "~")) != 2:
+        raise InputError(f"A formula needs one '~' between the response and the terms. {_EXAMPLE}")
+    right, groups, smooths = extract(sides[1])
+    grouping = {factor.casefold() for term in groups for factor in term.factors}
+    fixed = _parse_fixed(sides[0], right, [c for c in available if c.casefold() not in grouping])
+    parsed = tuple((term, _parse_fixed(sides[0], term.slopes, [])) for term in groups)
+    return replace(fixed, groups=parsed, smooths=tuple(smooths))
+
+
+def _parse_fixed(left: str, right: str, available: list[str]) -> Formula:
+    """A plain sum of columns bypasses formulaic, which takes longer to import than a small fit."""
+    parts = split(right, "+")
+    names = [part for part in parts if part not in ("0", "1")]
+    if all(_NAME.fullmatch(name) for name in [left, *names]) and not {"0", "1"} <= set(parts):
+        columns = dict.fromkeys((name.strip("`"),) for name in names)
+        return Formula(left.strip("`"), tuple(columns), "0" not in parts)
+
+    from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
-    example = "Write it like: y ~ a + b + a:b + log(c)"
-    if _outside_backticks(text).count("~") != 1:
-        raise InputError(f"A formula needs one '~' between the response and the terms. {example}")
-    if "|" in _outside_backticks(text):
-        raise InputError("Group-level terms such as (1 | g) are not supported. Use C(g).")
     try:
         sides = DefaultFormulaParser().get_terms(
-            text, context={"__formulaic_variables_available__": available}
+            f"{left} ~ {right}", context={"__formulaic_variables_available__": available}
         )
-        left = [tuple(factor.expr for factor in term.factors) for term in sides.lhs]
-        right = [tuple(factor.expr for factor in term.factors) for term in sides.rhs]
+        outcomes = [tuple(factor.expr for factor in term.factors) for term in sides.lhs]
+        found = [tuple(factor.expr for factor in term.factors) for term in sides.rhs]
     except (FormulaicError, SyntaxError, AttributeError, ValueError, RecursionError) as error:
         reason = str(error).split("\n")[0].rstrip(".")
-        raise InputError(f"The formula cannot be read: {reason}. {example}") from None
-    if len(left) != 1 or len(left[0]) != 1:
-        raise InputError(f"A formula needs exactly one response before the '~'. {example}")
-    terms = sorted((term for term in right if term != ("1",)), key=len)
-    return Formula(left[0][0], tuple(terms), ("1",) in right)
-
-
-def _outside_backticks(text: str) -> str:
-    return re.sub(r"`[^`]*`", "", text)
+        raise InputError(f"The formula cannot be read: {reason}. {_EXAMPLE}") from None
+    if len(outcomes) != 1 or len(outcomes[0]) != 1:
+        raise InputError(f"A formula needs exactly one response before the '~'. {_EXAMPLE}")
+    terms = sorted((term for term in found if term != ("1",)), key=len)
+    return Formula(outcomes[0][0], tuple(terms), ("1",) in found)
 
 
 def column_name(coding: Coding) -> str:

@@ -21,21 +21,28 @@ _SLOPES: dict[str, Callable[[Array], Array]] = {
 _SUCCESSES = frozenset({"yes", "y", "true", "t", "present", "positive", "success", "case", "ja"})
 
 
-def encode(name: str, values: Cells, notes: list[str]) -> Array:
-    """Numbers as they are; two labels as 0 and 1, saying which is which."""
+MOST_CLASSES = 30
+
+
+def encode(name: str, values: Cells, notes: list[str]) -> tuple[Array, tuple[str, ...]]:
+    """Numbers as they are. Labels are numbered from 0, and come back in that order."""
     if values.dtype.kind == "f":
-        return values
+        return values, ()
     folded = np.array([label.casefold() for label in values], object)
-    levels = sorted(set(folded), key=lambda level: (level in _SUCCESSES, level))
-    if len(levels) != 2:
+    levels = sorted(set(folded))
+    if not 2 <= len(levels) <= min(MOST_CLASSES, max(2, len(values) // 2)):
         raise InputError(
             f"The response '{name}' is text with the labels {listing(sorted(set(values)))}. "
-            "It must hold numbers, or exactly two labels."
+            f"It must hold numbers, or from 2 to {MOST_CLASSES} labels that repeat."
         )
-    ones = folded == levels[1]
-    zero, one = values[~ones][0], values[ones][0]
-    notes.append(f"'{one}' is modelled as 1 and '{zero}' as 0.")
-    return ones.astype(np.float64)
+    if len(levels) == 2:
+        levels.sort(key=lambda level: level in _SUCCESSES)
+    labels, y = tuple(values[folded == level][0] for level in levels), np.zeros(len(values))
+    for number, level in enumerate(levels):
+        y[folded == level] = number
+    if len(levels) == 2:
+        notes.append(f"'{labels[1]}' is modelled as 1 and '{labels[0]}' as 0.")
+    return y, labels
 
 
 def log_jacobian(text: str, table: Table, rows: Index, y: Array) -> Array:

@@ -105,7 +105,7 @@ class Draws:
     @property
     def kept(self) -> bool:
         """False where the values were dropped to save space, and only their shape is left."""
-        return self.beta.shape[2] > 0
+        return any(values.size for values in self.params.values())
 
     def dropped(self) -> "Draws":
         """Without the values."""

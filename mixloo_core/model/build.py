@@ -13,9 +13,12 @@ from mixloo_core.data.design import Design, build_design
 from mixloo_core.data.table import Table
 from mixloo_core.errors import InputError, counted, listing, lookup
 from mixloo_core.model import conjugate, propriety
+from mixloo_core.model.effects.base import Effects
+from mixloo_core.model.effects.groups import GroupEffects
+from mixloo_core.model.effects.smooth import Smooth
 from mixloo_core.model.families import FAMILIES, guess_family
-from mixloo_core.model.families.base import Family
-from mixloo_core.model.families.bernoulli import Bernoulli
+from mixloo_core.model.families.base import Family, further
+from mixloo_core.model.parameter import values_of
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.model.priors.base import TypicalSizes
 from mixloo_core.model.regression import Model
@@ -84,25 +87,27 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
     _refuse_foreign(spec, PRIOR_OPTIONS, prior_kind.options, f"{prior_kind.name} prior")
     if spec.scale_by_sigma and "preset" not in prior_kind.options:
         raise InputError(f"The {prior_kind.name} prior cannot be scaled by σ.")
-    if kind is Bernoulli:
-        design = _as_zero_and_one(design, notes)
+    design = kind.recode(design, spec, notes)
     if kind.discrete and design.log_jacobian.any():
         raise InputError(f"The {kind.name} family needs the response untransformed.")
     family = kind(spec, design)
-    own_intercept = design.intercept and spec.preset != PAPER and prior_kind.proper
-    centred = spec.standardize or spec.preset != PAPER
+    centred = spec.standardize or not (spec.preset == PAPER or family.has_cut_points)
     scaling = Scaling.of(
         design.x, intercept=design.intercept, centred=centred, scaled=spec.standardize
     )
-    x = scaling.apply(design.x)
+    if family.has_cut_points and design.intercept:
+        design, scaling = _without_intercept(design), Scaling(scaling.centre[1:], scaling.scale[1:])
+    own_intercept = design.intercept and spec.preset != PAPER and prior_kind.proper
+    x, effects = scaling.apply(design.x), _effects(design, spec, family, notes)
     prior = prior_kind(spec, _scales(x[:, int(own_intercept) :], spec, family, design))
     spread = PAPER_SPREAD if spec.scale_by_sigma else DEFAULT_SPREAD * family.unit
     model = Model(
         spec=spec,
-        design=design,
+        design=replace(design, groups=(), smooths=()),
+        effects=tuple(effects),
         family=family,
         prior=prior,
-        x=x,
+        x=x if family.outputs == 1 else x.repeat(family.outputs, axis=1),
         scaling=scaling,
         location=0.0 if spec.preset == PAPER else family.location,
         intercept_sd=spread if own_intercept else None,
@@ -139,12 +144,35 @@ def _refuse_foreign(spec: ModelSpec, names: Sequence[str], own: Sequence[str], o
             raise InputError(f"{flag(name)} does not apply to the {owner}.")
 
 
-def _as_zero_and_one(design: Design, notes: list[str]) -> Design:
-    levels = np.unique(design.y)
-    if len(levels) != 2 or levels.tolist() == [0, 1]:
-        return design
-    notes.append(f"{levels[1]:g} is modelled as 1 and {levels[0]:g} as 0.")
-    return replace(design, y=(design.y == levels[1]).astype(np.float64))
+def _without_intercept(design: Design) -> Design:
+    return replace(
+        design,
+        x=design.x[:, 1:],
+        names=design.names[1:],
+        codings=design.codings[1:],
+        intercept=False,
+    )
+
+
+def _effects(design: Design, spec: ModelSpec, family: Family, notes: list[str]) -> list[Effects]:
+    """Every linear predictor gets effects of its own for each term."""
+    if spec.group_scale and not design.groups:
+        raise InputError("--group-scale applies to group terms, such as (1 | g) in a formula.")
+    classes = [f": {level}" for level in design.levels[1:]] if family.outputs > 1 else [""]
+    effects: list[Effects] = []
+    for output, of in enumerate(classes):
+        for given in design.groups:
+            effects.append(GroupEffects.of(given, spec, family.unit, len(effects) + 1, output, of))
+        for smoothed in design.smooths:
+            effects.append(Smooth.of(*smoothed, family.unit, len(effects) + 1, output, of))
+    binary = family.labelled or (family.bounded and design.trials is None)
+    for given in design.groups:
+        if len(given.levels) == len(design.y) and (binary or family.conjugate):
+            notes.append(
+                f"Each group of '{given.factor}' has one row, so the data can hardly tell its "
+                "effect from the noise."
+            )
+    return effects
 
 
 def _scales(x: Array, spec: ModelSpec, family: Family, design: Design) -> TypicalSizes:
@@ -154,11 +182,11 @@ def _scales(x: Array, spec: ModelSpec, family: Family, design: Design) -> Typica
         spread = PAPER_SPREAD
     else:
         spread = (PAPER_SPREAD if spec.scale_by_sigma else DEFAULT_SPREAD * family.unit) / size
-    typical = {q.name: np.array([q.typical]) for q in family.sampled}
+    typical = values_of(family.sampled, [np.array([q.origin]) for q in family.sampled])
     typical |= {name: np.array([value]) for name, value in family.fixed.items()}
     trials = np.ones(len(x)) if design.trials is None else design.trials
     eta = family.location + (np.zeros(len(x)) if design.offset is None else design.offset)
-    information = family.information(trials, eta, typical).sum()
+    information = family.information(trials, eta, typical | further([eta] * family.outputs)).sum()
     return TypicalSizes(
         sd=spread / count**0.5,
         large=family.unit / size,
@@ -171,7 +199,7 @@ def _scale_warnings(x: Array, spec: ModelSpec) -> list[str]:
     sizes = root_mean_square(x)
     if "prior_scale" not in PRIORS[spec.prior].options or spec.prior_scale:
         return []
-    if sizes.max() < 100 * sizes.min():
+    if not sizes.size or sizes.max() < 100 * sizes.min():
         return []
     return [
         "The predictors differ over a hundredfold in size and share one prior scale, so the "

@@ -8,7 +8,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Index, blocks
 from mixloo_core.errors import InputError
-from mixloo_core.model.positive import normal_log_density
+from mixloo_core.model.laws import normal_log_density
 from mixloo_core.model.problem import ALL, Rows
 from mixloo_core.model.regression import Model
 

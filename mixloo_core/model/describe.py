@@ -6,26 +6,29 @@ import numpy as np
 
 from mixloo_core.arrays import Array
 from mixloo_core.errors import listing
-from mixloo_core.model.positive import tex
+from mixloo_core.model.laws import tex
 from mixloo_core.model.regression import Model
 
 _SYMBOLS = {
     **{"beta": "β", "eta": "η", "lambda": "λ", "nu": "ν", "phi": "φ", "sigma": "σ", "tau": "τ"},
+    **{"alpha": "α", "pi": "π", "le": "≤"},
     **{"sim": "~", "sum": "Σ", "dots": "…", "times": "×", "cdot": "·", "propto": "∝", "big": ""},
 }
 
 
 def latex(model: Model) -> str:
     """The likelihood and every prior, with the numbers in force."""
-    parts = [term.latex() for term, _ in model.terms]
+    shown = [effects for effects in model.effects if not effects.output]
+    parts = [term.latex() for term, _ in model.terms] + [e.latex() for e in shown]
     pieces = [r"\text{offset}_i"] * (model.design.offset is not None)
     pieces += [piece for piece, _ in parts if piece]
     lines = [
         rf"y_i &\sim {model.family.latex}, \quad i = 1, \dots, {model.n}",
-        rf"\eta_i &= {' + '.join(pieces)}",
+        rf"\eta_i &= {' + '.join(pieces) or 0}",
     ]
     lines += [line for _, priors in parts for line in priors]
-    lines += [parameter.latex for parameter in model.sampled]
+    lines += [parameter.latex for parameter in model.family.sampled + model.shrinkage_scales]
+    lines += [q.latex for effects in shown for q in effects.parameters if q.one_sided]
     lines += [rf"\{name} &= {tex(value)}" for name, value in model.family.fixed.items()]
     return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
 
@@ -43,11 +46,16 @@ def prior_predictive(model: Model, count: int = 200, seed: int = 0) -> Array:
     """Responses simulated from the prior, for at most 1,000 rows: shape (count, rows)."""
     rng = np.random.default_rng(seed)
     rows = np.sort(rng.permutation(model.n)[:1000])
-    params = model.complete(
-        {q.name: q.lower + q.law.draw((count, model.size(q)), rng) for q in model.sampled}
-    )
-    beta = np.hstack([term.draw(count, params, rng) for term, _ in model.terms])
-    return model.family.simulate(model.trials[rows], model.eta(beta, rows), params, rng)
+    params = {q.name: q.draw((count, model.size(q)), rng) for q in model.sampled}
+    if model.family.has_cut_points:
+        cuts = np.sort([params[q.name] for q in model.family.sampled], axis=0)
+        params |= {q.name: cut for q, cut in zip(model.family.sampled, cuts, strict=True)}
+    params = model.complete(params)
+    params["beta"] = np.hstack([term.draw(count, params, rng) for term, _ in model.terms])
+    for effects in model.effects:
+        standard = rng.standard_normal((count, effects.size))
+        params[effects.name] = effects.from_standard(standard, params)
+    return model.family.simulate(model.trials[rows], *model.placed(params, rows), rng)
 
 
 def symbols(model: Model) -> str:
@@ -56,11 +64,16 @@ def symbols(model: Model) -> str:
     predictors = design.names[design.intercept :]
     words = [f"y is {design.response}."]
     if predictors:
-        centred = design.intercept and not np.allclose(model.x, design.x)
+        centred = model.scaling and model.scaling.centre.any()
         prepared = (
             "standardised" if model.spec.standardize else "centred" if centred else "as given"
         )
         words.append(f"The x are {listing(predictors)} ({prepared}).")
+    words += [effects.explanation() for effects in model.effects if not effects.output]
+    if model.family.outputs > 1:
+        words.append(
+            f"Each class but {design.levels[0]} has an η of this form, with its own unknowns."
+        )
     if design.trials is not None:
         words.append(f"m is {model.spec.trials}.")
     if design.intercept and not model.first and model.prior.proper:

@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params, blocks, digest
-from mixloo_core.data.cells import as_text, levels, missing
+from mixloo_core.data.cells import as_text, missing
+from mixloo_core.data.groups import number_groups
 from mixloo_core.data.observations import numbered
+from mixloo_core.data.special_terms import split
 from mixloo_core.errors import InputError, listing
 from mixloo_core.model import propriety
 from mixloo_core.model.problem import Problem
@@ -55,7 +57,7 @@ class Grouped(Problem):
 
     @property
     def width(self) -> int:
-        return self.regression.p + self.n
+        return self.regression.width + self.n
 
     @property
     def discrete(self) -> bool:
@@ -64,6 +66,12 @@ class Grouped(Problem):
     @property
     def headline(self) -> str:
         return f"{self.regression.headline}. {self.scheme}: each row of the results is one group"
+
+    @property
+    def question(self) -> str:
+        if self.column:
+            return f"How well is a new group predicted, which means a new {self.column}?"
+        return "How well is a whole fold of new rows predicted?"
 
     @cached_property
     def digest(self) -> str:
@@ -89,9 +97,13 @@ class Grouped(Problem):
 
     def summed(self, values: Array) -> Array:
         """From one value for each row, along the last axis, to one for each group."""
-        order = np.argsort(self.membership, kind="stable")
-        starts = self.membership[order].searchsorted(np.arange(self.n))
+        order, starts = self._runs
         return np.add.reduceat(values[..., order], starts, axis=-1)
+
+    @cached_property
+    def _runs(self) -> tuple[Index, Index]:
+        order = np.argsort(self.membership, kind="stable")
+        return order, self.membership[order].searchsorted(np.arange(self.n))
 
     def with_log_lik(self, params: Params) -> Params:
         """One chain's draws, and each group's log-likelihood at them."""
@@ -110,7 +122,8 @@ def by_group(model: Model, column: str) -> Grouped:
     model
         From `build_model`.
     column
-        A column of the model's table.
+        A column of the model's table, or 'a:b' for each combination of two. If the model has
+        effects for it, each group is predicted as a new one.
 
     Returns
     -------
@@ -131,13 +144,15 @@ def by_group(model: Model, column: str) -> Grouped:
     """
     table = model.design.table
     assert table
-    column = table.find(column)
-    values = as_text(table.cells[column][model.design.rows - 1])
-    if absent := model.design.rows[missing(values)].tolist():
+    names = [column] if column in table.columns else split(column, ":/")
+    names = [table.find(name.strip("`")) for name in names]
+    column, factors = (
+        ":".join(names),
+        [as_text(table.cells[n][model.design.rows - 1]) for n in names],
+    )
+    if absent := model.design.rows[np.any([missing(f) for f in factors], axis=0)].tolist():
         raise InputError(f"The group '{column}' is missing in row {listing(absent)}.")
-    labels = levels(values)
-    places = {label: place for place, label in enumerate(labels)}
-    membership = np.array([places[label] for label in values], np.intp)
+    membership, labels = number_groups(factors)
     if len(labels) < 2:
         raise InputError(f"The group '{column}' is {labels[0]} in every row. It needs two values.")
     return _grouped(model, membership, labels, column, 0)
@@ -180,7 +195,7 @@ def by_fold(model: Model, folds: int, seed: int = 0) -> Grouped:
 
 
 def _grouped(
-    model: Model, membership: Index, labels: list[str], column: str | None, seed: int
+    model: Model, membership: Index, labels: Sequence[str], column: str | None, seed: int
 ) -> Grouped:
     grouped = Grouped(
         design=numbered(model.design.response, len(labels), labels),

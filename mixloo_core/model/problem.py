@@ -60,6 +60,11 @@ class Problem(ABC):
         """What this is, in one line."""
 
     @property
+    def question(self) -> str:
+        """What its elpd answers."""
+        return "How well is a new row predicted?"
+
+    @property
     def title(self) -> str:
         """A short name."""
         return self.headline.partition(":")[0]
@@ -119,7 +124,7 @@ class Problem(ABC):
 
     @property
     def rowwise(self) -> Model | None:
-        """That regression, if each row has one linear predictor: the basis of predictions."""
+        """That regression, if its rows are left out one by one: the basis of predictions."""
         return None
 
     @property
@@ -132,7 +137,7 @@ class Problem(ABC):
     def scale_mixture(self) -> Model | None:
         """`rowwise`, if latent scales make it Gaussian, so its coefficients integrate out."""
         model = self.rowwise
-        return model if model and model.family.latent else None
+        return model if model and model.plain and model.family.latent else None
 
     @property
     def grouping(self) -> Grouped | None:

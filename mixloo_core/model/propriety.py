@@ -25,9 +25,9 @@ _TINY = 1e-9
 
 def check(model: Model) -> None:
     """Refuse a flat prior if the posterior, or any leave-one-out posterior, is improper."""
-    if model.prior.proper:
+    if model.prior.proper or not model.p:
         return
-    if model.n - 1 < model.p:
+    if model.n - 1 < model.p // model.family.outputs:
         raise InputError(
             f"A flat prior is improper here: {model.n - 1} rows remain when one is left out, "
             f"too few for {model.p} coefficients. {_REMEDY}"
@@ -42,7 +42,7 @@ def check(model: Model) -> None:
 
 def check_without(model: Model, rows: Sequence[int]) -> None:
     """Refuse a flat prior if the posterior without the rows at these positions is improper."""
-    if not model.prior.proper:
+    if model.p and not model.prior.proper:
         named = listing(model.design.name_rows(rows))
         kept = np.delete(np.arange(model.n), list(rows))
         _spanning_rows(model, kept, f"A flat prior is improper once row {named} is left out")
@@ -52,8 +52,13 @@ def _spanning_rows(model: Model, rows: Index, problem: str) -> Index:
     """A few of the rows (at most 2p) that block every direction between them."""
     x = model.x[rows] / np.maximum(np.abs(model.x[rows]).max(axis=0), 1e-300)
     low, high = model.family.pins(model.design.y[rows], model.trials[rows])
+    if (m := model.family.outputs) > 1:  # each row blocks a gain of any other class over its own
+        corners = np.tile(np.eye(m + 1)[:, 1:], model.p // m)
+        own = corners[model.design.y[rows].astype(np.intp) - 1]
+        x, rows = ((own[:, None] - corners) * x[:, None]).reshape(-1, model.p), rows.repeat(m + 1)
+        low, high = x.any(axis=1), np.zeros(len(x), bool)
     if len(spanned := _independent(x.T)) < model.p:
-        names = [model.design.names[k] for k in np.setdiff1d(np.arange(model.p), spanned)]
+        names = [model.coefficient_names[k] for k in np.setdiff1d(np.arange(model.p), spanned)]
         raise InputError(
             f"{problem}: {listing(names)} is then a combination of the other columns, so its "
             f"coefficient is not determined. Remove it. Or: {_REMEDY.lower()}"

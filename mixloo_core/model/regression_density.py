@@ -8,6 +8,7 @@ import numpy as np
 
 from mixloo_core.arrays import COARSE_FROM, Array, Params, blocks
 from mixloo_core.model.density import Density
+from mixloo_core.model.parameter import values_of
 from mixloo_core.threads import mapped
 
 if TYPE_CHECKING:
@@ -16,15 +17,24 @@ if TYPE_CHECKING:
 
 
 class RegressionDensity(Density):
-    """A point holds the coefficients, and then the logs of the positive parameters.
+    """A point holds the coefficients, the other unknowns' free coordinates, and the effects.
 
-    Coefficients with scales of their own are measured in those, which removes the funnel.
+    Effects, and coefficients with scales of their own, are measured in those, which removes the
+    funnel. Without `with_effects`, a point ends before them, and its prior is that of the rest.
     """
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self._ends = np.cumsum([model.p, *map(model.size, model.sampled)])
+    def __init__(self, model: Model, *, with_effects: bool = True) -> None:
+        self.model, self.effects = model, model.effects * with_effects
+        sizes = [model.p, *map(model.size, model.sampled), *(e.size for e in self.effects)]
+        self._ends = np.cumsum(sizes)
         super().__init__(model.n, int(self._ends[-1]))
+
+    @property
+    def origin(self) -> Array:
+        """The point of zero coefficients and typical parameters."""
+        model = self.model
+        free = [np.full(model.size(q), q.origin) for q in model.sampled]
+        return np.concatenate([np.zeros(model.p), *free, *(np.zeros(e.size) for e in self.effects)])
 
     def _units(self, params: Params) -> Array:
         model = self.model
@@ -32,21 +42,29 @@ class RegressionDensity(Density):
 
     def points(self, draws: Params) -> Array:
         params = {name: values.astype(np.float64) for name, values in draws.items()}
-        logs = (np.log(params[q.name] - q.lower) for q in self.model.sampled)
-        return np.hstack([params["beta"] / self._units(params), *logs])
+        free = (q.free(params) for q in self.model.sampled)
+        standard = (effects.to_standard(params) for effects in self.effects)
+        return np.hstack([params["beta"] / self._units(params), *free, *standard])
+
+    def _split(self, points: Array) -> tuple[Params, list[Array], list[Array]]:
+        beta, *rest = np.split(points, self._ends[:-1], axis=1)
+        free, standard = rest[: len(self.model.sampled)], rest[len(self.model.sampled) :]
+        params = values_of(self.model.sampled, free)
+        return params | {"beta": beta * self._units(params)}, free, standard
 
     def params(self, points: Array) -> Params:
         """The inverse of `points`."""
-        beta, *logs = np.split(points, self._ends[:-1], axis=1)
-        params = {
-            q.name: q.lower + np.exp(u) for q, u in zip(self.model.sampled, logs, strict=True)
-        }
-        return params | {"beta": beta * self._units(params)}
+        params, _, standard = self._split(points)
+        pairs = zip(self.effects, standard, strict=True)
+        return params | {effects.name: effects.from_standard(z, params) for effects, z in pairs}
 
     def log_prior(self, points: Array) -> Array:
-        params = self.params(points)
-        jacobian = points[:, self.model.p :].sum(axis=1) + np.log(self._units(params)).sum(axis=-1)
-        return self.model.log_prior(params) + jacobian
+        params, free, standard = self._split(points)
+        total = self.model.log_prior(params, with_effects=False)
+        total = total + np.log(self._units(params)).sum(axis=-1)
+        for q, coordinate in zip(self.model.sampled, free, strict=True):
+            total += q.log_jacobian(coordinate).sum(axis=1)
+        return total - 0.5 * sum(np.einsum("sk,sk->s", z, z) for z in standard)
 
     def log_lik(self, points: Array) -> Array:
         return self.model.log_lik(self.params(points))

@@ -10,8 +10,9 @@ from mixloo_core.errors import InputError, unknown
 
 EMPIRICAL_BAYES = "empirical-bayes"
 PAPER = "paper"
-FAMILY_OPTIONS = ("sigma", "scale_by_sigma", "nu", "trials")
+FAMILY_OPTIONS = ("sigma", "scale_by_sigma", "nu", "trials", "levels")
 PRIOR_OPTIONS = ("prior_scale", "prior_df", "slab_scale", "slab_df", "preset")
+_POSITIVE = ("sigma", "nu", "prior_scale", "prior_df", "slab_scale", "slab_df", "group_scale")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,14 +38,21 @@ class ModelSpec(Roles):
     standardize: bool = True
     drop_rows: Sequence[int] = ()
     """Row numbers to fit without. The scaling and the priors stay those of the whole table."""
+    group_scale: float | None = None
+    """The prior mean of each sd of group effects. None suits it to the response and the slopes."""
+    levels: Sequence[str] | None = None
+    """An ordinal response's classes, from the lowest; a categorical's, the reference first."""
 
     def __post_init__(self) -> None:
         for name in ("predictors", "exclude"):
             value = getattr(self, name)
             if value is not None:
                 object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(value))
+        if self.levels is not None:
+            given = self.levels.split(",") if isinstance(self.levels, str) else self.levels
+            object.__setattr__(self, "levels", tuple(str(level).strip() for level in given) or None)
         object.__setattr__(self, "drop_rows", tuple(sorted(set(map(int, self.drop_rows)))))
-        for name in ("sigma", "nu", "prior_scale", "prior_df", "slab_scale", "slab_df"):
+        for name in _POSITIVE:
             value = getattr(self, name)
             if value is None or (name == "sigma" and value == EMPIRICAL_BAYES):
                 continue

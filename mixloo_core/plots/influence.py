@@ -6,6 +6,7 @@ import plotly.graph_objects as go
 
 from mixloo_core.analysis import check_tables
 from mixloo_core.analysis.result import Result, Run
+from mixloo_core.arrays import Array
 from mixloo_core.checks.predictions import LEVELS
 from mixloo_core.plots.style import (
     ACCENT,
@@ -14,6 +15,7 @@ from mixloo_core.plots.style import (
     add_density,
     legend_entry,
     mark_selected,
+    name_points,
     plain,
     row_points,
     shown_rows,
@@ -25,7 +27,6 @@ MAP_READING = (
     "the larger a point, the further the fit moves without it."
 )
 _COLOURS = {"outlying": "#E69F00", "high leverage": ACCENT, "both": "#D55E00", "neither": NEUTRAL}
-_NAMED = 5
 MOST_COEFFICIENTS = 12
 
 
@@ -45,13 +46,7 @@ def influence_map(run: Run, selected: int | None = None) -> go.Figure:
     figure = go.Figure(
         [points, *(legend_entry(k.capitalize(), c) for k, c in _COLOURS.items() if k in kind)]
     )
-    spots, named = np.column_stack([x / (x.max() or 1), y / (np.nanmax(y) or 1)]), list[int]()
-    for place in ranked.index[ranked["kind"] != ""][:_NAMED]:
-        if (np.abs(spots[named] - spots[place]).max(axis=1) < 0.05).any():
-            continue  # its label would cover another
-        named.append(place)
-        label = plain(run.model.design.labels[place])
-        figure.add_annotation(x=x[place], y=y[place], text=label, showarrow=False, yshift=22)
+    name_points(figure, run, x, y, ranked.index[ranked["kind"] != ""].to_numpy())
     add_density(figure, run, x, y)
     mark_selected(figure, run, x, y, selected)
     styled(figure, "Leverage (unusual predictors)", "Size of the LOO residual (surprise)", 460)
@@ -70,6 +65,8 @@ def divergences(run: Result, selected: int | None = None) -> go.Figure:
 def predictive(run: Run, position: int) -> go.Figure:
     """What the other rows predict for one row, and what was observed."""
     found, y = run.predictions, run.model.design.y[position]
+    if found.chances is not None:
+        return _class_chances(run, found.chances[position], int(y) - 1)
     quantiles = np.interp(LEVELS, found.levels, found.quantiles[position])
     quantiles = quantiles.round() if run.model.discrete else quantiles
     values, counts = np.unique(quantiles, return_counts=True)
@@ -90,6 +87,20 @@ def predictive(run: Run, position: int) -> go.Figure:
     )
     height = "Probability" if isinstance(trace, go.Bar) else "Density"
     return styled(figure, plain(run.model.design.response), height, 340)
+
+
+def _class_chances(run: Run, chances: Array, observed: int) -> go.Figure:
+    names = [plain(level, 20) for level in run.model.design.levels]
+    colours = [SELECTION if k == observed else ACCENT for k in range(len(names))]
+    figure = go.Figure(
+        [
+            go.Bar(x=names, y=chances, marker_color=colours, showlegend=False),
+            legend_entry("Observed", SELECTION),
+        ]
+    )
+    return styled(figure, plain(run.model.design.response), "Probability", 340).update_xaxes(
+        type="category"
+    )
 
 
 def shifts(run: Run, position: int) -> go.Figure:
@@ -122,5 +133,8 @@ def _intervals(frames: dict[str, pd.DataFrame]) -> go.Figure:
             error_x={"array": 2 * frame["sd"], "color": colour, "width": 0},
             hovertemplate="%{x:.4g}",
         )
-    ticks = {"tickvals": np.arange(len(frame)), "ticktext": list(map(plain, frame["coefficient"]))}
+    ticks = {
+        "tickvals": np.arange(len(frame)),
+        "ticktext": [plain(name, 28) for name in frame["coefficient"]],
+    }
     return styled(figure, "Posterior mean", "Coefficient", 340).update_yaxes(**ticks)

@@ -85,3 +85,24 @@ def roc(run: Run) -> go.Figure:
     figure = go.Figure([go.Scatter(x=[0, 1], y=[0, 1], **_DIAGONAL), curve])
     styled(figure, "False positive rate", "True positive rate", 360)
     return figure.update_layout(showlegend=False)
+
+
+def classes(run: Run) -> go.Figure:
+    """For the rows of each observed class, the mean chance that was given to every class."""
+    chances, design = run.predictions.chances, run.model.design
+    assert chances is not None
+    names, seen = np.array([plain(level, 20) for level in design.levels]), np.unique(design.y)
+    means = np.array([chances[design.y == number].mean(axis=0) for number in seen])
+    cells = go.Heatmap(
+        x=names,
+        y=names[seen.astype(np.intp) - 1],
+        z=means,
+        zmin=0,
+        zmax=1,
+        colorscale=[[0, "rgba(31,131,200,0.05)"], [1, ACCENT]],
+        texttemplate="%{z:.0%}" if len(names) <= 12 else None,
+        showscale=False,
+        hoverinfo="skip",
+    )
+    figure = styled(go.Figure(cells), "Predicted class", "Observed class")
+    return figure.update_xaxes(type="category").update_yaxes(type="category", autorange="reversed")

@@ -24,7 +24,7 @@ def prior_predictive_check(model: Model) -> go.Figure:
         figure.add_vline(y.mean(), line_color=ACCENT, line_width=3, annotation_text="Observed")
         return styled(figure, f"Share of rows with {response} = 1", "Simulated data sets", 360)
     levels = np.linspace(0, 1, min(len(y), 100))
-    shift = 1 if model.family.discrete else 0  # counts go on a log axis
+    shift = int(model.family.discrete and not model.family.labelled)  # counts go on a log axis
 
     def curve(values: np.ndarray, name: str, line: dict[str, object], **more: object) -> go.Scatter:
         x = np.quantile(values, levels, method="nearest") + shift

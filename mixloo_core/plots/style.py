@@ -1,6 +1,7 @@
 """What all figures share: layout, reference lines, and points that stand for rows."""
 
 import html
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,14 @@ SELECTION = "#E5489B"
 CHAIN_COLOURS = ("#1F83C8", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 MOST_POINTS = 4000
 _WEBGL_FROM = 1000
+_NAMED = 5
 _DENSITY_BINS = (100, 60)
 
 
-def plain(text: str) -> str:
-    """The user's text, safe from Plotly's markup."""
-    return html.escape(text, quote=False).replace("%{", "%&#123;")
+def plain(text: str, most: int | None = None) -> str:
+    """The user's text, safe from Plotly's markup, and cut to `most` characters."""
+    short = text if most is None or len(text) <= most else f"{text[: most - 1]}…"
+    return html.escape(short, quote=False).replace("%{", "%&#123;")
 
 
 def styled(figure: go.Figure, x: str, y: str, height: int = 400) -> go.Figure:
@@ -122,6 +125,27 @@ def legend_entry(name: str, colour: str, *, flagged: bool = False) -> go.Scatter
     return go.Scatter(
         x=[None], y=[None], mode="markers", name=name, legendgroup=name, marker=marker
     )
+
+
+def name_points(
+    figure: go.Figure, run: Result, x: Array | Index, y: Array, rows: Sequence[int] | Index
+) -> None:
+    """Label these rows, the first ones first, but none whose label would cover another."""
+    spots = np.column_stack(
+        [(v - np.nanmin(v)) / (np.nanmax(v) - np.nanmin(v) or 1) for v in (x, y)]
+    )
+    named: list[int] = []
+    for row in rows[:_NAMED]:
+        if (
+            np.isfinite(spots[row]).all()
+            and not (np.abs(spots[named] - spots[row]) < [0.15, 0.06]).all(axis=1).any()
+        ):
+            named.append(int(row))
+            side = "left" if spots[row, 0] < 0.1 else "right" if spots[row, 0] > 0.9 else "center"
+            label = plain(run.model.design.labels[row], 22)
+            figure.add_annotation(
+                x=x[row], y=y[row], text=label, showarrow=False, yshift=15, xanchor=side
+            )
 
 
 def mark_selected(

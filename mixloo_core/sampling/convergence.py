@@ -76,7 +76,7 @@ def _independent(draws: Draws) -> bool:
 
 
 def _slowest(draws: Draws) -> list[int]:
-    if _independent(draws):
+    if _independent(draws) or not draws.beta.size:
         return list(range(min(draws.beta.shape[2], _COEFFICIENTS_CHECKED)))
     return sorted(np.argsort(_quick_ess(draws.beta))[:_COEFFICIENTS_CHECKED].tolist())
 

@@ -14,6 +14,8 @@ from mixloo_core.engines import AUTO, ENGINES, choose_engine
 from mixloo_core.engines.base import ChainRequest, Engine
 from mixloo_core.engines.direct.engine import Direct, DirectSolution
 from mixloo_core.engines.draws import Draws
+from mixloo_core.engines.effects.base import Integrator
+from mixloo_core.engines.effects.choice import ways_to_integrate
 from mixloo_core.engines.gibbs.collapse import collapse
 from mixloo_core.engines.gibbs.latents import Collapsed, collapsible
 from mixloo_core.errors import InputError, SamplingError, counted
@@ -57,6 +59,7 @@ class Sampler:
         """The seconds that `once` has saved since this was last cleared."""
         self._results: dict[str, tuple[Any, float]] = {}
         self._log_liks: dict[Target, LogLik] = {}
+        self._integrated: dict[Target, LogLik] = {}
         self._convergence: dict[Target, Convergence] = {}
         if settings.chains * settings.draws * model.width > MOST_STORED_VALUES:
             raise InputError(
@@ -137,6 +140,7 @@ class Sampler:
         if draws and draws.beta.size <= _KEPT_REFIT:
             self.refits.append(replace(draws, collapsed=None))
         self._log_liks.pop(target, None)
+        self._integrated.pop(target, None)
 
     def convergence(self, draws: Draws) -> Convergence:
         """The health of one of its samples."""
@@ -159,11 +163,26 @@ class Sampler:
             self._log_liks[target] = LogLik.from_draws(self.model, self.draws(target))
         return self._log_liks[target]
 
+    @cached_property
+    def integrators(self) -> list[Integrator]:
+        """The ways to integrate effects out of a sample, the most useful first."""
+        if not (self.model.regression and self.model.regression.effects):
+            return []
+        return ways_to_integrate(self.model, self.draws(Target.posterior()).flat())
+
     def collapsed(self, target: Target) -> LogLik | None:
-        """The same with the coefficients integrated out, where the model allows it."""
+        """The same with the effects or the coefficients integrated out, where they can be."""
         draws = self.draws(target)
         if (model := self.model.rowwise) and model.conjugate:
             return conjugate_log_lik(model, draws)
+        if self.integrators:
+            if target not in self._integrated:
+                self.tracker.stage(f"Integrating the effects out of the {target}", 0)
+                values = self.integrators[0].integrated(draws.flat()).log_lik
+                self._integrated[target] = LogLik(
+                    target, *draws.shape, len(values), lambda rows: values[rows].astype(np.float64)
+                )
+            return self._integrated[target]
         if not (model := collapsible(self.model)):
             return None
         if not draws.collapsed:

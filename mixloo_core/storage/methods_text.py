@@ -61,6 +61,8 @@ def methods_paragraph(run: Result) -> tuple[str, list[str]]:
             f"size {check.ess_bulk.min():,.0f} (Vehtari et al. 2021), with "
             f"{counted(check.divergences, 'divergence')}."
         )
+    if run.lead == "best" and run.model.regression and run.model.regression.effects:
+        sentences.append("Group effects and smooths were integrated out where that was possible.")
     if run.lead == "best" and lead.source:
         counts = Counter(lead.source).most_common()
         parts = "; ".join(f"{counted(k, 'row')} from {_SOURCES[source]}" for source, k in counts)

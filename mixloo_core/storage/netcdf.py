@@ -9,6 +9,8 @@ from mixloo_core.analysis.result import Result
 from mixloo_core.data.limits import MOST_LOG_LIK_CELLS
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import InputError
+from mixloo_core.model.effects.groups import GroupEffects
+from mixloo_core.model.effects.smooth import Smooth
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.target import Target
 from mixloo_core.sampling.sampler import sample
@@ -106,6 +108,23 @@ def _parameters(model: Problem, draws: Draws) -> tuple[dict[str, Any], dict[str,
     names = model.parameter_names
     vector, axis = ("beta", "coefficient") if model.regression else ("theta", "parameter")
     values = draws.beta.copy()
-    values[..., 0] = model.trace(draws.params, 0)
-    variables = {names[k]: (_DRAWS, model.trace(draws.params, k)) for k in range(count, len(names))}
-    return variables | {vector: ((*_DRAWS, axis), values)}, {axis: list(names[:count])}
+    if count:
+        values[..., 0] = model.trace(draws.params, 0)
+    variables: dict[str, Any] = {vector: ((*_DRAWS, axis), values)} if count else {}
+    coordinates: dict[str, Any] = {axis: list(names[:count])} if count else {}
+    for k in range(count, len(names)):
+        variables[_safe(names[k])] = _DRAWS, model.trace(draws.params, k)
+    for term in model.regression.effects if model.regression else ():
+        shaped, name = term.shaped(draws.params[term.name]), _safe(f"{term.name} {term.factor}")
+        if isinstance(term, GroupEffects):
+            axes = {f"{name} effect": list(term.names), f"{name} level": list(term.levels)}
+        else:  # the curve's departure from its straight line
+            assert isinstance(term, Smooth)
+            shaped, axes = shaped[..., 0] @ term.basis.T, {f"{name} at": term.grid.tolist()}
+        variables[name], coordinates = ((*_DRAWS, *axes), shaped), coordinates | axes
+    return variables, coordinates
+
+
+def _safe(name: str) -> str:
+    """HDF5 takes a slash for a folder."""
+    return name.replace("/", "_")

@@ -6,12 +6,14 @@ from pathlib import Path
 import pandas as pd
 
 from mixloo_core.analysis import check_tables, tables
+from mixloo_core.analysis.group_tables import effect_names, group_table, group_terms
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.model import describe
-from mixloo_core.plots import influence, leverage, methods, observations, predictions
+from mixloo_core.model.effects.smooth import Smooth
+from mixloo_core.plots import data, groups, influence, leverage, methods, observations, predictions
 from mixloo_core.storage import atomic, html
 from mixloo_core.storage.methods_text import methods_paragraph
 from mixloo_core.storage.run_file import default_name
@@ -56,13 +58,15 @@ def write_report(run: Result, path: str | Path, title: str | None = None) -> Non
 
 def report_bytes(run: Result, title: str | None = None) -> bytes:
     """The file's content."""
-    parts = [*_verdict(run), *_model(run), *_rows(run), *_methods(run)]
+    parts = [*_verdict(run), *_model(run), *_rows(run), *_effects(run), *_methods(run)]
     return html.document(title or default_name(run), parts)
 
 
 def _verdict(run: Result) -> Iterator[str]:
     judged, lead = verdict(run), run.estimates[run.lead]
-    yield html.tag("p", f"Leave-one-out cross-validation. {run.model.headline}.", "note")
+    yield html.tag(
+        "p", f"Leave-one-out cross-validation. {run.model.headline}. {run.model.question}", "note"
+    )
     yield html.tag("p", judged.headline, "good" if judged.trusted else "bad")
     yield html.bullets(judged.reasons)
     caveat = "" if lead.reliable else f" ({UNRELIABLE})"
@@ -104,6 +108,21 @@ def _rows(run: Result) -> Iterator[str]:
         yield html.tag("h2", "Predictions")
         yield html.table(pd.DataFrame([check_tables.prediction_scores(full)]))
         yield html.figure(predictions.pit(full), predictions.PIT_READING)
+
+
+def _effects(run: Result) -> Iterator[str]:
+    if not ((model := run.model.regression) and run.posterior):
+        return
+    for factor, terms in group_terms(run).items():
+        table = group_table(run, factor)
+        yield html.tag("h2", f"The groups of {factor}")
+        for name in (name for term in terms for name in effect_names(model, term)):
+            yield html.figure(groups.effects(table, name), groups.EFFECTS_READING)
+        yield html.tag("p", "The groups that the fit leans on most:")
+        yield html.table(table.sort_values("KL divergence", ascending=False).head(_LISTED))
+    for factor in dict.fromkeys(term.factor for term in model.effects if isinstance(term, Smooth)):
+        yield html.tag("h2", f"The smooth of {factor}")
+        yield html.figure(data.smooth(run, factor), "The fitted curve, with its 90% band.")
 
 
 def _methods(run: Result) -> Iterator[str]:

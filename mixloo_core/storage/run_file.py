@@ -73,6 +73,7 @@ def default_name(run: Result) -> str:
         f"{model.design.response[:30]} ~ "
         f"{terms if len(terms) < 40 else counted(len(names), 'predictor')}"
     )
+    formula += "".join(dict.fromkeys(f" + {term.written}" for term in model.effects))
     parts = [model.family.title]
     parts += [f"{model.prior.name} prior"] * (spec.prior != "normal")
     parts += [f"scale {spec.prior_scale or 0:.3g}"] * bool(spec.prior_scale)

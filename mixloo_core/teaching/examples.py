@@ -44,6 +44,11 @@ def _leukaemia() -> Table:
     return Table.from_frame(frame.drop(columns="time"), "leukaemia")
 
 
+def _flats() -> Table:
+    traps = _shipped("roaches").frame
+    return Table.from_frame(traps.assign(flat=traps.index), "roaches by flat")
+
+
 def _wide(n: int = 50, p: int = 150) -> Table:
     rng = np.random.default_rng(0)
     x = rng.standard_normal((n, p))
@@ -117,6 +122,44 @@ EXAMPLES = {
             "Gelman and Hill (2007)",
             lambda: _shipped("roaches"),
             ModelSpec(response="y", offset="log(exposure2)", family="poisson"),
+        ),
+        Example(
+            "sleepstudy",
+            "Sleep deprivation",
+            "18 subjects over ten days, each with a line of their own.",
+            "Every subject has an intercept and a slope. Effects shows them, and how they are shrunk "
+            "towards the average. These results are for another day of a known subject. Groups asks "
+            "the harder question: how well is a new subject predicted?",
+            "Belenky et al. (2003)",
+            lambda: _shipped("sleepstudy"),
+            ModelSpec(formula="reaction ~ days + (1 + days | subject)", family="gaussian"),
+        ),
+        Example(
+            "cbpp",
+            "Cattle disease",
+            "New cases in 15 herds, over four periods.",
+            "Each herd has an intercept, which only four counts inform. So a single count can move "
+            "it far, and PSIS has trouble with some rows. Best integrates the intercepts out.",
+            "Lesnoff et al. (2004)",
+            lambda: _shipped("cbpp"),
+            ModelSpec(
+                formula="incidence ~ C(period) + (1 | herd)", trials="size", family="binomial"
+            ),
+        ),
+        Example(
+            "roaches-flats",
+            "Cockroaches, flat by flat",
+            "An effect for each row, which defeats importance sampling.",
+            "Each flat has an effect that only its own count informs. No posterior draw shows what "
+            "that effect would be without the count, so PSIS and the paper's mixture are too "
+            "optimistic by over a hundred. Compare them on Methods. A lesson on Learn explains why.",
+            "Gelman and Hill (2007)",
+            _flats,
+            ModelSpec(
+                formula="y ~ roach1 + treatment + senior + (1 | flat)",
+                offset="log(exposure2)",
+                family="poisson",
+            ),
         ),
         Example(
             "gasoline",

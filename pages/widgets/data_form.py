@@ -86,6 +86,7 @@ def roles(visit: Visit, table: Table) -> None:
         st.caption(
             "`a:b` is an interaction, `a * b` is `a + b + a:b`, `.` is all other columns, `C(g)` "
             "makes numbers into categories. Transforms: `log(x)`, `sqrt(x)`, `I(x^2)`. "
+            "`s(x)` is a smooth curve, and `(1 | g)` an intercept for each group. "
             "Put names with spaces in backticks."
         )
     if spec.drop_rows:

@@ -68,12 +68,27 @@ def family(visit: Visit, design: Design) -> None:
         st.radio("Noise scale σ", values, horizontal=True, **binding)
         if mode == FIXED:
             st.number_input("σ", step=0.1, format="%g", **to_spec(visit, "sigma"))
+    if chosen.has_cut_points and design.levels:
+        _order(visit, design)
     _numbers(visit, chosen.options)
     st.checkbox("Intercept", **to_spec(visit, "intercept"))
     st.checkbox(
         "Standardise the predictors",
         help="One prior scale then suits them all, whatever their units.",
         **to_spec(visit, "standardize"),
+    )
+
+
+def _order(visit: Visit, design: Design) -> None:
+    st.multiselect(
+        "The classes, from the lowest to the highest",
+        list(dict.fromkeys([*design.levels, *(visit.spec.levels or ())])),
+        placeholder="Choose each in turn",
+        **bind(
+            "levels",
+            visit.spec.levels or (),
+            lambda levels: change(visit, levels=levels, family="ordinal"),
+        ),
     )
 
 

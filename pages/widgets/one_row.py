@@ -30,6 +30,8 @@ def show(run: Run, position: int, *, chosen: bool) -> None:
         display.table(
             check_tables.predictor_table(run, position), "row-predictors", digits="%.4g", height=180
         )
+    if not run.model.p:
+        return
     with right:
         rough = run.model.p > LINE_DIMENSIONS and not run.is_exact
         display.figure(

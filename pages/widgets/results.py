@@ -29,7 +29,7 @@ def open_results(visit: Visit) -> tuple[Result, int | None]:
     """Start a page of results. Returns the run and the position of the selected row."""
     run = need_run(visit)
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.caption(display.text(run.model.headline))
+        st.caption(display.text(f"{run.model.headline}. {run.model.question}"))
         if visit.aside and visit.table:
             back = "Back to the table's own model"
             st.button(back, type="tertiary", on_click=setattr, args=(visit, "aside", None))

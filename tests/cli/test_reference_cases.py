@@ -56,3 +56,20 @@ def test_the_accuracy_goals(mixloo, case, method, goal):
     error, methods = errors(mixloo, case, "--methods", method)
     assert np.mean(error[method] ** 2) < 2 * goal
     assert not any(methods[method]["flagged"])
+
+
+@pytest.mark.parametrize(
+    ("case", "goal"),
+    [
+        ("cbpp", 1e-4),
+        ("sleepstudy", 1e-4),
+        ("roaches-flats", 1e-4),
+        ("animals-gamma", 1e-4),
+        ("cbpp-herds", 2e-4),
+        ("sleepstudy-subjects", 2e-4),
+    ],
+)
+def test_the_goals_for_group_effects_and_the_gamma_family(mixloo, case, goal):
+    error, methods = errors(mixloo, case, "--methods", "best")
+    assert np.mean(error["best"] ** 2) < goal
+    assert methods["best"]["reliable"]

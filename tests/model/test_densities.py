@@ -5,12 +5,13 @@ import pytest
 import stanli
 from numpy.testing import assert_allclose
 from scipy import stats
-from scipy.special import expit, logsumexp
+from scipy.special import expit, logsumexp, softmax
 
 import mixloo_core as ml
+from benchmarks import multilevel
 from mixloo_core.model import describe
 from mixloo_core.model.families import FAMILIES
-from mixloo_core.model.positive import student_t_log_density
+from mixloo_core.model.laws import student_t_log_density
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.model.stan import stan_program
 from tests.problems import simulated
@@ -24,7 +25,46 @@ SCIPY = {
     "negative-binomial": lambda m, eta, q: stats.nbinom(
         q["phi"], q["phi"] / (q["phi"] + np.exp(eta))
     ),
+    "gamma": lambda m, eta, q: stats.gamma(q["shape"], scale=np.exp(eta) / q["shape"]),
+    "beta": lambda m, eta, q: stats.beta(q["phi"] * expit(eta), q["phi"] * expit(-eta)),
+    "ordinal": lambda m, eta, q: Listed(
+        np.diff(
+            stats.logistic.cdf([[-np.inf], q["cut1"], q["cut2"], q["cut3"], [np.inf]], eta), axis=0
+        ),
+        1,
+    ),
+    "categorical": lambda m, eta, q: Listed(softmax([0 * eta, eta, q["eta2"]], axis=0), 1),
+    "zero-inflated-poisson": lambda m, eta, q: with_zeros(SCIPY["poisson"](m, eta, q), q),
+    "zero-inflated-negative-binomial": lambda m, eta, q: with_zeros(
+        SCIPY["negative-binomial"](m, eta, q), q
+    ),
 }
+
+
+class Listed:
+    """A distribution for each row, given by its probabilities from the value `first` up."""
+
+    def __init__(self, chances, first):
+        self.chances, self.values = chances, first + np.arange(len(chances))[:, None]
+
+    def logpmf(self, y):
+        return np.log((self.chances * (self.values == y)).sum(axis=0))
+
+    def cdf(self, y):
+        return (self.chances * (self.values <= y)).sum(axis=0)
+
+    def mean(self):
+        return (self.chances * self.values).sum(axis=0)
+
+    def var(self):
+        return (self.chances * (self.values - self.mean()) ** 2).sum(axis=0)
+
+
+def with_zeros(law, q):
+    counts = np.arange(3000)[:, None]
+    return Listed((1 - q["zero"]) * law.pmf(counts) + q["zero"] * (counts == 0), 0)
+
+
 VARIANTS = [{"family": family, "prior": prior} for family in FAMILIES for prior in PRIORS] + [
     {"sigma": 2.0},
     {"sigma": "empirical-bayes", "scale_by_sigma": True},
@@ -58,7 +98,35 @@ def log_jacobian(compiled, model, params):
 
 @pytest.mark.parametrize("spec", VARIANTS, ids=str)
 def test_stan_and_python_agree_on_the_log_density_of_every_target(spec):
-    model, rng = simulated(n=40, **spec), np.random.default_rng(0)
+    assert_stan_agrees(simulated(n=40, **spec))
+
+
+@pytest.mark.parametrize(
+    ("family", "terms", "prior"),
+    [
+        ("gaussian", "x + (1 + x + t | g)", "normal"),
+        ("poisson", "x + (1 + x || g) + (1 | item)", "horseshoe"),
+        ("bernoulli", "s(t) + (1 | g/h)", "laplace"),
+        ("ordinal", "1 + (1 | g)", "normal"),
+        ("categorical", "s(t, k = 5) + (1 + x | g)", "student-t"),
+    ],
+)
+def test_they_agree_with_effects_too(family, terms, prior):
+    assert_stan_agrees(multilevel.simulated(family, terms, 5, 8, prior=prior))
+
+
+def test_the_correlations_of_effects_have_the_lkj_prior():
+    """Under LKJ(2) in three dimensions, each correlation has the variance 1/6."""
+    model, rng = multilevel.simulated("gaussian", "(1 + x + t | g)"), np.random.default_rng(0)
+    (term,) = model.effects
+    params = {q.name: q.draw((20_000, 1), rng) for q in term.parameters}
+    root = term.root(params | {f"sd1_{k}": np.ones((20_000, 1)) for k in (1, 2, 3)})
+    squares = (root @ root.mT)[:, [1, 2, 2], [0, 0, 1]] ** 2
+    assert (np.abs(squares.mean(axis=0) - 1 / 6) < 5 * squares.std(axis=0) / 20_000**0.5).all()
+
+
+def assert_stan_agrees(model):
+    rng = np.random.default_rng(0)
     targets = [
         ml.Target.posterior(),
         ml.Target.mixture(),
@@ -74,21 +142,30 @@ def test_stan_and_python_agree_on_the_log_density_of_every_target(spec):
             compiled.unconstrain(stan_program.to_stan(model, params))
         )
         in_stan += log_jacobian(compiled, model, params)
-        assert in_stan == pytest.approx(python_log_density(model, params, target), abs=1e-6)
+        assert in_stan == pytest.approx(
+            python_log_density(model, params, target), abs=1e-6 + 1e-12 * abs(in_stan)
+        )
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_family_agrees_with_scipy(family):
     model, rng = simulated(family), np.random.default_rng(0)
     params = model.starting_point(rng)
-    eta, y = model.eta(params["beta"]), model.design.y
+    (eta, params), y = model.placed(params), model.design.y
     law = SCIPY[family](model.trials, eta, params)
     log_density = law.logpmf if model.family.discrete else law.logpdf
     assert_allclose(model.log_lik(params), log_density(y))
+    assert_allclose(model.family.cdf(y, model.trials, eta, params), law.cdf(y), atol=1e-12)
     mean, variance = model.family.moments(model.trials, eta, params)
     assert_allclose(mean, law.mean())
     if family != "student-t":
         assert_allclose(variance, law.var())
+    up, down = (model.family.log_lik(y, model.trials, eta + h, params) for h in (1e-5, -1e-5))
+    assert_allclose(
+        model.family.slope(y, model.trials, eta, params)[0], (up - down) / 2e-5, 1e-5, 1e-8
+    )
+    if family == "categorical":  # its information is a mean over the classes
+        return
     # The simulated score has mean zero, and Fisher's information as its variance.
     drawn = model.family.simulate(model.trials, np.tile(eta, (4000, 1)), params, rng)
     up, down = (model.family.log_lik(drawn, model.trials, eta + h, params) for h in (1e-5, -1e-5))

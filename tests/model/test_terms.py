@@ -8,7 +8,8 @@ from scipy.special import logsumexp
 
 import mixloo_core as ml
 from mixloo_core.model import describe
-from mixloo_core.model.positive import Gamma, PositiveParameter, normal_log_density
+from mixloo_core.model.laws import Gamma, normal_log_density
+from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.terms.base import StanCode, Term
 from tests.problems import assert_within_error, settings, simulated
 
@@ -47,7 +48,7 @@ class Ridge(Term):
 def test_a_model_with_an_added_term_against_quadrature(engine):
     plain = simulated(n=20, sigma=0.7)
     z = np.random.default_rng(1).normal(size=(20, 3)) + 0.3 * plain.design.y[:, None]
-    omega = PositiveParameter("omega", r"\omega", Gamma(2, 2), typical=1)
+    omega = Parameter("omega", r"\omega", Gamma(2, 2), typical=1)
     model = plain.with_term(Ridge(z, ("a", "b", "c"), scales=[omega]))
     assert (model.conjugate, model.parameter_names[-4:]) == (None, ("a", "b", "c", "omega"))
     assert "u_k ~ Normal" in " ".join(describe.plain_lines(model))

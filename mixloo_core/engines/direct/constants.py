@@ -1,6 +1,5 @@
 """Each row's ratio of normalising constants, from the posterior's points or from its own."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,17 +13,13 @@ from mixloo_core.arrays import (
     log_sum_exp,
     normalise,
 )
-from mixloo_core.engines.direct.fit import DirectFit
-from mixloo_core.engines.direct.pool import SETS, Pool, Weighted, set_shares
+from mixloo_core.engines.direct.fit import LONG_ROWS, DirectFit
+from mixloo_core.engines.direct.pool import SETS, Pool, set_shares
 from mixloo_core.errors import SamplingError
 from mixloo_core.model.problem import Rows
 from mixloo_core.pareto import fit_tail
 from mixloo_core.threads import mapped
 
-TOLERANCE = 0.0025
-"""The error that each row is worked down to, as far as the budget allows."""
-_SHARED_EACH, _LONG_EACH, LONG_ROWS = 256, 64, 20_000
-"""Points in each set to begin with. On a long table no row moves the fit, and fewer serve."""
 _OWN_EACH = 16
 _MOST_EACH = 4096
 _TERMS = 100_000_000
@@ -33,8 +28,8 @@ _UNEVEN = 0.5
 """A row whose weights keep less of the posterior's effective points gets a proposal of its own."""
 _POOR_FIT = 0.7
 """Such a proposal is adapted if it keeps less than this of the share that the posterior's keeps."""
-_MOST_OWN = 400
-"""This many proposals cost what a Markov chain does."""
+_MOST_OWN, _FEWEST_OWN, _OWN_TERMS = 400, 40, 4_000_000_000
+"""This many proposals cost what a Markov chain does; on a long table, this many terms."""
 _TAIL_POINTS, _TAIL_ROWS, _EVEN = 1600, 5000, 0.8
 """Pareto k comes from this many points. On a longer table, rows with even weights go without."""
 
@@ -86,27 +81,25 @@ def ratios(fit: DirectFit, effort: int = 1) -> Ratios:
 
     The posterior's pool is doubled for as long as that is cheaper than proposals for single rows.
     """
-    n = fit.model.n
-    each, tolerance = (
-        effort * (_LONG_EACH if n > LONG_ROWS else _SHARED_EACH),
-        TOLERANCE / effort**0.5,
-    )
+    cost, each, tolerance = fit.cost, effort * fit.each, fit.tolerance / effort**0.5
     while True:
         found = _shared(fit, each)
         evenness = found.effective / fit.pool.first(each).effective
         uneven = ~(evenness > _UNEVEN) | ((found.k > 0.7) & (evenness < _EVEN))
         imprecise = ~uneven & (found.error > tolerance)
-        affordable = each < effort * _MOST_EACH and 2 * each * SETS * n <= effort * _TERMS
+        affordable = each < effort * _MOST_EACH and 2 * each * SETS * cost <= effort * _TERMS
         if not (affordable and imprecise.sum() * 2 * _OWN_EACH > each):
             break
         each *= 2
-    if uneven.sum() > _MOST_OWN:
+    most_own = min(_MOST_OWN, max(_FEWEST_OWN, int(_OWN_TERMS / (SETS * _OWN_EACH * cost))))
+    if uneven.sum() > most_own:
         raise SamplingError(f"{uneven.sum():,} rows would each need a proposal of their own")
-    spare = max(0, _MOST_OWN - int(uneven.sum()))
+    spare = max(0, most_own - int(uneven.sum()))
     worst = np.argsort(-found.error * imprecise)[: min(spare, int(imprecise.sum()))]
     rows = np.append(np.flatnonzero(uneven), worst)
     most = min(
-        effort * _MOST_EACH, max(4 * _OWN_EACH, effort * _TERMS // (SETS * n * max(1, len(rows))))
+        effort * _MOST_EACH,
+        max(4 * _OWN_EACH, int(effort * _TERMS / (SETS * cost * max(1, len(rows))))),
     )
     pools = fit.pools_without(rows)
     for row, pool in zip(rows.tolist(), pools, strict=True):
@@ -117,7 +110,7 @@ def ratios(fit: DirectFit, effort: int = 1) -> Ratios:
 def _shared(fit: DirectFit, each: int) -> Ratios:
     n, pool = fit.problem.n, fit.pool.first(each)
     whole, log_whole = normalise(pool.log_weights)
-    by_row = rows_at(fit, pool)
+    by_row = fit.rows_at(pool)
     pointwise, effective, share, k, lppd, expected = np.full((6, n), np.nan)
     parts, drift = np.empty((2, n, SETS), np.float32 if n > LONG_ROWS else float)
     found = Ratios(pointwise, parts, drift, effective, share, k, lppd, expected, {}, each)
@@ -137,20 +130,6 @@ def _shared(fit: DirectFit, each: int) -> Ratios:
 
     list(mapped(visit, blocks(n, len(whole), 100_000)))
     return found
-
-
-def rows_at(fit: DirectFit, pool: Weighted) -> Callable[[Rows], Array]:
-    """The rows' log-likelihoods at a pool's points. A point without weight stays without."""
-    params, groups = fit.density.params(pool.points), fit.problem.grouping
-    by_row = fit.problem.log_lik_by_row(groups.with_log_lik(params) if groups else params)
-    void = np.flatnonzero(~(pool.log_weights > pool.log_weights.max() - 1e8))
-
-    def cleaned(rows: Rows) -> Array:
-        block = np.array(by_row(rows), order="C", copy=True if len(void) else None)
-        block[:, void] = 0
-        return block
-
-    return cleaned
 
 
 def _own(

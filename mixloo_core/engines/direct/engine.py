@@ -8,10 +8,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mixloo_core.arrays import Mask
+from mixloo_core.arrays import Array, Mask
 from mixloo_core.engines.base import ChainRequest, Engine
 from mixloo_core.engines.direct import constants, targets
-from mixloo_core.engines.direct.fit import DirectFit
+from mixloo_core.engines.direct.fit import LONG_ROWS, DirectFit
+from mixloo_core.engines.direct.marginal import MarginalFit, whole_integrator
 from mixloo_core.engines.direct.sobol import MOST_DIMENSIONS
 from mixloo_core.engines.draws import POOR_SHARE, Chain, Draws, WeightCheck, poor_weights
 from mixloo_core.errors import SamplingError, counted
@@ -22,6 +23,9 @@ from mixloo_core.model.target import Target
 _FEW_UNKNOWNS, _ROWS_AN_UNKNOWN = 20, 8
 """Beyond this many unknowns, only a nearly normal posterior gives good weights: one with this many
 rows for each."""
+_UNKNOWNS_BESIDE_EFFECTS, _DEAREST_ROW = 40, 3000
+"""With effects, the curvature takes the square of the unknowns in points. And at more terms than
+this for each row of a point, NUTS is the quicker."""
 _LARGEST_ERROR = 0.02
 """A Markov chain, with its further steps, reaches about this on the hardest row."""
 
@@ -43,14 +47,16 @@ class DirectSolution:
     def __init__(self, problem: Problem, seed: int, effort: int = 1) -> None:
         self.problem, self.effort = problem, effort
         with _as_sampling_error():
-            self.fit = DirectFit(problem, seed)
+            self.fit = _fit(problem, seed)
             self.second_mode = self.fit.has_second_mode()
 
     @cached_property
     def check(self) -> WeightCheck:
         """Of the posterior's own weights."""
         with _as_sampling_error():
-            return replace(self.fit.pool.first(64).check(), second_mode=self.second_mode)
+            return replace(
+                self.fit.pool.first(min(64, self.fit.each)).check(), second_mode=self.second_mode
+            )
 
     @cached_property
     def ratios(self) -> constants.Ratios:
@@ -96,7 +102,17 @@ def _fit_of(problem: Problem, target: Target, seed: int) -> DirectFit:
     assert problem.regression
     powers = np.full(problem.regression.n, target.power)
     powers[problem.members(target.left_out)] = 0
-    return DirectFit(problem, seed, powers)
+    return _fit(problem, seed, powers)
+
+
+def _fit(problem: Problem, seed: int, powers: Array | None = None) -> DirectFit:
+    assert problem.regression
+    return (MarginalFit if problem.regression.effects else DirectFit)(problem, seed, powers)
+
+
+def _cost(problem: Problem) -> float:
+    found = whole_integrator(problem)
+    return found.cost if found else np.inf
 
 
 class Direct(Engine):
@@ -113,19 +129,28 @@ class Direct(Engine):
             return "Scales that shrink the coefficients make a funnel, which no proposal fits."
         if regression.p + len(regression.sampled) > MOST_DIMENSIONS:
             return f"It serves up to {MOST_DIMENSIONS} unknowns."
+        if regression.effects and not whole_integrator(model):
+            return "Too many of these effects share rows to be integrated out together."
         return None
 
     def suits(self, model: Problem) -> bool:
         """Whether it is worth trying. Its weights then decide."""
         assert model.regression
         unknowns = model.regression.p + len(model.regression.sampled)
+        if model.regression.effects:
+            return (
+                unknowns <= _UNKNOWNS_BESIDE_EFFECTS
+                and _cost(model) <= _DEAREST_ROW * model.regression.n
+            )
         return unknowns <= max(_FEW_UNKNOWNS, model.regression.n / _ROWS_AN_UNKNOWN)
 
     def seconds_per_draw(self, model: Problem) -> float:
         """The square stands for the hard rows, of which more coefficients make more."""
         assert model.regression
         n, p = model.regression.n, model.regression.p
-        each = (3e-8 if n > constants.LONG_ROWS else 6.5e-8) * (1 + p / 50)
+        if model.regression.effects:
+            return 1e-4 + 1.5e-8 * _cost(model) ** 0.95
+        each = (3e-8 if n > LONG_ROWS else 6.5e-8) * (1 + p / 50)
         return (3e-5 + 6e-7 * p**2 + n * each) * (1 + len(model.regression.sampled) / 2)
 
     def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:

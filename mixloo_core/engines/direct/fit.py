@@ -1,18 +1,21 @@
 """Proposals for a regression's posterior, and for its posteriors without single rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, blocks
+from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.engines.direct import modes
-from mixloo_core.engines.direct.pool import SETS, Pool
+from mixloo_core.engines.direct.pool import SETS, Pool, Weighted
 from mixloo_core.engines.direct.proposal import Proposal
 from mixloo_core.engines.direct.sobol import StandardPoints
-from mixloo_core.model.problem import Problem
+from mixloo_core.model.problem import Problem, Rows
 from mixloo_core.model.regression_density import RegressionDensity
+from mixloo_core.model.target import Target
 
+LONG_ROWS = 20_000
+_USUAL_EACH, _LONG_EACH = 256, 64
 _PILOT_POINTS = 1024
 _PILOT_ROUNDS = 3
 _NORMAL_FROM = 2000
@@ -28,21 +31,67 @@ class DirectFit:
     `powers` are those of the table's rows in the likelihood; by default all are one.
     """
 
+    tolerance = 0.0025
+    """The error that each row is worked down to, as far as the budget allows."""
+    mode: modes.Modes
+
     def __init__(self, problem: Problem, seed: int, powers: Array | None = None) -> None:
         model = problem.regression
         assert model
-        self.problem, self.model, self.density = problem, model, RegressionDensity(model)
+        self.problem, self.model = problem, model
+        self.density = RegressionDensity(model, with_effects=False)
         self.powers = np.ones(model.n) if powers is None else powers
         self.rng, size = np.random.default_rng(seed), self.density.dimensions
         self.standard = StandardPoints(size, SETS, self.rng)
         self.pilot = StandardPoints(size, 1, self.rng).first(_PILOT_POINTS)
-        self._origin = np.append(np.zeros(model.p), [np.log(q.typical) for q in model.sampled])
-        self.mode = modes.climb(self.density, self._origin[None], self.powers[None])
-        target = partial(self.density.log_posterior, powers=self.powers)
+        self.mode = self._climb(self.density.origin[None], self.powers[None])
+        self.pool = self._posterior_pool()
+
+    @property
+    def cost(self) -> float:
+        """About how many terms of the likelihood one point takes."""
+        return self.model.n
+
+    @property
+    def each(self) -> int:
+        """Points in each set to begin with. On a long table no row moves the fit, and few serve."""
+        return _LONG_EACH if self.model.n > LONG_ROWS else _USUAL_EACH
+
+    def _climb(self, starts: Array, powers: Array) -> modes.Modes:
+        return modes.climb(self.density, starts, powers)
+
+    def _posterior_pool(self) -> Pool:
+        target = partial(self.log_posterior, powers=self.powers)
         proposal = Proposal(self.mode.points[0], self.mode.roots[0])
-        if model.n < _NORMAL_FROM * size:
+        if self.model.n < _NORMAL_FROM * self.density.dimensions:
             proposal = proposal.matched(target, self.pilot, _PILOT_ROUNDS)
-        self.pool = Pool(target, proposal, self.standard)
+        return Pool(target, proposal, self.standard)
+
+    def log_posterior(self, points: Array, powers: Array) -> Array:
+        """With each table row's term raised to its power."""
+        return self.density.log_posterior(points, powers)
+
+    def _log_lik_at(self, points: Array) -> Callable[[Rows], Array]:
+        params, groups = self.density.params(points), self.problem.grouping
+        return self.problem.log_lik_by_row(groups.with_log_lik(params) if groups else params)
+
+    def rows_at(self, pool: Weighted) -> Callable[[Rows], Array]:
+        """The rows' log-likelihoods at a pool's points. A point without weight stays without."""
+        by_row = self._log_lik_at(pool.points)
+        void = np.flatnonzero(~(pool.log_weights > pool.log_weights.max() - 1e8))
+
+        def cleaned(rows: Rows) -> Array:
+            block = np.array(by_row(rows), order="C", copy=True if len(void) else None)
+            block[:, void] = 0
+            return block
+
+        return cleaned
+
+    def draws_at(
+        self, pool: Weighted, size: int, target: Target, rng: np.random.Generator
+    ) -> Params:
+        """Plain draws of the target that the pool is weighted for."""
+        return self.density.params(pool.points[pool.resampled(size, rng)])
 
     def _powers_without(self, rows: Sequence[int]) -> Array:
         powers = self.powers.copy()
@@ -50,7 +99,7 @@ class DirectFit:
         return powers
 
     def _log_posterior_without(self, row: int, points: Array) -> Array:
-        return self.density.log_posterior(points, self._powers_without([row]))
+        return self.log_posterior(points, self._powers_without([row]))
 
     def pools_without(self, rows: Index) -> list[Pool]:
         """The posterior's proposal, moved and stretched as leaving out each row moves the mode."""
@@ -58,7 +107,7 @@ class DirectFit:
         inverse = np.linalg.inv(self.mode.roots[0])
         for part in blocks(len(rows), self.model.n, 1_000_000):
             powers = np.array([self._powers_without([row]) for row in rows[part]])
-            found = modes.climb(self.density, self.mode.points.repeat(len(powers), axis=0), powers)
+            found = self._climb(self.mode.points.repeat(len(powers), axis=0), powers)
             for row, mode, root in zip(rows[part].tolist(), found.points, found.roots, strict=True):
                 stretch = root @ inverse
                 centre = mode + stretch @ (whole.centre - self.mode.points[0])
@@ -89,7 +138,7 @@ class DirectFit:
         n = len(powers)
         sizes = np.geomspace(min(model.p + 1, n), n, _STARTS)[:, None]
         chosen = self.rng.random((_STARTS, n)).argsort(axis=1) < sizes
-        starts = np.tile(self._origin, (_STARTS, 1))
+        starts = np.tile(density.origin, (_STARTS, 1))
         starts = modes.climb(density, starts, chosen * powers * n / sizes, steps=4).points
         # From each start: with all rows, and without the one that opposes that start the most.
         variants = np.tile(powers, (2 * _STARTS, 1))
@@ -98,6 +147,9 @@ class DirectFit:
         variants[np.arange(_STARTS), opposed] = 0
         found = modes.climb(density, np.tile(starts, (2, 1)), variants)
         usual = modes.climb(density, self.mode.points.repeat(2 * _STARTS, axis=0), variants)
+        return self._elsewhere(found, usual)
+
+    def _elsewhere(self, found: modes.Modes, usual: modes.Modes) -> bool:
         gaps = np.linalg.solve(usual.roots, (found.points - usual.points)[..., None])[..., 0]
-        far = np.linalg.norm(gaps, axis=1) > np.sqrt(density.dimensions) + _COVERED_SDS
+        far = np.linalg.norm(gaps, axis=1) > np.sqrt(self.density.dimensions) + _COVERED_SDS
         return bool((far & (found.log_masses > usual.log_masses - _NEGLIGIBLE_MODE)).any())

@@ -6,6 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from mixloo_core.arrays import Array, blocks
+from mixloo_core.model.families.base import further
+from mixloo_core.model.parameter import values_of
 from mixloo_core.model.regression_density import RegressionDensity
 from mixloo_core.threads import mapped
 
@@ -13,7 +15,7 @@ _MOST_STEPS = 60
 _CONVERGED = 0.01  # the squared distance that is left, in posterior sds
 _HALVINGS = 25
 _DIFFERENCE = 0.01  # of the scale on which a row's term bends
-_LONGEST_LOG_STEP = 2.0
+LONGEST_LOG_STEP = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +51,12 @@ def climb(
     going = np.arange(count)
     for turn in range(steps):
         gradient, curvature = _derivatives(density, points[going], weights[going], sd[going])
-        covariance[going] = _positive_inverse(curvature)
+        covariance[going] = positive_inverse(curvature)
         sd[going] = np.sqrt(np.einsum("bii->bi", covariance[going]))
         step = np.einsum("bij,bj->bi", covariance[going], gradient)
         far = np.einsum("bi,bi->b", step, gradient) > _CONVERGED
         longest = np.abs(step[:, density.model.p :]).max(axis=1, keepdims=True, initial=0)
-        step /= np.maximum(1, longest / _LONGEST_LOG_STEP)
+        step /= np.maximum(1, longest / LONGEST_LOG_STEP)
         trying, rose = np.flatnonzero(far), np.zeros(len(going), bool)
         points[going[~far]] += step[~far]
         for _ in range(_HALVINGS):
@@ -82,7 +84,7 @@ def _heights(density: RegressionDensity, points: Array, weights: Array) -> Array
     return np.nan_to_num(total, nan=-np.inf, neginf=-np.inf)
 
 
-def _positive_inverse(curvature: Array) -> Array:
+def positive_inverse(curvature: Array) -> Array:
     """Away from a mode, an eigenvalue may be negative. Its size still says how far to step."""
     if not np.isfinite(curvature).all():
         raise FloatingPointError("the posterior's curvature is not finite")
@@ -117,33 +119,36 @@ def _derivatives(
 def _of_rows(
     density: RegressionDensity, points: Array, weights: Array, rows: slice
 ) -> tuple[Array, Array]:
-    """A row's term depends on its linear predictor and the family's parameters alone."""
+    """A row's term depends on its linear predictors and the family's parameters alone."""
     model, params = density.model, density.params(points)
-    x, eta, scalars = model.x[rows], model.eta(params["beta"], rows), model.family.sampled
-    information = model.family.information(model.trials[rows], eta, model.complete(params))
-    steps = [_DIFFERENCE * np.minimum(information**-0.5, model.family.unit)]
+    m, p, scalars = model.family.outputs, model.p, model.family.sampled
+    x, etas = model.x[rows], model.predictors(params, rows)
+    given = model.complete(params) | further(etas)
+    information = model.family.information(model.trials[rows], etas[0], given)
+    steps = [_DIFFERENCE * np.minimum(information**-0.5, model.family.unit)] * m
     steps += [np.array(_DIFFERENCE)] * len(scalars)
 
     def terms(move: Array) -> Array:
-        moved = {
-            q.name: q.moved(params[q.name], _DIFFERENCE * m)
-            for q, m in zip(scalars, move[1:], strict=True)
-        }
-        values = model.log_lik_at(eta + move[0] * steps[0], params | moved, rows)
+        moved = [eta + size * steps[0] for eta, size in zip(etas, move, strict=False)]
+        free = (points[:, p:] + _DIFFERENCE * move[m:]).T[..., None]
+        values = model.log_lik_at(moved[0], values_of(scalars, list(free)) | further(moved), rows)
         return np.where(weights[:, rows] > 0, values, 0) * weights[:, rows]
 
     axes = np.eye(len(steps))
     middle, ahead, behind = terms(0 * axes[0]), [terms(a) for a in axes], [terms(-a) for a in axes]
     bends = [2 * middle - up - down for up, down in zip(ahead, behind, strict=True)]
-    columns = [x, *[np.ones((len(x), 1))] * len(scalars)]
-    gradient = [(ahead[i] - behind[i]) / (2 * steps[i]) @ c for i, c in enumerate(columns)]
-    grid = [
-        [(c.T * (bends[i] / steps[i] ** 2)[:, None]) @ c] * len(columns)
-        for i, c in enumerate(columns)
+    columns = [*(x[:, k::m] for k in range(m)), *[np.ones((len(x), 1))] * len(scalars)]
+    spans = [
+        *(slice(k, p, m) for k in range(m)),
+        *(slice(k, k + 1) for k in range(p, p + len(scalars))),
     ]
+    gradient, curvature = np.empty(points.shape), np.empty((*points.shape, points.shape[1]))
+    for i, (span, c) in enumerate(zip(spans, columns, strict=True)):
+        gradient[:, span] = (ahead[i] - behind[i]) / (2 * steps[i]) @ c
+        curvature[:, span, span] = (c.T * (bends[i] / steps[i] ** 2)[:, None]) @ c
     for i, j in combinations(range(len(steps)), 2):
         both = 2 * middle - terms(axes[i] + axes[j]) - terms(-axes[i] - axes[j])
         cross = (both - bends[i] - bends[j]) / (2 * steps[i] * steps[j])
-        grid[i][j] = (cross @ columns[i])[:, :, None]
-        grid[j][i] = grid[i][j].mT
-    return np.hstack(gradient), np.block(grid)
+        block = columns[i].T @ (cross[:, :, None] * columns[j])
+        curvature[:, spans[i], spans[j]], curvature[:, spans[j], spans[i]] = block, block.mT
+    return gradient, curvature

@@ -47,7 +47,15 @@ class Weighted:
 class Pool:
     """The target is evaluated at each point once, however often the pool grows."""
 
-    def __init__(self, target: LogDensity, proposal: Proposal, standard: StandardPoints) -> None:
+    def __init__(
+        self,
+        target: LogDensity,
+        proposal: Proposal,
+        standard: StandardPoints,
+        evaluate: LogDensity | None = None,
+    ) -> None:
+        """`evaluate` stands in for the target at the pool's own points, and may keep its work."""
+        self._evaluate = evaluate or target
         self.target, self.proposal, self.standard = target, proposal, standard
         self._log_weights = np.empty(0)
 
@@ -56,7 +64,7 @@ class Pool:
         standard, log_density = self.standard.first(each)
         points, known = self.proposal.placed(standard), len(self._log_weights)
         if known < len(points):
-            new = self.target(points[known:]) - log_density[known:] + self.proposal.log_volume
+            new = self._evaluate(points[known:]) - log_density[known:] + self.proposal.log_volume
             self._log_weights = np.append(self._log_weights, new)
         return Weighted(points, self._log_weights[: len(points)])
 

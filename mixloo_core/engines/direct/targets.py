@@ -5,13 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from mixloo_core.arrays import COARSE_FROM, Array, blocks, log_sum_exp, normalise
-from mixloo_core.engines.direct.constants import Ratios, rows_at
+from mixloo_core.engines.direct.constants import Ratios
 from mixloo_core.engines.direct.fit import DirectFit
 from mixloo_core.engines.direct.pool import SETS, Weighted
 from mixloo_core.engines.draws import Draws
 from mixloo_core.model.target import Target
 from mixloo_core.threads import mapped
 
+_USUAL_DRAWS = 4000
 _MOST_POINTS = 16
 """For each draw. Weights that need more are poor, and their check says so."""
 
@@ -23,12 +24,20 @@ def resampled(
     shape: tuple[int, int],
     rng: np.random.Generator,
 ) -> Draws:
-    """The pool grows until it is worth as many draws as are wanted, so their errors are honest."""
+    """The pool grows until it is worth as many draws as are wanted, so their errors are honest.
+
+    With effects, points are too dear for that. Each then gives several draws.
+    """
     size = shape[0] * shape[1]
-    each = 1 << max(4, (size // SETS).bit_length())
-    while (pool := weighted(each)).effective < size and 2 * each * SETS <= _MOST_POINTS * size:
-        each *= 2
-    params = fit.density.params(pool.points[pool.resampled(size, rng)])
+    if fit.model.effects:
+        pool = weighted(
+            fit.each * (1 if size <= _USUAL_DRAWS else 1 << (size // _USUAL_DRAWS).bit_length())
+        )
+    else:
+        each = 1 << max(4, (size // SETS).bit_length())
+        while (pool := weighted(each)).effective < size and 2 * each * SETS <= _MOST_POINTS * size:
+            each *= 2
+    params = fit.draws_at(pool, size, target, rng)
     if groups := fit.problem.grouping:
         params = groups.with_log_lik(params)
     by_chain = {name: values.reshape(*shape, -1) for name, values in params.items()}
@@ -67,7 +76,7 @@ def mixture_points(fit: DirectFit, found: Ratios, target: Target, each: int) -> 
 
 def _log_sum(fit: DirectFit, pool: Weighted, target: Target) -> Array:
     """log Σ_i α_i / p(y_i | θ) at each point."""
-    (rows, log_alpha), by_row = target.components(fit.problem.n), rows_at(fit, pool)
+    (rows, log_alpha), by_row = target.components(fit.problem.n), fit.rows_at(pool)
     total = np.full(len(pool.points), -np.inf)
 
     def partial(part: slice) -> Array:

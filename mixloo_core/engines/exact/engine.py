@@ -14,7 +14,10 @@ from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
 
-NO_CLOSED_FORM = "A closed form exists only for the Gaussian family with a normal or flat prior."
+NO_CLOSED_FORM = (
+    "A closed form exists only for the Gaussian family with a normal or flat prior, "
+    "and without group effects or smooths."
+)
 
 
 @lru_cache(maxsize=2)

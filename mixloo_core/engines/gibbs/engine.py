@@ -47,6 +47,8 @@ class Gibbs(Engine):
             return ONLY_STAN
         if model.scale_mixture:
             return None
+        if model.rowwise.effects:
+            return "It samples no group effects and no smooths. Use --engine stan."
         family = model.rowwise.family.name
         return f"The {family} family is no scale mixture of normals. Use --engine stan."
 

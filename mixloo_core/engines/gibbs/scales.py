@@ -7,7 +7,7 @@ import numpy as np
 from mixloo_core.arrays import Array, Params
 from mixloo_core.engines.gibbs.conditional import Conditional
 from mixloo_core.engines.gibbs.latents import AugmentedModel, Latents
-from mixloo_core.model.positive import PositiveParameter
+from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.priors.base import PseudoData
 
 _WANTED_ACCEPTANCE = 0.6
@@ -68,7 +68,7 @@ class ScaleUpdates:
             if q.name in self._widths:
                 self._scalar(q, params, eta, power)
 
-    def _scalar(self, q: PositiveParameter, params: Params, eta: Array, power: Array) -> None:
+    def _scalar(self, q: Parameter, params: Params, eta: Array, power: Array) -> None:
         model, start = self.model, params[q.name]
         in_likelihood = q in model.family.sampled
 
@@ -99,7 +99,7 @@ class ScaleUpdates:
     def given_latents(self, params: Params, latents: Latents, power: Array) -> Conditional:
         """Metropolis steps in place, with beta integrated out. Returns the posterior of beta."""
 
-        def log_density(q: PositiveParameter, values: Params, given: Conditional) -> float:
+        def log_density(q: Parameter, values: Params, given: Conditional) -> float:
             unit = self.augmented.family.precision(self.model.complete(values))
             own = q.log_density_of_log(values[q.name]) + 0.5 * power.sum() * np.log(unit)
             return given.log_evidence() + float(own[0])

@@ -60,7 +60,8 @@ class Nuts(Engine):
 
     def seconds_per_draw(self, model: Problem) -> float:
         steps = 10 if model.width <= 15 else 80
-        return 2 * steps * (5e-6 + model.n * (1e-7 + 1e-9 * model.width))
+        rows, columns = (m.n, m.p) if (m := model.regression) else (model.n, model.width)
+        return 2 * steps * (5e-6 + rows * (1e-7 + 1e-9 * columns))
 
     def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
         rng, stan = np.random.default_rng(request.seed), problem.stan_form

@@ -5,22 +5,40 @@ import numpy as np
 from mixloo_core.data.design import Design
 from mixloo_core.model.families.base import Family, is_count
 from mixloo_core.model.families.bernoulli import Bernoulli
+from mixloo_core.model.families.beta import Beta
 from mixloo_core.model.families.binomial import Binomial
+from mixloo_core.model.families.categorical import Categorical
+from mixloo_core.model.families.gamma import Gamma
 from mixloo_core.model.families.gaussian import Gaussian
 from mixloo_core.model.families.negative_binomial import NegativeBinomial
+from mixloo_core.model.families.ordinal import Ordinal
 from mixloo_core.model.families.poisson import Poisson
 from mixloo_core.model.families.student_t import StudentT
+from mixloo_core.model.families.zero_inflated import (
+    ZeroInflatedNegativeBinomial,
+    ZeroInflatedPoisson,
+)
 from mixloo_core.model.spec import ModelSpec
 
 FAMILIES: dict[str, type[Family]] = {
     family.name: family
-    for family in (Gaussian, StudentT, Bernoulli, Binomial, Poisson, NegativeBinomial)
+    for family in (
+        *(Gaussian, StudentT, Gamma, Beta, Bernoulli, Binomial, Ordinal, Categorical),
+        *(Poisson, NegativeBinomial, ZeroInflatedPoisson, ZeroInflatedNegativeBinomial),
+    )
 }
 
 
 def guess_family(spec: ModelSpec, design: Design) -> tuple[type[Family], str]:
     """The likeliest family, and the reason for it."""
     y = design.y
+    if spec.levels:
+        return Ordinal, "the order of its levels is given"
+    if len(design.levels) > 2:
+        return Categorical, (
+            f"the response holds {len(design.levels)} labels. If they have an order, choose the "
+            "ordinal family, and give the order with --levels"
+        )
     if design.trials is not None:
         return Binomial, "there is a column of trials"
     if spec.nu is not None:

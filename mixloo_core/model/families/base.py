@@ -8,8 +8,8 @@ from scipy.special import ndtri
 
 from mixloo_core.arrays import ONE, Array, Mask, Params
 from mixloo_core.data.design import Design
-from mixloo_core.errors import InputError
-from mixloo_core.model.positive import PositiveParameter
+from mixloo_core.errors import InputError, listing
+from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.spec import ModelSpec
 
 
@@ -33,12 +33,17 @@ class Family(ABC):
     """Whether the likelihood is Gaussian in eta."""
     robust: ClassVar[str | None] = None
     """The family to try when outliers pull this one about."""
+    labelled: ClassVar[bool] = False
+    """Whether the response is one of `classes` labels, which are numbered from 1."""
+    has_cut_points: ClassVar[bool] = False
+    """Whether parameters of its own stand in for the intercept."""
     latex: ClassVar[str]
     stan_data: ClassVar[tuple[str, ...]] = ("array[n] int<lower=0> y;",)
     stan_log_lik: ClassVar[str]
+    classes = 0
 
     def __init__(self, spec: ModelSpec, design: Design) -> None:
-        self.sampled: list[PositiveParameter] = []
+        self.sampled: list[Parameter] = []
         self.fixed: dict[str, float] = {}
         self.location = 0.0
         """A typical linear predictor: where the intercept's prior is centred."""
@@ -47,12 +52,42 @@ class Family(ABC):
 
     @classmethod
     def resolved(
-        cls, location: float, unit: float, sampled: list[PositiveParameter], fixed: dict[str, float]
+        cls,
+        location: float,
+        unit: float,
+        sampled: list[Parameter],
+        fixed: dict[str, float],
+        classes: int = 0,
     ) -> Self:
         """With every number given, as a run file gives them. No default is worked out."""
         family = cls.__new__(cls)
         family.location, family.unit, family.sampled, family.fixed = location, unit, sampled, fixed
+        family.classes = classes
         return family
+
+    @classmethod
+    def recode(cls, design: Design, spec: ModelSpec, notes: list[str]) -> Design:
+        """The design with its response as this family numbers it."""
+        if len(design.levels) > 2:
+            raise InputError(
+                f"The {cls.name} family cannot model '{design.response}', which holds the labels "
+                f"{listing(design.levels)}. Use --family categorical or, if the labels have an "
+                "order, --family ordinal with --levels."
+            )
+        return design
+
+    @property
+    def outputs(self) -> int:
+        """How many linear predictors it takes. Those after the first come among `params`."""
+        return 1
+
+    def stan_lines(self) -> list[str]:
+        """The statements that fill log_lik."""
+        return ["for (i in 1:n) {", f"  log_lik[i] = {self.stan_log_lik};", "}"]
+
+    def chances(self, eta: Array, params: Params) -> Array:
+        """For a labelled response: the probability of each class, along a new first axis."""
+        raise NotImplementedError(f"the {self.name} family has no classes")
 
     @property
     def latent(self) -> "ScaleMixture | None":
@@ -66,6 +101,17 @@ class Family(ABC):
     def coarse_log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
         """The same to 1e-7, for a long table. It may overwrite eta."""
         return self.log_lik(y, trials, eta, params)
+
+    @abstractmethod
+    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+        """The derivative of `log_lik` in eta, and a positive curvature for Newton's method."""
+
+    def slopes(
+        self, y: Array, trials: Array, etas: list[Array], params: Params
+    ) -> tuple[list[Array], list[list[Array]]]:
+        """The same for all of its linear predictors: a gradient and a matrix."""
+        score, curvature = self.slope(y, trials, etas[0], params)
+        return [score], [[curvature]]
 
     @abstractmethod
     def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
@@ -148,6 +194,11 @@ class ScaleMixture(Family):
         """log ∫ p(y | eta) N(eta; mean, variance) d eta."""
 
 
+def further(etas: list[Array]) -> Params:
+    """The linear predictors after the first, as a family takes them among its parameters."""
+    return {f"eta{number}": eta for number, eta in enumerate(etas[1:], 2)}
+
+
 def even_normals(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     """Evenly spaced normal quantiles, shuffled along the last axis."""
     quantiles = ndtri((np.arange(shape[-1]) + 0.5) / shape[-1])
@@ -167,3 +218,9 @@ def require(design: Design, valid: Mask, family: str, expected: str, remedy: str
 def is_count(values: Array) -> Mask:
     """Whether each value is a whole number that Stan's integers can hold, from zero up."""
     return (values >= 0) & (values == np.round(values)) & (values < 2**31)
+
+
+def require_variation(design: Design) -> None:
+    """Refuse a response that is the same in every row."""
+    if design.y.min() == design.y.max():
+        raise InputError(f"The response '{design.response}' is {design.y[0]:g} in every row.")

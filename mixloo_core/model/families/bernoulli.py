@@ -1,5 +1,7 @@
 """A yes-or-no response, with a logit link."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import logit
 
@@ -29,6 +31,14 @@ class Bernoulli(Logistic):
             )
         remedy = f"Choose another family, or model an event, as in I({design.response} > 10)."
         require(design, np.isin(design.y, (0, 1)), self.name, "two outcomes", remedy)
+
+    @classmethod
+    def recode(cls, design: Design, spec: ModelSpec, notes: list[str]) -> Design:
+        values = np.unique(super().recode(design, spec, notes).y)
+        if len(values) != 2 or values.tolist() == [0, 1]:
+            return design
+        notes.append(f"{values[1]:g} is modelled as 1 and {values[0]:g} as 0.")
+        return replace(design, y=(design.y == values[1]).astype(np.float64))
 
     def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
         log_lik = softplus((1 - 2 * y) * eta)

@@ -26,6 +26,11 @@ class Logistic(ScaleMixture):
     def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
         return _log_ways(y, trials) + y * eta - trials * softplus(eta)
 
+    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+        chance = 1 / (1 + np.exp(np.minimum(-eta, 300)))
+        mean = trials * chance
+        return y - mean, mean * (1 - chance)
+
     def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
         return trials * expit(eta), self.information(trials, eta, params)
 

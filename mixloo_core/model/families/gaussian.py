@@ -9,7 +9,8 @@ from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
 from mixloo_core.model.families.base import ScaleMixture, even_normals
-from mixloo_core.model.positive import Gamma, PositiveParameter, normal_log_density
+from mixloo_core.model.laws import Gamma, normal_log_density
+from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.spec import ModelSpec
 
 
@@ -29,9 +30,9 @@ class Continuous(ScaleMixture):
         if isinstance(spec.sigma, float):
             self.fixed["sigma"] = spec.sigma
         else:
-            self.sampled.append(
-                PositiveParameter("sigma", r"\sigma", Gamma(1, 1 / self.unit), self.unit / 2)
-            )
+            # Effects can take up the response's level, so that says nothing about the noise.
+            spread = float(y.std()) if design.groups or design.smooths else self.unit
+            self.sampled.append(Parameter("sigma", r"\sigma", Gamma(1, 1 / spread), spread / 2))
 
     def precision(self, params: Params) -> Array:
         return params["sigma"] ** -2
@@ -54,6 +55,10 @@ class Gaussian(Continuous):
 
     def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
         return normal_log_density(y - eta, params["sigma"])
+
+    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+        precision = params["sigma"] ** -2
+        return (y - eta) * precision, np.broadcast_to(precision, eta.shape)
 
     def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
         return eta, np.broadcast_to(params["sigma"] ** 2, eta.shape)

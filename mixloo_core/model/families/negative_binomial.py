@@ -6,7 +6,8 @@ from scipy.special import betainc, betaln, expit
 from mixloo_core.arrays import Array, Params, softplus
 from mixloo_core.data.design import Design
 from mixloo_core.model.families.poisson import LARGEST_SIMULATED_RATE, Count, rate
-from mixloo_core.model.positive import InverseGamma, PositiveParameter
+from mixloo_core.model.laws import InverseGamma
+from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.spec import ModelSpec
 
 
@@ -22,7 +23,7 @@ class NegativeBinomial(Count):
     def __init__(self, spec: ModelSpec, design: Design) -> None:
         super().__init__(spec, design)
         # The long right tail lets phi grow towards the Poisson limit.
-        self.sampled.append(PositiveParameter("phi", r"\phi", InverseGamma(0.4, 0.3), typical=1))
+        self.sampled.append(Parameter("phi", r"\phi", InverseGamma(0.4, 0.3), typical=1))
 
     def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
         phi = params["phi"]
@@ -34,6 +35,12 @@ class NegativeBinomial(Count):
         else:
             ways = -betaln(y + 1, phi) - np.log(y + phi)
         return ways + y * log_odds - (y + phi) * softplus(log_odds)
+
+    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+        mean, phi = rate(eta), params["phi"]
+        share = mean / (mean + phi)
+        pull = (y + phi) * share
+        return y - pull, pull * (1 - share)
 
     def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
         mean = rate(eta)

@@ -18,6 +18,17 @@ def rate(eta: Array) -> Array:
     return np.exp(held, out=held)
 
 
+def log_offset(spec: ModelSpec, design: Design) -> Array:
+    """The offset of a log link, which is refused if it cannot be on that scale."""
+    offset = np.zeros(len(design.y)) if design.offset is None else design.offset
+    if np.abs(offset).max() > 50:
+        raise InputError(
+            f"The offset '{spec.offset}' reaches {np.abs(offset).max():g}, but it is added "
+            f"on the log scale. For an exposure, use log({spec.offset})."
+        )
+    return offset
+
+
 class Count(Family):
     """What the Poisson and the negative binomial share."""
 
@@ -27,12 +38,7 @@ class Count(Family):
         require(design, is_count(design.y), self.name, "counts (0, 1, 2, ...)", remedy)
         if not design.y.any():
             raise InputError(f"The response '{design.response}' is 0 in every row.")
-        offset = np.zeros(len(design.y)) if design.offset is None else design.offset
-        if np.abs(offset).max() > 50:
-            raise InputError(
-                f"The offset '{spec.offset}' reaches {np.abs(offset).max():g}, but it is added "
-                f"on the log scale. For an exposure, use log({spec.offset})."
-            )
+        offset = log_offset(spec, design)
         if design.intercept:
             self.location = float(np.log(design.y.sum()) - log_sum_exp(offset))
 
@@ -55,6 +61,10 @@ class Poisson(Count):
         log_lik -= rate(eta)
         log_lik -= gammaln(y + 1)
         return log_lik
+
+    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+        mean = rate(eta)
+        return y - mean, mean
 
     def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
         mean = rate(eta)

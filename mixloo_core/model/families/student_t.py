@@ -6,7 +6,8 @@ from scipy.special import gammaln, stdtr
 from mixloo_core.arrays import Array, Params, log_sum_exp, pick
 from mixloo_core.data.design import Design
 from mixloo_core.model.families.gaussian import Continuous
-from mixloo_core.model.positive import Gamma, PositiveParameter, student_t_log_density
+from mixloo_core.model.laws import Gamma, student_t_log_density
+from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.spec import ModelSpec
 
 _DROP = 12.0  # log units below the integrand's peak at which it is cut
@@ -29,7 +30,7 @@ class StudentT(Continuous):
         if spec.nu is None:
             # Near nu = 0, a few rows that lie exactly on a plane make the posterior improper.
             self.sampled.append(
-                PositiveParameter("nu", r"\nu", Gamma(2, 0.1), typical=8, lower=1, is_scale=False)
+                Parameter("nu", r"\nu", Gamma(2, 0.1), typical=8, lower=1, is_scale=False)
             )
         else:
             self.fixed["nu"] = spec.nu
@@ -37,6 +38,12 @@ class StudentT(Continuous):
     def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
         sigma = params["sigma"]
         return student_t_log_density((y - eta) / sigma, params["nu"]) - np.log(sigma)
+
+    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+        """The curvature is that of reweighted least squares, whose steps never overshoot."""
+        nu, error = params["nu"], y - eta
+        weight = (nu + 1) / (nu * params["sigma"] ** 2 + error * error)
+        return weight * error, weight
 
     def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
         """The squared scale stands in for the variance, which is infinite when nu ≤ 2."""

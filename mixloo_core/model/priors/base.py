@@ -7,7 +7,8 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from mixloo_core.arrays import ONE, Array, Params
-from mixloo_core.model.positive import PositiveParameter, Shape
+from mixloo_core.model.laws import Shape
+from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.spec import ModelSpec
 
 
@@ -57,13 +58,11 @@ class Prior(ABC):
 
     def __init__(self, spec: ModelSpec, scales: TypicalSizes) -> None:
         self.scale = spec.prior_scale or scales.sd / self.sd_per_scale
-        self.sampled: list[PositiveParameter] = []
+        self.sampled: list[Parameter] = []
         self.fixed: dict[str, float] = {}
 
     @classmethod
-    def resolved(
-        cls, scale: float, sampled: list[PositiveParameter], fixed: dict[str, float]
-    ) -> Self:
+    def resolved(cls, scale: float, sampled: list[Parameter], fixed: dict[str, float]) -> Self:
         """With every number given, as a run file gives them. No default is worked out."""
         prior = cls.__new__(cls)
         prior.scale, prior.sampled, prior.fixed = scale, sampled, fixed

@@ -4,7 +4,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Params
 from mixloo_core.errors import InputError
-from mixloo_core.model.positive import Shape
+from mixloo_core.model.laws import Shape
 from mixloo_core.model.priors.base import Prior
 
 

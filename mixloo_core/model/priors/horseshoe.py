@@ -3,13 +3,8 @@
 import numpy as np
 
 from mixloo_core.arrays import Array, Params
-from mixloo_core.model.positive import (
-    HalfCauchy,
-    InverseGamma,
-    PositiveParameter,
-    Shape,
-    normal_log_density,
-)
+from mixloo_core.model.laws import HalfCauchy, InverseGamma, Shape, normal_log_density
+from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.priors.base import Prior, PseudoData, TypicalSizes
 from mixloo_core.model.spec import ModelSpec
 
@@ -36,11 +31,9 @@ class Horseshoe(Prior):
         self.scale = spec.prior_scale or relevant / (scales.count - relevant) * scales.noise
         slab, df = spec.slab_scale or 2 * scales.large, spec.slab_df or 4.0
         self.sampled = [
-            PositiveParameter("tau", r"\tau", HalfCauchy(1), typical=1),
-            PositiveParameter(
-                "lambda", r"\lambda_j", HalfCauchy(1), typical=1, per_coefficient=True
-            ),
-            PositiveParameter("c2", "c^2", InverseGamma(df / 2, df * slab**2 / 2), typical=slab**2),
+            Parameter("tau", r"\tau", HalfCauchy(1), typical=1),
+            Parameter("lambda", r"\lambda_j", HalfCauchy(1), typical=1, per_coefficient=True),
+            Parameter("c2", "c^2", InverseGamma(df / 2, df * slab**2 / 2), typical=slab**2),
         ]
 
     def variance(self, params: Params) -> Array:

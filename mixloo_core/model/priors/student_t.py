@@ -3,7 +3,7 @@
 import numpy as np
 
 from mixloo_core.arrays import Array, Params
-from mixloo_core.model.positive import Shape, student_t_log_density, tex
+from mixloo_core.model.laws import Shape, student_t_log_density, tex
 from mixloo_core.model.priors.base import Prior, TypicalSizes
 from mixloo_core.model.spec import ModelSpec
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mixloo_core.arrays import Array, Params
-from mixloo_core.model.positive import PositiveParameter
+from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.stan.stan_form import FUNNEL_ACCEPTANCE, USUAL_ACCEPTANCE, StanForm
 from mixloo_core.model.target import Target
 
@@ -33,7 +33,7 @@ _GROUP_MIXTURE = (
 
 def form(model: Model) -> StanForm:
     """A dense metric removes the correlation of a few coefficients, but no funnel."""
-    funnel = bool(model.shrinkage_scales)
+    funnel = bool(model.shrinkage_scales or model.effects)
     return StanForm(
         program=program(model),
         data=partial(data, model),
@@ -57,7 +57,12 @@ def grouped_form(grouped: Grouped) -> StanForm:
 
 def program(model: Model, *, grouped: bool = False) -> str:
     """The Stan source. With `grouped`, the mixture leaves out whole groups."""
-    codes = [term.stan_code() for term, _ in model.terms]
+    parts = [(term.stan_code(), range(model.family.outputs)) for term, _ in model.terms]
+    parts += [(e.stan_code(), range(e.output, e.output + 1)) for e in model.effects]
+    codes, etas = [code for code, _ in parts], []
+    for k in range(model.family.outputs):
+        pieces = " + ".join(code.eta.format(k=k + 1) for code, outputs in parts if k in outputs)
+        etas.append(f"vector[n] eta{k + 1 if k else ''} = eta0 + {pieces};")
     priors = [code.log_prior for code in codes]
     priors += [_log_density(parameter) for parameter in model.sampled]
     sections = {
@@ -78,11 +83,10 @@ def program(model: Model, *, grouped: bool = False) -> str:
         ],
         "transformed parameters": [line for code in codes for line in code.transformed],
         "model": [
-            f"vector[n] eta = eta0 + {' + '.join(code.eta for code in codes)};",
+            *(line for code in codes for line in code.local),
+            *etas,
             "vector[n] log_lik;",
-            "for (i in 1:n) {",
-            f"  log_lik[i] = {model.family.stan_log_lik};",
-            "}",
+            *model.family.stan_lines(),
             *(f"target += {term};" for term in priors if term),
             "target += power * sum(log_lik);",
             "if (mixture) {",
@@ -97,19 +101,24 @@ def program(model: Model, *, grouped: bool = False) -> str:
     )
 
 
-def _declaration(model: Model, parameter: PositiveParameter) -> str:
-    bound = f"<lower={parameter.lower:g}>"
+def _declaration(model: Model, parameter: Parameter) -> str:
+    bounds = [f"lower={parameter.after}"] * bool(parameter.after)
+    ends = {"lower": parameter.lower, "upper": parameter.upper}
+    bounds += [f"{side}={value:g}" for side, value in ends.items() if np.isfinite(value)]
+    bound = f"<{', '.join(bounds)}>" if bounds else ""
     if not parameter.per_coefficient:
         return f"real{bound} {parameter.name};"
     return f"vector{bound}[{model.term_of(parameter)[0].stan_code().length}] {parameter.name};"
 
 
-def _log_density(parameter: PositiveParameter) -> str:
+def _log_density(parameter: Parameter) -> str:
     name, law = parameter.name, parameter.law
-    shift = f" - {parameter.lower:g}" if parameter.lower else ""
-    return (
-        f"{law.stan_name}_lpdf({name}{shift} | {', '.join(f'{name}_{a}' for a in law.arguments)})"
-    )
+    value = name
+    if parameter.lower and np.isfinite(parameter.lower):
+        value += f" {'-' if parameter.lower > 0 else '+'} {abs(parameter.lower):g}"
+    if (span := parameter.upper - parameter.lower) not in (1, np.inf):
+        value = f"({value}) / {span:g}"
+    return f"{law.stan_name}_lpdf({value} | {', '.join(f'{name}_{a}' for a in law.arguments)})"
 
 
 def _constants(model: Model) -> dict[str, float]:
@@ -126,6 +135,8 @@ def data(model: Model, target: Target) -> dict[str, Any]:
     values: dict[str, Any] = _constants(model)
     for term, span in model.terms:
         values |= term.stan_data(kept, units[span])
+    for effects in model.effects:
+        values |= effects.stan_data(kept)
     return values | {
         "n": int(kept.sum()),
         "y": y.astype(np.int64) if model.family.discrete else y,
@@ -158,6 +169,8 @@ def to_stan(model: Model, params: Params) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for term, span in model.terms:
         values |= term.stan_values(params["beta"][span], model.complete(params))
+    for effects in model.effects:
+        values |= effects.stan_values(effects.to_standard(params))
     for q in model.sampled:
         values[q.name] = params[q.name] if q.per_coefficient else float(params[q.name][0])
     return values
@@ -167,5 +180,8 @@ def from_stan(model: Model, columns: list[str], values: Array) -> Params:
     """Parameters from Stan's output table, whose rows are draws."""
     variables = np.array([column.partition("[")[0] for column in columns])
     params = {q.name: values[:, variables == q.name] for q in model.sampled}
+    for effects in model.effects:
+        names = list(effects.stan_values(np.zeros(effects.size)))
+        params[effects.name] = effects.from_standard(values[:, np.isin(variables, names)], params)
     parts = [values[:, variables == term.stan_code().variable] for term, _ in model.terms]
     return params | {"beta": np.hstack(parts)}

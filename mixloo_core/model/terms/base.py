@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mixloo_core.arrays import ONE, Array, Mask, Params
-from mixloo_core.model.positive import PositiveParameter
+from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.priors.base import PseudoData
 
 
@@ -20,8 +20,10 @@ class StanCode:
     data: tuple[str, ...]
     parameters: tuple[str, ...]
     transformed: tuple[str, ...] = ()
+    local: tuple[str, ...] = ()
+    """Declarations at the start of the model block."""
     eta: str
-    """Its part of the linear predictor."""
+    """Its part of the linear predictor. With several, {k} stands for the predictor's number."""
     log_prior: str
     length: str = "1"
     """The number of its coefficients, which is also the length of a scale that each one has."""
@@ -38,8 +40,10 @@ class Term(ABC):
     columns: Array
     """Shape (rows, coefficients), as modelled."""
     names: tuple[str, ...]
-    scales: list[PositiveParameter] = field(default_factory=list, kw_only=True)
+    scales: list[Parameter] = field(default_factory=list, kw_only=True)
     """The unknowns of its prior."""
+    outputs: int = field(default=1, kw_only=True)
+    """The family's number of linear predictors. Each column then stands once for each of them."""
 
     @property
     def size(self) -> int:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mixloo_core.arrays import Array, Mask, Params
-from mixloo_core.model.positive import normal_log_density, tex
+from mixloo_core.model.laws import normal_log_density, tex
 from mixloo_core.model.terms.base import StanCode, Term
 
 
@@ -28,11 +28,17 @@ class Intercept(Term):
         return r"\beta_0", [rf"\beta_0 &\sim \text{{Normal}}({tex(self.location)},\ {sd})"]
 
     def stan_code(self) -> StanCode:
+        several = self.outputs > 1
+        kind = (
+            f"vector<multiplier=alpha_unit>[{self.outputs}]"
+            if several
+            else "real<multiplier=alpha_unit>"
+        )
         return StanCode(
             variable="alpha",
             data=("real<lower=0> intercept_sd;", "real<lower=0> alpha_unit;"),
-            parameters=("real<multiplier=alpha_unit> alpha;",),
-            eta="alpha",
+            parameters=(f"{kind} alpha;",),
+            eta="alpha[{k}]" if several else "alpha",
             log_prior=f"normal_lpdf(alpha | 0, intercept_sd{' * sigma' * self.by_sigma})",
         )
 
@@ -40,4 +46,4 @@ class Intercept(Term):
         return {"intercept_sd": self.sd, "alpha_unit": float(units[0])}
 
     def stan_values(self, beta: Array, params: Params) -> dict[str, Any]:
-        return {"alpha": float(beta[0])}
+        return {"alpha": beta if self.outputs > 1 else float(beta[0])}

@@ -1,6 +1,5 @@
 """A resolved regression as a record: every column, coding, scaling and prior is spelled out."""
 
-from collections.abc import Callable
 from dataclasses import asdict
 
 import numpy as np
@@ -8,19 +7,13 @@ import numpy as np
 from mixloo_core.data.design import Design
 from mixloo_core.errors import StorageError
 from mixloo_core.model.families import FAMILIES
-from mixloo_core.model.positive import Gamma, HalfCauchy, InverseGamma, Law, PositiveParameter
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.model.regression import Model
 from mixloo_core.model.scaling import Scaling
 from mixloo_core.model.spec import ModelSpec
 from mixloo_core.storage.schema import Record, tables
-
-_LAWS: dict[str, Callable[[Record], Law]] = {
-    "gamma": lambda given: Gamma(given["shape"], given["rate"]),
-    "inv_gamma": lambda given: InverseGamma(given["shape"], given["scale"]),
-    "cauchy": lambda given: HalfCauchy(given["scale"]),
-}
-_PARAMETERS = {"sigma", "nu", "phi", "tau", "lambda", "c2", "prior_df"}
+from mixloo_core.storage.schema.effects import read_effects, write_effects
+from mixloo_core.storage.schema.parameters import read_parameters, write_parameter
 
 
 def write(model: Model) -> Record:
@@ -38,14 +31,15 @@ def write(model: Model) -> Record:
             "location": family.location,
             "unit": family.unit,
             "fixed": family.fixed,
-            "sampled": [_write_parameter(q) for q in family.sampled],
+            "sampled": [write_parameter(q) for q in family.sampled],
         },
         "prior": {
             "name": prior.name,
             "scale": prior.scale,
             "fixed": prior.fixed,
-            "sampled": [_write_parameter(q) for q in prior.sampled],
+            "sampled": [write_parameter(q) for q in prior.sampled],
         },
+        "effects": [write_effects(term) for term in model.effects],
         "intercept": {"mean": model.location, "sd": model.intercept_sd},
         "check": _densities(model, model.starting_point(np.random.default_rng(0))),
     }
@@ -67,6 +61,7 @@ def write_design(design: Design) -> Record:
             "offset": design.offset,
             "trials": design.trials,
             "log_jacobian": design.log_jacobian,
+            "levels": design.levels,
             "notes": design.notes,
         },
     }
@@ -76,17 +71,25 @@ def read(record: Record) -> Model:
     """Raises ValueError if its parts contradict each other."""
     design, family, prior = _read_design(record), record["family"], record["prior"]
     scaling = Scaling(record["scaling"]["centre"], record["scaling"]["scale"])
+    kind = FAMILIES[family["name"]]
+    resolved = kind.resolved(
+        family["location"],
+        family["unit"],
+        read_parameters(family),
+        family["fixed"],
+        len(design.levels) * kind.labelled,
+    )
+    x = scaling.apply(design.x)
     model = Model(
         spec=ModelSpec(**record["options"]),
         design=design,
         notes=tuple(record["notes"]),
-        family=FAMILIES[family["name"]].resolved(
-            family["location"], family["unit"], _read_parameters(family), family["fixed"]
-        ),
+        family=resolved,
         prior=PRIORS[prior["name"]].resolved(
-            prior["scale"], _read_parameters(prior), prior["fixed"]
+            prior["scale"], read_parameters(prior), prior["fixed"]
         ),
-        x=scaling.apply(design.x),
+        x=x if resolved.outputs == 1 else x.repeat(resolved.outputs, axis=1),
+        effects=tuple(read_effects(r, k) for k, r in enumerate(record.get("effects", ()), 1)),
         scaling=scaling,
         location=record["intercept"]["mean"],
         intercept_sd=record["intercept"]["sd"],
@@ -138,35 +141,6 @@ def _read_design(record: Record) -> Design:
         offset=design["offset"],
         trials=design["trials"],
         log_jacobian=design["log_jacobian"],
+        levels=tuple(design.get("levels", ())),
         notes=tuple(design["notes"]),
     )
-
-
-def _write_parameter(q: PositiveParameter) -> Record:
-    return {
-        "name": q.name,
-        "symbol": q.symbol,
-        "law": {"name": q.law.stan_name} | q.law.arguments,
-        "typical": q.typical,
-        "lower": q.lower,
-        "per_coefficient": q.per_coefficient,
-        "is_scale": q.is_scale,
-    }
-
-
-def _read_parameters(owner: Record) -> list[PositiveParameter]:
-    """Names enter the model's Stan program, so a file may use none but the known ones."""
-    if not {*owner["fixed"], *(q["name"] for q in owner["sampled"])} <= _PARAMETERS:
-        raise ValueError("its model has an unknown parameter")
-    return [
-        PositiveParameter(
-            name=q["name"],
-            symbol=q["symbol"],
-            law=_LAWS[q["law"]["name"]](q["law"]),
-            typical=q["typical"],
-            lower=float(q["lower"]),
-            per_coefficient=q["per_coefficient"],
-            is_scale=q["is_scale"],
-        )
-        for q in owner["sampled"]
-    ]

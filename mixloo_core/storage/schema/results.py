@@ -47,7 +47,7 @@ _ESTIMATE = _Layout(
 _DETAIL = _Layout(RowEstimates, "cautious_error doubt remote withdrawn series drift")
 _PREDICTIONS = _Layout(
     Predictions,
-    "coefficient_mean coefficient_sd mean sd below up_to crps quantiles shift effective",
+    "coefficient_mean coefficient_sd mean sd below up_to crps quantiles shift effective chances",
 )
 
 
@@ -112,7 +112,7 @@ def read(record: Record) -> Result:
     }
     if not problem.rowwise:
         return Result(**parts)
-    predictions = _PREDICTIONS.read(record["predictions"])
+    predictions = _PREDICTIONS.read({"chances": None} | record["predictions"])
     return Run(**parts, leverage=record["leverage"], predictions=predictions)
 
 

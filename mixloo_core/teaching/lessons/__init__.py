@@ -1,6 +1,6 @@
 """Short lessons that are computed live, in the order in which they build on each other."""
 
-from mixloo_core.teaching.lessons import one_point, reading, remedies, wide
+from mixloo_core.teaching.lessons import one_point, own_effects, reading, remedies, wide
 from mixloo_core.teaching.lessons.lesson import Lesson
 
 LESSONS: tuple[Lesson, ...] = (
@@ -10,5 +10,6 @@ LESSONS: tuple[Lesson, ...] = (
     wide.MORE_DRAWS,
     wide.TEMPERING,
     remedies.OUTLIER,
+    own_effects.OWN_EFFECTS,
     reading.READING,
 )

@@ -10,7 +10,8 @@ import pandas as pd
 
 from mixloo_core.errors import InputError
 from mixloo_core.model.build import build_model
-from mixloo_core.model.positive import InverseGamma, PositiveParameter
+from mixloo_core.model.laws import InverseGamma
+from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.regression import Model
 from mixloo_core.model.spec import EMPIRICAL_BAYES, PAPER
 from mixloo_core.plots.chart import Chart
@@ -111,7 +112,7 @@ def _laplace_tasks(options: Options, count: int) -> list[Task]:
     assert arrays
     model = array_model(*arrays, family="gaussian", prior="laplace", preset=PAPER)
     family = copy(model.family)
-    family.sampled = [PositiveParameter("sigma", r"\sigma", InverseGamma(4, 6), typical=1)]
+    family.sampled = [Parameter("sigma", r"\sigma", InverseGamma(4, 6), typical=1)]
     model = replace(model, family=family)
     replicates = [task(_laplace, model, options.engine, replicate=r) for r in range(count)]
     return replicates + sampled.truth_tasks(model, options)

@@ -1,10 +1,10 @@
-"""PositiveParameter parameters (noise scales, shapes, shrinkage scales) and their own priors."""
+"""The distributions that serve as priors of single parameters, and two common densities."""
 
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import betaln, gammaln
+from scipy.special import betaln, gammaln, xlogy
 
 from mixloo_core.arrays import Array
 
@@ -29,7 +29,7 @@ def normal_log_density(x: Array, sd: Array | float) -> Array:
 
 
 class Law(Protocol):
-    """A distribution on the positive numbers."""
+    """A distribution of one number."""
 
     @property
     def stan_name(self) -> str: ...
@@ -114,33 +114,46 @@ class HalfCauchy:
 
 
 @dataclass(frozen=True)
-class PositiveParameter:
-    """A sampled parameter whose excess over `lower` follows `law`."""
+class CentredNormal:
+    """The normal distribution with mean zero."""
 
-    name: str
-    symbol: str
-    law: Law
-    typical: float
-    """Where chains start, give or take."""
-    lower: float = 0.0
-    per_coefficient: bool = False
-    is_scale: bool = True
-    """Whether it only scales variances, and has no bearing on the law of any latent."""
+    sd: float
+    stan_name = "normal"
 
-    def log_density(self, value: Array) -> Array:
-        """Summed over the parameter's own axis."""
-        return self.law.log_density(value - self.lower).sum(axis=-1)
-
-    def moved(self, value: Array, step: Array | float) -> Array:
-        """The value after a step on the log scale."""
-        return self.lower + (value - self.lower) * np.exp(step)
-
-    def log_density_of_log(self, value: Array) -> Array:
-        """On the log scale, for each element."""
-        excess = value - self.lower
-        return self.law.log_density(excess) + np.log(excess)
+    @property
+    def arguments(self) -> dict[str, float]:
+        return {"mean": 0.0, "sd": self.sd}
 
     @property
     def latex(self) -> str:
-        shift = f" - {self.lower:g}" if self.lower else ""
-        return rf"{self.symbol}{shift} &\sim {self.law.latex}"
+        return rf"\text{{Normal}}(0,\ {tex(self.sd)})"
+
+    def log_density(self, x: Array) -> Array:
+        return normal_log_density(x, self.sd)
+
+    def draw(self, shape: Shape, rng: np.random.Generator) -> Array:
+        return rng.normal(0, self.sd, shape)
+
+
+@dataclass(frozen=True)
+class SymmetricBeta:
+    """The beta distribution with two equal shapes; with shape 1, the uniform."""
+
+    shape: float
+    stan_name = "beta"
+
+    @property
+    def arguments(self) -> dict[str, float]:
+        return {"a": self.shape, "b": self.shape}
+
+    @property
+    def latex(self) -> str:
+        if self.shape == 1:
+            return r"\text{Uniform}(0,\ 1)"
+        return rf"\text{{Beta}}({tex(self.shape)},\ {tex(self.shape)})"
+
+    def log_density(self, x: Array) -> Array:
+        return xlogy(self.shape - 1, x * (1 - x)) - betaln(self.shape, self.shape)
+
+    def draw(self, shape: Shape, rng: np.random.Generator) -> Array:
+        return rng.beta(self.shape, self.shape, shape)

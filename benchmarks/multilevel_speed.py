@@ -1,0 +1,47 @@
+"""Group effects: `best` against NUTS, and how time and memory grow with the groups."""
+
+import time
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from benchmarks import cases, multilevel, release
+from benchmarks.accuracy import Line
+from mixloo_core import Settings, Target, analyse, sample
+
+
+def against_nuts(seeds: Sequence[int]) -> Iterator[Line]:
+    """All of `analyse` with its checks, against sampling the posterior alone, on all cores."""
+    for name in cases.PUBLISHED_EFFECTS:
+        model, times = cases.load(name).model, []
+        for seed in seeds:
+            started = time.perf_counter()
+            analyse(model, Settings(methods=["best"], seed=seed))
+            between = time.perf_counter()
+            sample(model, Target.posterior(), Settings(engine="stan", seed=seed))
+            times.append((between - started, time.perf_counter() - between))
+        best, nuts = np.transpose(times)
+        yield {
+            "case": name,
+            "best": f"{np.median(best):.2f} s",
+            "NUTS": f"{np.median(nuts):.2f} s",
+            "times as fast": release.spread(nuts / best),
+        }
+
+
+def many_groups(seeds: Sequence[int]) -> Iterator[Line]:
+    """The whole command with default options, on groups of ten rows."""
+    for family, terms in (("bernoulli", "x + (1 | g)"), ("gaussian", "x + (1 + x | g)")):
+        for groups in (1000, 10_000):
+            arguments = release.arguments_of(multilevel.simulated(family, terms, groups, 10))
+            runs = [
+                release.timed("now", [*arguments, "--seed", str(s)], watch_memory=True)
+                for s in seeds
+            ]
+            yield {
+                "model": f"{family}, {terms}",
+                "groups": f"{groups:,}",
+                "seconds": release.spread(np.array([run.seconds for run in runs])),
+                "peak memory": f"{max(run.peak for run in runs) / 1e9:.2f} GB",
+                "flagged": str(max(sum(run.best["flagged"]) for run in runs)),
+            }

@@ -1,0 +1,185 @@
+"""Proposals for a model with effects, whose points hold only the other unknowns."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Index, Params, blocks, normalise
+from mixloo_core.engines.direct import modes
+from mixloo_core.engines.direct.fit import DirectFit
+from mixloo_core.engines.direct.pool import SETS, Pool, Weighted
+from mixloo_core.engines.direct.proposal import Proposal
+from mixloo_core.engines.effects.base import Integrated, Integrator
+from mixloo_core.engines.effects.choice import TRIAL_POINTS, integrator, pieces_of
+from mixloo_core.errors import SamplingError
+from mixloo_core.model.problem import Problem, Rows
+from mixloo_core.model.target import Target
+
+_TERMS = 30_000_000
+"""What the first points may cost. Where that allows few, the data are many, and few serve."""
+_FEWEST_EACH, _USUAL_EACH = 8, 32
+_MOST_STEPS = 40
+_CONVERGED = 0.1  # the squared distance that is left, in posterior sds
+_DIFFERENCE = 0.4  # posterior sds, which rounds off a Laplace prior's corner
+_FRACTIONS = np.array([1, 0.4, 0.1, 0.01])  # of Newton's step, which are tried together
+_SEARCHED_ROWS = 5000
+_SD_STARTS = (-3.0, 2.0)  # on the log scale, from the sds' mode
+
+
+def whole_integrator(problem: Problem) -> Integrator | None:
+    """What integrates all of the problem's effects out, if anything can."""
+    assert problem.regression
+    return integrator(problem.regression, problem.regression.effects, pieces_of(problem))
+
+
+class MarginalFit(DirectFit):
+    """A point costs many evaluations of each row, so there are fewer, and each is worked once."""
+
+    tolerance = 0.008
+
+    def __init__(self, problem: Problem, seed: int, powers: Array | None = None) -> None:
+        found = whole_integrator(problem)
+        assert found
+        self.integrator, self.kept = found, list[Integrated]()
+        self._whole = powers is None
+        super().__init__(problem, seed, powers)
+
+    @property
+    def cost(self) -> float:
+        return self.integrator.cost
+
+    @property
+    def each(self) -> int:
+        affordable = np.log2(_TERMS / (SETS * self.cost))
+        return int(np.clip(2 ** np.floor(affordable), _FEWEST_EACH, _USUAL_EACH))
+
+    def _posterior_pool(self) -> Pool:
+        proposal = Proposal(self.mode.points[0], self.mode.roots[0])
+        trial = self.rng.standard_normal((TRIAL_POINTS, self.density.dimensions))
+        self.integrator.calibrate(self.density.params(proposal.placed(trial)))
+        if not self.integrator.noise < 1:
+            raise SamplingError("too many of its effects would have to be integrated together")
+        self.pilot = self.pilot[0][: 16 * self.each], self.pilot[1][: 16 * self.each]
+        target = partial(self.log_posterior, powers=self.powers)
+        proposal = proposal.matched(target, self.pilot, 2 if self.each > _FEWEST_EACH else 0)
+        return Pool(target, proposal, self.standard, self._keeping if self._whole else None)
+
+    def _keeping(self, points: Array) -> Array:
+        """The first points also serve the predictions."""
+        predict = not self.kept and self.problem.rowwise is not None
+        self.kept.append(self.integrator.integrated(self.density.params(points), predict=predict))
+        return self._with_prior(points, self.kept[-1].total)
+
+    def _with_prior(self, points: Array, total: Array) -> Array:
+        total = total + self.density.log_prior(points)
+        return np.where(total < np.inf, total, -np.inf)
+
+    def log_posterior(self, points: Array, powers: Array, steady: bool = False) -> Array:
+        total = self.integrator.log_total(self.density.params(points), powers, steady=steady)
+        return self._with_prior(points, total)
+
+    def _log_lik_at(self, points: Array) -> Callable[[Rows], Array]:
+        """Points that begin as the posterior's pool does are not worked again."""
+        parts = [found.log_lik for found in self.kept]
+        known = self.pool.first(sum(part.shape[1] for part in parts) // SETS).points[: len(points)]
+        same = int(np.append((known == points[: len(known)]).all(axis=1), False).argmin())
+        new = (
+            [self.integrator.integrated(self.density.params(points[same:])).log_lik]
+            if same < len(points)
+            else []
+        )
+
+        def by_row(rows: Rows) -> Array:
+            old = np.hstack([part[rows] for part in parts])[:, :same]
+            return np.hstack([old, *(part[rows] for part in new)], dtype=np.float64)
+
+        return by_row
+
+    def draws_at(
+        self, pool: Weighted, size: int, target: Target, rng: np.random.Generator
+    ) -> Params:
+        """Draws at one point stay side by side, so that their errors allow for the repeats."""
+        used, counts = np.unique(pool.resampled(size, rng), return_counts=True)
+        order = rng.permutation(len(used))
+        used, picks = used[order], np.arange(len(used)).repeat(counts[order])
+        left_out = (
+            self._components(pool, used[picks], target, rng) if target.kind == "mixture" else None
+        )
+        params = self.density.params(pool.points[used])
+        effects = self.integrator.draw(params, picks, self.powers, left_out, rng)
+        return {name: values[picks] for name, values in params.items()} | effects
+
+    def _components(
+        self, pool: Weighted, picks: Index, target: Target, rng: np.random.Generator
+    ) -> Index:
+        """The row that each draw of a mixture leaves out, chosen a block of rows at a time."""
+        (rows, log_alpha), by_row = target.components(self.problem.n), self.rows_at(pool)
+        chosen, log_sum = np.zeros(len(picks), np.intp), np.full(len(pool.points), -np.inf)
+        for part in blocks(len(rows), len(pool.points)):
+            weights, own = normalise((log_alpha[part, None] - by_row(rows[part])).T)
+            log_sum = np.logaddexp(log_sum, own)
+            taken = np.flatnonzero(rng.random(len(picks)) < np.exp(own - log_sum)[picks])
+            passed = weights[picks[taken]].cumsum(axis=1)[:, :-1] < rng.random((len(taken), 1))
+            chosen[taken] = rows[part][passed.sum(axis=1)]
+        return chosen
+
+    def _climb(self, starts: Array, powers: Array) -> modes.Modes:
+        free = np.ones(self.density.dimensions - self.model.p)
+        root = (
+            self.mode.roots[0]
+            if hasattr(self, "mode")
+            else np.diag(np.append(self.model.coefficient_units, free) / 10)
+        )
+        found = [self._newton(start, root, own) for start, own in zip(starts, powers, strict=True)]
+        return modes.Modes(*map(np.array, zip(*found, strict=True)))
+
+    def _newton(self, point: Array, root: Array, powers: Array) -> tuple[Array, Array, float]:
+        """By differences along the axes of the last step's covariance."""
+        size, axes = len(point), _DIFFERENCE * np.eye(len(point))
+        i, j = np.array(list(combinations(range(size), 2)), np.intp).reshape(-1, 2).T
+        moves = np.vstack([np.zeros(size), axes, -axes, axes[i] + axes[j], -axes[i] - axes[j]])
+        for _ in range(_MOST_STEPS):
+            heights = self.log_posterior(point + moves @ root.T, powers, steady=True)
+            if not np.isfinite(heights).all():
+                root = root / 4
+                continue
+            level, ahead, behind, up, down = np.split(heights, np.cumsum([1, size, size, len(i)]))
+            curvature = np.diag(bends := 2 * level - ahead - behind)
+            curvature[i, j] = curvature[j, i] = (2 * level - up - down - bends[i] - bends[j]) / 2
+            covariance = modes.positive_inverse(curvature[None] / _DIFFERENCE**2)[0]
+            values, vectors = np.linalg.eigh(covariance)
+            covariance = vectors * np.minimum(values, 100) @ vectors.T  # a flat axis widens slowly
+            gradient = (ahead - behind) / (2 * _DIFFERENCE)
+            step, left = root @ covariance @ gradient, gradient @ covariance @ gradient
+            step /= max(1, np.abs(step[self.model.p :]).max() / modes.LONGEST_LOG_STEP)
+            root, settled = (
+                root @ np.linalg.cholesky(covariance),
+                0.1 < values[0] <= values[-1] < 10,
+            )
+            if left < _CONVERGED and settled:
+                return point + step, root, float(level[0])
+            tried = self.log_posterior(point + _FRACTIONS[:, None] * step, powers, steady=True)
+            if tried.max() > level[0]:
+                point = point + _FRACTIONS[tried.argmax()] * step
+            elif settled:
+                break
+        return point, root, float(heights[0])
+
+    def has_second_mode(self) -> bool:
+        """Effects may explain the data, or leave them to the noise. The search starts at both.
+
+        Modes that the family or the prior bring are looked for in the model without effects.
+        """
+        model, usual = self.model, self.mode
+        concave = model.family.log_concave and model.prior.log_concave
+        if not concave and DirectFit(replace(model, effects=()), 0, self.powers).has_second_mode():
+            return True
+        if model.n > _SEARCHED_ROWS:
+            return False
+        sds = [q.name for term in model.effects for q in term.parameters if q.one_sided]
+        moved = np.append(np.zeros(model.p), [q.name in sds for q in model.sampled])
+        starts = usual.points + np.outer(_SD_STARTS, moved)
+        return self._elsewhere(self._climb(starts, np.tile(self.powers, (len(starts), 1))), usual)

@@ -1,0 +1,77 @@
+"""Classes without an order, by the softmax."""
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Mask, Params, log_sum_exp
+from mixloo_core.data.design import Design
+from mixloo_core.errors import InputError
+from mixloo_core.model.families.base import further
+from mixloo_core.model.families.labelled import Labelled
+from mixloo_core.model.spec import ModelSpec
+
+
+class Categorical(Labelled):
+    """The first class is the reference, and each other has a linear predictor of its own."""
+
+    name = "categorical"
+    title = "Categorical"
+    summary = "Three or more classes that have no order."
+    latex = r"\text{Categorical}\big(\text{softmax}(0,\ \eta_{i2}, \dots, \eta_{iK})\big)"
+
+    def __init__(self, spec: ModelSpec, design: Design) -> None:
+        super().__init__(spec, design)
+        if design.offset is not None:
+            raise InputError(
+                "The categorical family has a predictor for each class, and no offset."
+            )
+
+    @classmethod
+    def recode(cls, design: Design, spec: ModelSpec, notes: list[str]) -> Design:
+        design = super().recode(design, spec, notes)
+        notes.append(f"Each class is compared with '{design.levels[0]}'.")
+        return design
+
+    @property
+    def outputs(self) -> int:
+        return self.classes - 1
+
+    def stan_lines(self) -> list[str]:
+        others = "".join(f", eta{number}[i]" for number in range(2, self.classes))
+        return [
+            "for (i in 1:n) {",
+            f"  log_lik[i] = categorical_logit_lpmf(y[i] | [0, eta[i]{others}]');",
+            "}",
+        ]
+
+    def _log_chances(self, eta: Array, params: Params) -> Array:
+        others = (params[f"eta{number}"] for number in range(2, self.classes))
+        logits = np.stack(np.broadcast_arrays(0.0, eta, *others))
+        logits -= log_sum_exp(logits, axis=0)
+        return logits
+
+    def chances(self, eta: Array, params: Params) -> Array:
+        return np.exp(self._log_chances(eta, params))
+
+    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        logs = self._log_chances(eta, params)
+        own = np.broadcast_to(y.astype(np.intp) - 1, logs.shape[1:])
+        return np.take_along_axis(logs, own[None], axis=0)[0]
+
+    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+        scores, curvatures = self.slopes(y, trials, [eta], params)
+        return scores[0], curvatures[0][0]
+
+    def slopes(
+        self, y: Array, trials: Array, etas: list[Array], params: Params
+    ) -> tuple[list[Array], list[list[Array]]]:
+        chances = list(enumerate(self.chances(etas[0], params | further(etas))[1:], 2))
+        scores = [(y == k) - chance for k, chance in chances]
+        return scores, [[one * ((j == k) - other) for k, other in chances] for j, one in chances]
+
+    def information(self, trials: Array, eta: Array, params: Params) -> Array:
+        """The mean over the classes of p(1 − p)."""
+        return (1 - (self.chances(eta, params) ** 2).sum(axis=0)) / self.classes
+
+    def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
+        """For the first predictor alone."""
+        return y == 2, y != 2

@@ -1,0 +1,125 @@
+"""The response against one column, with the fit and the leave-one-out predictions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+
+from mixloo_core.analysis.curves import fitted_curve
+from mixloo_core.analysis.result import Result, Run
+from mixloo_core.arrays import Array
+from mixloo_core.data.cells import is_numeric
+from mixloo_core.data.expressions import evaluate
+from mixloo_core.plots.style import (
+    ACCENT,
+    CHAIN_COLOURS,
+    NEUTRAL,
+    add_density,
+    legend_entry,
+    mark_selected,
+    name_points,
+    plain,
+    row_points,
+    shown_rows,
+    styled,
+)
+
+FIT = "#D55E00"
+READING = (
+    "Blue is the data, and grey crosses are each row's prediction from the other rows. The line is "
+    "the fit as this predictor varies, averaged over the others."
+)
+_NAMED_LEVELS = 30
+
+
+def against(
+    run: Run, factor: str, selected: int | None = None, named: Sequence[int] = ()
+) -> go.Figure:
+    """`factor` is a column or an expression of columns. `named` are positions of rows to label."""
+    model, design, rng = run.model, run.model.design, np.random.default_rng(0)
+    assert design.table
+    cells, figure = evaluate(factor, design.table).values[design.rows - 1], go.Figure()
+    x, y, title = cells, design.y / model.trials, design.response
+    if not is_numeric(cells):
+        levels, places = np.unique(cells.astype(str), return_inverse=True)
+        x = places + rng.uniform(-0.2, 0.2, model.n)
+        few = len(levels) <= _NAMED_LEVELS
+        figure.update_xaxes(
+            tickvals=np.arange(len(levels) * few),
+            ticktext=[plain(v, 18) for v in levels[:_NAMED_LEVELS]],
+        )
+    if model.family.labelled:
+        y = y + rng.uniform(-0.2, 0.2, model.n)
+        figure.update_yaxes(
+            tickvals=np.arange(len(design.levels)) + 1,
+            ticktext=[plain(v, 18) for v in design.levels],
+        )
+    elif design.trials is not None:
+        title = f"{title} per trial"
+    figure.add_traces(
+        [row_points(run, x, y, selected, name="Observed"), legend_entry("Observed", ACCENT)]
+    )
+    if model.family.outputs == 1:
+        rows, marker = (
+            shown_rows(run, selected),
+            {"symbol": "x-thin", "size": 5, "line": {"width": 1, "color": NEUTRAL}},
+        )
+        predicted = (run.predictions.mean / model.trials)[rows]
+        figure.add_scatter(
+            x=x[rows],
+            y=predicted,
+            mode="markers",
+            marker=marker,
+            name="Predicted",
+            hoverinfo="skip",
+        )
+        add_fit(figure, run, factor)
+        _keep_the_data_in_view(figure, y, predicted)
+    add_density(figure, run, x, y)
+    name_points(figure, run, x, y, named)
+    mark_selected(figure, run, x, y, selected)
+    return styled(figure, plain(factor, 50), plain(title, 40))
+
+
+def _keep_the_data_in_view(figure: go.Figure, y: Array, predicted: Array) -> None:
+    """A wild prediction would press all the data into one line."""
+    span = np.ptp(y)
+    if np.nanmax(predicted) > y.max() + 2 * span or np.nanmin(predicted) < y.min() - 2 * span:
+        figure.update_yaxes(range=[y.min() - span / 4, y.max() + span / 2])
+
+
+def add_fit(figure: go.Figure, run: Result, factor: str) -> None:
+    """The fitted curve with its band, where the factor has one."""
+    if not (curve := fitted_curve(run, factor)):
+        return
+    assert run.model.regression
+    names = run.model.regression.design.levels if len(curve.mean) > 1 else ["Fit"]
+    for line, name in enumerate(names):
+        if curve.band is not None:
+            outline = np.append(curve.band[0, line], curve.band[1, line, ::-1])
+            figure.add_scatter(
+                x=np.append(curve.x, curve.x[::-1]),
+                y=outline,
+                mode="none",
+                fill="toself",
+                fillcolor="rgba(213,94,0,0.15)" if len(names) == 1 else "rgba(138,143,152,0.15)",
+                showlegend=False,
+                hoverinfo="skip",
+            )
+        colour = FIT if len(names) == 1 else CHAIN_COLOURS[line % len(CHAIN_COLOURS)]
+        figure.add_scatter(
+            x=curve.x,
+            y=curve.mean[line],
+            mode="lines",
+            line_color=colour,
+            name=plain(name, 20),
+            hoverinfo="skip",
+        )
+
+
+def smooth(run: Result, factor: str, selected: int | None = None) -> go.Figure:
+    """A smooth over the data. For unordered classes, or left-out groups, the curves alone."""
+    if (full := run.rowwise) and full.model.family.outputs == 1:
+        return against(full, factor, selected)
+    add_fit(figure := go.Figure(), run, factor)
+    return styled(figure, plain(factor, 50), "Fitted mean or chance")

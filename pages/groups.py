@@ -23,10 +23,10 @@ assert visit.table
 
 st.caption(display.text(model.headline))
 st.write(
-    "Where rows come in groups, such as a patient's visits, there are two questions. Leaving out one "
-    "row asks how well a **new row of a known group** is predicted, and the other pages answer that. "
-    "Leaving out the whole group asks how well a **new group** is predicted, and this page answers "
-    "that. Their totals cannot be compared with each other."
+    "Where rows come in groups, such as a patient's visits, there are two questions. Leaving out "
+    "one row asks how well a **new row of a known group** is predicted, and the other pages answer "
+    "that. Leaving out the whole group asks how well a **new group** is predicted, and this page "
+    "answers that. Their totals cannot be compared with each other."
 )
 left, right = st.columns(2)
 way = left.radio(

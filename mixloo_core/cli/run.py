@@ -29,6 +29,7 @@ option = click.option
 @option("--offset", metavar="COL", help="Added to the linear predictor; may be 'log(COL)'.")
 @option("--trials", metavar="COL", help="The binomial's number of trials.")
 @option("--id", metavar="COL", help="Names the rows.")
+@option("--missing", metavar="-999,A", help="Further codes for a missing value.")
 @option("--family", metavar="NAME", help=f"{choices.FAMILIES}.  [default: guessed]")
 @option("--sigma", metavar="X", help="A fixed noise sd, or empirical-bayes.  [default: sampled]")
 @option("--nu", type=float, help="The Student-t family's degrees of freedom.  [default: sampled]")
@@ -53,7 +54,11 @@ option = click.option
 @option("--delimiter", metavar="NAME", help=f"{choices.DELIMITERS}.  [default: detected]")
 @option("--decimal", metavar="NAME", help=f"{choices.DECIMALS}.  [default: detected]")
 @option("--encoding", metavar="NAME", help="Such as cp1251.  [default: detected]")
-@option("--sheet", metavar="NAME", help="Of a workbook.  [default: the first with data]")
+@option(
+    "--sheet",
+    metavar="NAME",
+    help="Of a workbook or an .RData file.  [default: the first with data]",
+)
 @shared.sampling_options
 def run(data: str, group: str | None, folds: int | None, **options: Any) -> None:
     """Fit a model to the table DATA, and estimate how well it predicts each row from the others."""

@@ -1,11 +1,13 @@
 """Which row of one result is which row of another."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from mixloo_core.arrays import Index
+from mixloo_core.data.columns import Kind
+from mixloo_core.data.observations import Observations
 from mixloo_core.errors import InputError, counted, listing
 from mixloo_core.model.problem import Problem
 
@@ -54,14 +56,8 @@ def _keys(models: Sequence[Problem], same_order: bool) -> list[Sequence[Hashable
     tables = [design.table for design in designs if design.table]
     if len(tables) == len(designs) and len({table.digest for table in tables}) == 1:
         return [design.rows.tolist() for design in designs]
-    named = all(d.has_ids and len(set(d.labels)) == len(d.labels) for d in designs)
-    if named and set.intersection(*(set(design.labels) for design in designs)):
-        return [design.labels for design in designs]
-    if len(tables) == len(designs):
-        shared = [name for name in tables[0].columns if all(name in t.columns for t in tables)]
-        if shared:
-            frames = (t.frame.loc[d.rows, shared] for t, d in zip(tables, designs, strict=True))
-            return [_by_content(frame) for frame in frames]
+    if ways := list(_ways_to_match(designs)):
+        return max(ways, key=lambda keys: _matched(designs, keys))  # the first of equals
     if not same_order and any(design.observed is None for design in designs):
         raise InputError(
             "Nothing but their order identifies the rows of these models: some have neither ids "
@@ -75,9 +71,44 @@ def _keys(models: Sequence[Problem], same_order: bool) -> list[Sequence[Hashable
     return [range(model.n) for model in models]
 
 
+def _ways_to_match(designs: Sequence[Observations]) -> Iterator[list[Sequence[Hashable]]]:
+    """By ids, by all shared columns, and by those but the ids, which sorting may have renewed."""
+    named = all(d.has_ids and len(set(d.labels)) == len(d.labels) for d in designs)
+    if named and set.intersection(*(set(design.labels) for design in designs)):
+        yield [design.labels for design in designs]
+    if len(tables := [design.table for design in designs if design.table]) < len(designs):
+        return
+    shared = [name for name in tables[0].columns if all(name in t.columns for t in tables)]
+    measured = [c for c in shared if all(t.columns[c].kind is not Kind.IDENTIFIER for t in tables)]
+    for columns in filter(None, (shared, measured)):
+        yield [
+            _by_content(t.frame.loc[d.rows, columns]) for t, d in zip(tables, designs, strict=True)
+        ]
+
+
+def _matched(designs: Sequence[Observations], keys: list[Sequence[Hashable]]) -> int:
+    """How many rows these keys find in all the models, with the same response in each."""
+    found = [
+        dict(zip(some, np.zeros(len(some)) if d.observed is None else d.observed, strict=True))
+        for d, some in zip(designs, keys, strict=True)
+    ]
+    common = set.intersection(*map(set, found))
+    known = [
+        [by[key] for key in common]
+        for by, d in zip(found, designs, strict=True)
+        if d.observed is not None
+    ]
+    return int(np.isclose(known, known[0], 1e-6, 0).all(axis=0).sum()) if known else len(common)
+
+
 def _by_content(frame: pd.DataFrame) -> list[Hashable]:
-    """Rows that are alike in every shared column are told apart by their turn."""
-    hashes = pd.util.hash_pandas_object(frame, index=False)
+    """Rows that are alike in every column are told apart by their turn.
+
+    Fractions count to seven digits, since programs save them with more or fewer.
+    """
+    numbers = frame.select_dtypes("number")
+    rounded = numbers.where(numbers % 1 == 0, numbers.clip(-1e38, 1e38).astype(np.float32))
+    hashes = pd.util.hash_pandas_object(frame.assign(**rounded), index=False)
     return list(zip(hashes, hashes.groupby(hashes.to_numpy()).cumcount(), strict=True))
 
 

@@ -1,15 +1,16 @@
 """Workbooks and Parquet files. Both are compressed, so their size is checked first."""
 
 import io
+import re
+import warnings
 import zipfile
-import zlib
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial, reduce
 
 import pandas as pd
 
 from mixloo_core.data import limits
 from mixloo_core.errors import InputError, counted, listing, unknown
-
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, OSError, SyntaxError)
 
 
 def parquet_frame(content: bytes) -> pd.DataFrame:
@@ -29,36 +30,85 @@ def parquet_frame(content: bytes) -> pd.DataFrame:
     return frame.reset_index() if any(frame.index.names) else frame
 
 
+Sheets = dict[str, Callable[[], Iterable[Sequence[object]]]]
+
+
 def sheet_rows(
     content: bytes, sheet: str | None, notes: list[str]
 ) -> tuple[list[list[str]], list[str]]:
-    """The cells of the named sheet, or of the first with any; and the names of all sheets."""
+    """The cells of the named sheet, or of the first with any; and the names of all sheets.
+
+    openpyxl streams a sheet, so a stray far cell costs nothing. But it knows xlsx alone, and
+    refuses the styles that some programs write. calamine reads all the rest.
+    """
+    for sheets in (_by_openpyxl, _by_calamine):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return _first_filled(sheets(content), sheet, notes)
+        except (InputError, MemoryError):
+            raise
+        except Exception:  # a damaged file can make these parsers raise anything
+            continue
+    raise InputError(
+        "The file is not a readable xlsx, xls or ods workbook. If it has a password, remove that."
+    )
+
+
+def _by_openpyxl(content: bytes) -> Sheets:
     import openpyxl  # slow to import, and seldom needed
 
-    try:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        limits.check_unpacked(limits.unpacked_size(archive))
+    pages = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
+    for page in pages:
+        page.reset_dimensions()  # the declared size is often wrong, and sometimes enormous
+    return {page.title: partial(page.iter_rows, values_only=True) for page in pages}
+
+
+def _by_calamine(content: bytes) -> Sheets:
+    from python_calamine import CalamineWorkbook
+
+    if zipfile.is_zipfile(io.BytesIO(content)):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            limits.check_unpacked(limits.unpacked_size(archive))
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        names = [page.title for page in book.worksheets]
-        if sheet is not None and sheet not in names:
-            raise unknown("sheet", sheet, names)
-        for title in [sheet] if sheet else names:
-            page, rows, width = book[title], [], 0
-            page.reset_dimensions()  # the declared size is often wrong, and sometimes enormous
-            for cells in page.iter_rows(values_only=True):
-                rows.append(row := ["" if cell is None else str(cell) for cell in cells])
-                while row and not row[-1]:
-                    row.pop()
-                width = max(width, len(row))
-                limits.check_table(len(rows), width if row else 0)
-            while rows and not rows[-1]:
-                rows.pop()
-            if rows:
-                of = f"{counted(len(names), 'sheet')}: {listing(names)}"
-                notes.append(f"Read sheet '{title}' of {of}.")
-                return [row + [""] * (width - len(row)) for row in rows], names
-    except InputError:
-        raise
-    except _DAMAGE:
-        raise InputError("The file is a zip archive, but not a readable xlsx workbook.") from None
+            for name in (name for name in archive.namelist() if "worksheets/" in name):
+                _check_extent(archive.read(name))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+
+    def rows(name: str) -> list[list[object]]:
+        found = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        return [[int(v) if isinstance(v, float) and v % 1 == 0 else v for v in r] for r in found]
+
+    return {name: partial(rows, name) for name in book.sheet_names}
+
+
+def _check_extent(sheet: bytes) -> None:
+    """calamine makes room for the whole rectangle around the cells that hold values."""
+    rows = columns = 0
+    for cell in re.finditer(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>/]*>', sheet):
+        column = reduce(lambda number, letter: 26 * number + letter - 64, cell[1], 0)
+        rows, columns = max(rows, int(cell[2])), max(columns, column)
+    limits.check_table(rows, columns)
+
+
+def _first_filled(
+    sheets: Sheets, chosen: str | None, notes: list[str]
+) -> tuple[list[list[str]], list[str]]:
+    names = list(sheets)
+    if chosen is not None and chosen not in names:
+        raise unknown("sheet", chosen, names)
+    for title in [chosen] if chosen else names:
+        rows, width = [], 0
+        for cells in sheets[title]():
+            rows.append(row := ["" if cell is None else str(cell) for cell in cells])
+            while row and not row[-1]:
+                row.pop()
+            width = max(width, len(row))
+            limits.check_table(len(rows), width if row else 0)
+        while rows and not rows[-1]:
+            rows.pop()
+        if rows:
+            notes.append(
+                f"Read sheet '{title}' of {counted(len(names), 'sheet')}: {listing(names)}."
+            )
+            return [row + [""] * (width - len(row)) for row in rows], names
     raise InputError("The sheet is empty.")

@@ -10,18 +10,19 @@ from enum import StrEnum
 import numpy as np
 
 from mixloo_core.arrays import Array
+from mixloo_core.data import identifiers
 from mixloo_core.data.cells import Cells, is_numeric, levels, missing
-from mixloo_core.data.grid import ROW_NAMES
+from mixloo_core.data.decorated import common_unit, undress
 from mixloo_core.data.numbers import is_missing, is_number
 from mixloo_core.errors import listing
 
-_ID_NAME = re.compile(
-    rf"(.*[ _.])?id|index|row|obs|no\.?|nr\.?|#|rownames|{ROW_NAMES}|unnamed: 0", re.IGNORECASE
-)
 _DATE_NAME = re.compile(r"(.*[ _.])?(date|datum|fecha|dob)([ _.].*)?", re.IGNORECASE)
 _DATE = re.compile(
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[A-Za-z]{3})[-/. ]\d{2,4})([ T].*)?"
 )
+
+
+_FEW_NUMBERS = 4  # with no more, words among them may well be further categories
 
 
 class Kind(StrEnum):
@@ -44,7 +45,7 @@ class Column:
     missing: int
     distinct: int
     stray: tuple[int, str] | None = None
-    """In a mixed column, the row number and the text of the first cell that is no number."""
+    """In a column that mostly holds numbers, the row and the text of the first other cell."""
 
 
 def to_labels(name: str, cells: Sequence[str], notes: list[str]) -> Cells:
@@ -82,8 +83,8 @@ def repeats_labels(cells: Cells, column: Column) -> bool:
     return whole and 2 <= column.distinct <= 0.7 * len(present)
 
 
-def describe(name: str, cells: Cells) -> Column:
-    """Classify a column by its name and its values."""
+def describe(name: str, cells: Cells, leads: bool = False) -> Column:
+    """Classify a column by its name and its values. One that `leads` may well count the rows."""
     numeric, present = is_numeric(cells), cells[~missing(cells)]
     found = np.unique(present) if numeric else levels(cells)
     absent, distinct = len(cells) - len(present), len(found)
@@ -92,19 +93,26 @@ def describe(name: str, cells: Cells) -> Column:
     if numeric:
         if _holds_day_numbers(name, present):
             return Column(Kind.DATE, absent, distinct)
-        counter = (
-            distinct == len(cells)
-            and _ID_NAME.fullmatch(name)
-            and np.all(present == present.round())
-        )
-        return Column(Kind.IDENTIFIER if counter else Kind.NUMBER, absent, distinct)
-    words = [level for level in found if not is_number(level)]
-    if words and distinct - len(words) > 4:
-        strange = set(words)
-        spoiled = [(row, cell) for row, cell in enumerate(cells, 1) if cell in strange]
-        if len(spoiled) < len(present) / 2:
-            return Column(Kind.MIXED, absent, distinct, spoiled[0])
+        is_id = identifiers.is_numeric_id(name, present, distinct, leads)
+        return Column(Kind.IDENTIFIER if is_id else Kind.NUMBER, absent, distinct)
+    if identifiers.is_text_id(name, list(found)):
+        return Column(Kind.IDENTIFIER, absent, distinct)
     if all(_DATE.fullmatch(level) for level in found[:200]):
         return Column(Kind.DATE, absent, distinct)
+    numbers, stray = _stray(cells, list(found))
+    if stray and numbers > _FEW_NUMBERS:
+        return Column(Kind.MIXED, absent, distinct, stray)
     mostly_unique = distinct > max(2, 0.7 * len(present))
-    return Column(Kind.IDENTIFIER if mostly_unique else Kind.CATEGORY, absent, distinct)
+    return Column(Kind.IDENTIFIER if mostly_unique else Kind.CATEGORY, absent, distinct, stray)
+
+
+def _stray(cells: Cells, found: list[str]) -> tuple[int, tuple[int, str] | None]:
+    """How many labels are numbers in any unit; and if most cells are, the first that is odd."""
+    wordy = {label for label in found if not (is_number(label) or undress(label))}
+    numbers = [label for label in found if label not in wordy]
+    if len(numbers) < 2 or 2 * sum(cell in wordy for cell in cells) >= (~missing(cells)).sum():
+        return 0, None
+    unit, bare = common_unit(numbers)
+    usual = (number or (not unit and is_number(n)) for n, number in zip(numbers, bare, strict=True))
+    odd = wordy | {label for label, fits in zip(numbers, usual, strict=True) if not fits}
+    return len(numbers), next(((row, c) for row, c in enumerate(cells, 1) if c in odd), None)

@@ -1,6 +1,5 @@
 """From a table and a choice of columns to the arrays of a regression."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
@@ -22,26 +21,10 @@ from mixloo_core.data.groups import (
 )
 from mixloo_core.data.limits import MOST_DESIGN_CELLS
 from mixloo_core.data.observations import Observations
+from mixloo_core.data.roles import Roles as Roles
+from mixloo_core.data.roles import choose
 from mixloo_core.data.table import Table
 from mixloo_core.errors import InputError, counted, listing
-
-_NO_PREDICTORS = (Kind.IDENTIFIER, Kind.DATE, Kind.CONSTANT, Kind.EMPTY)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Roles:
-    """Which columns play which part."""
-
-    response: str | None = None
-    predictors: Sequence[str] | None = None
-    """None means every usable column that has no other part and is not in `exclude`."""
-    exclude: Sequence[str] = ()
-    formula: str | None = None
-    """Instead of `response` and `predictors`, as in 'y ~ a * b + log(c)'."""
-    offset: str | None = None
-    trials: str | None = None
-    id: str | None = None
-    intercept: bool = True
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,6 +42,8 @@ class Design(Observations):
     notes: tuple[str, ...]
     codings: tuple[Coding, ...] = ()
     """What each column is made of, where it comes from a table. The intercept's is empty."""
+    offset_name: str = ""
+    trials_name: str = ""
     levels: tuple[str, ...] = ()
     """The labels of a response that is written in words, in the order of their numbers."""
     groups: tuple[GroupColumns, ...] = ()
@@ -75,11 +60,13 @@ class Design(Observations):
 def build_design(table: Table, roles: Roles) -> Design:
     """Evaluate the chosen columns, and drop the rows that lack any of them."""
     notes: list[str] = []
-    extras = [evaluate(text, table) for text in (roles.offset, roles.trials) if text]
+    if roles.missing:
+        known, table = len(table.notes), table.with_missing(roles.missing)
+        notes += table.notes[known:]
+    for name in roles.exclude:
+        table.find(name)
     id_column = table.find(roles.id) if roles.id else None
-    taken = {source for factor in extras for source in factor.sources}
-    taken |= {table.find(name) for name in roles.exclude} | ({id_column} if id_column else set())
-    chosen = _choose(table, roles, taken, notes)
+    chosen, roles = choose(table, roles, notes)
     used = {chosen.response, roles.offset, roles.trials, *chosen.factors}
     return design_of(table, chosen, roles, id_column or _natural_id(table, used), notes)
 
@@ -93,7 +80,8 @@ def design_of(
     factors = {text: evaluate(text, table) for text in chosen.factors}
     grouping = {text: labels_of(text, table) for term, _ in chosen.groups for text in term.factors}
     for text, factor in (factors | extras | grouping).items():
-        if set(factor.sources) & set(outcome.sources):
+        total = text == roles.trials and len(set(factor.sources)) > 1  # successes + failures
+        if set(factor.sources) & set(outcome.sources) and not total:
             raise InputError(f"'{text}' cannot help to predict the response: it is the response.")
     used = {text: f.values for text, f in {chosen.response: outcome, **factors, **extras}.items()}
     rows = _complete_rows({text: f.values for text, f in grouping.items()} | used, notes)
@@ -119,6 +107,8 @@ def design_of(
         codings=codings,
         intercept=intercept,
         offset=_numbers(roles.offset, used),
+        offset_name=roles.offset or "",
+        trials_name=roles.trials or "",
         trials=_numbers(roles.trials, used),
         log_jacobian=log_jacobian,
         observed=table.cells[outcome.sources[0]][rows - 1] if log_jacobian.any() else y,
@@ -127,35 +117,6 @@ def design_of(
         labels=_labels(table, id_column, rows),
         notes=tuple(notes),
     )
-
-
-def _choose(table: Table, roles: Roles, taken: set[str], notes: list[str]) -> Formula:
-    free = [name for name in table.columns if name not in taken]
-    if roles.formula is not None:
-        if roles.response or roles.predictors is not None:
-            raise InputError("Give either a formula, or a response and predictors, not both.")
-        return formula.parse(roles.formula, _usable(table, free, []))
-    if not roles.response:
-        raise InputError("Choose the response column (--response), or give a formula.")
-    sources = evaluate(roles.response, table).sources
-    names = roles.predictors
-    if names is None:
-        # Without an intercept, a constant column is the user's own.
-        free = [name for name in free if name not in sources]
-        names = _usable(table, free, notes, keep_constant=not roles.intercept)
-    return Formula(roles.response, tuple((name,) for name in dict.fromkeys(names)))
-
-
-def _usable(
-    table: Table, names: list[str], notes: list[str], keep_constant: bool = False
-) -> list[str]:
-    skipped: set[str] = set()
-    for kind in _NO_PREDICTORS:
-        of_kind = [name for name in names if table.columns[name].kind is kind]
-        if of_kind and not (keep_constant and kind is Kind.CONSTANT):
-            notes.append(f"Not used as predictors ({kind}): {listing(of_kind)}.")
-            skipped.update(of_kind)
-    return [name for name in names if name not in skipped]
 
 
 def _complete_rows(used: dict[str, Cells], notes: list[str]) -> Index:

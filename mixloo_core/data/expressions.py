@@ -8,16 +8,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixloo_core.arrays import Array, Mask
-from mixloo_core.data.cells import Cells, as_text, is_numeric, missing
+from mixloo_core.data.cells import Cells, as_text, is_numeric, levels, missing
 from mixloo_core.data.columns import Kind
 from mixloo_core.data.table import Table
-from mixloo_core.errors import InputError
+from mixloo_core.errors import InputError, unknown
 
 
 def _center(x: Array) -> Array:
     return x - np.nanmean(x)
 
 
+def _orthogonal(x: Array, degree: Array) -> Array:
+    """The polynomial of this degree that is uncorrelated with all lower ones, with an sd of 1."""
+    known, result = np.isfinite(x), np.full(len(x), np.nan)
+    if 1 <= degree < min(len(np.unique(x[known])), 20):
+        q, r = np.linalg.qr(np.vander(_center(x[known]) / x[known].std(), int(degree) + 1, True))
+        result[known] = q[:, -1] * np.sign(r[-1, -1]) * known.sum() ** 0.5
+    return result
+
+
+_OF_SEVERAL: dict[tuple[str, int], Callable[..., Array]] = {
+    ("log", 2): lambda x, base: np.log(x) / np.log(base),
+    ("pmin", 2): np.minimum,
+    ("pmax", 2): np.maximum,
+    ("poly", 2): _orthogonal,
+    ("ifelse", 3): np.where,
+}
+_CONSTANTS = {"pi": np.pi, "TRUE": 1.0, "FALSE": 0.0}
 FUNCTIONS: dict[str, Callable[[Array], Array]] = {
     "log": np.log,
     "log2": np.log2,
@@ -26,11 +43,15 @@ FUNCTIONS: dict[str, Callable[[Array], Array]] = {
     "exp": np.exp,
     "sqrt": np.sqrt,
     "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
+    "round": np.round,
+    "floor": np.floor,
+    "qlogis": lambda p: np.log(p / (1 - p)),
     "center": _center,
     "scale": lambda x: _center(x) / np.nanstd(x),
     "I": np.positive,
 }
-_CATEGORICAL = ("C", "factor")
 _OPERATORS: dict[type[ast.AST], np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
@@ -82,14 +103,17 @@ def _given(table: Table, names: Sequence[str]) -> Mask:
     return ~np.logical_or.reduce([missing(table.cells[name]) for name in names])
 
 
+def stray_cell(name: str, table: Table) -> str:
+    """What is wrong with a column that holds numbers and some text, and the remedy."""
+    row, cell = table.columns[name].stray or (0, "")
+    return (
+        f"Column '{name}' holds numbers, but row {row} says '{cell}'. If that means a missing "
+        f"value, declare it: --missing '{cell}'. Or correct the cell."
+    )
+
+
 def _column(name: str, table: Table) -> Cells:
     column = table.columns[name]
-    if column.kind is Kind.MIXED and column.stray:
-        row, cell = column.stray
-        raise InputError(
-            f"Column '{name}' holds numbers, but row {row} says '{cell}'. "
-            "Correct that cell, blank it, or leave the column out."
-        )
     if column.kind is Kind.EMPTY:
         raise InputError(f"Column '{name}' is empty.")
     return table.cells[name]
@@ -107,8 +131,8 @@ class _Expression:
         code = _QUOTED.sub(self._stand_in, self.text).replace("^", "**")
         try:
             match ast.parse(code.strip(), mode="eval").body:
-                case ast.Call(ast.Name(name), [column], []) if name in _CATEGORICAL:
-                    return Factor(as_text(self._find(column)), tuple(self.sources))
+                case ast.Call(ast.Name("C" | "factor" | "relevel" | "interaction")) as call:
+                    return Factor(self._labels(call), tuple(self.sources))
                 case tree:
                     with np.errstate(all="ignore"):
                         numbers = self._number(tree)
@@ -132,8 +156,37 @@ class _Expression:
         self.sources.append(name)
         return _column(name, self.table)
 
+    def _labels(self, node: ast.expr) -> Cells:
+        """Categories are coded against the first in sorted order, so a space marks a reference."""
+        match node:
+            case ast.Call(ast.Name("C" | "factor"), [inner], []):
+                return self._labels(inner)
+            case ast.Call(ast.Name("relevel"), [inner, ast.Constant(first)], []) | ast.Call(
+                ast.Name("relevel"), [inner], [ast.keyword("ref", ast.Constant(first))]
+            ):
+                labels = self._labels(inner)
+                if str(first) not in labels.tolist():
+                    raise unknown("level", str(first), levels(labels))
+                return np.where(labels == str(first), f" {first!s}", labels)
+            case ast.Call(ast.Name("interaction"), [_, *_] as parts, []):
+                rows = zip(*map(self._labels, parts), strict=True)
+                return np.array([None if None in row else ".".join(row) for row in rows], object)
+            case ast.Name() | ast.Attribute():
+                return as_text(self._find(node))
+        numbers = self._number(node)
+        return as_text(np.where(_given(self.table, self.sources), numbers, np.nan))
+
     def _number(self, node: ast.expr) -> Array:
         match node:
+            case ast.Name(name) if name in _CONSTANTS and name not in self.table.columns:
+                return np.array(_CONSTANTS[name])
+            case ast.Compare(left, [ast.Eq() | ast.NotEq() as test], [ast.Constant(str(label))]):
+                labels = self._labels(left)
+                if label not in labels.tolist():
+                    raise unknown("level", label, levels(labels))
+                return 1.0 * ((labels == label) == isinstance(test, ast.Eq))
+            case ast.Call(ast.Name(name), given, []) if (name, len(given)) in _OF_SEVERAL:
+                return _OF_SEVERAL[name, len(given)](*map(self._number, given))
             case ast.Constant(int() | float() as value):
                 return np.array(float(value))
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
@@ -145,6 +198,8 @@ class _Expression:
             case ast.Call(ast.Name(name), [argument], []) if name in FUNCTIONS:
                 return FUNCTIONS[name](self._number(argument))
         values = self._find(node)
+        if self.table.columns[self.sources[-1]].stray:
+            raise InputError(stray_cell(self.sources[-1], self.table))
         if values.dtype.kind != "f":
             raise InputError(
                 f"'{self.text}' does arithmetic on '{self.sources[-1]}', which is text."
@@ -154,5 +209,6 @@ class _Expression:
     def _refusal(self) -> InputError:
         return InputError(
             f"'{self.text}' is not a column or an allowed expression. Use numbers, + - * / ^, "
-            f"comparisons and {', '.join(FUNCTIONS)}, C. Put unusual names in `backticks`."
+            f"comparisons and {', '.join(FUNCTIONS)}, pmin, pmax, ifelse, poly, factor, relevel or "
+            "interaction. Put unusual names in `backticks`."
         )

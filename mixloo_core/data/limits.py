@@ -1,7 +1,10 @@
 """How large an input may be. Each limit is checked before the memory is taken."""
 
+import io
 import math
+import re
 import zipfile
+from importlib import import_module
 from pathlib import Path
 from typing import IO
 
@@ -17,6 +20,7 @@ MOST_COLUMNS = 100_000
 MOST_TABLE_CELLS = 50_000_000
 MOST_DESIGN_CELLS = 200_000_000
 MOST_LOG_LIK_CELLS = 250_000_000
+_PACKINGS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ": "lzma"}
 
 
 def _check(count: int, most: int, subject: str, unit: str, remedy: str) -> None:
@@ -38,6 +42,25 @@ def file_bytes(source: str | Path | bytes) -> bytes:
             raise InputError(f"Cannot read {source!s}: {error.strerror}.") from None
     _check(len(source), MOST_BYTES, "The file has", "bytes", remedy)
     return source
+
+
+def unpacked(content: bytes) -> bytes:
+    """The content of a gzip, bzip2 or xz file. Any other file stays as it is."""
+    kind = next((module for mark, module in _PACKINGS.items() if re.match(mark, content)), None)
+    if not kind:
+        return content
+    parts, size = [], 0
+    try:
+        with import_module(kind).open(io.BytesIO(content)) as file:
+            while part := file.read(1 << 24):
+                parts.append(part)
+                size += len(part)
+                _check(size, MOST_BYTES, "The file unpacks to over", "bytes", "Keep less in it.")
+    except InputError:
+        raise
+    except Exception as error:  # each of the three has errors of its own
+        raise InputError(f"The compressed file is damaged: {error}.") from None
+    return b"".join(parts)
 
 
 def check_unpacked(size: int) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mixloo_core.arrays import Array
 from mixloo_core.data import limits, log_lik_formats
-from mixloo_core.data.log_lik_formats import Contents, Variable
+from mixloo_core.data.log_lik_contents import Contents, Variable
 from mixloo_core.data.observations import Observations, numbered
 from mixloo_core.errors import InputError, counted, listing, lookup, unknown
 
@@ -39,7 +39,7 @@ def read_log_lik(
     variables: str | Sequence[str] | None = None,
     combine: str | None = None,
 ) -> LogLikData:
-    """Read log-likelihoods from CmdStan CSV, ArviZ netCDF, .npy or a CSV of draws × rows.
+    """Read log-likelihoods from Stan's CSV, ArviZ netCDF, NumPy's or R's files, or any CSV of draws.
 
     Parameters
     ----------
@@ -116,6 +116,11 @@ def select(
     notes = [*dict.fromkeys(note for file in files.values() for note in file.notes)]
     if values.shape[2] > values.shape[0] * values.shape[1]:
         notes.append("There are more rows than draws: check that the file is not transposed.")
+    if values.min() >= 0:
+        notes.append(
+            "No value is negative. Check that these are logarithms of likelihoods, and not the "
+            "likelihoods themselves, deviances or parameters."
+        )
     return _checked(
         LogLikData(
             values,
@@ -151,6 +156,11 @@ def _combined(chosen: dict[str, Variable], combine: str | None) -> Variable:
 
 
 def _checked(data: LogLikData) -> LogLikData:
+    if data.values.shape[2] < 2:
+        raise InputError(
+            f"Read {data.shape}. Leave-one-out needs a log-likelihood for each row of the data, "
+            "and not their sum: an array of draws × rows, with at least two rows."
+        )
     counts = (~np.isfinite(data.values)).sum(axis=(0, 1))
     if len(broken := np.flatnonzero(counts)):
         (row,) = data.observations.name_rows(broken[:1])

@@ -1,56 +1,70 @@
 """The files in which other tools store pointwise log-likelihoods, each read into variables."""
 
-import csv
 import io
 import itertools
-import re
-from dataclasses import dataclass, field
+import zipfile
+import zlib
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mixloo_core.arrays import Array
-from mixloo_core.data import limits, text
+from mixloo_core.data import limits, log_lik_text, statistical, text
+from mixloo_core.data.log_lik_axes import oriented
+from mixloo_core.data.log_lik_columns import is_likelihood
+from mixloo_core.data.log_lik_contents import SOLE, Contents, Variable
 from mixloo_core.errors import InputError, listing
-
-_BOOKKEEPING = re.compile(r"|\.?(chain|iteration|draw)|Unnamed: 0", re.IGNORECASE)
-_ELEMENT = re.compile(r"(.+?)(?:\.\d+)+|(.+?)\[.*\]")
-_LIKELIHOOD = re.compile(r"log[_.]?lik|(^|_)ll(_|$)", re.IGNORECASE)
-SOLE = "log_lik"
-
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """Shape (chains, draws, rows), with whatever the file says about the rows."""
-
-    values: Array
-    labels: tuple[str, ...] | None = None
-    observed: Array | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Contents:
-    """One file."""
-
-    variables: dict[str, Variable]
-    likelihoods: list[str]
-    """The variables that are, or are named like, log-likelihoods."""
-    advice: str = ""
-    """How to add one."""
-    divergences: int = 0
-    notes: list[str] = field(default_factory=list)
 
 
 def read(content: bytes) -> Contents:
     """The format is recognised by the content, whatever the file is called."""
+    content = limits.unpacked(content)
     if content.startswith(b"\x89HDF"):
         return _netcdf(content)
     if content.startswith(b"\x93NUMPY"):
-        return Contents({SOLE: Variable(_npy(content))}, [SOLE])
-    if content.startswith((b"CDF", b"PK", b"\x1f\x8b", b"\x80")):
-        raise InputError("This is no CSV, .npy or ArviZ netCDF file. Unpack or convert it.")
-    return _delimited(text.decode(content, None)[0])
+        return _arrays({SOLE: _npy(content)})
+    if content.startswith(b"PK"):
+        return _arrays(_npz(content))
+    if statistical.program_of(content) == "R":
+        return _from_r(content)
+    if content.startswith((b"CDF", b"\x80")):
+        raise InputError("This is no CSV, NumPy, R or ArviZ netCDF file. Convert it to one.")
+    return log_lik_text.read(text.decode(content, None)[0])
+
+
+def _arrays(named: dict[str, Array]) -> Contents:
+    """Only the log-likelihoods among them need have a fitting shape."""
+    likelihoods = [name for name in named if is_likelihood(name)] or list(named)[: len(named) == 1]
+    notes: list[str] = []
+    variables = {
+        name: Variable(oriented(with_chains(values), notes if name in likelihoods else []))
+        for name, values in named.items()
+        if name in likelihoods or (values.ndim > 1 and values.size)
+    }
+    advice = f"Choose among its arrays with --variable: {listing(list(variables), 12)}."
+    return Contents(variables, likelihoods, advice, notes=notes)
+
+
+def _npz(content: bytes) -> dict[str, Array]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            limits.check_unpacked(limits.unpacked_size(archive))
+            members = [name for name in archive.namelist() if name.endswith(".npy")]
+            found = {name.removesuffix(".npy"): _npy(archive.read(name)) for name in members}
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise InputError(f"The .npz file cannot be read: {error}.") from None
+    if not found:
+        raise InputError("This zip archive holds no NumPy array. Unpack or convert it.")
+    return found
+
+
+def _from_r(content: bytes) -> Contents:
+    objects = statistical.r_objects(content)
+    objects = objects[""] if isinstance(objects.get(""), dict) else objects
+    if len(objects) == 1 and hasattr(frame := next(iter(objects.values())), "to_csv"):
+        return log_lik_text.read(frame.to_csv(index=False))
+    numeric = (n for n, v in objects.items() if getattr(v, "dtype", np.dtype("O")).kind == "f")
+    return _arrays({str(name) or SOLE: np.asarray(objects[name]) for name in numeric})
 
 
 def with_chains(values: Array) -> Array:
@@ -69,7 +83,7 @@ def _npy(content: bytes) -> Array:
         raise InputError(f"The .npy file cannot be read: {error}.") from None
     if values.dtype.kind not in "fiu":
         raise InputError(f"The array holds {values.dtype}, where it should hold real numbers.")
-    return with_chains(values.astype(np.float64, copy=False))
+    return values.astype(np.float64, copy=False)
 
 
 def _netcdf(content: bytes) -> Contents:
@@ -131,93 +145,3 @@ def _from_xarray(term: Any, observed: Any) -> Variable:
         observed is not None and observed.dims == term.dims[2:] and observed.dtype.kind in "fiub"
     )
     return Variable(values, labels, observed.to_numpy().astype(float).ravel() if matches else None)
-
-
-def _delimited(source: str) -> Contents:
-    lines = [line for line in source.splitlines() if line.strip()]
-    body = [line for line in lines if not line.startswith("#")]
-    if len(body) < 2:
-        raise InputError("The file holds no draws.")
-    mark = next((mark for mark in "\t;," if mark in body[1]), " ")
-    first = [
-        cell.strip() for cell in next(csv.reader(body[:1], delimiter=mark, skipinitialspace=True))
-    ]
-    limits.check_log_lik_cells(len(first) * len(body))
-    headed = _is_header(first)
-    frame = _numbers(body[headed:], mark, headed)
-    names = first if headed else [""] * frame.shape[1]
-    if headed and len(names) == frame.shape[1] - 1:  # R's row names have no heading
-        names = ["", *names]
-    if len(names) != frame.shape[1]:
-        raise InputError(f"The header has {len(names)} cells, but the draws have {frame.shape[1]}.")
-    notes = []
-    if "lp__" in names and re.search(r"save_warmup = (1|true)", source):
-        end = next((i for i, line in enumerate(lines) if "Adaptation terminated" in line), 0)
-        warmup = max(0, sum(not line.startswith("#") for line in lines[:end]) - 1)
-        frame, notes = frame.iloc[warmup:], [f"Skipped {warmup:,} warm-up draws."]
-    return _variables(names, frame.to_numpy(), headed, notes)
-
-
-def _is_header(cells: list[str]) -> bool:
-    """pandas and R head unnamed columns with their numbers, from 0 or 1."""
-    counting = ([str(k + start) for k in range(len(cells))] for start in (0, 1))
-    numeric = pd.to_numeric(pd.Series(cells).str.replace(",", "."), errors="coerce").notna()
-    absent = pd.Series(cells).str.lower().isin(["nan", "na"])
-    return cells in counting or not (numeric | absent).all()
-
-
-def _numbers(lines: list[str], mark: str, skipped: int) -> pd.DataFrame:
-    decimal = "," if mark != "," and "," in lines[0] else "."
-    try:
-        frame = pd.read_csv(
-            io.StringIO("\n".join(lines)),
-            sep=r"\s+" if mark == " " else mark,
-            header=None,
-            decimal=decimal,
-            low_memory=False,
-        )
-    except pd.errors.ParserError as error:
-        raise InputError(f"The lines differ in length: {str(error).strip()}") from None
-    for column in frame.select_dtypes(exclude="number"):
-        converted = pd.to_numeric(frame[column].astype(str).str.replace(",", "."), errors="coerce")
-        if len(stray := frame.index[converted.isna() & frame[column].notna()]):
-            raise InputError(
-                f"Line {stray[0] + 1 + skipped}, column {column + 1} says "
-                f"'{frame[column][stray[0]]}', which is no number."
-            )
-        frame[column] = converted
-    return frame.astype(np.float64)
-
-
-def _variables(names: list[str], table: Array, headed: bool, notes: list[str]) -> Contents:
-    columns: dict[str, list[int]] = {}
-    for place, name in enumerate(names):
-        if not headed or not (_BOOKKEEPING.fullmatch(name) or name.endswith("__")):
-            found = _ELEMENT.fullmatch(name)
-            columns.setdefault(found[1] or found[2] if found else name, []).append(place)
-    chain = next((table[:, i] for i, name in enumerate(names) if name.strip("._") == "chain"), None)
-    values = table[None] if chain is None else _by_chain(table, chain)
-    likelihoods = [name for name in columns if _LIKELIHOOD.search(name)]
-    vectors = [name for name in likelihoods if len(columns[name]) > 1]
-    if not vectors and "lp__" not in names:  # a bare matrix, as brms and rstanarm give
-        places = sorted(place for some in columns.values() for place in some)
-        own = [names[place] for place in places]
-        labels = None if all(re.fullmatch(r"[VX]?\d*", name) for name in own) else tuple(own)
-        return Contents({SOLE: Variable(values[..., places], labels)}, [SOLE], notes=notes)
-    advice = (
-        "Add it to the Stan program, as in: generated quantities { vector[N] log_lik; for (i in "
-        "1:N) log_lik[i] = normal_lpdf(y[i] | mu[i], sigma); }. Or, if it has another name, choose "
-        f"among: {listing(list(columns), 12)}."
-    )
-    variables = {name: Variable(values[..., places]) for name, places in columns.items()}
-    divergences = (
-        int(np.nansum(table[:, names.index("divergent__")])) if "divergent__" in names else 0
-    )
-    return Contents(variables, vectors or likelihoods, advice, divergences, notes)
-
-
-def _by_chain(table: Array, chain: Array) -> Array:
-    counts = np.unique(chain, return_counts=True)[1]
-    if np.ptp(counts):
-        raise InputError(f"The chains differ in length: {listing(counts.tolist())} draws.")
-    return table[np.argsort(chain, kind="stable")].reshape(len(counts), counts[0], -1)

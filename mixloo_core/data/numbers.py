@@ -6,10 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from mixloo_core.arrays import Array
+from mixloo_core.data.decorated import common_unit, undress
 from mixloo_core.errors import InputError
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "null", "<na>", "#n/a", "#na", "missing"}
+    | {"#div/0!", "#value!", "#num!", "#ref!", "#null!"}
     | {".", "-", "--", "–", "—", "?"}
 )
 DECIMALS = ("point", "comma")
@@ -29,6 +31,9 @@ _PLAIN = {
     "point": str.maketrans("−", "-", "," + _GAPS),
     "comma": str.maketrans("−,", "-.", "." + _GAPS),
 }
+
+
+_THOUSANDS = re.compile(r"-?\d{1,3},\d{3}")  # no price in dollars or pounds has a decimal comma
 
 
 def is_missing(cell: str) -> bool:
@@ -57,6 +62,19 @@ def parse(cells: Sequence[str], decimal: str) -> Array | None:
     return values
 
 
+def parse_decorated(cells: Sequence[str], decimal: str) -> tuple[Array, str] | None:
+    """The same for a column whose numbers all carry one unit, and that unit."""
+    distinct = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
+    if not all(map(undress, distinct)):
+        return None
+    unit, bare = common_unit(distinct)
+    written = {cell: number for cell, number in zip(distinct, bare, strict=True) if number}
+    if len(written) < len(distinct):
+        return None
+    values = parse([written.get(cell, "") for cell in cells], decimal)
+    return None if values is None else (values, unit)
+
+
 def detect_decimal(columns: dict[str, Sequence[str]], delimiter: str) -> str:
     """The file's decimal mark, from the cells that can be read in one way only.
 
@@ -68,6 +86,8 @@ def detect_decimal(columns: dict[str, Sequence[str]], delimiter: str) -> str:
         for cell in cells:
             if "," not in cell and "." not in cell:
                 continue
+            number, unit = undress(cell) or (cell, "")
+            cell = number + ".0" * (unit in ("$", "£") and bool(_THOUSANDS.fullmatch(number)))
             fits = [mark for mark in DECIMALS if _NUMBER[mark].fullmatch(cell)]
             if len(fits) == 1:
                 votes[fits[0]] += 1

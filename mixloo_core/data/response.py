@@ -47,18 +47,38 @@ def encode(name: str, values: Cells, notes: list[str]) -> tuple[Array, tuple[str
 
 def log_jacobian(text: str, table: Table, rows: Index, y: Array) -> Array:
     """What turns a density of the transformed response into one of the column itself."""
-    sources = evaluate(text, table).sources
-    if text.strip("` ").casefold() == sources[0].casefold() or np.isin(y, (0, 1)).all():
+    factor = evaluate(text, table)
+    sources, labelled = factor.sources, factor.values.dtype.kind != "f"
+    if labelled or text.strip("` ").casefold() == sources[0].casefold() or np.isin(y, (0, 1)).all():
         return np.zeros(len(rows))  # no transform, or an event such as I(time > 50)
     call = re.fullmatch(r"(\w+)\(\s*`?(.*?)`?\s*\)", text.strip())
-    if not call or call[1] not in _SLOPES or call[2].casefold() != sources[0].casefold():
-        raise InputError(
-            f"The response '{text}' must be a column, a comparison, or one of "
-            f"{', '.join(_SLOPES)} of a column."
-        )
     with np.errstate(divide="ignore"):
-        result = np.log(_SLOPES[call[1]](table.cells[sources[0]][rows - 1]))
+        if call and call[1] in _SLOPES and call[2].casefold() == sources[0].casefold():
+            result = np.log(_SLOPES[call[1]](table.cells[sources[0]][rows - 1]))
+        else:
+            result = np.log(_slopes(text, table, sources, rows))
     if not np.isfinite(result).all():
         row = rows[~np.isfinite(result)][0]
         raise InputError(f"'{text}' gives row {row} an infinite density. Try log1p instead.")
     return result
+
+
+def _slopes(text: str, table: Table, sources: tuple[str, ...], rows: Index) -> Array:
+    """By differences. Both sides are evaluated together, so that scale() treats them alike."""
+    refusal = InputError(
+        f"The response '{text}' must be a column, a comparison, or a steadily rising or falling "
+        "function of one column, such as log(y + 1). For a rate, use an offset or trials."
+    )
+    column = table.cells[sources[0]]
+    if len(set(sources)) > 1 or column.dtype.kind != "f":
+        raise refusal
+    step = 1e-6 * np.where(column == 0, 1e-2 * np.nanstd(column), np.abs(column))
+    around = Table({sources[0]: np.concatenate([column + step, column - step])})
+    try:
+        ahead, behind = evaluate(text, around).values.reshape(2, -1)[:, rows - 1]
+    except InputError:
+        raise refusal from None
+    slopes = (ahead - behind) / (2 * step[rows - 1])
+    if not ((slopes > 0).all() or (slopes < 0).all()):
+        raise refusal
+    return np.abs(slopes)

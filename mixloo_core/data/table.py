@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mixloo_core.arrays import digest
-from mixloo_core.data import grid, limits, long_text, numbers, text
+from mixloo_core.data import grid, limits, long_text, missing_codes, numbers, statistical, text
 from mixloo_core.data.cells import Cells, is_numeric, missing
-from mixloo_core.data.columns import Column, describe, to_labels
-from mixloo_core.errors import InputError, unknown
+from mixloo_core.data.columns import Column, Kind, describe, to_labels
+from mixloo_core.errors import InputError, counted, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,6 +49,8 @@ class Table:
     options: dict[str, str] | None = None
     """The arguments that `read_table` was given; None if the table came from no file."""
     sheets: tuple[str, ...] = ()
+    decimal: str = "point"
+    """The decimal mark of any numbers in the columns of text."""
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, name: str = "table") -> Table:
@@ -88,7 +90,35 @@ class Table:
     @cached_property
     def columns(self) -> dict[str, Column]:
         """What each column holds."""
-        return {name: describe(name, cells) for name, cells in self.cells.items()}
+        found, leads = {}, True
+        for place, (name, cells) in enumerate(self.cells.items()):
+            found[name] = describe(name, cells, leads and place < len(self.cells) - 2)
+            leads &= found[name].kind is Kind.IDENTIFIER
+        return found
+
+    def with_missing(self, codes: missing_codes.Codes) -> Table:
+        """With these numbers or words as missing values, in every column."""
+        words = missing_codes.as_words(codes)
+        values = [v[0] for word in words if (v := numbers.parse([word], "point")) is not None]
+        folded, cells, notes = {word.casefold() for word in words}, dict(self.cells), list[str]()
+        for name, column in self.cells.items():
+            if is_numeric(column):
+                coded = np.isin(column, values)
+            else:
+                coded = np.array([str(cell).casefold() in folded for cell in column])
+            if not (coded := coded & ~missing(column)).any():
+                continue
+            notes.append(f"In '{name}', took {counted(coded.sum(), 'value')} as missing.")
+            if is_numeric(column):
+                cells[name] = np.where(coded, np.nan, column)
+            else:
+                rest = np.where(coded | missing(column), "", column).tolist()
+                cells[name] = _typed(name, rest, self.decimal, notes)
+        if not notes:
+            return self
+        return Table(
+            cells, self.name, (*self.notes, *notes), self.options, self.sheets, self.decimal
+        )
 
     @cached_property
     def digest(self) -> str:
@@ -123,7 +153,7 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Table:
-    """Read delimited text, xlsx or Parquet. Whatever is not given is detected.
+    """Read text, a workbook, Parquet, or a file of R, Stata, SPSS or SAS, detecting the details.
 
     Parameters
     ----------
@@ -138,7 +168,7 @@ def read_table(
     encoding
         Such as 'cp1251'.
     sheet
-        Of a workbook. By default, the first with data.
+        Of a workbook, or a data frame of an .RData file. By default, the first with data.
 
     Returns
     -------
@@ -159,7 +189,7 @@ def read_table(
         raise unknown("delimiter", str(delimiter), text.DELIMITERS)
     if decimal not in (None, *numbers.DECIMALS):
         raise unknown("decimal mark", str(decimal), numbers.DECIMALS)
-    content = limits.file_bytes(source)
+    content = limits.unpacked(limits.file_bytes(source))
     name = name or ("table" if isinstance(source, bytes) else Path(source).name)
     given = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet}
     options, sheets = {option: value for option, value in given.items() if value}, list[str]()
@@ -167,9 +197,11 @@ def read_table(
         from mixloo_core.data.binary import parquet_frame
 
         return replace(Table.from_frame(parquet_frame(content), name), options=options)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("This is an old or protected Excel workbook. Save it as xlsx or CSV.")
     notes: list[str] = []
+    if program := statistical.program_of(content):
+        frame, sheets = statistical.read_frame(program, content, sheet, encoding, notes)
+        table = Table.from_frame(frame, name)
+        return Table(table.cells, name, (*notes, *table.notes), options, tuple(sheets))
     long = len(content) > long_text.LONG_BYTES and not encoding and decimal != "comma"
     if long and (tidy := long_text.tidy_columns(content, delimiter)):
         cells, delimiter = tidy
@@ -179,7 +211,7 @@ def read_table(
             if not isinstance(values, np.ndarray):
                 cells[column] = _typed(column, list(values), "point", notes)
         return Table(cells, name, tuple(notes), options)
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from mixloo_core.data.binary import sheet_rows
 
         rows, sheets = sheet_rows(content, sheet, notes)
@@ -192,9 +224,18 @@ def read_table(
         decimal = decimal or numbers.detect_decimal(columns, delimiter)
         notes.insert(0, f"Read as {delimiter}-separated {encoding} text with a decimal {decimal}.")
     typed = {column: _typed(column, cells, decimal, notes) for column, cells in columns.items()}
-    return Table(typed, name, tuple(notes), options, tuple(sheets))
+    return Table(typed, name, tuple(notes), options, tuple(sheets), decimal)
 
 
 def _typed(name: str, cells: Sequence[str], decimal: str, notes: list[str]) -> Cells:
-    values = numbers.parse(cells, decimal)
-    return to_labels(name, cells, notes) if values is None else values
+    if (values := numbers.parse(cells, decimal)) is not None:
+        return values
+    if not (decorated := numbers.parse_decorated(cells, decimal)):
+        return to_labels(name, cells, notes)
+    values, unit = decorated
+    first = int(np.isnan(values).argmin())
+    notes.append(
+        f"Read '{name}' as numbers{f' in {unit}' * bool(unit)}: "
+        f"'{cells[first]}' is {values[first]:.15g}."
+    )
+    return values

@@ -87,6 +87,8 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
     _refuse_foreign(spec, PRIOR_OPTIONS, prior_kind.options, f"{prior_kind.name} prior")
     if spec.scale_by_sigma and "preset" not in prior_kind.options:
         raise InputError(f"The {prior_kind.name} prior cannot be scaled by σ.")
+    if design.trials is not None and "trials" not in kind.options:
+        raise InputError(f"Trials do not apply to the {kind.name} family. Use the binomial.")
     design = kind.recode(design, spec, notes)
     if kind.discrete and design.log_jacobian.any():
         raise InputError(f"The {kind.name} family needs the response untransformed.")

@@ -75,7 +75,9 @@ def symbols(model: Model) -> str:
             f"Each class but {design.levels[0]} has an η of this form, with its own unknowns."
         )
     if design.trials is not None:
-        words.append(f"m is {model.spec.trials}.")
+        words.append(
+            f"m is {model.spec.trials or model.design.trials_name or 'the number of trials'}."
+        )
     if design.intercept and not model.first and model.prior.proper:
         words.append("The intercept has the same prior as the other coefficients.")
     return " ".join(words)

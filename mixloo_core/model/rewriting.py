@@ -1,10 +1,10 @@
 """A model's formula with a term added or taken away, as the dashboard and the remedies offer it."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 from mixloo_core.data.design import Design
+from mixloo_core.data.r_syntax import backticked
 from mixloo_core.data.special_terms import arguments, extract, split
 from mixloo_core.model.spec import ModelSpec
 
@@ -12,9 +12,7 @@ from mixloo_core.model.spec import ModelSpec
 def quoted(name: str, design: Design) -> str:
     """A column's name as a formula needs it. An expression stays as it is."""
     is_column = design.table is not None and name in design.table.columns
-    return (
-        f"`{name}`" if is_column and not re.fullmatch(r"[^\W\d]\w*(\.[^\W\d]\w*)*", name) else name
-    )
+    return backticked(name) if is_column else name
 
 
 def factors(design: Design) -> list[str]:

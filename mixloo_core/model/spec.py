@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from mixloo_core.data.design import Roles
+from mixloo_core.data.missing_codes import as_words
 from mixloo_core.errors import InputError, unknown
 
 EMPIRICAL_BAYES = "empirical-bayes"
@@ -51,6 +52,7 @@ class ModelSpec(Roles):
         if self.levels is not None:
             given = self.levels.split(",") if isinstance(self.levels, str) else self.levels
             object.__setattr__(self, "levels", tuple(str(level).strip() for level in given) or None)
+        object.__setattr__(self, "missing", as_words(self.missing))
         object.__setattr__(self, "drop_rows", tuple(sorted(set(map(int, self.drop_rows)))))
         for name in _POSITIVE:
             value = getattr(self, name)

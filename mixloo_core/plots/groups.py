@@ -15,8 +15,8 @@ from mixloo_core.plots.style import (
 )
 
 EFFECTS_READING = (
-    "Each blue point is a group's departure from the average, with its 90% interval. A hollow point "
-    "is what its rows alone would say: the model shrinks that towards zero."
+    "Each blue point is a group's departure from the average, with its 90% interval. A hollow "
+    "point is what its rows alone would say: the model shrinks that towards zero."
 )
 INFLUENCE_READING = (
     "The higher a group, the more the rest of the fit leans on it. Groups to the left are "

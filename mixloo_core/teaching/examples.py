@@ -127,9 +127,9 @@ EXAMPLES = {
             "sleepstudy",
             "Sleep deprivation",
             "18 subjects over ten days, each with a line of their own.",
-            "Every subject has an intercept and a slope. Effects shows them, and how they are shrunk "
-            "towards the average. These results are for another day of a known subject. Groups asks "
-            "the harder question: how well is a new subject predicted?",
+            "Every subject has an intercept and a slope. Effects shows them, and how they are "
+            "shrunk towards the average. These results are for another day of a known subject. "
+            "Groups asks the harder question: how well is a new subject predicted?",
             "Belenky et al. (2003)",
             lambda: _shipped("sleepstudy"),
             ModelSpec(formula="reaction ~ days + (1 + days | subject)", family="gaussian"),
@@ -152,7 +152,8 @@ EXAMPLES = {
             "An effect for each row, which defeats importance sampling.",
             "Each flat has an effect that only its own count informs. No posterior draw shows what "
             "that effect would be without the count, so PSIS and the paper's mixture are too "
-            "optimistic by over a hundred. Compare them on Methods. A lesson on Learn explains why.",
+            "optimistic by over a hundred. Compare them on Methods. A lesson on Learn explains "
+            "why.",
             "Gelman and Hill (2007)",
             _flats,
             ModelSpec(

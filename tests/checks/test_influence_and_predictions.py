@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 import mixloo_core as ml
 from benchmarks import problems
@@ -96,16 +96,29 @@ def test_a_hard_row_against_its_refit(make, row):
 
 @pytest.mark.parametrize("name", FAMILIES)
 def test_each_distribution_function_against_scipy(name):
-    params = {"sigma": np.array([1.5]), "nu": np.array([4.0]), "phi": np.array([2.0])}
-    trials, y, chance = 7 if name == "binomial" else 1, np.arange(-1.0, 9), 1 / (1 + np.exp(-0.4))
+    given = {"sigma": 1.5, "nu": 4, "phi": 2, "shape": 3, "zero": 0.3, "eta2": -0.5, "eta3": 1}
+    params = {key: np.array([float(value)]) for key, value in given.items()}
+    family, trials = simulated(name).family, 7 if name == "binomial" else 1
+    y, mean, chance = np.arange(-1.0, 9), np.exp(0.4), special.expit(0.4)
     law = {
         "gaussian": stats.norm(0.4, 1.5),
         "student-t": stats.t(4, 0.4, 1.5),
-        "poisson": stats.poisson(np.exp(0.4)),
-        "negative-binomial": stats.nbinom(2, 2 / (2 + np.exp(0.4))),
-    }.get(name, stats.binom(trials, chance))
-    found = simulated(name).family.cdf(y, np.full(1, trials), np.full(1, 0.4), params)
-    assert_allclose(found, law.cdf(y))
+        "gamma": stats.gamma(3, scale=mean / 3),
+        "beta": stats.beta(2 * chance, 2 * (1 - chance)),
+        "poisson": stats.poisson(mean),
+        "negative-binomial": stats.nbinom(2, 2 / (2 + mean)),
+    }.get(name.removeprefix("zero-inflated-"), stats.binom(trials, chance))
+    if name in ("gamma", "beta"):
+        y = np.linspace(0.05, 0.95, 7)
+    expected = 0.3 * (y >= 0) + 0.7 * law.cdf(y) if "inflated" in name else law.cdf(y)
+    if name == "ordinal":
+        y = np.arange(1.0, family.classes)
+        params |= {f"cut{k:.0f}": np.array([k - 2]) for k in y}
+        expected = stats.logistic(0.4).cdf(y - 2)
+    if name == "categorical":
+        y = np.arange(1.0, family.classes + 1)
+        expected = special.softmax([0, 0.4, -0.5, 1][: len(y)]).cumsum()
+    assert_allclose(family.cdf(y, np.full(1, trials), np.full(1, 0.4), params), expected)
 
 
 def test_loo_pit_accepts_the_right_model_of_counts_and_rejects_the_wrong_one():

@@ -67,12 +67,11 @@ def test_a_formula_cannot_run_python(term, tmp_path):
         ("y + a", "needs one '~'"),
         ("y ~ (a", "cannot be read"),
         ("~ a", "one response|cannot be read"),
-        ("y ~ (1 | g)", "not supported"),
+        ("y ~ 1 | g", "brackets of its own"),
         ("y ~ log(a - 1)", "infinite or undefined in row 1"),
         ("y ~ log(g)", "which is text"),
         ("y ~ 0", "neither an intercept nor a predictor"),
-        ("g ~ a", "exactly two labels"),
-        ("exp(y) ~ a", "must be a column"),
+        ("I(y / a) ~ a", "must be a column|it is the response"),
     ],
 )
 def test_a_bad_formula_is_refused_with_the_cause(formula, message):

@@ -50,7 +50,7 @@ def opened(run):
 @pytest.fixture
 def other_guesses(monkeypatch):
     """A later release, which reads every table in another way and has other defaults."""
-    monkeypatch.setattr(table, "describe", lambda name, cells: Column(Kind.IDENTIFIER, 0, 9))
+    monkeypatch.setattr(table, "describe", lambda *given: Column(Kind.IDENTIFIER, 0, 9))
     for module, name in ((design, "_choose"), (design, "_natural_id"), (build, "guess_family")):
         monkeypatch.delattr(module, name)
     for kind in (*FAMILIES.values(), *PRIORS.values()):

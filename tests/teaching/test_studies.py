@@ -120,6 +120,6 @@ def test_each_lesson_shows_what_it_says_to_notice():
         assert float(tempered) > float(mixture)
     psis, mixture, balanced, integrated = map(float, numbers(6, 6))
     assert integrated == 0 < balanced < mixture
-    few, many = (LESSONS[6].scene(0.5, 100, draws).table.iloc[1] for draws in (400, 1600))
+    few, many = (LESSONS[7].scene(0.5, 100, draws).table.iloc[1] for draws in (400, 1600))
     assert many["MCSE"] < few["MCSE"] * 0.7
     assert many["SE"] == pytest.approx(few["SE"], rel=0.05)

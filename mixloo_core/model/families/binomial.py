@@ -103,7 +103,7 @@ class Binomial(Logistic):
         valid = is_count(design.trials) & (design.trials > 0)
         if not valid.all():
             raise InputError(
-                f"Trials must be whole numbers from 1 up, but '{spec.trials}' is "
+                f"Trials must be whole numbers from 1 up, but '{design.trials_name}' is "
                 f"{design.trials[~valid][0]:g} in row {design.rows[~valid][0]}."
             )
         valid = is_count(design.y) & (design.y <= design.trials)

@@ -83,8 +83,8 @@ OWN_EFFECTS = Lesson(
     notice=(
         "The count pins its effect down, so no draw visits most of the grey curve. Weights cannot "
         "make up for draws that do not exist.",
-        "The draws that are missing are those that predict the count badly. So the error always has "
-        "one sign, and **adds up** over the rows. More draws hardly help.",
+        "The draws that are missing are those that predict the count badly. So the error always "
+        "has one sign, and **adds up** over the rows. More draws hardly help.",
         "Rows that **pass** PSIS's check are wrong too: the check sees only the draws.",
         "The cure is to **integrate** each effect out, which is a sum in one dimension. That gave "
         "the truth here, and is what Best does for group effects.",

@@ -1,0 +1,29 @@
+"""What a file of log-likelihoods holds, whatever its format."""
+
+from dataclasses import dataclass, field
+
+from mixloo_core.arrays import Array
+
+SOLE = "log_lik"
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """Shape (chains, draws, rows), with whatever the file says about the rows."""
+
+    values: Array
+    labels: tuple[str, ...] | None = None
+    observed: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """One file."""
+
+    variables: dict[str, Variable]
+    likelihoods: list[str]
+    """The variables that are, or are named like, log-likelihoods."""
+    advice: str = ""
+    """How to add one."""
+    divergences: int = 0
+    notes: list[str] = field(default_factory=list)

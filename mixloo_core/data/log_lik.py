@@ -39,7 +39,7 @@ def read_log_lik(
     variables: str | Sequence[str] | None = None,
     combine: str | None = None,
 ) -> LogLikData:
-    """Read log-likelihoods from Stan's CSV, ArviZ netCDF, NumPy's or R's files, or any CSV of draws.
+    """Read log-likelihoods from Stan's CSV, ArviZ netCDF, NumPy's or R's files, or a plain CSV.
 
     Parameters
     ----------

@@ -56,7 +56,7 @@ def _interleaved(table: Array) -> int | None:
         means, sds = (v.reshape(-1, chains) for v in (some.mean(axis=0), some.std(axis=0)))
         if not np.median(means.std(axis=1, ddof=1) / sds.mean(axis=1)) < 0.5:
             continue
-        chain, squares = np.arange(some.shape[1]) % chains, np.corrcoef(some.T) ** 2
+        chain, squares = np.arange(some.shape[1]) % chains, np.atleast_2d(np.corrcoef(some.T)) ** 2
         np.fill_diagonal(squares, np.nan)
         same = chain[:, None] == chain
         pairs = [

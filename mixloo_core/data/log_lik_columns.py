@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -97,7 +98,7 @@ def _from_long(
     keys: list[tuple[str, Cells]], measured: list[tuple[str, Array]]
 ) -> tuple[list[str], Array] | None:
     """Names and values of shape (chains, draws, columns), if the keys say which row a line is."""
-    coded = [(name, *pd.factorize(cells)) for name, cells in keys]
+    coded: list[Any] = [(name, *pd.factorize(cells)) for name, cells in keys]
     coded = [key for key in coded if 1 < len(key[2]) < len(key[1])]  # a line number is no key
     chains = [key for key in coded if _CHAIN.fullmatch(key[0])]
     draws = [key for key in coded if _DRAW.fullmatch(key[0])]
@@ -111,7 +112,7 @@ def _from_long(
     if not (rows and draws and measured):
         return None
 
-    def combined(some: list[tuple[str, Array, Array]]) -> Array:
+    def combined(some: list[Any]) -> Any:
         codes = np.array([key[1] for key in some] or [0 * draws[0][1]])
         return np.unique(codes, axis=1, return_inverse=True)[1].ravel()
 

@@ -45,7 +45,7 @@ def spell_out(text: str, table: Table, notes: list[str]) -> SpelledOut:
     if len(sides := split(_WORD.sub(lambda m: _as_column(m[0], table), text), "~")) != 2:
         return SpelledOut(text, None, None)
     response, offsets, trials = _response(sides[0])
-    parts = []
+    parts: list[str] = []
     for part in filter(None, split(sides[1], "+-", keep=True)):
         term, removed = part.lstrip("+-").strip(), part.startswith("-")
         if not removed and (given := arguments(term, "offset")):

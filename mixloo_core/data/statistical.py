@@ -97,7 +97,11 @@ def r_objects(content: bytes) -> dict[str, Any]:
 
         return lambda values, _: pd.to_datetime(values, unit=unit).array
 
-    classes = {"haven_labelled": with_labels, "Date": as_date("D"), "POSIXct": as_date("s")}
+    classes: dict[Any, Any] = {
+        "haven_labelled": with_labels,
+        "Date": as_date("D"),
+        "POSIXct": as_date("s"),
+    }
     many = content.startswith(b"RD")
     with _reading("R"):
         parsed = rdata.parser.parse_data(content, extension=".rda" if many else ".rds")

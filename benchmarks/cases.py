@@ -34,7 +34,13 @@ REFERENCE = Path(os.environ.get("MIXLOO_REFERENCE", ROOT.parent / "shared" / "re
 CACHE = ROOT / "benchmarks" / ".cache"
 PUBLISHED = ("voice-laplace", "voice-horseshoe", "arrhythmia", "leukaemia", "roaches", "hills")
 PUBLISHED_EFFECTS = ("cbpp", "cbpp-herds", "sleepstudy", "sleepstudy-subjects", "roaches-flats")
-PUBLISHED_PROGRAMS = ("cbpp-moved", "roaches-flats-moved", "centred")
+PUBLISHED_PROGRAMS = (
+    "cbpp-stan",
+    "roaches-flats-stan",
+    "cbpp-moved",
+    "roaches-flats-moved",
+    "centred",
+)
 NAMES = (
     *PUBLISHED,
     *PUBLISHED_EFFECTS,

@@ -38,8 +38,8 @@ if TYPE_CHECKING:
     from mixloo_core.model.grouped import by_fold, by_group
     from mixloo_core.model.regression import Model
     from mixloo_core.model.spec import ModelSpec
-    from mixloo_core.model.stan.user_program import build_stan_model
     from mixloo_core.model.target import Target
+    from mixloo_core.sampling.programs import build_stan_model
     from mixloo_core.sampling.sampler import sample
     from mixloo_core.sampling.settings import Settings
     from mixloo_core.storage.netcdf import export_netcdf
@@ -112,7 +112,7 @@ _MODULES = {
     "model.grouped": "by_fold by_group",
     "model.regression": "Model",
     "model.spec": "ModelSpec",
-    "model.stan.user_program": "build_stan_model",
+    "sampling.programs": "build_stan_model",
     "model.target": "Target",
     "sampling.sampler": "sample",
     "sampling.settings": "Settings",

@@ -1,5 +1,6 @@
 """Where the dashboard's files are, and where MixLOO keeps its own."""
 
+import ipaddress
 import os
 from pathlib import Path
 
@@ -19,3 +20,11 @@ def dashboard_folder() -> Path:
 def workspace() -> Path:
     """The folder for what MixLOO stores. It may not exist yet."""
     return Path(os.environ.get(WORKSPACE_VARIABLE) or Path.home() / ".mixloo").expanduser()
+
+
+def is_loopback(address: str | None) -> bool:
+    """Streamlit listens everywhere if it is given no address."""
+    try:
+        return address == "localhost" or ipaddress.ip_address(address or "").is_loopback
+    except ValueError:
+        return False

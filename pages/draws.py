@@ -31,10 +31,9 @@ def read() -> None:
 
 
 st.write(
-    "Upload the pointwise log-likelihoods of any model: CmdStan's CSV files (one for each chain), "
-    "an ArviZ netCDF file from PyMC or Bambi, a `.npy` array, or a CSV of draws × rows from "
-    "brms or "
-    "rstanarm, as in `write.csv(log_lik(fit), 'draws.csv')`."
+    "Upload the pointwise log-likelihoods of any model: CmdStan's or RStan's CSV files (one for "
+    "each chain), an ArviZ netCDF file, an array from NumPy or R, or any CSV of draws. From brms "
+    "or rstanarm, `write.csv(log_lik(fit), 'draws.csv')` makes one."
 )
 st.file_uploader("Files", accept_multiple_files=True, key="draw-files", on_change=read)
 if problem := visit.memory.get("draws-error"):

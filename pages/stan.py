@@ -29,9 +29,10 @@ def take(part: str) -> None:
 
 
 st.write(
-    "Define `log_lik` in **transformed parameters**, with one term for each row, and MixLOO adds "
-    "the mixture itself. This is the route for hierarchical models. Where rows depend on each "
-    "other, let each term be log p(yᵢ | the other rows, θ). The example is eight schools."
+    "Paste a Stan program as it is written. It must define `log_lik`, with one term for each row, "
+    "in its generated quantities or its transformed parameters. MixLOO adds the mixture itself. "
+    "Where rows depend on each other, let each term be log p(yᵢ | the other rows, θ). The example "
+    "is eight schools."
 )
 texts, example = [], eight_schools()
 parts = {"program": "Stan program", "stan-data": "Data, as JSON"}
@@ -41,13 +42,16 @@ for column, (part, label), default in zip(st.columns([3, 2]), parts.items(), exa
     column.file_uploader(f"Or upload: {label}", key=f"{part}-file", on_change=upload)
 st.html("<style>textarea { font-family: monospace !important; white-space: pre }</style>")
 
-left, right = st.columns(2)
+named, left, right = st.columns(3)
+variable = named.text_input(
+    "The rows' terms are called", **remembered(visit, "stan-variable", "log_lik")
+).strip()
 draws = left.number_input(
     "Draws per chain", *LIMITS["draws"], step=500, **remembered(visit, "stan-draws", 1000)
 )
 seed = right.number_input("Seed", *LIMITS["seed"], **remembered(visit, "stan-seed", 0))
 settings = Settings(draws=draws, seed=seed)
-slot = digest("stan", texts, settings)
+slot = digest("stan", texts, variable, settings)
 
 results.side_result(visit, key := visit.memory.get(slot))
 if not visit.store.get(key):
@@ -62,7 +66,10 @@ if not visit.store.get(key):
         )
         try:
             visit.memory[slot] = visit.store.sample(
-                visit.store.read(partial(build_stan_model, texts[0], texts[1], name)), settings
+                visit.store.read(
+                    partial(build_stan_model, texts[0], texts[1], name, variable=variable)
+                ),
+                settings,
             )
         except InputError as error:
             display.error(error)

@@ -72,10 +72,11 @@ def analyse_log_lik(log_lik: LogLikData | ArrayLike, *, draws_from: str) -> Resu
     params = {"beta": np.sum(values, axis=2, keepdims=True), "log_lik": values}
     draws = Draws(target, "given", params, data.divergences, 0, 0.0)
     estimates, seconds = {}, {}
+    series = replace(given, chains=1, draws=given.size) if data.flattened else given
     with threads(worker_count(None)):
         for method in METHODS_FOR[draws_from]:
             began = time.perf_counter()
-            estimates[method] = estimate(method, given)
+            estimates[method] = estimate(method, series)
             seconds[method] = time.perf_counter() - began
         check, (lead, first) = convergence(model, draws), next(iter(estimates.items()))
         estimates[lead] = _with_evidence(first, given, evidence.unhealthy(check, draws))

@@ -65,6 +65,10 @@ def _unless_refittable(model: Problem) -> str | None:
     return None if model.can_refit else "It needs the model, and not just its draws."
 
 
+def _unless_any_target(model: Problem) -> str | None:
+    return model.posterior_only
+
+
 def _unless_small_regression(model: Problem) -> str | None:
     if not model.rowwise:
         return "It needs the single rows of a built-in regression."
@@ -106,6 +110,7 @@ METHODS = {
             "too few refitted draws come near the response",
             target=_posterior,
             procedure=procedures.refitted,
+            obstacle=_unless_any_target,
             extra_fits=lambda model, settings: len(procedures.refit_positions(model, settings)),
         ),
         Method(
@@ -126,6 +131,7 @@ METHODS = {
             _FEW_DRAWS,
             target=_posterior,
             procedure=procedures.balanced,
+            obstacle=_unless_any_target,
             extra_fits=lambda model, settings: 1,
         ),
         Method(
@@ -148,6 +154,7 @@ METHODS = {
             _FEW_DRAWS,
             target=lambda model, settings: Target.mixture(),
             estimator=mixture,
+            obstacle=_unless_any_target,
             is_ratio=True,
             default=True,
         ),
@@ -180,6 +187,7 @@ METHODS = {
             _FEW_DRAWS,
             target=lambda model, settings: Target.tempered(bronze_power(model.n)),
             estimator=bronze,
+            obstacle=_unless_any_target,
             is_ratio=True,
         ),
         Method(
@@ -190,6 +198,7 @@ METHODS = {
             _FEW_DRAWS,
             target=lambda model, settings: Target.tempered(settings.power),
             estimator=tempered,
+            obstacle=_unless_any_target,
             is_ratio=True,
         ),
         Method(

@@ -76,7 +76,7 @@ def best(sampler: Sampler) -> Estimate:
 def _all_steps(sampler: Sampler) -> Estimate:
     if solution := sampler.direct:
         # With the effects integrated out, a row's likelihood is no longer the fitted one.
-        lppd = _lppd(sampler) if solution.fit.model.effects else solution.ratios.lppd
+        lppd = _lppd(sampler) if solution.fit.integrates else solution.ratios.lppd
         return Estimate.of_rows(from_direct(solution), lppd)
     state = _integrated(sampler).copy()
     rows = steps.with_more_samples(state)

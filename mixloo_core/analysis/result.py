@@ -92,8 +92,9 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """Convergence problems, in plain words."""
-        return [problem for check in self.convergence.values() for problem in check.problems]
+        """Doubts about a program's likelihood, and convergence problems, in plain words."""
+        problems = (problem for check in self.convergence.values() for problem in check.problems)
+        return [*self.model.cautions, *problems]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -36,10 +36,12 @@ class Verdict:
 def verdict(run: Result) -> Verdict:
     """Judge the lead method, and say where the others fail."""
     estimate, check = run.estimates[run.lead], run.lead_convergence
-    problems = list(check.problems) if check else []
+    problems = [*run.model.cautions, *(check.problems if check else [])]
     reasons = [*_doubts(run), *problems]
     if estimate.flagged.any():
         headline = f"{counted(estimate.flagged.sum(), 'row')} of {run.model.n:,} cannot be trusted."
+    elif run.model.cautions:
+        headline = "Check the program before you rely on these numbers."
     elif reasons:
         headline = "Sampling had problems, so treat these numbers with care."
     elif run.is_exact:

@@ -36,7 +36,8 @@ def integrate(state: State) -> None:
 
 def with_more_samples(state: State) -> RowEstimates:
     """Steps 5 and 6. The audit comes between them, so that refits can mend what it withdraws."""
-    focused_mixture(state)
-    audit.audit_by_refits(state)
-    refit_worst(state)
+    if not state.problem.posterior_only:
+        focused_mixture(state)
+        audit.audit_by_refits(state)
+        refit_worst(state)
     return state.finished()

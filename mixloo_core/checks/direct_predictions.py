@@ -27,7 +27,7 @@ def predict_directly(model: Model, solution: DirectSolution) -> Predictions:
         _with_effects(fit, own, result)
         return result
     pool = fit.pool.first(_LONG_EACH if model.n > _LONG else _EACH).without_void()
-    params, whole = fit.density.params(pool.points), normalise(pool.log_weights)[0]
+    params, whole = fit.params(pool.points), normalise(pool.log_weights)[0]
 
     def shared(rows: Index) -> None:
         eta, given = placed_by_row(model, params, rows)
@@ -43,7 +43,7 @@ def predict_directly(model: Model, solution: DirectSolution) -> Predictions:
     list(mapped(shared, (others[part] for part in blocks(len(others), len(whole), 100_000))))
     for row, (pool_without, each) in own.items():
         points = pool_without.first(each).without_void()
-        weights, some = normalise(points.log_weights[None])[0], fit.density.params(points.points)
+        weights, some = normalise(points.log_weights[None])[0], fit.params(points.points)
         rows, shift = np.array([row]), weights @ some["beta"] - mean
         found = Particles(
             weights, *placed_by_row(model, some, rows), shift, effective_draws(weights)
@@ -55,13 +55,11 @@ def predict_directly(model: Model, solution: DirectSolution) -> Predictions:
 def _with_effects(fit: MarginalFit, own: dict[int, tuple[Pool, int]], result: Predictions) -> None:
     model, first = fit.model, fit.kept[0]
     pool, unknown = fit.pool.first(len(first.total) // SETS), np.full(model.n, np.nan)
-    record_integrated(
-        model, result, fit.density.params(pool.points), pool.log_weights, first, unknown
-    )
+    record_integrated(model, result, fit.params(pool.points), pool.log_weights, first, unknown)
     for row, (pool_without, each) in own.items():
         if result.effective[row] < pool.effective / 2:
             points = pool_without.first(min(each, fit.each)).without_void()
-            params, rows = fit.density.params(points.points), np.array([row])
+            params, rows = fit.params(points.points), np.array([row])
             weights = normalise(points.log_weights[None])[0]
             shift = weights @ params["beta"] - result.coefficient_mean
             placed = placed_integrated(

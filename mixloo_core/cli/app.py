@@ -5,6 +5,7 @@ import socket
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import click
 
@@ -15,6 +16,7 @@ from mixloo_core.locations import (
     STAN_VARIABLE,
     WORKSPACE_VARIABLE,
     dashboard_folder,
+    is_loopback,
 )
 
 USUAL_PORTS = range(8501, 8551)
@@ -27,6 +29,9 @@ USUAL_PORTS = range(8501, 8551)
     "--workspace",
     type=click.Path(file_okay=False, path_type=Path),
     help="Folder for saved runs and studies.  [default: ~/.mixloo]",
+)
+@click.option(
+    "--allow-host", multiple=True, metavar="NAME", help="A further name to answer to, as a proxy's."
 )
 @click.option("--no-browser", is_flag=True, help="Do not open a browser.")
 @click.option(
@@ -44,6 +49,7 @@ def app(
     port: int | None,
     address: str,
     workspace: Path | None,
+    allow_host: tuple[str, ...],
     no_browser: bool,
     shared: bool,
     allow_stan: bool,
@@ -58,7 +64,10 @@ def app(
         os.environ[WORKSPACE_VARIABLE] = str(workspace.resolve())
     arguments = [
         sys.executable,
-        *("-P", "-m", "streamlit", "run", str(dashboard_folder() / "app.py")),
+        *("-P", str(dashboard_folder() / "pages" / "widgets" / "launch.py")),
+        *("run", str(dashboard_folder() / "app.py")),
+        *(f"--server.allowedHosts={name}" for name in _hosts(address, allow_host)),
+        *(f"--server.corsAllowedOrigins={name}" for name in allow_host),
         f"--server.address={address}",
         f"--server.port={_free_port(address, port)}",
         f"--server.headless={no_browser}",
@@ -67,6 +76,14 @@ def app(
     if os.name == "nt":  # exec would hand the prompt back while the server still runs
         sys.exit(subprocess.call(arguments))
     os.execv(sys.executable, arguments)
+
+
+def _hosts(address: str, further: tuple[str, ...]) -> list[str]:
+    """On a network, the names by which others know this machine are unknown unless given."""
+    if not (further or is_loopback(address)):
+        return ["*"]
+    given = (urlsplit(name if "//" in name else f"//{name}").hostname or name for name in further)
+    return ["localhost", "127.0.0.1", "::1", address, *given]
 
 
 def _free_port(address: str, wanted: int | None) -> int:

@@ -24,7 +24,7 @@ def loglik(
     combine: str | None,
     **options: Any,
 ) -> None:
-    """Estimate from the log-likelihoods in FILES: CmdStan CSV, ArviZ netCDF, .npy or CSV."""
+    """Estimate from the log-likelihoods in FILES: CSV, netCDF, .npy, .npz or .rds."""
     from mixloo_core.analysis.external import analyse_log_lik
     from mixloo_core.cli import sampling
     from mixloo_core.data.log_lik import read_log_lik
@@ -37,15 +37,19 @@ def loglik(
 @click.command()
 @click.argument("program")
 @click.option("--data", metavar="FILE", help="The program's data, as JSON.")
+@click.option("--variable", default="log_lik", show_default=True, help="The rows' log-likelihoods.")
 @shared.sampling_options
-def stan(program: str, data: str | None, **options: Any) -> None:
-    """Sample a Stan PROGRAM that defines log_lik in its transformed parameters."""
+def stan(program: str, data: str | None, variable: str, **options: Any) -> None:
+    """Sample a Stan PROGRAM that defines log_lik, with one term for each row."""
     from mixloo_core.cli import sampling
     from mixloo_core.data import limits, text
-    from mixloo_core.model.stan.user_program import build_stan_model
+    from mixloo_core.sampling.programs import build_stan_model
 
-    settings = sampling.read_settings(options)
+    settings, path = sampling.read_settings(options), Path(program)
     source, values = (text.decode(limits.file_bytes(f or b""), None)[0] for f in (program, data))
-    sampling.sample_and_deliver(
-        build_stan_model(source, values, Path(program).name), settings, options
+    if settings.engine == "cmdstan":
+        print_notes(["Checking the program. CmdStan may have to compile it first."])
+    model = build_stan_model(
+        source, values, path.name, variable=variable, folder=path.parent, engine=settings.engine
     )
+    sampling.sample_and_deliver(model, settings, options)

@@ -26,6 +26,9 @@ class LogLikData:
     name: str
     divergences: int = 0
     notes: tuple[str, ...] = ()
+    flattened: bool = False
+    """Whether the chains came as one matrix. They are checked apart, and estimated from as one
+    series, so that the estimates are those of the same matrix with its chains stacked."""
 
     @property
     def shape(self) -> str:
@@ -128,6 +131,7 @@ def select(
             Path(name).name + (f" and {len(others)} more" if others else ""),
             sum(file.divergences for file in files.values()),
             tuple(notes),
+            first.flattened,
         )
     )
 

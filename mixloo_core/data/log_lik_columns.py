@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -51,8 +52,9 @@ def contents(names: list[str], columns: list[Cells], notes: list[str]) -> Conten
         values = _by_chain(np.array([c for _, c in measured]).reshape(-1, len(rest[0][1])).T, keys)
         if odd := [n or "one without a name" for n, _ in keys if not _CHAIN.fullmatch(n)]:
             notes.append(f"Skipped the columns that count or name the draws: {listing(odd)}.")
-    own, values = _unflattened(own, values)
-    return _variables(own, values, len(measured) < len(rest), divergences, notes)
+    found = _variables(*_unflattened(own, values), len(measured) < len(rest), divergences, notes)
+    chains = max((len(variable.values) for variable in found.variables.values()), default=0)
+    return replace(found, flattened=chains > len(values))
 
 
 def _plain(name: str) -> str:

@@ -27,3 +27,5 @@ class Contents:
     """How to add one."""
     divergences: int = 0
     notes: list[str] = field(default_factory=list)
+    flattened: bool = False
+    """Whether its chains lay side by side in one matrix."""

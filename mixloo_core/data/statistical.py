@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SIGNATURES = {
-    "R": rb"RD[XAB][23]\n|X\n\0\0\0[\2\3]|A\n[23]\n\d{6}\n",
-    "Stata": rb"<stata_dta>|[\x68-\x73][\1\2]\1\0",
+    "R": rb"RD[XAB][23]\n|X\n\0\0\0[\x02\x03]|A\n[23]\n\d{6}\n",
+    "Stata": rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00",
     "SPSS": rb"\$FL[23]",
     "SPSS portable": rb".{40}ASCII SPSS PORT FILE",
     "SAS": rb"\0{12}\xc2\xea\x81\x60",

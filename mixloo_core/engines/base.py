@@ -45,6 +45,10 @@ class Engine(ABC):
     def seconds_per_draw(self, model: Problem) -> float:
         """Roughly, on one ordinary core, with the draw's share of the warm-up."""
 
+    def preparation(self, model: Problem) -> str | None:
+        """What `prepare` still has to do, in words for a user who waits."""
+        return None
+
     def prepare(self, model: Problem) -> None:  # noqa: B027 - most engines need nothing
         """Do once what all chains need."""
 

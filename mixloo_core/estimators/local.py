@@ -78,13 +78,13 @@ class _PriorAlong:
 
     def __init__(self, density: Density, batch: Batch, points: Array) -> None:
         self.density, self.batch, self.points = density, batch, points
-        self.slope = density.prior_gradient(points)[:, batch.coordinates]
+        self.slope = batch.prior_slopes(density, points)
         self.place, self.value = np.zeros((2, *self.slope.shape))
         self.bend = np.full(self.slope.shape, np.nan)
 
     def _slope(self, live: Index, steps: Array) -> Array:
         moved = self.batch.moved(self.points[live], steps)
-        return self.density.prior_gradient(moved)[:, self.batch.coordinates]
+        return self.batch.prior_slopes(self.density, moved)
 
     def at(self, live: Index, steps: Array, swamped: Mask) -> Array:
         """By Simpson's rule. A normal prior has a straight gradient, and needs no midpoint.

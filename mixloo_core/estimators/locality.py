@@ -15,6 +15,7 @@ from mixloo_core.model.density import Density
 _PROBE_POINTS = 2
 _PROBE_STEP = 0.25  # posterior sds: large enough to show above rounding
 _CURVATURE_STEP = 1e-3  # posterior sds
+_SLOPE_STEP = 1e-4
 _ROUNDING = 1e-11
 
 
@@ -41,14 +42,25 @@ class Batch:
         result[:, self.coordinates] += steps
         return result
 
+    def prior_slopes(self, density: Density, points: Array) -> Array:
+        """The log prior's derivative along each coordinate."""
+        slopes = density.prior_gradient(points)[:, self.coordinates]
+        if not density.gradient_is_whole:
+            return slopes
+        step = _SLOPE_STEP * self.sd
+        ahead, behind = (
+            density.log_lik(self.moved(points, s))[:, self.rows] for s in (step, -step)
+        )
+        return slopes - self.summed(ahead - behind) / (2 * step)
+
     def curvatures(self, density: Density, points: Array) -> tuple[Array, Array]:
         """Minus the second derivative of each row's term, and that of the whole log density."""
         step = _CURVATURE_STEP * self.sd
         ahead, behind = self.moved(points, step), self.moved(points, -step)
         low, middle, high = (density.log_lik(p)[:, self.rows] for p in (behind, points, ahead))
         rows = np.fmax((2 * middle - low - high) / step[self.owner] ** 2, 0)
-        change = density.prior_gradient(points) - density.prior_gradient(ahead)
-        return rows, self.summed(rows) + np.fmax(change[:, self.coordinates] / step, 0)
+        change = self.prior_slopes(density, points) - self.prior_slopes(density, ahead)
+        return rows, self.summed(rows) + np.fmax(change / step, 0)
 
 
 def local_batches(density: Density, points: Array, most_rows: int) -> list[Batch]:

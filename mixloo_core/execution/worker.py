@@ -11,6 +11,7 @@ from typing import Any
 
 import psutil
 
+from mixloo_core.execution import scratch
 from mixloo_core.execution.progress import Progress
 from mixloo_core.execution.workers import kill_tree
 from mixloo_core.locations import PACKAGE
@@ -78,3 +79,4 @@ class Worker:
                 assert pipe
                 pipe.close()
         self._process.wait()
+        scratch.clear_abandoned()

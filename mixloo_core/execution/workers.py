@@ -20,7 +20,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from mixloo_core.errors import InputError, SamplingError
-from mixloo_core.execution import cluster
+from mixloo_core.execution import cluster, scratch
 from mixloo_core.execution.progress import Report
 
 T = TypeVar("T")
@@ -52,9 +52,9 @@ def run_tasks(
             collect(place, results[-1])
             report(len(results) / len(tasks))
         return results
-    with tempfile.TemporaryDirectory(prefix="mixloo-", ignore_cleanup_errors=True) as folder:
+    with scratch.folder() as folder:
         # Each task writes its progress into its own slot of a shared file.
-        path = Path(folder) / "progress"
+        path = folder / "progress"
         path.write_bytes(bytes(8 * len(tasks)))  # a sparse file would crash on a full disk
         slots = np.memmap(path, np.float64, "r+")
         pool = _start_pool(min(workers, len(tasks)))
@@ -110,6 +110,7 @@ def _adopt(parent: int) -> None:
 
 def _run(task: Task[T], path: Path, slot: int) -> T:
     slots = np.memmap(path, np.float64, "r+")
+    tempfile.tempdir = str(path.parent)  # a worker is killed, and its parent clears up after it
     # One BLAS thread for each worker: more would fight for the cores and change the rounding.
     with threadpool_limits(1):
         result = task(lambda share: slots.__setitem__(slot, share))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -113,7 +114,7 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
         scaling=scaling,
         location=0.0 if spec.preset == PAPER else family.location,
         intercept_sd=spread if own_intercept else None,
-        notes=tuple(notes + _scale_warnings(x, spec)),
+        notes=tuple(notes + _scale_warnings(x, spec) + _offset_warnings(design, family)),
     )
     return drop_rows(model, ())
 
@@ -206,6 +207,19 @@ def _scale_warnings(x: Array, spec: ModelSpec) -> list[str]:
     return [
         "The predictors differ over a hundredfold in size and share one prior scale, so the "
         "small ones are shrunk hard. Standardising them avoids this."
+    ]
+
+
+def _offset_warnings(design: Design, family: Family) -> list[str]:
+    """An offset that is always positive, and is not named as a logarithm, may be an exposure."""
+    name, offset = design.offset_name, design.offset
+    if offset is None or not family.log_link or offset.min() <= 0:
+        return []
+    if re.search(r"log|(?<![a-z])ln|^l[_.]", name, re.IGNORECASE):
+        return []
+    return [
+        f"The offset '{name}' was added as it is, on the log scale, so the mean is multiplied by "
+        f"exp({name}). If it is an exposure, you probably meant log({name})."
     ]
 
 

@@ -23,6 +23,9 @@ class Density(ABC):
     vectorised: ClassVar[bool] = True
     """Whether NumPy evaluates many points at once, so that threads can share the work."""
 
+    gradient_is_whole = False
+    """Whether `prior_gradient` holds the rows' terms too, because Stan cannot take them out."""
+
     def __init__(self, n: int, dimensions: int) -> None:
         self.n, self.dimensions = n, dimensions
         self.cost = n + dimensions

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mixloo_core.model.grouped import Grouped
     from mixloo_core.model.regression import Model
     from mixloo_core.model.stan.stan_form import StanForm
+    from mixloo_core.model.stan.user_program import StanModel
 
 Rows = slice | Index
 ALL = slice(None)
@@ -63,6 +64,11 @@ class Problem(ABC):
     def question(self) -> str:
         """What its elpd answers."""
         return "How well is a new row predicted?"
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Why its log-likelihoods may not be those of the model, however well they are averaged."""
+        return ()
 
     @property
     def title(self) -> str:
@@ -116,6 +122,16 @@ class Problem(ABC):
     def can_refit(self) -> bool:
         """Whether new draws can be had, with all rows or without some."""
         return self.stan_form is not None
+
+    @property
+    def posterior_only(self) -> str | None:
+        """Why no mixture, tempered posterior or refit can be sampled, though the posterior can."""
+        return None
+
+    @property
+    def stan_model(self) -> StanModel | None:
+        """The user's Stan program whose rows these are."""
+        return None
 
     @property
     def regression(self) -> Model | None:

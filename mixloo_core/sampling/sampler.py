@@ -96,6 +96,7 @@ class Sampler:
         if like and like.engine != Direct.name:
             return self._sample(ENGINES[like.engine], target)
         self._check(target)
+        self._prepare(self.engine)  # before the clock starts: compiling is no part of a method
         started, auto, draws = time.perf_counter(), self.settings.engine == AUTO, None
         if self.direct:
             self.tracker.stage(f"Sampling the {target}", self.settings.chains)
@@ -105,6 +106,11 @@ class Sampler:
         if not draws or (auto and draws.weights and draws.weights.problem):
             draws = self._by_chains(target)
         return replace(draws, seconds=time.perf_counter() - started)
+
+    def _prepare(self, engine: Engine) -> None:
+        if words := engine.preparation(self.model):
+            self.tracker.stage(words, 0)
+            engine.prepare(self.model)
 
     def _check(self, target: Target) -> None:
         target.check(self.model.n)
@@ -238,7 +244,6 @@ class Sampler:
     ) -> list[list[T]]:
         for target in targets:
             self._check(target)
-        self.tracker.stage(f"Preparing the {engine.name} engine", 0)
         engine.prepare(self.model)
         chains, length = shape or (self.settings.chains, self.settings.draws)
         model = self.model if engine.independent else self.model.lean()

@@ -41,10 +41,12 @@ def _model_lines(model: Problem) -> list[str]:
         way = f"by_group(model, {groups.column!r})"
         way = way if groups.column else f"by_fold(model, {groups.n}, seed={groups.seed!r})"
         return [*_model_lines(groups.regression), f"model = ml.{way}"]
-    if model.user_program:
+    if stan := model.stan_model:
+        arguments = f"{stan.name!r}, variable={stan.variable!r}"
+        arguments += ", engine='cmdstan'" * bool(stan.unsupported)
         return [
             'with open("model.stan") as program, open("data.json") as data:',
-            f"    model = ml.build_stan_model(program.read(), data.read(), {model.title!r})",
+            f"    model = ml.build_stan_model(program.read(), data.read(), {arguments})",
         ]
     if not ((regression := model.regression) and (table := model.design.table)):
         return []

@@ -7,6 +7,7 @@ import streamlit as st
 from mixloo_core import Table
 from mixloo_core.data.columns import Kind
 from mixloo_core.data.numbers import DECIMALS
+from mixloo_core.data.r_syntax import backticked
 from mixloo_core.data.text import DELIMITERS
 from mixloo_core.model.spec import FAMILY_OPTIONS
 from pages.widgets.binding import bind, change, to_spec
@@ -27,7 +28,7 @@ def uploader(visit: Visit) -> None:
         if file := st.session_state["file"]:
             visit.read((file.name, file.getvalue()), {})
 
-    label = "A table with column names in its first line: CSV, TSV, text, xlsx or Parquet"
+    label = "A table: CSV, text, Excel, ODS or Parquet, or a data file of R, Stata, SPSS or SAS"
     st.file_uploader(label, key="file", on_change=read)
 
 
@@ -91,6 +92,8 @@ def roles(visit: Visit, table: Table) -> None:
         )
     if spec.drop_rows:
         st.multiselect("Rows to fit without", spec.drop_rows, **to_spec(visit, "drop_rows"))
+    codes = bind("missing", ",".join(spec.missing), lambda text: change(visit, missing=text))
+    st.text_input("Codes that mean a missing value", placeholder="Such as -999,99", **codes)
     with st.expander("Offset and trials", expanded=bool(spec.offset or spec.trials)):
         _offset_and_trials(visit, table)
 
@@ -104,16 +107,13 @@ def _set_response(visit: Visit, name: str | None) -> None:
 
 
 def _set_mode(visit: Visit, table: Table, mode: str) -> None:
-    def quoted(name: str) -> str:
-        return name if name.isidentifier() else f"`{name}`"
-
     spec = visit.spec
     response = spec.response or (spec.formula or "").partition("~")[0].strip(" `")
     if mode == FORMULA:
-        terms = " + ".join(map(quoted, spec.predictors or ())) or " - ".join(
-            [".", *map(quoted, spec.exclude)]
+        terms = " + ".join(map(backticked, spec.predictors or ())) or " - ".join(
+            [".", *map(backticked, spec.exclude)]
         )
-        formula = f"{quoted(response)} ~ {terms}" if response else ""
+        formula = f"{backticked(response)} ~ {terms}" if response else ""
         change(visit, formula=formula, response=None, predictors=None, exclude=())
     else:
         kept = response if response in table.columns else None

@@ -133,7 +133,7 @@ def side_result(visit: Visit, key: str | None) -> Result | None:
         return None
     if run.key != key:
         jobs.unfinished(job, run)
-    display.notes([run.model.headline])
+    display.notes([run.model.headline, *(run.model.notes if run.model.stan_model else ())])
     _banner(visit, run)
     totals(run)
     if st.button("Explore these results", icon=":material/arrow_forward:"):

@@ -1,7 +1,6 @@
 """What depends on who can reach the server."""
 
 import hashlib
-import ipaddress
 import os
 from functools import cache
 from pathlib import Path
@@ -10,7 +9,13 @@ import streamlit as st
 
 from mixloo_core.execution.jobs import Queue
 from mixloo_core.execution.workers import worker_count
-from mixloo_core.locations import JOB_MINUTES_VARIABLE, SHARED_VARIABLE, STAN_VARIABLE, workspace
+from mixloo_core.locations import (
+    JOB_MINUTES_VARIABLE,
+    SHARED_VARIABLE,
+    STAN_VARIABLE,
+    is_loopback,
+    workspace,
+)
 
 QUEUE_CAPACITY = 40
 JOBS_EACH = 3
@@ -18,14 +23,6 @@ JOB_MINUTES = 10
 _PRELOAD = ("mixloo_core.analysis.analyse", "scipy.optimize", "stanli")
 VISITOR_QUOTA = 2e9
 VISITOR_MEMORY = 2e9
-
-
-def is_loopback(address: str | None) -> bool:
-    """Streamlit listens everywhere if it is given no address."""
-    try:
-        return address == "localhost" or ipaddress.ip_address(address or "").is_loopback
-    except ValueError:
-        return False
 
 
 def is_shared() -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arviz_stats.base import array_stats
+from scipy import stats
 
 import mixloo_core as ml
 from mixloo_core.engines import ENGINES
@@ -75,3 +76,31 @@ def test_without_cmdstan_choosing_it_says_how_to_install_it(monkeypatch, tmp_pat
 def test_the_exact_engine_refuses_other_models():
     with pytest.raises(ml.InputError, match="only for the Gaussian family"):
         ml.analyse(simulated("poisson"), settings(engine="exact"))
+
+
+def test_too_old_a_cmdstan_is_refused_before_compiling(monkeypatch):
+    import cmdstanpy
+
+    monkeypatch.setattr(cmdstanpy, "cmdstan_path", lambda: "somewhere")
+    monkeypatch.setattr(cmdstanpy, "cmdstan_version", lambda: (2, 35))
+    monkeypatch.setattr(cmdstanpy, "__version__", "2.0.0")
+    with pytest.raises(ml.InputError, match=r"2.35 is too old.*2.37.*cmdstanpy<2"):
+        ml.analyse(simulated(), settings(engine="cmdstan"))
+    monkeypatch.setattr(cmdstanpy, "__version__", "1.3.0")
+    assert cmdstan.missing() is None
+
+
+@needs_cmdstan
+def test_cmdstan_runs_a_program_that_the_embedded_stan_cannot():
+    program = """data { vector[4] y; } transformed data { real noise = uniform_rng(1, 1.0001); }
+    parameters { tuple(real, real) a; }
+    model { a.1 ~ normal(0, 2); a.2 ~ normal(0, 1); y ~ normal(a.1 + a.2, noise); }
+    generated quantities { complex z = to_complex(a.1, a.2); vector[4] log_lik;
+      for (i in 1:4) log_lik[i] = normal_lpdf(y[i] | get_real(z) + get_imag(z), noise); }"""
+    y, inverse = np.array([0.3, 1.9, -0.4, 0.8]), np.linalg.inv(5 + np.eye(4))
+    truth = stats.norm.logpdf(inverse @ y / inverse.diagonal(), 0, inverse.diagonal() ** -0.5)
+    model = ml.build_stan_model(program, {"y": y}, engine="cmdstan")
+    run = ml.analyse(model, settings(methods=["best", "mixture"], engine="cmdstan"))
+    assert len(model.parameter_names) == 2 and "your word" in model.notes[-1]
+    for estimate in run.estimates.values():
+        assert_within_error(estimate, truth)

@@ -13,7 +13,7 @@ from mixloo_core.arrays import (
     log_sum_exp,
     normalise,
 )
-from mixloo_core.engines.direct.fit import LONG_ROWS, DirectFit
+from mixloo_core.engines.direct.base import LONG_ROWS, Fit
 from mixloo_core.engines.direct.pool import SETS, Pool, set_shares
 from mixloo_core.errors import SamplingError
 from mixloo_core.model.problem import Rows
@@ -76,7 +76,7 @@ def _error(parts: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def ratios(fit: DirectFit, effort: int = 1) -> Ratios:
+def ratios(fit: Fit, effort: int = 1) -> Ratios:
     """`effort` multiplies the points and the budget. Raises SamplingError if most rows are hard.
 
     The posterior's pool is doubled for as long as that is cheaper than proposals for single rows.
@@ -107,7 +107,7 @@ def ratios(fit: DirectFit, effort: int = 1) -> Ratios:
     return found
 
 
-def _shared(fit: DirectFit, each: int) -> Ratios:
+def _shared(fit: Fit, each: int) -> Ratios:
     n, pool = fit.problem.n, fit.pool.first(each)
     whole, log_whole = normalise(pool.log_weights)
     by_row = fit.rows_at(pool)
@@ -133,7 +133,7 @@ def _shared(fit: DirectFit, each: int) -> Ratios:
 
 
 def _own(
-    fit: DirectFit, found: Ratios, row: int, pool: Pool, tolerance: float, most: int, needed: bool
+    fit: Fit, found: Ratios, row: int, pool: Pool, tolerance: float, most: int, needed: bool
 ) -> None:
     """The estimate from the shared points is kept if that is sound and more precise."""
     each = _OWN_EACH

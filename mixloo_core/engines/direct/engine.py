@@ -11,8 +11,10 @@ import numpy as np
 from mixloo_core.arrays import Array, Mask
 from mixloo_core.engines.base import ChainRequest, Engine
 from mixloo_core.engines.direct import constants, targets
-from mixloo_core.engines.direct.fit import LONG_ROWS, DirectFit
+from mixloo_core.engines.direct.base import LONG_ROWS, Fit
+from mixloo_core.engines.direct.fit import DirectFit
 from mixloo_core.engines.direct.marginal import MarginalFit, whole_integrator
+from mixloo_core.engines.direct.program import ProgramFit, has_hyperparameter
 from mixloo_core.engines.direct.sobol import MOST_DIMENSIONS
 from mixloo_core.engines.draws import POOR_SHARE, Chain, Draws, WeightCheck, poor_weights
 from mixloo_core.errors import SamplingError, counted
@@ -26,6 +28,8 @@ rows for each."""
 _UNKNOWNS_BESIDE_EFFECTS, _DEAREST_ROW = 40, 3000
 """With effects, the curvature takes the square of the unknowns in points. And at more terms than
 this for each row of a point, NUTS is the quicker."""
+_PROGRAM_ROWS = 5000
+"""A Stan program gives all its rows at once, so those of all points must fit the memory."""
 _LARGEST_ERROR = 0.02
 """A Markov chain, with its further steps, reaches about this on the hardest row."""
 
@@ -98,15 +102,15 @@ class DirectSolution:
         return replace(draws, weights=weights, seconds=time.perf_counter() - started)
 
 
-def _fit_of(problem: Problem, target: Target, seed: int) -> DirectFit:
-    assert problem.regression
-    powers = np.full(problem.regression.n, target.power)
+def _fit_of(problem: Problem, target: Target, seed: int) -> Fit:
+    powers = np.full((problem.regression or problem).n, target.power)
     powers[problem.members(target.left_out)] = 0
     return _fit(problem, seed, powers)
 
 
-def _fit(problem: Problem, seed: int, powers: Array | None = None) -> DirectFit:
-    assert problem.regression
+def _fit(problem: Problem, seed: int, powers: Array | None = None) -> Fit:
+    if not problem.regression:
+        return ProgramFit(problem, seed, powers)
     return (MarginalFit if problem.regression.effects else DirectFit)(problem, seed, powers)
 
 
@@ -124,7 +128,10 @@ class Direct(Engine):
 
     def obstacle(self, model: Problem) -> str | None:
         if not (regression := model.regression):
-            return "Only Stan samples your own programs."
+            if not model.density:
+                return "It needs the model's density at any point, which this one does not give."
+            too_many = model.density.dimensions > MOST_DIMENSIONS
+            return f"It serves up to {MOST_DIMENSIONS} unknowns." if too_many else None
         if regression.shrinkage_scales:
             return "Scales that shrink the coefficients make a funnel, which no proposal fits."
         if regression.p + len(regression.sampled) > MOST_DIMENSIONS:
@@ -135,7 +142,11 @@ class Direct(Engine):
 
     def suits(self, model: Problem) -> bool:
         """Whether it is worth trying. Its weights then decide."""
-        assert model.regression
+        if not model.regression:
+            assert model.density
+            most = np.clip(model.n / _ROWS_AN_UNKNOWN, _FEW_UNKNOWNS, _UNKNOWNS_BESIDE_EFFECTS)
+            small = model.density.dimensions <= most and model.n <= _PROGRAM_ROWS
+            return bool(small) and not has_hyperparameter(model)
         unknowns = model.regression.p + len(model.regression.sampled)
         if model.regression.effects:
             return (
@@ -146,7 +157,8 @@ class Direct(Engine):
 
     def seconds_per_draw(self, model: Problem) -> float:
         """The square stands for the hard rows, of which more coefficients make more."""
-        assert model.regression
+        if not model.regression:
+            return 2e-4 + 1e-6 * model.n
         n, p = model.regression.n, model.regression.p
         if model.regression.effects:
             return 1e-4 + 1.5e-8 * _cost(model) ** 0.95

@@ -1,131 +1,38 @@
 """Proposals for a regression's posterior, and for its posteriors without single rows."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Params, blocks
+from mixloo_core.arrays import Array, Params
 from mixloo_core.engines.direct import modes
-from mixloo_core.engines.direct.pool import SETS, Pool, Weighted
-from mixloo_core.engines.direct.proposal import Proposal
-from mixloo_core.engines.direct.sobol import StandardPoints
-from mixloo_core.model.problem import Problem, Rows
+from mixloo_core.engines.direct.base import Fit
+from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression_density import RegressionDensity
-from mixloo_core.model.target import Target
 
-LONG_ROWS = 20_000
-_USUAL_EACH, _LONG_EACH = 256, 64
-_PILOT_POINTS = 1024
-_PILOT_ROUNDS = 3
-_NORMAL_FROM = 2000
-"""With this many rows for each unknown, the curvature is the covariance, and needs no pilot."""
 _STARTS, _SEARCHED_ROWS = 16, 2000
-_NEGLIGIBLE_MODE = 8.0  # log units: such a mode holds 0.03% of the mass
-_COVERED_SDS = 3.0  # beyond the typical radius, within which the weights would show a mode
 
 
-class DirectFit:
-    """All its pools share their standard points, so their errors cancel in a ratio.
-
-    `powers` are those of the table's rows in the likelihood; by default all are one.
-    """
-
-    tolerance = 0.0025
-    """The error that each row is worked down to, as far as the budget allows."""
-    mode: modes.Modes
+class DirectFit(Fit):
+    """By default, every row has the power one."""
 
     def __init__(self, problem: Problem, seed: int, powers: Array | None = None) -> None:
         model = problem.regression
         assert model
-        self.problem, self.model = problem, model
-        self.density = RegressionDensity(model, with_effects=False)
-        self.powers = np.ones(model.n) if powers is None else powers
-        self.rng, size = np.random.default_rng(seed), self.density.dimensions
-        self.standard = StandardPoints(size, SETS, self.rng)
-        self.pilot = StandardPoints(size, 1, self.rng).first(_PILOT_POINTS)
-        self.mode = self._climb(self.density.origin[None], self.powers[None])
-        self.pool = self._posterior_pool()
-
-    @property
-    def cost(self) -> float:
-        """About how many terms of the likelihood one point takes."""
-        return self.model.n
-
-    @property
-    def each(self) -> int:
-        """Points in each set to begin with. On a long table no row moves the fit, and few serve."""
-        return _LONG_EACH if self.model.n > LONG_ROWS else _USUAL_EACH
+        self.model, self.density = model, RegressionDensity(model, with_effects=False)
+        powers = np.ones(model.n) if powers is None else powers
+        super().__init__(problem, seed, powers, self.density.origin)
 
     def _climb(self, starts: Array, powers: Array) -> modes.Modes:
         return modes.climb(self.density, starts, powers)
 
-    def _posterior_pool(self) -> Pool:
-        target = partial(self.log_posterior, powers=self.powers)
-        proposal = Proposal(self.mode.points[0], self.mode.roots[0])
-        if self.model.n < _NORMAL_FROM * self.density.dimensions:
-            proposal = proposal.matched(target, self.pilot, _PILOT_ROUNDS)
-        return Pool(target, proposal, self.standard)
+    def params(self, points: Array) -> Params:
+        return self.density.params(points)
 
     def log_posterior(self, points: Array, powers: Array) -> Array:
-        """With each table row's term raised to its power."""
         return self.density.log_posterior(points, powers)
-
-    def _log_lik_at(self, points: Array) -> Callable[[Rows], Array]:
-        params, groups = self.density.params(points), self.problem.grouping
-        return self.problem.log_lik_by_row(groups.with_log_lik(params) if groups else params)
-
-    def rows_at(self, pool: Weighted) -> Callable[[Rows], Array]:
-        """The rows' log-likelihoods at a pool's points. A point without weight stays without."""
-        by_row = self._log_lik_at(pool.points)
-        void = np.flatnonzero(~(pool.log_weights > pool.log_weights.max() - 1e8))
-
-        def cleaned(rows: Rows) -> Array:
-            block = np.array(by_row(rows), order="C", copy=True if len(void) else None)
-            block[:, void] = 0
-            return block
-
-        return cleaned
-
-    def draws_at(
-        self, pool: Weighted, size: int, target: Target, rng: np.random.Generator
-    ) -> Params:
-        """Plain draws of the target that the pool is weighted for."""
-        return self.density.params(pool.points[pool.resampled(size, rng)])
-
-    def _powers_without(self, rows: Sequence[int]) -> Array:
-        powers = self.powers.copy()
-        powers[self.problem.members(rows)] = 0
-        return powers
-
-    def _log_posterior_without(self, row: int, points: Array) -> Array:
-        return self.log_posterior(points, self._powers_without([row]))
-
-    def pools_without(self, rows: Index) -> list[Pool]:
-        """The posterior's proposal, moved and stretched as leaving out each row moves the mode."""
-        whole, pools = self.pool.proposal, []
-        inverse = np.linalg.inv(self.mode.roots[0])
-        for part in blocks(len(rows), self.model.n, 1_000_000):
-            powers = np.array([self._powers_without([row]) for row in rows[part]])
-            found = self._climb(self.mode.points.repeat(len(powers), axis=0), powers)
-            for row, mode, root in zip(rows[part].tolist(), found.points, found.roots, strict=True):
-                stretch = root @ inverse
-                centre = mode + stretch @ (whole.centre - self.mode.points[0])
-                target = partial(self._log_posterior_without, row)
-                pools.append(Pool(target, Proposal(centre, stretch @ whole.root), self.standard))
-        return pools
-
-    def adapted(self, pool: Pool) -> Pool:
-        """The same target, with a proposal whose moments are matched to it."""
-        proposal = pool.proposal.matched(pool.target, self.pilot, _PILOT_ROUNDS)
-        return Pool(pool.target, proposal, self.standard)
 
     @np.errstate(all="ignore")
     def has_second_mode(self) -> bool:
-        """Whether this posterior, or one without a row, has mass where no proposal reaches.
-
-        Weights cannot reveal that, so the search starts from fits to small random sets of rows.
-        """
+        """The search starts from fits to small random sets of rows."""
         model, density = self.model, self.density
         if model.family.log_concave and model.prior.log_concave and not model.sampled:
             return False
@@ -148,8 +55,3 @@ class DirectFit:
         found = modes.climb(density, np.tile(starts, (2, 1)), variants)
         usual = modes.climb(density, self.mode.points.repeat(2 * _STARTS, axis=0), variants)
         return self._elsewhere(found, usual)
-
-    def _elsewhere(self, found: modes.Modes, usual: modes.Modes) -> bool:
-        gaps = np.linalg.solve(usual.roots, (found.points - usual.points)[..., None])[..., 0]
-        far = np.linalg.norm(gaps, axis=1) > np.sqrt(self.density.dimensions) + _COVERED_SDS
-        return bool((far & (found.log_masses > usual.log_masses - _NEGLIGIBLE_MODE)).any())

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import combinations
 
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params, blocks, normalise
-from mixloo_core.engines.direct import modes
+from mixloo_core.engines.direct import differences, modes
 from mixloo_core.engines.direct.fit import DirectFit
 from mixloo_core.engines.direct.pool import SETS, Pool, Weighted
 from mixloo_core.engines.direct.proposal import Proposal
@@ -21,10 +20,6 @@ from mixloo_core.model.target import Target
 _TERMS = 30_000_000
 """What the first points may cost. Where that allows few, the data are many, and few serve."""
 _FEWEST_EACH, _USUAL_EACH = 8, 32
-_MOST_STEPS = 40
-_CONVERGED = 0.1  # the squared distance that is left, in posterior sds
-_DIFFERENCE = 0.4  # posterior sds, which rounds off a Laplace prior's corner
-_FRACTIONS = np.array([1, 0.4, 0.1, 0.01])  # of Newton's step, which are tried together
 _SEARCHED_ROWS = 5000
 _SD_STARTS = (-3.0, 2.0)  # on the log scale, from the sds' mode
 
@@ -39,6 +34,7 @@ class MarginalFit(DirectFit):
     """A point costs many evaluations of each row, so there are fewer, and each is worked once."""
 
     tolerance = 0.008
+    integrates = True
 
     def __init__(self, problem: Problem, seed: int, powers: Array | None = None) -> None:
         found = whole_integrator(problem)
@@ -133,40 +129,8 @@ class MarginalFit(DirectFit):
             if hasattr(self, "mode")
             else np.diag(np.append(self.model.coefficient_units, free) / 10)
         )
-        found = [self._newton(start, root, own) for start, own in zip(starts, powers, strict=True)]
-        return modes.Modes(*map(np.array, zip(*found, strict=True)))
-
-    def _newton(self, point: Array, root: Array, powers: Array) -> tuple[Array, Array, float]:
-        """By differences along the axes of the last step's covariance."""
-        size, axes = len(point), _DIFFERENCE * np.eye(len(point))
-        i, j = np.array(list(combinations(range(size), 2)), np.intp).reshape(-1, 2).T
-        moves = np.vstack([np.zeros(size), axes, -axes, axes[i] + axes[j], -axes[i] - axes[j]])
-        for _ in range(_MOST_STEPS):
-            heights = self.log_posterior(point + moves @ root.T, powers, steady=True)
-            if not np.isfinite(heights).all():
-                root = root / 4
-                continue
-            level, ahead, behind, up, down = np.split(heights, np.cumsum([1, size, size, len(i)]))
-            curvature = np.diag(bends := 2 * level - ahead - behind)
-            curvature[i, j] = curvature[j, i] = (2 * level - up - down - bends[i] - bends[j]) / 2
-            covariance = modes.positive_inverse(curvature[None] / _DIFFERENCE**2)[0]
-            values, vectors = np.linalg.eigh(covariance)
-            covariance = vectors * np.minimum(values, 100) @ vectors.T  # a flat axis widens slowly
-            gradient = (ahead - behind) / (2 * _DIFFERENCE)
-            step, left = root @ covariance @ gradient, gradient @ covariance @ gradient
-            step /= max(1, np.abs(step[self.model.p :]).max() / modes.LONGEST_LOG_STEP)
-            root, settled = (
-                root @ np.linalg.cholesky(covariance),
-                0.1 < values[0] <= values[-1] < 10,
-            )
-            if left < _CONVERGED and settled:
-                return point + step, root, float(level[0])
-            tried = self.log_posterior(point + _FRACTIONS[:, None] * step, powers, steady=True)
-            if tried.max() > level[0]:
-                point = point + _FRACTIONS[tried.argmax()] * step
-            elif settled:
-                break
-        return point, root, float(heights[0])
+        target = partial(self.log_posterior, steady=True)
+        return differences.climb(target, starts, powers, root, logs_from=self.model.p)
 
     def has_second_mode(self) -> bool:
         """Effects may explain the data, or leave them to the noise. The search starts at both.

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from mixloo_core.arrays import COARSE_FROM, Array, blocks, log_sum_exp, normalise
+from mixloo_core.engines.direct.base import Fit
 from mixloo_core.engines.direct.constants import Ratios
-from mixloo_core.engines.direct.fit import DirectFit
 from mixloo_core.engines.direct.pool import SETS, Weighted
 from mixloo_core.engines.draws import Draws
 from mixloo_core.model.target import Target
@@ -18,7 +18,7 @@ _MOST_POINTS = 16
 
 
 def resampled(
-    fit: DirectFit,
+    fit: Fit,
     weighted: Callable[[int], Weighted],
     target: Target,
     shape: tuple[int, int],
@@ -29,7 +29,7 @@ def resampled(
     With effects, points are too dear for that. Each then gives several draws.
     """
     size = shape[0] * shape[1]
-    if fit.model.effects:
+    if fit.integrates:
         pool = weighted(
             fit.each * (1 if size <= _USUAL_DRAWS else 1 << (size // _USUAL_DRAWS).bit_length())
         )
@@ -45,7 +45,7 @@ def resampled(
 
 
 @np.errstate(all="ignore")
-def mixture_points(fit: DirectFit, found: Ratios, target: Target, each: int) -> Weighted:
+def mixture_points(fit: Fit, found: Ratios, target: Target, each: int) -> Weighted:
     """Every proposal gets points by its share of the mixture, and weighs each of the others' too.
 
     The known leave-one-out values only steer the points. The weights are the mixture's own.
@@ -74,7 +74,7 @@ def mixture_points(fit: DirectFit, found: Ratios, target: Target, each: int) -> 
     return Weighted(points, pool.log_weights + _log_sum(fit, pool, target))
 
 
-def _log_sum(fit: DirectFit, pool: Weighted, target: Target) -> Array:
+def _log_sum(fit: Fit, pool: Weighted, target: Target) -> Array:
     """log Σ_i α_i / p(y_i | θ) at each point."""
     (rows, log_alpha), by_row = target.components(fit.problem.n), fit.rows_at(pool)
     total = np.full(len(pool.points), -np.inf)

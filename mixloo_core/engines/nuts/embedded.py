@@ -1,9 +1,14 @@
 """Stan embedded in the process, through stanli: no compiler is needed."""
 
+import warnings
+
 import numpy as np
 
 from mixloo_core.arrays import Array
 from mixloo_core.engines.nuts.base import MAX_DEPTH, REFRESH, Nuts, NutsCall
+from mixloo_core.engines.nuts.cmdstan import referral
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.stan.stan_form import DATA_SEED
 
 
 class EmbeddedStan(Nuts):
@@ -12,10 +17,16 @@ class EmbeddedStan(Nuts):
     name = "stan"
     title = "Stan (embedded)"
 
+    def obstacle(self, model: Problem) -> str | None:
+        lacking = model.stan_model and model.stan_model.unsupported
+        return referral(lacking) if lacking else super().obstacle(model)
+
     def run(self, call: NutsCall) -> tuple[list[str], Array]:
         import stanli  # loads Stan's runtime, which other engines should not pay for
 
-        compiled = stanli.Model(stan_code=call.program, data=call.data)
+        with warnings.catch_warnings(action="ignore"):  # that it interprets a part, more slowly
+            compiled = stanli.Model(stan_code=call.program, data=call.data, seed=DATA_SEED)
+        compiled._prepare_run = lambda *_: None  # which would draw random data anew for each chain
         fit = compiled.sample(
             chains=1,
             seed=call.seed,

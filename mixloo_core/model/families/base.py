@@ -29,6 +29,8 @@ class Family(ABC):
     """Whether the response counts successes out of its trials."""
     log_concave: ClassVar[bool] = True
     """Whether the log-likelihood is concave in eta, so that it cannot make a second mode."""
+    log_link: ClassVar[bool] = False
+    """Whether the mean is in proportion to exp(eta), so that an offset is a log exposure."""
     conjugate: ClassVar[bool] = False
     """Whether the likelihood is Gaussian in eta."""
     robust: ClassVar[str | None] = None

@@ -16,6 +16,7 @@ class Gamma(Family):
     """Mean μ and variance μ²/shape."""
 
     name = "gamma"
+    log_link = True
     title = "Gamma"
     summary = "A positive response, such as a cost or a time, whose spread grows with its mean."
     discrete = False
@@ -28,7 +29,7 @@ class Gamma(Family):
         remedy = "Correct that cell, or choose a family that allows it, such as the Gaussian."
         require(design, design.y > 0, self.name, "positive values", remedy)
         require_variation(design)
-        offset = log_offset(spec, design)
+        offset = log_offset(design)
         if design.intercept:
             self.location = float(log_sum_exp(np.log(design.y) - offset) - np.log(len(offset)))
         self.sampled.append(Parameter("shape", r"\alpha", InverseGamma(0.4, 0.3), typical=1))

@@ -18,13 +18,13 @@ def rate(eta: Array) -> Array:
     return np.exp(held, out=held)
 
 
-def log_offset(spec: ModelSpec, design: Design) -> Array:
+def log_offset(design: Design) -> Array:
     """The offset of a log link, which is refused if it cannot be on that scale."""
     offset = np.zeros(len(design.y)) if design.offset is None else design.offset
     if np.abs(offset).max() > 50:
         raise InputError(
-            f"The offset '{spec.offset}' reaches {np.abs(offset).max():g}, but it is added "
-            f"on the log scale. For an exposure, use log({spec.offset})."
+            f"The offset '{design.offset_name}' reaches {np.abs(offset).max():g}, but it is added "
+            f"on the log scale. For an exposure, use log({design.offset_name})."
         )
     return offset
 
@@ -32,13 +32,15 @@ def log_offset(spec: ModelSpec, design: Design) -> Array:
 class Count(Family):
     """What the Poisson and the negative binomial share."""
 
+    log_link = True
+
     def __init__(self, spec: ModelSpec, design: Design) -> None:
         super().__init__(spec, design)
         remedy = "Correct that cell, or choose the Gaussian family."
         require(design, is_count(design.y), self.name, "counts (0, 1, 2, ...)", remedy)
         if not design.y.any():
             raise InputError(f"The response '{design.response}' is 0 in every row.")
-        offset = log_offset(spec, design)
+        offset = log_offset(design)
         if design.intercept:
             self.location = float(np.log(design.y.sum()) - log_sum_exp(offset))
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Params
+from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.errors import SamplingError
 from mixloo_core.model.density import SWAMPING, Density
+from mixloo_core.model.stan.stan_form import DATA_SEED
 
 # BridgeStan's C functions are called on addresses, since its Python wrappers check each array for
 # longer than a small model takes to evaluate. The last argument, for a message, may be null.
@@ -18,30 +19,43 @@ _GRADIENT = CFUNCTYPE(c_int, c_void_p, c_bool, c_bool, *[c_void_p] * 4)
 _UNCONSTRAIN = CFUNCTYPE(c_int, *[c_void_p] * 4)
 
 
+Bound = tuple[str, dict[str, Any]]
+"""A program and its data."""
+
+
+def _loaded(bound: Bound) -> Any:
+    import stanli  # loads Stan's runtime
+
+    try:
+        return stanli.bridgestan_model(stan_code=bound[0], data=bound[1], seed=DATA_SEED)
+    except RuntimeError as error:
+        raise SamplingError(f"the program's density is not available: {error}") from None
+
+
 class StanDensity(Density):
-    """`program` and `data` must give the density with the likelihood's power set to zero."""
+    """`prior` is the program with the likelihood's power set to zero, where that can be had."""
 
     vectorised = False
 
-    def __init__(self, program: str, data: dict[str, Any], n: int) -> None:
-        self._source = program, data
-        names = self._stan.param_names(include_tp=True)
-        self._width = len(names)
-        self._columns = np.flatnonzero([name.partition(".")[0] == "log_lik" for name in names])
-        super().__init__(n, self._stan.param_unc_num())
+    def __init__(self, whole: Bound, prior: Bound | None, variable: str) -> None:
+        self._sources, self.gradient_is_whole = (whole, prior or whole), prior is None
+        names = self._stan.param_names(include_tp=True, include_gq=True)
+        self._width, before = len(names), self._stan.param_num(include_tp=True)
+        is_term = np.array([name.partition(".")[0] == variable for name in names])
+        self._columns, self._own = np.flatnonzero(is_term), np.flatnonzero(~is_term[:before])
+        super().__init__(len(self._columns), self._stan.param_unc_num())
 
     @cached_property
     def _stan(self) -> Any:
-        import stanli  # loads Stan's runtime
+        return _loaded(self._sources[0])
 
-        try:
-            return stanli.bridgestan_model(stan_code=self._source[0], data=self._source[1])
-        except RuntimeError as error:
-            raise SamplingError(f"the program's density is not available: {error}") from None
+    @cached_property
+    def _prior(self) -> Any:
+        return _loaded(self._sources[1])
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker process loads the program for itself."""
-        return {name: value for name, value in vars(self).items() if name != "_stan"}
+        return {k: value for k, value in vars(self).items() if k not in ("_stan", "_prior")}
 
     def _each(self, call: Callable[[int, int], int], points: Array, width: int) -> Array:
         """`call` reads a point from one address and writes to another. It returns 0, or refuses."""
@@ -66,28 +80,44 @@ class StanDensity(Density):
             raise SamplingError("the program does not give the same log_lik twice at one draw")
         return points
 
-    def _value_and_gradient(self, points: Array) -> Array:
-        model, both = self._stan.model, _GRADIENT(("bs_log_density_gradient", self._stan.stanlib))
+    def _evaluated(self, stan: Any, points: Array) -> Array:
+        both = _GRADIENT(("bs_log_density_gradient", stan.stanlib))
+        model, width = stan.model, 1 + self.dimensions
         return self._each(
-            lambda x, out: both(model, True, True, x, out, out + 8, None),
-            points,
-            1 + self.dimensions,
+            lambda x, out: both(model, True, True, x, out, out + 8, None), points, width
         )
+
+    def value_and_gradient(self, points: Array) -> Array:
+        """Of the program's own log density: shape (count, 1 + dimensions)."""
+        return self._evaluated(self._stan, points)
 
     def log_prior(self, points: Array) -> Array:
-        return self._value_and_gradient(points)[:, 0]
+        return self.value_and_gradient(points)[:, 0] - self.log_lik(points).sum(axis=1)
 
     def prior_gradient(self, points: Array) -> Array:
-        return self._value_and_gradient(points)[:, 1:]
+        return self._evaluated(self._prior, points)[:, 1:]
+
+    def _outputs(self, points: Array) -> Array:
+        stan = self._stan
+        model, outputs = stan.model, _CONSTRAIN(("bs_param_constrain", stan.stanlib))
+        rng = stan.new_rng(DATA_SEED)
+        return self._each(
+            lambda x, out: outputs(model, True, True, x, out, rng.ptr, None), points, self._width
+        )
 
     def log_lik(self, points: Array) -> Array:
-        model, outputs = self._stan.model, _CONSTRAIN(("bs_param_constrain", self._stan.stanlib))
-        values = self._each(
-            lambda x, out: outputs(model, True, False, x, out, None, None), points, self._width
-        )
-        return values[:, self._columns]
+        return self._outputs(points)[:, self._columns]
 
+    def params(self, points: Array) -> Params:
+        """The inverse of `points`."""
+        values = self._outputs(points)
+        return {"beta": values[:, self._own], "log_lik": values[:, self._columns]}
+
+    @np.errstate(all="ignore")
     def without_and_own(self, points: Array, rows: Index) -> tuple[Array, Array]:
-        """The prior is the program's density minus Σ log_lik, so a huge term would swamp it."""
-        without, own = super().without_and_own(points, rows)
-        return np.where(np.abs(own) < SWAMPING, without, -np.inf), own
+        """The first is the program's density minus the second, so a huge term would swamp it."""
+        parts = blocks(len(points), self.cost)
+        own = np.concatenate([self.log_lik(points[p])[:, rows].sum(axis=1) for p in parts])
+        without = self.value_and_gradient(points)[:, 0] - own
+        known = (np.abs(own) < SWAMPING) & np.isfinite(without)
+        return np.where(known, without, -np.inf), np.nan_to_num(own, nan=-np.inf, neginf=-np.inf)

@@ -9,6 +9,8 @@ import numpy as np
 from mixloo_core.arrays import Array, Params
 from mixloo_core.model.target import Target
 
+DATA_SEED = 1
+"""For random numbers in transformed data, so that every chain and refit has the same data."""
 USUAL_ACCEPTANCE = 0.8
 FUNNEL_ACCEPTANCE = 0.95
 """For models with scales of their own, whose funnels need short steps."""

@@ -6,7 +6,7 @@ from typing import Any
 from mixloo_core.model.external import ExternalModel
 from mixloo_core.model.grouped import Grouped
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.stan.user_program import StanModel
+from mixloo_core.model.stan.user_program import LOG_LIK, StanModel
 from mixloo_core.storage.schema import Record, regression, tables
 
 
@@ -54,6 +54,11 @@ def _write_stan(model: StanModel) -> Record:
         "program": model.program,
         "data": model.data,
         "parameters": model.parameters,
+        "variable": model.variable,
+        "shape": model.shape,
+        "no_mixture": model.no_mixture,
+        "unsupported": model.unsupported,
+        "doubts": model.doubts,
     }
 
 
@@ -64,6 +69,11 @@ def _read_stan(record: Record) -> StanModel:
         program=record["program"],
         data=record["data"],
         parameters=tuple(record["parameters"]),
+        variable=record.get("variable", LOG_LIK),
+        shape=tuple(record.get("shape", (0,))),
+        no_mixture=record.get("no_mixture"),
+        unsupported=record.get("unsupported"),
+        doubts=tuple(record.get("doubts", ())),
     )
 
 

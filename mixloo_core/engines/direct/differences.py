@@ -1,0 +1,61 @@
+"""The mode and the curvature of any log density, from its values alone."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import numpy as np
+
+from mixloo_core.arrays import Array
+from mixloo_core.engines.direct import modes
+
+Powered = Callable[[Array, Array], Array]
+"""The log density at some points, with each row's term raised to a power."""
+
+_MOST_STEPS = 40
+_CONVERGED = 0.1  # the squared distance that is left, in posterior sds
+_DIFFERENCE = 0.4  # posterior sds, which rounds off a Laplace prior's corner
+_FRACTIONS = np.array([1, 0.4, 0.1, 0.01])  # of Newton's step, which are tried together
+
+
+def climb(
+    target: Powered, starts: Array, powers: Array, root: Array, logs_from: int
+) -> modes.Modes:
+    """`root` guesses the covariance's. Coordinates from `logs_from` on take short steps."""
+    pairs = zip(starts, powers, strict=True)
+    found = [_newton(target, start, root, own, logs_from) for start, own in pairs]
+    return modes.Modes(*map(np.array, zip(*found, strict=True)))
+
+
+def _newton(
+    target: Powered, point: Array, root: Array, powers: Array, logs_from: int
+) -> tuple[Array, Array, float]:
+    """By differences along the axes of the last step's covariance."""
+    size, axes = len(point), _DIFFERENCE * np.eye(len(point))
+    i, j = np.array(list(combinations(range(size), 2)), np.intp).reshape(-1, 2).T
+    moves = np.vstack([np.zeros(size), axes, -axes, axes[i] + axes[j], -axes[i] - axes[j]])
+    for _ in range(_MOST_STEPS):
+        heights = target(point + moves @ root.T, powers)
+        if not np.isfinite(heights).all():
+            root = root / 4
+            continue
+        level, ahead, behind, up, down = np.split(heights, np.cumsum([1, size, size, len(i)]))
+        curvature = np.diag(bends := 2 * level - ahead - behind)
+        curvature[i, j] = curvature[j, i] = (2 * level - up - down - bends[i] - bends[j]) / 2
+        covariance = modes.positive_inverse(curvature[None] / _DIFFERENCE**2)[0]
+        values, vectors = np.linalg.eigh(covariance)
+        covariance = vectors * np.minimum(values, 100) @ vectors.T  # a flat axis widens slowly
+        gradient = (ahead - behind) / (2 * _DIFFERENCE)
+        step, left = root @ covariance @ gradient, gradient @ covariance @ gradient
+        step /= max(1, np.abs(step[logs_from:]).max(initial=0) / modes.LONGEST_LOG_STEP)
+        root, settled = (
+            root @ np.linalg.cholesky(covariance),
+            0.1 < values[0] <= values[-1] < 10,
+        )
+        if left < _CONVERGED and settled:
+            return point + step, root, float(level[0])
+        tried = target(point + _FRACTIONS[:, None] * step, powers)
+        if tried.max() > level[0]:
+            point = point + _FRACTIONS[tried.argmax()] * step
+        elif settled:
+            break
+    return point, root, float(heights[0])

@@ -18,6 +18,7 @@ SPEED: dict[str, Callable[[Sequence[int]], Lines]] = {
     "tall": release.tall,
     "multilevel": multilevel_speed.against_nuts,
     "groups": multilevel_speed.many_groups,
+    "programs": multilevel_speed.programs,
     "forecast": limits.forecasts,
     "polya-gamma": lambda seeds: limits.polya_gamma_bias(),
     "estimator": lambda seeds: speed.estimator(),

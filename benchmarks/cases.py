@@ -110,7 +110,7 @@ def load(name: str) -> Case:
         return Case(model, _cached(model, by_normalising_constants))
     if name in multilevel.PROBLEMS:
         problem = multilevel.PROBLEMS[name]()
-        return Case(problem, _cached(problem, partial(multilevel.by_integrating, points=2**18)))
+        return Case(problem, _cached(problem, partial(multilevel.by_integrating, points=2**16)))
     if name == "zero-inflated":
         model = problems.zero_inflated()
         return Case(model, _cached(model, partial(by_normalising_constants, points=2**19)))

@@ -45,3 +45,18 @@ def many_groups(seeds: Sequence[int]) -> Iterator[Line]:
                 "peak memory": f"{max(run.peak for run in runs) / 1e9:.2f} GB",
                 "flagged": str(max(sum(run.best["flagged"]) for run in runs)),
             }
+
+
+def programs(seeds: Sequence[int]) -> Iterator[Line]:
+    """`best` on a user's Stan program, which includes its sampling, against that sampling alone."""
+    for name in ("cbpp-stan", "roaches-flats-stan", "centred"):
+        model = cases.load(name).model
+        runs = [analyse(model, Settings(methods=["best"], seed=seed)) for seed in seeds]
+        best = np.array([run.method_seconds["best"] for run in runs])
+        alone = np.array([run.samples[Target.posterior()].seconds for run in runs])
+        yield {
+            "case": name,
+            "best": f"{np.median(best):.1f} s",
+            "the posterior alone": f"{np.median(alone):.1f} s",
+            "times as long": release.spread(best / alone),
+        }

@@ -51,7 +51,7 @@ def opened(run):
 def other_guesses(monkeypatch):
     """A later release, which reads every table in another way and has other defaults."""
     monkeypatch.setattr(table, "describe", lambda *given: Column(Kind.IDENTIFIER, 0, 9))
-    for module, name in ((design, "_choose"), (design, "_natural_id"), (build, "guess_family")):
+    for module, name in ((design, "choose"), (design, "_natural_id"), (build, "guess_family")):
         monkeypatch.delattr(module, name)
     for kind in (*FAMILIES.values(), *PRIORS.values()):
         monkeypatch.setattr(kind, "__init__", None)

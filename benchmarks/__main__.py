@@ -6,7 +6,17 @@ from functools import partial
 
 import click
 
-from benchmarks import accuracy, cases, first_result, limits, multilevel_speed, release, size, speed
+from benchmarks import (
+    accuracy,
+    cases,
+    findings,
+    first_result,
+    limits,
+    multilevel_speed,
+    release,
+    size,
+    speed,
+)
 from mixloo_core import InputError
 
 Lines = Iterable[accuracy.Line]
@@ -60,6 +70,18 @@ def speed_command(names: tuple[str, ...], seeds: int) -> None:
     click.echo(f"Seeds: {fresh}")
     for name in names or SPEED:
         _show(partial(SPEED[name], fresh))
+
+
+@main.command("findings")
+@click.argument("faults", nargs=-1, type=click.Choice(list(findings.FAULTS)))
+@click.option("--seeds", type=click.IntRange(1), default=20, show_default=True)
+@click.option("--remedies", type=int, default=2, show_default=True, help="Fits for each family.")
+def findings_command(faults: tuple[str, ...], seeds: int, remedies: int) -> None:
+    """Simulated tables of 200 rows in every family, each with one planted fault or none."""
+    first = secrets.randbelow(10**6)
+    click.echo(f"Seeds: from {first}")
+    for fault in faults or findings.FAULTS:
+        _show(partial(findings.measure, fault, range(first, first + seeds), remedies))
 
 
 if __name__ == "__main__":

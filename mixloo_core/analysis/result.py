@@ -7,6 +7,10 @@ import numpy as np
 
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.arrays import Array, Params, digest
+from mixloo_core.checks.baseline import log_densities
+from mixloo_core.checks.findings import search
+from mixloo_core.checks.findings.finding import Finding
+from mixloo_core.checks.findings.search import Review
 from mixloo_core.checks.predictions import Predictions
 from mixloo_core.checks.shares import mixture_shares
 from mixloo_core.engines.draws import Draws
@@ -90,6 +94,17 @@ class Result:
         """This result, if it has leverages and predictions for single rows."""
         return None
 
+    @cached_property
+    def review(self) -> Review:
+        """The findings, and the questions that were asked to find them."""
+        pointwise = self.estimates[self.lead].pointwise
+        return search.of_log_densities(self.model, pointwise, self.divergence)
+
+    @property
+    def findings(self) -> list[Finding]:
+        """What is wrong with the model, the gravest first. A sound model has none."""
+        return list(self.review.findings)
+
     @property
     def warnings(self) -> list[str]:
         """Doubts about a program's likelihood, and convergence problems, in plain words."""
@@ -108,6 +123,18 @@ class Run(Result):
     @property
     def rowwise(self) -> "Run":
         return self
+
+    @cached_property
+    def baseline(self) -> Array:
+        """Each row's leave-one-out log density under an intercept alone, in the same family."""
+        return log_densities(self.model)
+
+    @cached_property
+    def review(self) -> Review:
+        lead = self.estimates[self.lead].pointwise
+        return search.of_regression(
+            self.model, self.predictions, lead, self.divergence, self.leverage, self.baseline
+        )
 
     @property
     def loo_residuals(self) -> Array:

@@ -40,6 +40,7 @@ def _least_sure(state: State, source: str, below: float = np.inf) -> Index:
     """The accepted rows of one source that have room for a hidden tail, the least sure first."""
     estimates = state.estimates
     accepted = ~estimates.doubtful & (estimates.source == source)
+    accepted &= ~np.isin(estimates.rows, state.settled)
     return estimates.only(accepted & (estimates.cautious_error <= below)).worse_than(
         policy.AUDIT_ABOVE
     )

@@ -31,6 +31,8 @@ posterior sds. Beyond two, with few draws that count, no chain would pass betwee
 OWNERSHIP = 0.5
 """A row that supplies this share of the information about a parameter has it nearly to itself.
 In a Gaussian model the share is the leverage, and plain weights have infinite variance above it."""
+MINOR_SHARE = 0.2
+"""Leaving out a row with this share widens a parameter by a tenth, which plain weights follow."""
 LOCAL_SHARE = 0.5
 """A coordinate that touches more than this share of the rows is common to them, and not local."""
 OWNERSHIP_DRAWS = 32

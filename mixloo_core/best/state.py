@@ -48,6 +48,8 @@ class State:
     notes: list[str] = field(default_factory=list)
     local: Index = field(default_factory=lambda: np.arange(0))
     """Rows that own a parameter which was integrated out. No later step would do better there."""
+    settled: Index = field(default_factory=lambda: np.arange(0))
+    """Rows that hold little of any parameter but the one integrated out. They need no audit."""
     suspect: bool = False
     """Whether plain reweighting failed on so many rows that refits should audit the rest."""
 

@@ -28,12 +28,14 @@ class Structure:
     batches: list[Batch]
     batch: Index
     """The batch that holds that parameter; −1 if it has no local one."""
+    besides: Array
+    """The sum of its shares in all other local parameters."""
 
 
 def inspect(state: State) -> Structure:
     """A regression shows its structure in its leverages. A Stan program has to be probed."""
     n = state.problem.n
-    found = Structure(np.zeros(n), [], np.full(n, -1))
+    found = Structure(np.zeros(n), [], np.full(n, -1), np.zeros(n))
     if state.collapsed:  # its coefficients are already integrated out
         return found
     if model := state.problem.regression:
@@ -68,10 +70,11 @@ def _leverage(state: State, lines: RegressionLines) -> Array:
 @np.errstate(all="ignore")
 def _probed(density: Density, points: Array) -> Structure:
     batches = local_batches(density, points, max(1, int(policy.LOCAL_SHARE * density.n)))
-    found = Structure(np.zeros(density.n), batches, np.full(density.n, -1))
+    found = Structure(np.zeros(density.n), batches, np.full(density.n, -1), np.zeros(density.n))
     some = points[:: max(1, len(points) // policy.OWNERSHIP_DRAWS)]
     for number, batch in enumerate(batches):
         shares = ownership(density, batch, some)
+        found.besides[batch.rows] += np.minimum(shares, found.ownership[batch.rows])
         larger = shares > found.ownership[batch.rows]
         found.ownership[batch.rows[larger]], found.batch[batch.rows[larger]] = (
             shares[larger],

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from mixloo_core.analysis.analyse import analyse
+from mixloo_core.checks.findings.remedies import in_family
 from mixloo_core.errors import InputError
 from mixloo_core.execution.progress import Listener, Progress, ProgressTracker, Report
 from mixloo_core.model.build import build_model, drop_rows
-from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 from mixloo_core.model.spec import EMPIRICAL_BAYES, ModelSpec
@@ -38,11 +38,7 @@ def robust(model: Model) -> Model:
     """The same predictors and prior, in the family that gives outliers less pull."""
     if not (name := model.family.robust):
         raise InputError(f"The {model.family.name} family has no robust counterpart here.")
-    sigma = model.spec.sigma if "sigma" in FAMILIES[name].options else None
-    spec = replace(model.spec, family=name, sigma=None if sigma == EMPIRICAL_BAYES else sigma)
-    if spec.scale_by_sigma:  # only the Gaussian family can do that
-        spec = replace(spec, scale_by_sigma=False, prior_scale=None)
-    return _rebuilt(model, spec)
+    return _rebuilt(model, in_family(model.spec, name))
 
 
 def sweep_scales(model: Model, factors: Iterable[float] = SWEEP_FACTORS) -> list[float]:

@@ -11,11 +11,13 @@ from mixloo_core.data import formula
 from mixloo_core.data.cells import Cells, as_text
 from mixloo_core.data.expressions import Factor, evaluate
 from mixloo_core.data.formula import Formula
-from mixloo_core.data.special_terms import GroupTerm
+from mixloo_core.data.special_terms import GroupTerm, split
 from mixloo_core.data.table import Table
 from mixloo_core.errors import InputError
 
 INTERCEPT = "Intercept"
+EACH_ROW = ".row"
+"""As a grouping factor, it makes each row a group of its own."""
 MOST_SLOPES = 12
 
 
@@ -36,12 +38,20 @@ class GroupColumns:
 
 def labels_of(text: str, table: Table) -> Factor:
     """A grouping factor as text. Any column will do: numbers, words, or a mix of them."""
+    if text == EACH_ROW and text not in table.columns:
+        return Factor(as_text(np.arange(1.0, table.length + 1)), ())
     try:
         name = table.find(text)
     except InputError:
         factor = evaluate(text, table)
         return Factor(as_text(factor.values), factor.sources)
     return Factor(as_text(table.cells[name]), (name,))
+
+
+def sources_of(factor: str, table: Table) -> list[str]:
+    """The columns behind a grouping factor such as 'school:room'."""
+    parts = [factor] if factor in table.columns else split(factor, ":")
+    return [name for part in parts for name in labels_of(part, table).sources]
 
 
 def number_groups(factors: Sequence[Cells]) -> tuple[Index, tuple[str, ...]]:

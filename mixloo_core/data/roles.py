@@ -9,6 +9,7 @@ from mixloo_core.data.cells import is_numeric
 from mixloo_core.data.columns import Kind, repeats_labels
 from mixloo_core.data.expressions import evaluate, stray_cell
 from mixloo_core.data.formula import Formula
+from mixloo_core.data.groups import EACH_ROW
 from mixloo_core.data.identifiers import counts_rows
 from mixloo_core.data.special_terms import extract, split
 from mixloo_core.data.table import Table
@@ -67,7 +68,15 @@ def _from_formula(table: Table, roles: Roles, notes: list[str]) -> Formula:
     text = roles.formula or ""
     if r_syntax.has_dot(text):
         left, right = split(text, "~")
-        taken = [left, *(factor for term in extract(right)[1] for factor in term.factors)]
+        taken = [
+            left,
+            *(
+                factor
+                for term in extract(right)[1]
+                for factor in term.factors
+                if factor != EACH_ROW
+            ),
+        ]
         text = r_syntax.with_dot(text, _guessed(table, roles, taken, notes))
     return formula.parse(text, [])
 

@@ -42,11 +42,18 @@ def _is_column(part: str, column: str) -> bool:
     ).casefold() == column.casefold()
 
 
+def with_term(spec: ModelSpec, design: Design, term: str, in_place_of: str = "") -> ModelSpec:
+    """With one more term, which may replace a factor's own."""
+    left, parts = sides(spec, design)
+    kept = [part for part in parts if not _is_column(part, in_place_of)]
+    implied = in_place_of and len(kept) == len(parts)  # by a dot, or by a product
+    removal = [f"- {quoted(in_place_of, design)}"] if implied else []
+    return with_sides(spec, left, [*kept, *removal, f"+ {term}"])
+
+
 def with_smooth(spec: ModelSpec, design: Design, factor: str) -> ModelSpec:
     """With s(factor) in place of its straight line."""
-    left, parts = sides(spec, design)
-    kept = [part for part in parts if not _is_column(part, factor)]
-    return with_sides(spec, left, [*kept, f"+ s({quoted(factor, design)})"])
+    return with_term(spec, design, f"s({quoted(factor, design)})", factor)
 
 
 def grouping(spec: ModelSpec) -> dict[str, list[str]]:

@@ -14,7 +14,7 @@ from mixloo_core.engines.direct import constants, targets
 from mixloo_core.engines.direct.base import LONG_ROWS, Fit
 from mixloo_core.engines.direct.fit import DirectFit
 from mixloo_core.engines.direct.marginal import MarginalFit, whole_integrator
-from mixloo_core.engines.direct.program import ProgramFit, has_hyperparameter
+from mixloo_core.engines.direct.program import ProgramFit, is_multilevel
 from mixloo_core.engines.direct.sobol import MOST_DIMENSIONS
 from mixloo_core.engines.draws import POOR_SHARE, Chain, Draws, WeightCheck, poor_weights
 from mixloo_core.errors import SamplingError, counted
@@ -146,7 +146,7 @@ class Direct(Engine):
             assert model.density
             most = np.clip(model.n / _ROWS_AN_UNKNOWN, _FEW_UNKNOWNS, _UNKNOWNS_BESIDE_EFFECTS)
             small = model.density.dimensions <= most and model.n <= _PROGRAM_ROWS
-            return bool(small) and not has_hyperparameter(model)
+            return bool(small) and not is_multilevel(model)
         unknowns = model.regression.p + len(model.regression.sampled)
         if model.regression.effects:
             return (

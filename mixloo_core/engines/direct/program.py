@@ -15,6 +15,7 @@ _CALL_TERMS, _ROW_TERMS = 1000, 10
 """What a call into Stan costs, and each of its rows, in terms of a built-in likelihood."""
 _STARTS, _FAR_SDS = 12, 10.0
 _AT_REST = 0.1  # the gradient's length at a mode, in posterior sds
+_GROUPS = 6
 _VOID_SHARE = 0.005
 """If Stan rejects more points, the posterior has an edge, which leaving out a row may move."""
 
@@ -84,11 +85,11 @@ class ProgramFit(Fit):
         return self._elsewhere(found, modes.Modes(tops[:1], root[None], heights[:1]))
 
 
-def has_hyperparameter(problem: Problem) -> bool:
-    """Whether some unknown touches no row. It then governs others, which makes a funnel."""
+def is_multilevel(problem: Problem) -> bool:
+    """Whether some unknown touches no row, or many touch only a few. Either makes a funnel."""
     density = problem.density
     assert density
     points = np.random.default_rng(0).uniform(-0.5, 0.5, (3, density.dimensions))
-    before = density.log_lik(points)
-    moves = np.eye(density.dimensions) / 10
-    return any((density.log_lik(points + move) == before).all() for move in moves)
+    before, moves = density.log_lik(points), np.eye(density.dimensions) / 10
+    touched = np.array([(density.log_lik(points + move) != before).any(axis=0).mean() for move in moves])
+    return bool(touched.min() == 0 or (touched <= 1 / _GROUPS).sum() >= _GROUPS)

@@ -1,0 +1,66 @@
+"""The baseline of a regression: the same family and offset, with an intercept alone."""
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Params
+from mixloo_core.engines.direct import differences
+from mixloo_core.model.laws import student_t_log_density
+from mixloo_core.model.parameter import values_of
+from mixloo_core.model.regression import Model
+
+_INTERCEPT_SD = 10.0  # in the family's unit
+_STEP = 0.1  # posterior sds
+
+
+def class_chances(model: Model) -> Array:
+    """Each class's share among the other rows, with half a row added. Shape (rows, classes)."""
+    own = model.design.y[:, None] == np.arange(1, model.family.classes + 1)
+    return (own.sum(axis=0) - own + 0.5) / (model.n - 1 + model.family.classes / 2)
+
+
+def predictions(model: Model) -> Array:
+    """The mean of the other rows: per trial, or per unit of exposure, or beside the offset."""
+    y, offset = model.design.y, model.offset - model.location
+    if "sigma" in model.family.options:
+        return offset + ((y - offset).sum() - (y - offset)) / (model.n - 1)
+    size = np.exp(offset - offset.max()) if model.family.log_link else model.trials
+    return size * (y.sum() - y) / np.maximum(size.sum() - size, 1e-300)
+
+
+@np.errstate(all="ignore")
+def log_densities(model: Model) -> Array:
+    """Each row's leave-one-out log density, under vague priors."""
+    family, y, n = model.family, model.design.y, model.n
+    if family.labelled:
+        return np.log(class_chances(model)[np.arange(n), y.astype(np.intp) - 1])
+    if not (family.conjugate and family.sampled and n > 2):
+        return _near_the_mode(model)
+    errors = y - predictions(model)
+    others = np.maximum(errors @ errors * (n - 1) / n - errors**2, 1e-300) * (n - 1) / n
+    scale = np.sqrt(others / (n - 2) * n / (n - 1))
+    log_density = student_t_log_density(errors / scale, np.array(n - 2.0)) - np.log(scale)
+    return log_density + model.design.log_jacobian
+
+
+def _near_the_mode(model: Model) -> Array:
+    """A row's term at the mode, less what it gains from having been fitted, to first order."""
+    family = model.family
+
+    def unknowns(points: Array) -> Params:
+        return values_of(family.sampled, list(points.T[1:, :, None]))
+
+    def terms(points: Array) -> Array:
+        return model.log_lik_at(model.offset + family.unit * points[:, :1], unknowns(points))
+
+    def height(points: Array, _: Array) -> Array:
+        params, total = unknowns(points), terms(points).sum(axis=1)
+        for q, free in zip(family.sampled, points.T[1:], strict=True):
+            total += q.log_density(params[q.name]) + q.log_jacobian(free)
+        return np.nan_to_num(total - (points[:, 0] / _INTERCEPT_SD) ** 2 / 2, nan=-np.inf)
+
+    start = np.array([[0.0, *(q.origin for q in family.sampled)]])
+    guess = np.eye(start.shape[1]) / np.sqrt(model.n)
+    mode = differences.climb(height, start, np.ones((1, 1)), guess, logs_from=0)
+    moves = _STEP * mode.roots[0].T
+    slopes = (terms(mode.points + moves) - terms(mode.points - moves)) / (2 * _STEP)
+    return terms(mode.points)[0] - (slopes**2).sum(axis=0)

@@ -1,0 +1,5 @@
+"""What is wrong with a model, judged by its leave-one-out predictions.
+
+Each check is a file that is named after its question. `search` asks them in order, and `limits`
+holds their thresholds. docs/findings.md describes them.
+"""

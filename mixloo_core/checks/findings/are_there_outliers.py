@@ -1,0 +1,83 @@
+"""Do a few rows lie far from what the other rows predict?"""
+
+import numpy as np
+from scipy.special import ndtr, stdtr
+
+from mixloo_core.arrays import Array, Index
+from mixloo_core.checks.findings import limits, remedies
+from mixloo_core.checks.findings.finding import Finding, about_rows
+from mixloo_core.checks.findings.residuals import Residuals
+from mixloo_core.model.problem import Problem
+
+QUESTION = "Is any row far from what the others predict?"
+_ADVICE = "Check the data for a slip. A surprising value that is correct should stay."
+
+
+def places(residuals: Residuals, alarm: float = limits.FALSE_ALARM) -> Index:
+    """Among these residuals, the worst first.
+
+    Each is measured against the smaller ones alone, so that outliers cannot hide each other
+    (Rosner 1983). A count must also be improbable as it stands.
+    """
+    n, model = residuals.n, residuals.model
+    sizes = np.abs(residuals.levelled * residuals.shrinkage)
+    order = np.argsort(-sizes)
+    top = np.arange(max(1, int(limits.FEW_ROWS * n)))
+    freedom = np.maximum(n - top - 1 - residuals.basis.shape[1], 1)
+    scale = np.sqrt(np.cumsum(sizes[order][::-1] ** 2)[::-1][top + 1] / (n - top - 1)) + 1e-150
+    if model.discrete:
+        chance = np.maximum(
+            2 * ndtr(-sizes[order[top]] / np.maximum(scale, 1)),
+            residuals.predictions.tail[residuals.rows[order[top]]],
+        )
+    else:
+        chance = 2 * stdtr(freedom, -sizes[order[top]] / scale)
+    return order[: np.flatnonzero(n * chance < alarm).max(initial=-1) + 1]
+
+
+def finding(residuals: Residuals, found: Index, weight: float) -> Finding:
+    """For the residuals at these places."""
+    model, positions = residuals.model, residuals.rows[found]
+    (rows, phrase), worst, one = about_rows(model.design, positions), positions[0], len(found) == 1
+    example = ""
+    if not model.family.labelled:
+        example = (
+            f": {'it' if one else 'the first'} has {model.design.response} = "
+            f"{model.design.y[worst]:,.4g}, where they predict "
+            f"{residuals.predictions.mean[worst]:,.4g}"
+        )
+    return Finding(
+        kind="outliers",
+        title="One row is an outlier" if one else f"{len(rows):,} rows are outliers",
+        text=f"{phrase} {'is' if one else 'are'} far from the other rows{example}. {_ADVICE}",
+        rows=rows,
+        weight=weight,
+        residuals=residuals.by_row(residuals.values),
+        **remedies.family(model, model.family.robust),
+    )
+
+
+def by_density(problem: Problem, pointwise: Array) -> Finding | None:
+    """From log densities alone. In any smooth family, their low tail is about exponential."""
+    middle, upper = np.nanquantile(-pointwise, [0.5, 0.75])
+    scale = max(
+        1.0,
+        (upper - middle) / np.log(2),
+        (np.nanquantile(-pointwise, 0.9) - upper) * (problem.n >= 50),
+    )
+    excess = -pointwise - upper
+    far = excess > scale * np.log(problem.n / 4 / limits.FALSE_ALARM)
+    if not len(positions := np.argsort(np.nan_to_num(-excess, nan=np.inf))[: far.sum()]):
+        return None
+    (rows, phrase), one = about_rows(problem.design, positions), len(positions) == 1
+    return Finding(
+        kind="outliers",
+        title="One row is an outlier" if one else f"{len(rows):,} rows are outliers",
+        text=(
+            f"{phrase} {'is' if one else 'are'} predicted far worse than the others, with a log "
+            f"density as low as {pointwise[positions[0]]:,.1f}, where {-middle:,.1f} is typical. "
+            f"{_ADVICE} A likelihood with heavier tails would allow for it."
+        ),
+        rows=rows,
+        weight=float(excess[positions].sum()),
+    )

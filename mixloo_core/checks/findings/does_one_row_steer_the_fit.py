@@ -1,0 +1,43 @@
+"""Does the fit move far when one row is left out?"""
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Index
+from mixloo_core.checks.findings import limits, remedies
+from mixloo_core.checks.findings.finding import Finding, about_rows
+from mixloo_core.model.problem import Problem
+
+QUESTION = "Does the fit lean on a single row?"
+_TIMES_TYPICAL = 10
+
+
+def positions(divergence: Array) -> Index:
+    """The rows whose influence is large in itself and beside the others', the largest first."""
+    kl = np.nan_to_num(divergence)
+    middle, upper = np.quantile(kl, [0.5, 0.9], method="lower")
+    least = max(
+        limits.LARGE_DIVERGENCE, _TIMES_TYPICAL * middle, _TIMES_TYPICAL * upper * (len(kl) >= 50)
+    )
+    return np.argsort(-kl)[: (kl > least).sum()]
+
+
+def finding(
+    problem: Problem, divergence: Array, found: Index, *, surprising: bool = False
+) -> Finding:
+    """A robust family helps only if a response is `surprising` as well."""
+    (rows, phrase), one, model = about_rows(problem.design, found), len(found) == 1, problem.rowwise
+    unit = "group" if problem.grouping else "row"
+    return Finding(
+        kind="influential",
+        title=f"The fit leans on one {unit}" if one else f"The fit leans on {len(rows):,} {unit}s",
+        text=(
+            f"{phrase.replace('Row', unit.capitalize(), 1)} {'steers' if one else 'steer'} the "
+            f"fit: without {'it' if one else 'the first'}, the estimates move by about "
+            f"{np.sqrt(2 * divergence[found[0]]):.1f} posterior standard deviations. Check the "
+            "data, and say so when you report the results. Influence is no reason to drop a "
+            f"{unit}."
+        ),
+        rows=rows,
+        weight=float(divergence[found].sum()),
+        **(remedies.family(model, model.family.robust) if model and surprising else {}),
+    )

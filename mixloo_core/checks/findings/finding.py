@@ -1,0 +1,36 @@
+"""One thing that is wrong with a model."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from mixloo_core.arrays import Array, Index
+from mixloo_core.data.observations import Observations
+from mixloo_core.errors import listing
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Finding:
+    """A fault of the model, and not of the computation. `Result.findings` lists them."""
+
+    kind: str
+    """Such as 'outliers', 'overdispersion' or 'curvature'."""
+    title: str
+    text: str
+    """What is wrong, and how much it matters."""
+    rows: tuple[int, ...] = ()
+    """The rows concerned, by their numbers in the file, the worst first."""
+    column: str | None = None
+    remedy: dict[str, Any] | None = None
+    """The fields of `ModelSpec` to change, if some change is likely to help."""
+    action: str | None = None
+    """That change, in words."""
+    weight: float = field(default=0.0, repr=False)
+    """Roughly the elpd that the fault costs, from the residuals alone. It orders the findings."""
+    residuals: Array | None = field(default=None, repr=False)
+    """For its figure: the residuals that show it, with NaN for rows that were set aside."""
+
+
+def about_rows(design: Observations, positions: Index) -> tuple[tuple[int, ...], str]:
+    """The rows' numbers, and a phrase such as 'Rows 7 (Bens of Jura), 18'."""
+    names = listing(design.name_rows(positions), 5)
+    return tuple(design.rows[positions].tolist()), f"Row{'s' * (len(positions) > 1)} {names}"

@@ -1,0 +1,67 @@
+"""Does the response vary more than a family without a free spread allows?"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from mixloo_core.checks.findings import limits, remedies
+from mixloo_core.checks.findings.count_fits import CountFits
+from mixloo_core.checks.findings.finding import Finding
+from mixloo_core.checks.findings.residuals import Residuals
+from mixloo_core.data.groups import EACH_ROW
+from mixloo_core.model.regression import Model
+
+QUESTION = "Does the response vary more than the family allows?"
+
+
+def applies(model: Model) -> bool:
+    """To Poisson and binomial counts, and to a σ that was given."""
+    family = model.family
+    if family.bounded:
+        return bool((model.trials > 1).any())
+    return bool(family.robust) if family.discrete else isinstance(model.spec.sigma, float)
+
+
+def of_counts(residuals: Residuals, fits: CountFits) -> Finding | None:
+    """Extra zeros widen the counts too, so more spread must explain more than they do."""
+    inflated = bool(residuals.model.family.sampled)
+    gain = fits.both - fits.zeros if inflated else fits.spread - fits.plain
+    besides_zeros = fits.both - fits.zeros > limits.CLEAR_GAIN or fits.spread > fits.zeros
+    if gain < limits.CLEAR_GAIN or not besides_zeros:
+        return None
+    return _finding(
+        residuals, gain, remedies.family(residuals.model, residuals.model.family.robust)
+    )
+
+
+def check(residuals: Residuals) -> Finding | None:
+    """For the other families, by the residuals' variance."""
+    model, n = residuals.model, residuals.n - residuals.basis.shape[1]
+    variance = float(np.sum(residuals.projected(residuals.values) ** 2)) / max(n, 1)
+    if n < 1 or chdtrc(n, n * variance) >= limits.FALSE_ALARM:
+        return None
+    if model.family.bounded:
+        proposal = remedies.groups(model, EACH_ROW) | {"action": "Give each row an effect"}
+    else:
+        proposal = remedies.proposing(model, replace(model.spec, sigma=None), "Estimate σ")
+    return _finding(residuals, n / 2 * (variance - 1 - np.log(variance)), proposal)
+
+
+def _finding(residuals: Residuals, gain: float, proposal: remedies.Proposal) -> Finding:
+    model, found, y = residuals.model, residuals.predictions, residuals.model.design.y
+    low, high = found.interval(0.9)
+    ratio = np.nanmean(((y - found.mean) / (found.sd + 1e-150)) ** 2)
+    return Finding(
+        kind="overdispersion",
+        title="The response is overdispersed",
+        text=(
+            f"{model.design.response} varies more than this {model.family.title} model allows: its "
+            f"errors have {ratio:,.1f} times the expected variance, and the 90% intervals hold "
+            f"{np.mean((low <= y) & (y <= high)):.0%} of the rows. The coefficients therefore look "
+            "surer than they are."
+        ),
+        weight=float(gain),
+        residuals=residuals.by_row(residuals.values),
+        **proposal,
+    )

@@ -1,0 +1,61 @@
+"""Would a positive response be modelled better by its logarithm?"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from mixloo_core.checks.findings import limits, remedies
+from mixloo_core.checks.findings.are_the_tails_heavy import student_gain
+from mixloo_core.checks.findings.finding import Finding
+from mixloo_core.checks.findings.is_the_spread_equal import chances
+from mixloo_core.checks.findings.residuals import Detection, Residuals, gain_of, orthonormal
+from mixloo_core.model.regression import Model
+
+QUESTION = "Would the logarithm of the response suit the model better?"
+
+
+def applies(model: Model) -> bool:
+    """To a positive column that is modelled as it is, with symmetric noise."""
+    design = model.design
+    plain = design.table and design.offset is None and design.response in design.table.columns
+    return bool(
+        plain and "sigma" in model.family.options and design.y.min() > 0 and design.intercept
+    )
+
+
+def check(residuals: Residuals) -> Detection | None:
+    """It takes a symptom, and a clear gain when least squares are fitted to both scales."""
+    model, tamed = residuals.model, residuals.tamed / (residuals.tamed.std() + 1e-300)
+    y, mean = model.design.y[residuals.rows], residuals.predictions.mean[residuals.rows]
+    widens = model.width > 1 and chances(np.abs(tamed), mean[:, None])[0] < limits.FALSE_ALARM / 2
+    cubes = tamed**3 - 3 * tamed
+    skewed = ndtr(-cubes.sum() / np.sqrt(cubes @ cubes + 1e-300)) < limits.FALSE_ALARM / 4
+    if not (widens or skewed):
+        return None
+    # Where the columns do not hold the whole fit, as with group effects, the prediction stands in.
+    more = [mean, np.log(np.maximum(mean, y.min()))] if residuals.slack < 0.99 else []
+    basis = orthonormal(columns := np.column_stack([residuals.columns, *more]))
+    before, after = (values - basis @ (basis.T @ values) for values in (y, np.log(y)))
+    gain = gain_of(before, after) - float(np.log(y).sum())
+    rival = student_gain(before) - student_gain(after)  # extreme rows alone could make that gain
+    if gain < limits.CLEAR_GAIN + rival * (not (widens and model.family.conjugate)):
+        return None
+    name, halves = model.design.response, np.array_split(before[np.argsort(mean)], 2)
+    symptom = (
+        f"The errors grow with the prediction: in its upper half they are "
+        f"{halves[1].std() / (halves[0].std() + 1e-300):.1f} times as large as in the lower."
+        if widens
+        else "The errors are skewed: large ones lie above the prediction, and seldom below."
+    )
+    finding = Finding(
+        kind="unequal-spread" if widens else "skew",
+        title="The spread grows with the prediction" if widens else "The errors are skewed",
+        text=f"{symptom} That suggests that the effects on {name} multiply, and do not add.",
+        weight=gain,
+        residuals=residuals.by_row(residuals.values),
+        **remedies.logged_response(model),
+    )
+    even = np.ones(residuals.n)
+    rest = replace(residuals, values=after / after.std(), sensitivity=even, columns=columns)
+    return Detection(finding, rest)

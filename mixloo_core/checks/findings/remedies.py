@@ -1,0 +1,68 @@
+"""The changes that findings propose, as the fields of a `Finding` that describe them."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+from mixloo_core.model import rewriting
+from mixloo_core.model.families import FAMILIES
+from mixloo_core.model.regression import Model
+from mixloo_core.model.spec import EMPIRICAL_BAYES, ModelSpec
+
+Proposal = dict[str, Any]
+
+
+def proposing(model: Model, spec: ModelSpec, action: str) -> Proposal:
+    """The fields in which the spec differs from the model's."""
+    pairs = ((field.name, getattr(spec, field.name)) for field in fields(spec))
+    return {"remedy": {k: v for k, v in pairs if v != getattr(model.spec, k)}, "action": action}
+
+
+def in_family(spec: ModelSpec, name: str) -> ModelSpec:
+    """Without the options that this family does not read."""
+    sigma = spec.sigma if "sigma" in FAMILIES[name].options else None
+    spec = replace(spec, family=name, sigma=None if sigma == EMPIRICAL_BAYES else sigma)
+    if spec.scale_by_sigma:  # only the Gaussian family can do that
+        spec = replace(spec, scale_by_sigma=False, prior_scale=None)
+    return spec
+
+
+def family(model: Model, name: str | None) -> Proposal:
+    """Nothing, if no family is named."""
+    if not name:
+        return {}
+    title = FAMILIES[name].title
+    title = title if name == "student-t" else title[0].lower() + title[1:]
+    return proposing(model, in_family(model.spec, name), f"Use the {title} family")
+
+
+def smooth(model: Model, factor: str) -> Proposal:
+    """A curve in place of the factor's straight line."""
+    spec = rewriting.with_smooth(model.spec, model.design, factor)
+    return proposing(model, spec, f"Fit a curve, s({factor})")
+
+
+def logged_predictor(model: Model, factor: str, has_zeros: bool) -> Proposal:
+    """The factor's logarithm in its place."""
+    term = f"{'log1p' if has_zeros else 'log'}({rewriting.quoted(factor, model.design)})"
+    spec = rewriting.with_term(model.spec, model.design, term, in_place_of=factor)
+    return proposing(model, spec, f"Use {term}")
+
+
+def logged_response(model: Model) -> Proposal:
+    """Scales that were given in the response's units no longer apply."""
+    left, parts = rewriting.sides(model.spec, model.design)
+    spec = replace(
+        rewriting.with_sides(model.spec, f"log({left})", parts),
+        family=model.family.name,
+        sigma=None,
+        prior_scale=None,
+        slab_scale=None,
+        group_scale=None,
+    )
+    return proposing(model, spec, f"Model log({left})")
+
+
+def groups(model: Model, column: str) -> Proposal:
+    """An intercept for each of the column's groups."""
+    term = f"(1 | {rewriting.quoted(column, model.design)})"
+    return proposing(model, rewriting.with_term(model.spec, model.design, term), f"Add {term}")

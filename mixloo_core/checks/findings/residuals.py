@@ -1,0 +1,178 @@
+"""Leave-one-out residuals on one scale for all families, and what is left of them after a fault."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from mixloo_core.arrays import Array, Index, Mask
+from mixloo_core.checks.calibration import is_binary
+from mixloo_core.checks.findings.finding import Finding
+from mixloo_core.checks.predictions import Predictions
+from mixloo_core.model.regression import Model
+
+_FAINT = 1e-10  # a tail probability below this has lost its digits
+_COARSENESS = 0.15
+"""A count with variance v has normal scores with a variance of about v / (v + this)."""
+_REACH = 2.5  # robust sds, at which a residual is cut off so that no one row makes a pattern
+_MOST_COLUMNS, _MOST_CLASSES = 200, 6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Residuals:
+    """For the rows that are still in play. In a sound model, `values` have mean 0 and sd 1."""
+
+    model: Model
+    predictions: Predictions
+    rows: Index
+    values: Array
+    shrinkage: Array
+    """The sd of each normal score, which is below 1 where the response has few likely values."""
+    sensitivity: Array
+    """How far each residual moves with its row's linear predictor."""
+    columns: Array
+    """What the fit has already followed, so that residuals cannot vary along it."""
+    slack: float
+    """One minus the mean leverage besides that of `columns`. It allows for correlated residuals."""
+
+    @property
+    def n(self) -> int:
+        """The number of rows."""
+        return len(self.rows)
+
+    @property
+    def has_spread(self) -> bool:
+        """Whether the response could vary more or less than its mean implies."""
+        return not (self.model.family.labelled or is_binary(self.model))
+
+    def only(self, kept: Mask) -> Self:
+        """Without the other rows."""
+        parts = {k: v[kept] for k, v in vars(self).items() if k in _BY_ROW}
+        return replace(self, **parts)
+
+    @cached_property
+    def basis(self) -> Array:
+        """Orthonormal columns that span the weighted `columns`."""
+        return orthonormal(self.columns * self.sensitivity[:, None])
+
+    def projected(self, values: Array) -> Array:
+        """Without the part that `columns` could explain."""
+        return values - self.basis @ (self.basis.T @ values)
+
+    def _cut(self, values: Array) -> Array:
+        if not self.has_spread:
+            return values
+        centre = np.median(values)
+        scale = max(1.4826 * float(np.median(np.abs(values - centre))), self.model.discrete, 1e-9)
+        reach = _REACH * scale / self.shrinkage
+        return np.clip(values, centre - reach, centre + reach)
+
+    @cached_property
+    def levelled(self) -> Array:
+        """As they would be if extreme rows had not pulled the fit."""
+        values = self.values
+        for _ in range(3):
+            values = values - self.basis @ (self.basis.T @ self._cut(values))
+        return values
+
+    @cached_property
+    def tamed(self) -> Array:
+        """The same with the extremes cut off: what patterns are looked for in."""
+        return self.projected(self._cut(self.levelled))
+
+    def by_row(self, values: Array) -> Array:
+        """Laid out over all of the model's rows, with NaN for those that are set aside."""
+        result = np.full(self.model.n, np.nan)
+        result[self.rows] = values
+        return result
+
+
+_BY_ROW = ("rows", "values", "shrinkage", "sensitivity", "columns")
+
+
+class Detection(NamedTuple):
+    """A finding, and the residuals that would remain if it were mended."""
+
+    finding: Finding
+    rest: Residuals
+
+
+def orthonormal(columns: Array, sizes: Array | None = None) -> Array:
+    """A basis of their span. A direction that is negligible beside `sizes` is left out."""
+    scaled = columns / ((np.linalg.norm(columns, axis=0) if sizes is None else sizes) + 1e-300)
+    values, vectors = np.linalg.eigh(scaled.T @ scaled)
+    return scaled @ (vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9]))
+
+
+def gain_of(before: Array, after: Array) -> float:
+    """In Gaussian log-likelihood, from residuals of the first size to those of the second."""
+    return len(before) / 2 * float(np.log((before @ before + 1e-300) / (after @ after + 1e-300)))
+
+
+@np.errstate(all="ignore")
+def normal_scores(model: Model, found: Predictions, pointwise: Array) -> Array:
+    """Φ⁻¹(LOO-PIT). For a count it is the mean over the PIT's range, so no seed changes it."""
+    standard = (model.design.y - found.mean) / (found.sd + 1e-150)
+    if model.family.conjugate:
+        return standard
+    low, high = (
+        ndtri(np.clip(p, _FAINT / 100, 1 - _FAINT / 100)) for p in (found.below, found.up_to)
+    )
+    mass = found.up_to - found.below
+    mean = (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / (np.sqrt(2 * np.pi) * mass)
+    scores = np.where(mass > _FAINT, np.clip(mean, low, high), (low + high) / 2)
+    by_density = np.sqrt(
+        np.fmax(-2 * (pointwise - model.design.log_jacobian + np.log(found.sd)), 0)
+    )
+    return np.where(
+        found.tail < _FAINT, np.sign(scores) * np.fmax(by_density, np.abs(scores)), scores
+    )
+
+
+def _slopes(model: Model, mean: Array, sd: Array) -> Array:
+    """The derivative of the mean in the linear predictor."""
+    if model.family.log_link:
+        return mean
+    if model.family.labelled:
+        return sd
+    if model.family.bounded or model.family.name == "beta":
+        return mean * (1 - mean / model.trials)
+    return np.ones(model.n)
+
+
+@np.errstate(all="ignore")
+def residuals_of(
+    model: Model, found: Predictions, pointwise: Array, leverage: Array
+) -> list[Residuals]:
+    """One set; or for classes without an order, one for each of the commonest classes."""
+    x, ones = model.x[:, :: model.family.outputs], np.ones((model.n, 1))
+    narrow = x.shape[1] <= min(model.n / 3, _MOST_COLUMNS)
+    columns = (x if model.design.intercept else np.hstack([ones, x])) if narrow else ones
+    slack = float(np.clip(1 - (np.nansum(leverage) - narrow * model.p) / model.n, 0.3, 1))
+
+    def made(values: Array, shrinkage: Array, sensitivity: Array) -> Residuals:
+        whole = Residuals(
+            model=model,
+            predictions=found,
+            rows=np.arange(model.n),
+            values=values,
+            shrinkage=shrinkage,
+            sensitivity=sensitivity,
+            columns=columns,
+            slack=slack,
+        )
+        known = np.isfinite(values + sensitivity)
+        return whole if known.all() else whole.only(known)
+
+    if model.family.outputs > 1:
+        assert found.chances is not None
+        sd = np.sqrt(found.chances * (1 - found.chances) + 1e-6)
+        errors = (model.design.y[:, None] == np.arange(1, sd.shape[1] + 1)) - found.chances
+        commonest = np.argsort(-found.chances.sum(axis=0))[:_MOST_CLASSES]
+        return [made((errors / sd)[:, k], ones[:, 0], sd[:, k]) for k in commonest]
+    sd = found.sd + 1e-6 * model.discrete + 1e-150
+    shrinkage = sd / np.sqrt(sd**2 + _COARSENESS * model.discrete)
+    scores = normal_scores(model, found, pointwise)
+    return [made(scores / shrinkage, shrinkage, _slopes(model, found.mean, sd) / sd)]

@@ -1,0 +1,232 @@
+"""Asks the checks in order, so that each cause is reported once.
+
+One fault shows in several tests: a missed curve also looks like outliers and overdispersion. So
+each finding is taken out of the residuals before the next check sees them. The mean comes first,
+then the spread, and then the tails.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Index
+from mixloo_core.checks.findings import are_some_predictions_wild as wild
+from mixloo_core.checks.findings import are_the_rows_grouped as grouping
+from mixloo_core.checks.findings import are_the_tails_heavy as tails
+from mixloo_core.checks.findings import are_there_outliers as outliers
+from mixloo_core.checks.findings import are_there_too_many_zeros as zeros
+from mixloo_core.checks.findings import does_it_beat_its_intercept as signal
+from mixloo_core.checks.findings import does_one_row_steer_the_fit as influence
+from mixloo_core.checks.findings import is_a_predictor_curved as curvature
+from mixloo_core.checks.findings import is_it_overdispersed as dispersion
+from mixloo_core.checks.findings import is_the_scale_right as scale
+from mixloo_core.checks.findings import is_the_spread_equal as spread
+from mixloo_core.checks.findings import limits
+from mixloo_core.checks.findings.count_fits import count_fits
+from mixloo_core.checks.findings.finding import Finding
+from mixloo_core.checks.findings.residuals import Detection, Residuals, residuals_of
+from mixloo_core.checks.influence import high_leverage
+from mixloo_core.checks.predictions import Predictions
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
+
+_MOST_PATTERNS = 4
+_STRICTER = 1e-3
+"""On the false alarms of a check that follows a finding, which is never taken out perfectly."""
+_TAILS_FROM, _OUTLIERS_UP_TO = -2.0, 0.0
+"""By how much a Student-t fits the residuals better than a normal with a few exceptions. Between
+these, the data cannot tell which it is, and both are reported."""
+_SURPRISING = 3.0  # sds
+
+
+@dataclass
+class Review:
+    """What was found, and what was asked."""
+
+    findings: list[Finding] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)
+
+    @property
+    def kinds(self) -> set[str]:
+        """Of the findings so far."""
+        return {finding.kind for finding in self.findings}
+
+    def ask(self, question: str, finding: Finding | None = None) -> None:
+        """Record a question, with its finding if it has one."""
+        self.questions += [question] * (question not in self.questions)
+        self.findings += [finding] if finding else []
+
+    def ordered(self) -> "Review":
+        """With the gravest first."""
+        return Review(sorted(self.findings, key=lambda finding: -finding.weight), self.questions)
+
+
+def of_log_densities(problem: Problem, pointwise: Array, divergence: Array) -> Review:
+    """All that can be asked without predictions. A group's density depends on its size."""
+    review = Review()
+    if not problem.grouping and np.isfinite(pointwise).sum() > 4:
+        review.ask(outliers.QUESTION, outliers.by_density(problem, pointwise))
+    if np.isfinite(divergence).any():
+        found = _unreported(problem, influence.positions(divergence), review)
+        review.ask(
+            influence.QUESTION,
+            influence.finding(problem, divergence, found) if len(found) else None,
+        )
+    return review.ordered()
+
+
+@np.errstate(all="ignore")
+def of_regression(
+    model: Model,
+    predictions: Predictions,
+    pointwise: Array,
+    divergence: Array,
+    leverage: Array,
+    baseline: Array,
+) -> Review:
+    """`baseline` holds the rows' log densities under the intercept alone."""
+    review, steering = Review(), influence.positions(divergence)
+    # A row with unusual predictors can fake any pattern by itself, so it is set aside.
+    remote = steering[high_leverage(leverage)[steering]]
+    views = residuals_of(model, predictions, pointwise, leverage)
+    sizes = np.nan_to_num(np.abs(views[0].by_row(views[0].values * views[0].shrinkage)))
+    views = [view.only(~np.isin(view.rows, remote)) if len(remote) else view for view in views]
+    if views[0].n >= limits.FEWEST_ROWS:
+        views = _patterns(views, review)
+        if len(views) == 1:
+            _distribution(views[0], review)
+    elif views[0].n > 4 and len(views) == 1:
+        review.ask(outliers.QUESTION, _outliers(views[0], outliers.places(views[0])))
+    if review.kinds & {"overdispersion", "excess-zeros"}:
+        steering = steering[:0]  # a model that is too sure is moved by many rows
+    elif review.findings or model.effects:
+        steering = remote
+    surprising = bool(len(steering) and sizes[steering].max() > _SURPRISING)
+    review.ask(
+        influence.QUESTION,
+        influence.finding(model, divergence, steering, surprising=surprising)
+        if len(steering)
+        else None,
+    )
+    if not (model.family.labelled or model.family.bounded):
+        review.ask(wild.QUESTION, wild.check(model, predictions))
+    if signal.applies(model) and np.isfinite(pointwise).all():
+        explained = review.kinds & {"curvature", "grouping", "influential", "wild-predictions"}
+        review.ask(
+            signal.QUESTION,
+            None
+            if explained and _beats_without(model, review, pointwise - baseline)
+            else signal.check(pointwise - baseline),
+        )
+    return _merged(review.ordered())
+
+
+def _beats_without(model: Model, review: Review, gains: Array) -> bool:
+    """Whether a cause that is reported already accounts for the missing signal."""
+    named = np.isin(model.design.rows, [row for finding in review.findings for row in finding.rows])
+    return "curvature" in review.kinds or gains[~named].sum() > limits.NO_BETTER
+
+
+def _unreported(problem: Problem, positions: Index, review: Review) -> Index:
+    reported = [row for finding in review.findings for row in finding.rows]
+    return positions[~np.isin(problem.design.rows[positions], reported)]
+
+
+def _matters(finding: Finding | None, n: int) -> Finding | None:
+    return finding if finding and finding.weight > limits.SMALLEST_GAIN_A_ROW * n else None
+
+
+def _patterns(views: list[Residuals], review: Review) -> list[Residuals]:
+    """Faults of the mean, the one that explains the most first."""
+    model, alarm = views[0].model, limits.FALSE_ALARM / len(views)
+    checks = [check for check in (curvature, grouping) if check.candidates(model)]
+    for check in [*checks, *[scale] * scale.applies(model)]:
+        review.ask(check.QUESTION)
+    for _ in range(_MOST_PATTERNS):
+        settled = {finding.column for finding in review.findings}
+        found: list[tuple[int, Detection | None]] = [
+            (place, check.check(view, settled, alarm))
+            for place, view in enumerate(views)
+            for check in checks
+        ]
+        if scale.applies(model) and None not in settled:
+            found.append((0, scale.check(views[0])))
+        real = [(place, d) for place, d in found if d and _matters(d.finding, model.n)]
+        if not real:
+            break
+        place, (finding, views[place]) = max(real, key=lambda pair: pair[1].finding.weight)
+        review.findings.append(finding)
+    return views
+
+
+def _distribution(residuals: Residuals, review: Review) -> None:
+    """Faults of the errors around the mean."""
+    model, n, before = residuals.model, residuals.n, review.kinds
+    if residuals.has_spread and not model.discrete:
+        detection = None if before & {"unequal-spread", "skew"} else spread.check(residuals)
+        review.ask(spread.QUESTION, finding := _matters(detection and detection.finding, n))
+        residuals = detection.rest if detection and finding else residuals
+    alarm = limits.FALSE_ALARM * (_STRICTER if review.findings else 1)
+    found, y = outliers.places(residuals, alarm), model.design.y[residuals.rows]
+    if zeros.applies(model) and (y[found] == 0).sum() > 2:
+        found = found[y[found] > 0]
+    rest = residuals.only(~np.isin(np.arange(n), found)) if len(found) else residuals
+    # A group's effect cannot be taken out of counts well, so much must be left to show more.
+    unexplained = "grouping" not in before or rest.levelled.var() > 2
+    if model.family.log_link and model.discrete and unexplained:
+        _counts(rest, review, refit=rest.n < model.n or bool(before))
+    elif dispersion.applies(model) and unexplained:
+        review.ask(dispersion.QUESTION, _matters(dispersion.check(rest), n))
+    if model.discrete:
+        if wide := review.kinds & {"overdispersion", "excess-zeros"}:
+            found = found[np.abs(residuals.levelled[found]) > 2 * _SURPRISING * rest.levelled.std()]
+        if residuals.has_spread and not (wide or before or len(found)):
+            detection = spread.check(residuals)
+            review.ask(spread.QUESTION, _matters(detection and detection.finding, n))
+    else:
+        found = _tails(residuals, found, review)
+    review.ask(outliers.QUESTION, _outliers(residuals, found))
+
+
+def _counts(residuals: Residuals, review: Review, refit: bool) -> None:
+    model = residuals.model
+    if not (dispersion.applies(model) or zeros.applies(model)):
+        return
+    fits = count_fits(residuals, refit)
+    if dispersion.applies(model):
+        review.ask(dispersion.QUESTION, _matters(dispersion.of_counts(residuals, fits), model.n))
+    if zeros.applies(model):
+        review.ask(zeros.QUESTION, _matters(zeros.check(residuals, fits), model.n))
+
+
+def _tails(residuals: Residuals, found: Index, review: Review) -> Index:
+    """Heavy tails, or a few outliers? Returns the places that still count as outliers."""
+    gain = tails.student_gain(values := residuals.levelled)
+    lead = gain - tails.exception_gain(values, len(found)) if len(found) else np.inf
+    heavy = None
+    if lead > _TAILS_FROM and gain > 4 * limits.CLEAR_GAIN * bool(review.findings):
+        heavy = _matters(tails.check(residuals, gain), residuals.n)
+    if len(found) and residuals.n < 100 and lead < limits.CLEAR_GAIN:
+        heavy = None  # so few rows cannot show a tail's shape, and naming them is of more use
+    review.ask(tails.QUESTION, heavy)
+    return found[:0] if heavy and lead > _OUTLIERS_UP_TO else found
+
+
+def _outliers(residuals: Residuals, found: Index) -> Finding | None:
+    if not len(found):
+        return None
+    return outliers.finding(residuals, found, tails.exception_gain(residuals.levelled, len(found)))
+
+
+def _merged(review: Review) -> Review:
+    """Wild predictions along a curved predictor have that curve as their cause."""
+    curved = {finding.column for finding in review.findings if finding.kind == "curvature"}
+    wild_rows = {row for f in review.findings if f.kind == "wild-predictions" for row in f.rows}
+    wild_columns = {f.column for f in review.findings if f.kind == "wild-predictions"} & curved
+    kept = [
+        f
+        for f in review.findings
+        if not (f.kind == "influential" and set(f.rows) <= wild_rows)
+        if not (f.kind == "wild-predictions" and f.column in wild_columns)
+    ]
+    return Review(kept, review.questions)

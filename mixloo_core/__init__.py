@@ -22,8 +22,10 @@ if TYPE_CHECKING:
     from mixloo_core.analysis.group_tables import group_table
     from mixloo_core.analysis.methods import estimate
     from mixloo_core.analysis.result import Result, Run
+    from mixloo_core.checks.findings.finding import Finding
     from mixloo_core.comparison.compare import Comparison, compare
     from mixloo_core.comparison.identity import RowsDiffer
+    from mixloo_core.comparison.trials import Trial, try_remedy
     from mixloo_core.comparison.variants import sweep_prior_scale
     from mixloo_core.data.log_lik import read_log_lik
     from mixloo_core.data.table import Table, read_table
@@ -50,6 +52,7 @@ __all__ = [
     "Comparison",
     "Draws",
     "Estimate",
+    "Finding",
     "InputError",
     "LogLik",
     "MixLOOError",
@@ -64,6 +67,7 @@ __all__ = [
     "StorageError",
     "Table",
     "Target",
+    "Trial",
     "__version__",
     "analyse",
     "analyse_log_lik",
@@ -87,6 +91,7 @@ __all__ = [
     "sample",
     "save_run",
     "sweep_prior_scale",
+    "try_remedy",
     "write_report",
 ]
 _MODULES = {
@@ -96,6 +101,8 @@ _MODULES = {
     "analysis.group_tables": "group_table",
     "analysis.methods": "estimate",
     "analysis.result": "Result Run",
+    "checks.findings.finding": "Finding",
+    "comparison.trials": "Trial try_remedy",
     "comparison.compare": "Comparison compare",
     "comparison.identity": "RowsDiffer",
     "comparison.variants": "sweep_prior_scale",

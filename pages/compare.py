@@ -2,6 +2,7 @@
 
 import streamlit as st
 
+from mixloo_core.comparison.trials import MANY_MODELS, selection_warning
 from mixloo_core.plots import comparison as plots
 from pages.widgets import comparing, display, prerequisites
 from pages.widgets.shell import enter
@@ -18,8 +19,9 @@ comparison = comparing.compared(visit, runs)
 banner = st.warning if comparison.table["flagged"].any() else st.info
 banner(f"**{display.text(comparison.conclusion)}**", icon=":material/leaderboard:")
 display.table(comparison.shown, "comparison")
-if comparison.cautions:
-    st.warning("\n".join(f"- {display.text(line)}" for line in comparison.cautions))
+tried = selection_warning(visit.store.models_tried(next(iter(runs.values()))))
+if cautions := [*comparison.cautions, *([tried] if tried and len(runs) < MANY_MODELS else [])]:
+    st.warning("\n".join(f"- {display.text(line)}" for line in cautions))
 display.figure(
     plots.totals(comparison),
     "differences",

@@ -6,7 +6,7 @@ from mixloo_core import InputError
 from mixloo_core.analysis.tables import columns_table
 from mixloo_core.errors import counted, listing
 from pages.widgets import data_form, display
-from pages.widgets.prerequisites import link
+from pages.widgets.prerequisites import fit_button, link
 from pages.widgets.shell import enter
 
 visit = enter()
@@ -31,12 +31,15 @@ if visit.spec.response or visit.spec.formula:
     else:
         predictors = design.names[design.intercept :]
         summary = f"Predicting {design.response} in {counted(len(design.y), 'row')} from"
-        st.success(display.text(f"{summary} {listing(predictors) or 'an intercept alone'}."))
+        st.write(display.text(f"{summary} {listing(predictors) or 'an intercept alone'}."))
         display.notes(design.notes)
-        link("model", "Next: choose a model")
+        with st.container(horizontal=True, vertical_alignment="center"):
+            fit_button(visit)
+            link("model", "Or choose the family and the prior first")
 else:
     st.info("Choose the response to go on.", icon=":material/info:")
 
+data_form.distributions(visit, table)
 preview, columns = st.tabs(["Preview", "Column types and missing values"])
 with preview:
     numbered = table.frame.reset_index(

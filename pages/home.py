@@ -5,22 +5,30 @@ from functools import partial
 import streamlit as st
 
 from mixloo_core.teaching.examples import EXAMPLES
-from pages.widgets import display, serving, warm_up
+from pages.widgets import data_form, display, serving, warm_up
 from pages.widgets.prerequisites import link
 from pages.widgets.shell import enter
 
 visit = enter()
 
 st.markdown(
-    "MixLOO tells you how well a Bayesian regression predicts each row of your table **from all "
-    "the other rows**, which is how you check a model and find the rows that it leans on. "
-    "It stays accurate on wide data and influential rows, where the usual shortcut (PSIS) breaks "
-    "down, and it says so plainly when it cannot."
+    "**Upload a table, and learn how good your regression is, what is wrong with it, and what to "
+    "try.** MixLOO predicts each row from all the other rows, which is Bayesian leave-one-out "
+    "cross-validation. It stays accurate where the usual shortcut breaks down, and says so plainly "
+    "when it cannot."
+)
+with st.container(key="main-action", border=True):
+    st.header("Upload your table", anchor=False)
+    if data_form.uploader(visit, "first-file"):
+        st.switch_page("pages/data.py")
+st.html(
+    "<style>.st-key-main-action [data-testid=stFileUploaderDropzone] {min-height: 8rem;"
+    " align-items: center; justify-content: center; border: 2px dashed #1F83C8}</style>"
 )
 with st.container(horizontal=True):
-    link("data", "Upload your own table")
     link("learn", "New to leave-one-out? Learn it by playing")
-    link("runs", "Open a saved run")
+    link("stan", "Bring a Stan program")
+    link("draws", "Bring draws from brms, PyMC or Stan")
 
 st.header("Or try an example", anchor=False)
 examples = list(EXAMPLES.values())
@@ -33,7 +41,7 @@ for start in range(0, len(examples), 3):
             "Show results", key=f"example-{example.name}", icon=":material/play_arrow:"
         ):
             display.guarded(partial(visit.open_example, example))()
-            st.switch_page("pages/observations.py")
+            st.switch_page("pages/overview.py")
 
 if not serving.is_shared():  # a whole class would fetch megabytes at the same moment
     warm_up.draw_unseen()

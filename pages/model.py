@@ -9,7 +9,7 @@ from mixloo_core.model import describe
 from mixloo_core.model.stan import stan_program
 from mixloo_core.plots.prior import prior_predictive_check
 from pages.widgets import display, groups_form, model_form
-from pages.widgets.prerequisites import link, need_design
+from pages.widgets.prerequisites import fit_button, link, need_design
 from pages.widgets.shell import enter
 
 visit = enter()
@@ -28,7 +28,9 @@ except InputError as error:
     display.error(error)
     st.stop()
 display.notes([note for note in model.notes if not note.startswith("Guessed")])
-link("sample", "Next: sample")
+with st.container(horizontal=True, vertical_alignment="center"):
+    fit_button(visit)
+    link("sample", "Or choose the methods and the sampler first")
 
 mathematics, predictions = st.columns(2, gap="large")
 with mathematics:

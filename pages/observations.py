@@ -4,14 +4,13 @@ import streamlit as st
 
 from mixloo_core.analysis import tables
 from mixloo_core.plots import observations
-from pages.widgets import display, prerequisites, results
+from pages.widgets import display, overview, prerequisites, results
 from pages.widgets.shell import enter
 
 visit = enter()
 run, selected = results.open_results(visit)
 
-if visit.example and run.rowwise and visit.example.spec == run.rowwise.model.spec:
-    st.info(f"**{visit.example.title}.** {visit.example.lesson}", icon=":material/lightbulb:")
+overview.about_the_example(visit, run)
 results.totals(run)
 
 st.header("How well each row is predicted from the others", anchor=False)

@@ -22,7 +22,7 @@ if run is None and (part := visit.store.so_far(visit.key)):
     jobs.unfinished(visit.store.jobs.get(visit.key or ""), part)
     results.show_verdict(visit, part)
     results.totals(part)
-    prerequisites.link("observations", "Next: look at the rows")
+    prerequisites.link("overview", "Next: the results")
     if visit.job and visit.job.running:
         st.stop()
 elif visit.job and visit.job.running:
@@ -49,7 +49,7 @@ visit.aside = None
 st.header(f"Finished in {run.seconds:.1f} s", anchor=False)
 results.show_verdict(visit, run)
 results.totals(run)
-prerequisites.link("observations", "Next: look at the rows")
+prerequisites.link("overview", "Next: the results")
 refining.offer(visit, run)
 
 if run.samples:

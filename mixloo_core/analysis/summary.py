@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from mixloo_core.analysis.quality import gain_over_baseline
 from mixloo_core.analysis.result import Result, Run
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.checks.calibration import scores
+from mixloo_core.checks.findings.finding import as_json
 from mixloo_core.estimators.estimate import UNRELIABLE, Estimate
 
 _SCORES = {
@@ -112,6 +114,8 @@ def summary(run: Result) -> dict[str, Any]:
         },
         "notes": [*model.notes, *dict.fromkeys(n for e in run.estimates.values() for n in e.notes)],
         "warnings": run.warnings,
+        "findings": [as_json(finding) for finding in run.findings],
+        "checked": run.review.questions,
     } | (_regression_json(run.rowwise) if run.rowwise else {})
 
 
@@ -123,6 +127,9 @@ def _regression_json(run: Run) -> dict[str, Any]:
         "prior": model.prior.name,
         "prior_scale": float(model.prior.scale) if model.prior.proper else None,
         "sigma": model.family.fixed.get("sigma"),
+        "baseline": dict(
+            zip(("gain", "se"), map(json_number, gain_over_baseline(run)), strict=True)
+        ),
         "leverage": run.leverage,
         "loo_residuals": run.loo_residuals,
         "loo_predictions": found.mean,

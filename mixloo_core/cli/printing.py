@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import shlex
 import sys
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,15 +15,18 @@ from rich.table import Table
 
 from mixloo_core.analysis.columns import row_columns, total_columns
 from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.quality import quality
 from mixloo_core.analysis.result import Result
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.cli.messages import tolerate_any_character
 from mixloo_core.estimators.estimate import UNRELIABLE
+from mixloo_core.model.spec import flag
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from mixloo_core.comparison.compare import Comparison
+    from mixloo_core.comparison.trials import Trial
 
 _SURPRISING_ROWS = 5
 
@@ -51,11 +56,42 @@ def _table(columns: dict[str, Any]) -> Table:
     return table
 
 
-def print_run(run: Result) -> None:
-    """The verdict, each method's totals, and the rows that the model predicts worst."""
-    console, judged = _console(), verdict(run)
+def _as_options(remedy: dict[str, Any]) -> str:
+    given = [f"{flag(name)} {shlex.quote(str(value))}" for name, value in remedy.items() if value]
+    dropped = [flag(name) for name, value in remedy.items() if not value]
+    return " ".join(given) + (
+        f"{', ' * bool(given)}without {' or '.join(dropped)}" if dropped else ""
+    )
+
+
+def _print_findings(console: Console, run: Result, trials: Mapping[int, Trial | str]) -> None:
+    console.print("\nWhat should I look at or try?", style="bold")
+    for place, finding in enumerate(run.findings):
+        console.print(f"{place + 1}. {finding.title}.", style="yellow", end=" ")
+        console.print(finding.text)
+        if finding.remedy:
+            console.print(f"   Try: {_as_options(finding.remedy)}")
+        if tried := trials.get(place):
+            console.print(f"   {tried if isinstance(tried, str) else tried.conclusion}")
+    if not run.findings:
+        console.print(f"No check found a fault. {' '.join(run.review.questions)}")
+    elif not trials and any(finding.remedy for finding in run.findings):
+        console.print("--remedies fits these changes, and compares each with this model.")
+
+
+def print_run(run: Result, trials: Mapping[int, Trial | str]) -> None:
+    """The model's quality and its faults; then the computation, with each method's totals.
+
+    `trials` holds the outcome of each remedy that was tried, by its finding's place.
+    """
+    console, judged, good = _console(), verdict(run), quality(run)
     console.print(f"{run.model.headline}. {run.model.question}")
-    console.print(judged.headline, style="bold green" if judged.trusted else "bold yellow")
+    console.print("\nHow good is the model?", style="bold")
+    console.print(good.sentence)
+    console.print("; ".join(f"{measure.label}: {measure.value}" for measure in good.measures))
+    _print_findings(console, run, trials)
+    console.print("\nIs the computation sound? This says nothing about the model.", style="bold")
+    console.print(judged.headline, style=None if judged.trusted else "bold yellow")
     for line in (*judged.reasons, *judged.remarks):
         console.print(f"- {line}")
     if step := judged.step:

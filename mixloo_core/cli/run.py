@@ -50,6 +50,7 @@ option = click.option
     metavar="COL",
     help="Ask how well a new group is predicted, not a new row of a known one.",
 )
+@option("--remedies", is_flag=True, help="Also fit what the findings propose, and compare.")
 @option("--folds", type=int, metavar="K", help="K-fold cross-validation.")
 @option("--delimiter", metavar="NAME", help=f"{choices.DELIMITERS}.  [default: detected]")
 @option("--decimal", metavar="NAME", help=f"{choices.DECIMALS}.  [default: detected]")

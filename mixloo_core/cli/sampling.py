@@ -6,10 +6,13 @@ from typing import Any
 from mixloo_core.analysis.analyse import analyse
 from mixloo_core.analysis.forecast import forecast
 from mixloo_core.analysis.result import Result
-from mixloo_core.analysis.summary import json_pieces, summary
+from mixloo_core.analysis.summary import json_number, json_pieces, summary
 from mixloo_core.cli.messages import print_notes, progress_bar
 from mixloo_core.cli.options import pick, row_numbers, split
+from mixloo_core.comparison.trials import Trial, try_remedy
+from mixloo_core.errors import MixLOOError
 from mixloo_core.execution.cluster import on_cluster
+from mixloo_core.execution.progress import Listener
 from mixloo_core.model.problem import Problem
 from mixloo_core.sampling.settings import Settings
 
@@ -31,18 +34,48 @@ def sample_and_deliver(model: Problem, settings: Settings, options: dict[str, An
     print_notes([*model.notes, *[str(expected)] * (expected.seconds > LONG_SECONDS)])
     with on_cluster(options["scheduler"]), progress_bar() as listener:
         result = analyse(model, settings, workers=options["workers"], progress=listener)
-    deliver(result, options)
+        trials = _tried(result, options["workers"], listener) if options.get("remedies") else {}
+    deliver(result, options, trials)
 
 
-def deliver(result: Result, options: dict[str, Any]) -> None:
+def _tried(result: Result, workers: int | None, listener: Listener) -> dict[int, Trial | str]:
+    """Each remedy once. One that fails costs neither the others nor the run."""
+    trials: dict[int, Trial | str] = {}
+    remedies = [finding.remedy for finding in result.findings]
+    for place, finding in enumerate(result.findings):
+        if (first := remedies.index(finding.remedy)) in trials:
+            trials[place] = trials[first]
+        elif finding.remedy:
+            print_notes([f"Trying: {finding.action}"])
+            try:
+                trials[place] = try_remedy(result, finding, workers=workers, progress=listener)
+            except MixLOOError as error:
+                trials[place] = f"That model could not be fitted. {error}"
+    return trials
+
+
+def _as_json(tried: Trial | str) -> dict[str, Any]:
+    if isinstance(tried, str):
+        return {"gain": None, "se": None, "conclusion": tried}
+    return {
+        "gain": json_number(tried.gain),
+        "se": json_number(tried.se),
+        "conclusion": tried.conclusion,
+    }
+
+
+def deliver(result: Result, options: dict[str, Any], trials: dict[int, Trial | str]) -> None:
     """Printing comes first, so that a full disk cannot lose the numbers."""
     if options["as_json"]:
-        sys.stdout.writelines(json_pieces(summary(result)))
+        whole = summary(result)
+        for place, tried in trials.items():
+            whole["findings"][place]["trial"] = _as_json(tried)
+        sys.stdout.writelines(json_pieces(whole))
         print(flush=True)
     else:
         from mixloo_core.cli.printing import print_run
 
-        print_run(result)
+        print_run(result, trials)
     if options["out"]:
         from mixloo_core.storage.run_file import save_run
 

@@ -14,12 +14,12 @@ from mixloo_core.analysis.tables import with_caveats
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.arrays import Array
 from mixloo_core.comparison.identity import align
+from mixloo_core.comparison.trials import SMALL_DIFFERENCE, selection_warning
 from mixloo_core.comparison.weights import pseudo_bma_plus, stacking
 from mixloo_core.errors import InputError, counted, listing
 from mixloo_core.estimators.estimate import UNRELIABLE
 
 FEW_ROWS = 100
-SMALL_DIFFERENCE = 4.0
 _DOMINANT_SHARE = 0.6  # of the variance of a difference
 
 
@@ -143,6 +143,7 @@ def compare(runs: Mapping[str, Result], *, same_order: bool = False) -> Comparis
         for name, judged in doubts
         if not judged.trusted
     ]
+    cautions += filter(None, [selection_warning(len(runs))])
     if len(pointwise) < FEW_ROWS:
         cautions.append(
             f"With only {counted(len(pointwise), 'row')}, the standard errors tend to be too "

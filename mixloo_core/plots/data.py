@@ -13,6 +13,7 @@ from mixloo_core.data.expressions import evaluate
 from mixloo_core.plots.style import (
     ACCENT,
     CHAIN_COLOURS,
+    FIT,
     NEUTRAL,
     add_density,
     legend_entry,
@@ -24,7 +25,6 @@ from mixloo_core.plots.style import (
     styled,
 )
 
-FIT = "#D55E00"
 READING = (
     "Blue is the data, and grey crosses are each row's prediction from the other rows. The line is "
     "the fit as this predictor varies, averaged over the others."

@@ -1,12 +1,16 @@
 """Leave-one-out predictions against what was observed."""
 
+from typing import Any
+
 import numpy as np
 import plotly.graph_objects as go
 
 from mixloo_core.analysis.result import Run
+from mixloo_core.arrays import Array
 from mixloo_core.checks import calibration
 from mixloo_core.plots.style import (
     ACCENT,
+    FIT,
     NEUTRAL,
     add_density,
     legend_entry,
@@ -22,30 +26,86 @@ PIT_READING = (
     "A calibrated model stays in the band 19 times in 20; a curve that is high on the left and "
     "low on the right means too much confidence, and the reverse too little."
 )
+_MOST_BARS, _BAND_STEPS, _BAND = 100, 40, "rgba(138,143,152,0.25)"
+_SKEWED = 12  # the largest response over the median of the positive ones
 _DIAGONAL = {"mode": "lines", "line": {"color": NEUTRAL, "dash": "dash"}, "showlegend": False}
 
 
 def intervals(run: Run, level: float, selected: int | None = None) -> go.Figure:
-    """Each response beside its interval, in the order of the predictions."""
+    """Each response beside its interval, in the order of the predictions.
+
+    Beyond a hundred rows, single bars would merge, so a band shows the typical interval.
+    """
     found, y = run.predictions, run.model.design.y
-    (low, high), rank = found.interval(level), np.argsort(np.argsort(found.mean)) + 1
-    rows, missed = shown_rows(run, selected), (y < low) | (y > high)
-    gaps = np.full(len(rows), np.nan)
-    bars = go.Scatter(
-        x=np.repeat(rank[rows], 3),
-        y=np.column_stack([low[rows], high[rows], gaps]).ravel(),
-        mode="lines",
-        line={"color": "rgba(138,143,152,0.55)", "width": 3 if len(rows) < 100 else 1},
-        name=f"{level:.0%} interval",
-        hoverinfo="skip",
+    (low, high), order = found.interval(level), np.argsort(found.mean)
+    rank, missed = np.argsort(order) + 1, (y < low) | (y > high)
+    scale, name = _Scale(y), f"{level:.0%} interval"
+    if run.model.n <= _MOST_BARS:
+        ends = np.column_stack([scale(low), scale(high), np.full(len(y), np.nan)]).ravel()
+        line = {"color": "rgba(138,143,152,0.55)", "width": 3}
+        behind = [go.Scatter(x=np.repeat(rank, 3), y=ends, line=line, name=name)]
+    else:
+        bins = np.array_split(order, min(_BAND_STEPS, run.model.n // 8))
+        x, lower, middle, upper = (
+            np.array([np.median(values[rows]) for rows in bins])
+            for values in (rank, scale(low), scale(found.mean), scale(high))
+        )
+        x[[0, -1]] = 1, run.model.n
+        outline = {"x": np.append(x, x[::-1]), "y": np.append(lower, upper[::-1])}
+        behind = [
+            go.Scatter(
+                **outline, fill="toself", fillcolor=_BAND, line_width=0, name=f"Typical {name}"
+            ),
+            go.Scatter(x=x, y=middle, line_color=NEUTRAL, name="Prediction"),
+        ]
+    points, rows = (
+        row_points(run, rank, scale(y), selected, name="Observed"),
+        shown_rows(run, selected),
     )
-    points = row_points(run, rank, y, selected, name="Observed")
-    points.marker.color = np.where(missed[rows], "#D55E00", ACCENT).tolist()
-    legend = [legend_entry("Observed", ACCENT), legend_entry("Outside it", "#D55E00")]
-    figure = go.Figure([bars, points, *legend])
-    add_density(figure, run, rank, y)
-    mark_selected(figure, run, rank, y, selected)
-    return styled(figure, "Rank of the prediction", plain(run.model.design.response))
+    points.marker.color = np.where(missed[rows], FIT, ACCENT).tolist()
+    points.update(
+        hovertext=[f"{v:.4g}" for v in y[rows]],
+        hovertemplate="Row %{text}<br>%{hovertext}<extra></extra>",
+    )
+    legend = [legend_entry("Observed", ACCENT), legend_entry("Outside its interval", FIT)]
+    figure = go.Figure(
+        [*(t.update(mode="lines", hoverinfo="skip") for t in behind), points, *legend]
+    )
+    add_density(figure, run, rank, scale(y))
+    mark_selected(figure, run, rank, scale(y), selected)
+    title = plain(run.model.design.response, 30) + " (log scale)" * bool(scale.unit)
+    return styled(figure, "Rank of the prediction", title, 450).update_yaxes(
+        **scale.axis(low, high)
+    )
+
+
+class _Scale:
+    """Linear; or for a response with a long right tail, logarithmic except near zero."""
+
+    def __init__(self, y: Array) -> None:
+        self.y = y
+        skewed = y.min() >= 0 and y.max() > _SKEWED * np.median(y[y > 0])
+        self.unit = 10 ** np.floor(np.log10(np.quantile(y[y > 0], 0.1))) if skewed else 0.0
+
+    def __call__(self, values: Array) -> Array:
+        return np.arcsinh(values / self.unit) if self.unit else values
+
+    def axis(self, low: Array, high: Array) -> dict[str, Any]:
+        """Its ticks, and a range that one wild interval cannot stretch."""
+        ends = self(np.array([self.y.min(), self.y.max()]))
+        span = np.ptp(ends)
+        reach = np.clip(
+            self(np.array([np.nanmin(low), np.nanmax(high)])),
+            ends[0] - span / 2,
+            ends[1] + span / 2,
+        )
+        axis: dict[str, Any] = {
+            "range": [min(reach[0], ends[0]) - span / 25, max(reach[1], ends[1]) + span / 25]
+        }
+        ticks = np.append(0, self.unit * 10.0 ** np.arange(12))
+        return axis | (
+            {"tickvals": self(ticks), "ticktext": [f"{t:,g}" for t in ticks]} if self.unit else {}
+        )
 
 
 def pit(run: Run) -> go.Figure:

@@ -12,6 +12,7 @@ from mixloo_core.arrays import Array, Index, Mask
 
 NEUTRAL = "#8A8F98"
 ACCENT = "#1F83C8"
+FIT = "#D55E00"
 SELECTION = "#E5489B"
 CHAIN_COLOURS = ("#1F83C8", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 MOST_POINTS = 4000

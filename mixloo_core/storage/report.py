@@ -8,12 +8,22 @@ import pandas as pd
 from mixloo_core.analysis import check_tables, tables
 from mixloo_core.analysis.group_tables import effect_names, group_table, group_terms
 from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.quality import quality
 from mixloo_core.analysis.result import Result
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.model import describe
 from mixloo_core.model.effects.smooth import Smooth
-from mixloo_core.plots import data, groups, influence, leverage, methods, observations, predictions
+from mixloo_core.plots import (
+    data,
+    findings,
+    groups,
+    influence,
+    leverage,
+    methods,
+    observations,
+    predictions,
+)
 from mixloo_core.storage import atomic, html
 from mixloo_core.storage.methods_text import methods_paragraph
 from mixloo_core.storage.run_file import default_name
@@ -58,15 +68,41 @@ def write_report(run: Result, path: str | Path, title: str | None = None) -> Non
 
 def report_bytes(run: Result, title: str | None = None) -> bytes:
     """The file's content."""
-    parts = [*_verdict(run), *_model(run), *_rows(run), *_effects(run), *_methods(run)]
+    parts = [
+        *_quality(run),
+        *_findings(run),
+        *_verdict(run),
+        *_model(run),
+        *_rows(run),
+        *_effects(run),
+        *_methods(run),
+    ]
     return html.document(title or default_name(run), parts)
+
+
+def _quality(run: Result) -> Iterator[str]:
+    good = quality(run)
+    yield html.tag(
+        "p", f"Leave-one-out cross-validation. {run.model.headline}. {run.model.question}", "note"
+    )
+    yield html.tag("h2", "How good is the model?") + html.tag("p", good.sentence)
+    yield html.bullets(f"{m.label}: {m.value}. {m.meaning}" for m in good.measures)
+
+
+def _findings(run: Result) -> Iterator[str]:
+    yield html.tag("h2", "What should I look at or try?")
+    for finding in run.findings:
+        remedy = f" To try: {finding.action}." if finding.action else ""
+        yield html.tag("h3", finding.title) + html.tag("p", finding.text + remedy)
+        yield html.figure(*findings.figure(run, finding))
+    opening = "The checks asked:" if run.findings else "No check found a fault. They asked:"
+    yield html.tag("p", opening) + html.bullets(run.review.questions)
 
 
 def _verdict(run: Result) -> Iterator[str]:
     judged, lead = verdict(run), run.estimates[run.lead]
-    yield html.tag(
-        "p", f"Leave-one-out cross-validation. {run.model.headline}. {run.model.question}", "note"
-    )
+    yield html.tag("h2", "Can these numbers be trusted?")
+    yield html.tag("p", "This is about the computation, and says nothing about the model.", "note")
     yield html.tag("p", judged.headline, "good" if judged.trusted else "bad")
     yield html.bullets(judged.reasons)
     caveat = "" if lead.reliable else f" ({UNRELIABLE})"

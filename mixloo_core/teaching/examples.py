@@ -117,8 +117,8 @@ EXAMPLES = {
             "Cockroach traps",
             "Counts from 262 flats, far too variable for a Poisson model.",
             "A Poisson model cannot explain counts this variable, so many rows are extremely "
-            "surprising and p_loo dwarfs the four coefficients. Choose the negative binomial on "
-            "Model and sample again: elpd rises by thousands.",
+            "surprising and p_loo dwarfs the four coefficients. Try the negative binomial that "
+            "Results proposes: elpd rises by thousands.",
             "Gelman and Hill (2007)",
             lambda: _shipped("roaches"),
             ModelSpec(response="y", offset="log(exposure2)", family="poisson"),

@@ -10,10 +10,13 @@ from mixloo_core.data.numbers import DECIMALS
 from mixloo_core.data.r_syntax import backticked
 from mixloo_core.data.text import DELIMITERS
 from mixloo_core.model.spec import FAMILY_OPTIONS
+from mixloo_core.plots.columns import distribution
+from pages.widgets import display
 from pages.widgets.binding import bind, change, to_spec
 from pages.widgets.visit import Visit
 
 ALL, CHOSEN, FORMULA = "All other columns", "Only some columns", "A formula"
+_PLOTTED = 6
 _RESET_FAMILY: dict[str, Any] = {
     **dict.fromkeys(FAMILY_OPTIONS),
     "family": None,
@@ -21,15 +24,31 @@ _RESET_FAMILY: dict[str, Any] = {
 }
 
 
-def uploader(visit: Visit) -> None:
-    """Take a file, and read it at once."""
+def uploader(visit: Visit, key: str = "file") -> bool:
+    """Take a file, and read it at once. Returns whether one is in the box."""
 
     def read() -> None:
-        if file := st.session_state["file"]:
+        if file := st.session_state[key]:
             visit.read((file.name, file.getvalue()), {})
 
     label = "A table: CSV, text, Excel, ODS or Parquet, or a data file of R, Stata, SPSS or SAS"
-    st.file_uploader(label, key="file", on_change=read)
+    return st.file_uploader(label, key=key, on_change=read) is not None
+
+
+def distributions(visit: Visit, table: Table) -> None:
+    """A small figure of each column, the response first."""
+    offered = [name for name, c in table.columns.items() if c.kind in (Kind.NUMBER, Kind.CATEGORY)]
+    shown = sorted(offered, key=lambda name: name != visit.spec.response)[:_PLOTTED]
+    st.header("The columns", anchor=False)
+    if len(offered) > len(shown):
+        shown = st.multiselect("Columns to plot", offered, shown, max_selections=4 * _PLOTTED)
+    for start in range(0, len(shown), 3):
+        for column, name in zip(st.columns(3, gap="medium"), shown[start:], strict=False):
+            with column:
+                display.figure(distribution(table, name), f"column-{offered.index(name)}", "")
+    st.caption(
+        "Look for values that cannot be right, and for long tails, which may need a logarithm."
+    )
 
 
 def reading_options(visit: Visit) -> None:
@@ -51,6 +70,8 @@ def reading_options(visit: Visit) -> None:
         encoding.text_input("Encoding", None, **option("encoding"))
         sheets = visit.table.sheets if visit.table and visit.table.name == upload[0] else ()
         sheet.selectbox("Sheet", sheets, None, accept_new_options=True, **option("sheet"))
+        codes = bind("missing", ",".join(visit.spec.missing), lambda t: change(visit, missing=t))
+        st.text_input("Codes that mean a missing value", placeholder="Such as -999,99", **codes)
 
 
 def roles(visit: Visit, table: Table) -> None:
@@ -92,8 +113,6 @@ def roles(visit: Visit, table: Table) -> None:
         )
     if spec.drop_rows:
         st.multiselect("Rows to fit without", spec.drop_rows, **to_spec(visit, "drop_rows"))
-    codes = bind("missing", ",".join(spec.missing), lambda text: change(visit, missing=text))
-    st.text_input("Codes that mean a missing value", placeholder="Such as -999,99", **codes)
     with st.expander("Offset and trials", expanded=bool(spec.offset or spec.trials)):
         _offset_and_trials(visit, table)
 

@@ -150,7 +150,8 @@ def figure(chart: go.Figure, key: str, reading: str, **options: Any) -> None:
     """A figure, with one sentence on how to read it."""
     options.setdefault("config", _TOOLBAR)
     st.plotly_chart(chart, key=key, **options)
-    st.caption(reading)
+    if reading:
+        st.caption(reading)
 
 
 def row_figure(
@@ -172,7 +173,7 @@ def row_figure(
         elif rows:
             visit.row = rows[-1]
 
-    if run.model.n > MOST_POINTS:
+    if reading and run.model.n > MOST_POINTS:
         reading += " On this long table, points are the notable rows, and shading shows all rows."
     if lasso:
         chart.update_layout(dragmode="lasso")

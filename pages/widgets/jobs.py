@@ -46,7 +46,7 @@ def watch(busy: list[Job]) -> None:
 
 
 @st.fragment(run_every=0.3)
-def progress(job: Job, shown: object) -> None:
+def progress(job: Job, shown: object, key: str = "") -> None:
     """The place in the queue, or the stage and the time left; and Cancel.
 
     `shown` is the interim result that the page was drawn with. A newer one redraws the page.
@@ -59,17 +59,17 @@ def progress(job: Job, shown: object) -> None:
         st.progress(0, f"Waiting for other jobs: this one is number {place} in the queue")
     else:
         st.progress(job.progress.fraction, f"{job.progress.stage}: {forecast}")
-    if st.button("Cancel", f"cancel-{id(job)}", icon=":material/stop:"):
+    if st.button("Cancel", f"cancel-{id(job)}{key}", icon=":material/stop:"):
         job.cancel()
         job.wait(_BRIEF_SECONDS)  # for what it has finished to be saved
         st.rerun()
     st.caption("You can change page or reload: the run goes on.")
 
 
-def status(job: Job | None) -> bool:
+def status(job: Job | None, key: str = "") -> bool:
     """Show a job's progress, or that it failed or was cancelled. Returns whether it is running."""
     if job and job.running:
-        progress(job, job.interim)
+        progress(job, job.interim, key)
         return True
     if job and job.error:
         display.error(f"The run failed. {job.error}")

@@ -9,6 +9,8 @@ from mixloo_core.data.design import Design
 from pages.widgets import display, jobs
 from pages.widgets.visit import Visit
 
+FIT = "Fit and check the model"
+
 
 def link(page: str, label: str) -> None:
     """A link to the page with this route."""
@@ -64,7 +66,23 @@ def need_run(visit: Visit) -> Result:
     visit.aside = None
     offer_earlier(visit)
     need_model(visit)
-    _send("There are no results for these settings yet.", sample="Sample")
+    st.info("There are no results for these settings yet.", icon=":material/info:")
+    st.button(
+        FIT, type="primary", icon=":material/play_arrow:", on_click=display.guarded(visit.start)
+    )
+    link("sample", "Sample with other settings")
+    return st.stop()
+
+
+def fit_button(visit: Visit) -> None:
+    """Start the present model with the present settings, and go to its results."""
+    if st.button(FIT, type="primary", icon=":material/play_arrow:"):
+        try:
+            visit.start()
+        except InputError as error:
+            display.error(error)
+        else:
+            st.switch_page("pages/overview.py")
 
 
 def need_regression(run: Result, lacking: str) -> Run:

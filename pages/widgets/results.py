@@ -10,11 +10,12 @@ from mixloo_core import Result
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.next_step import Step, duration
 from mixloo_core.analysis.verdict import verdict
+from mixloo_core.errors import counted
 from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.plots.style import MOST_POINTS, shown_rows
 from pages.widgets import display, jobs
 from pages.widgets.binding import bind
-from pages.widgets.prerequisites import need_run
+from pages.widgets.prerequisites import link, need_run
 from pages.widgets.visit import Visit
 
 _LISTED_ROWS = 2000
@@ -25,7 +26,7 @@ def title(method: str) -> str:
     return METHODS[method].title
 
 
-def open_results(visit: Visit) -> tuple[Result, int | None]:
+def open_results(visit: Visit, *, with_verdict: bool = True) -> tuple[Result, int | None]:
     """Start a page of results. Returns the run and the position of the selected row."""
     run = need_run(visit)
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -33,28 +34,33 @@ def open_results(visit: Visit) -> tuple[Result, int | None]:
         if visit.aside and visit.table:
             back = "Back to the table's own model"
             st.button(back, type="tertiary", on_click=setattr, args=(visit, "aside", None))
-    show_verdict(visit, run)
+    if with_verdict:
+        show_verdict(visit, run)
     with st.sidebar:
         _row_picker(visit, run)
     return run, visit.position(run)
 
 
-def show_verdict(visit: Visit, run: Result) -> None:
-    """Whether the numbers can be trusted."""
+def show_verdict(visit: Visit, run: Result, *, plainly: bool = True) -> None:
+    """Whether the numbers can be trusted. `plainly` uses no green, which could pass for praise."""
     judged = verdict(run)
     with st.container(horizontal=judged.trusted, vertical_alignment="center"):
-        _banner(visit, run)
+        _banner(visit, run, plainly)
         if judged.step:
             step_button(visit, run, judged.step, "next-step", urgent=not judged.trusted)
 
 
-def _banner(visit: Visit, run: Result) -> None:
+def _banner(visit: Visit, run: Result, plainly: bool = True) -> None:
     judged = verdict(run)
     lines = [f"**{judged.headline}**", *(f"- {display.text(reason)}" for reason in judged.reasons)]
-    if judged.trusted:
-        st.success("\n".join(lines), icon=":material/check_circle:")
-    else:
+    if not judged.trusted:
         st.warning("\n".join(lines), icon=":material/warning:")
+    elif plainly:
+        st.caption(f":material/check: **The computation.** {judged.headline}")
+    else:
+        st.success(lines[0], icon=":material/check_circle:")
+    if plainly and run.findings:
+        link("overview", f"The model has {counted(len(run.findings), 'finding')}")
     if reason := visit.store.unsaved.get(run.key):
         display.error(
             f"The run finished, but failed to be saved. {reason} Download it on Saved runs."
@@ -139,5 +145,5 @@ def side_result(visit: Visit, key: str | None) -> Result | None:
     if st.button("Explore these results", icon=":material/arrow_forward:"):
         visit.show(run)
         visit.aside = key if visit.aside else None
-        st.switch_page("pages/observations.py")
+        st.switch_page("pages/overview.py")
     return run

@@ -63,6 +63,12 @@ class RunStore:
         interim: Result | None = job.interim if job else None
         return self.get(key) or interim or self.get(self.cut_short.get(key or ""))
 
+    def models_tried(self, run: Result) -> int:
+        """How many saved models predict the same response in the same table."""
+        manifests = {e.path: e.manifest for e in self.workspace.entries() if e.manifest}
+        own = manifests.get(self.paths[run.key]) if run.key in self.paths else None
+        return len({m.model for m in manifests.values() if own and m.problem == own.problem})
+
     def open(self, entry: Entry) -> Result:
         """Raises InputError if the file does not open."""
         known = next((key for key, path in list(self.paths.items()) if path == entry.path), None)

@@ -51,7 +51,7 @@ def actions(visit: Visit, entries: list[Entry]) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         if st.button("Open this run", type="primary", icon=":material/open_in_new:"):
             visit.show(run)
-            st.switch_page("pages/observations.py")
+            st.switch_page("pages/overview.py")
         named = partial(file_name, entry.name)
         display.download("Report", lambda: report.report_bytes(run, entry.name), named(".html"))
         display.download("Run file", entry.path.read_bytes, named(SUFFIX))

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import streamlit as st
 
 from mixloo_core.locations import dashboard_folder
-from pages.widgets import display, jobs, serving, visit
+from pages.widgets import display, jobs, navigation, serving, visit
 from pages.widgets.visit import Visit
 
 _FRAMED = "framed"
@@ -31,12 +31,13 @@ def configure() -> None:
 
 
 @contextmanager
-def frame(title: str) -> Iterator[None]:
+def frame(route: str, title: str) -> Iterator[None]:
     """Draw the title and the sidebar around a page."""
     st.set_page_config(f"{title} · MixLOO")
     st.logo(dashboard_folder() / "assets" / "logo.svg", size="large")
     st.session_state[_FRAMED] = True
     with st.sidebar:
+        navigation.menu(route)
         _status(visit.current())
         st.html(
             f"<script>document.cookie = '{visit.COOKIE}={visit.token()}; path=/; "

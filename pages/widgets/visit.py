@@ -129,6 +129,12 @@ class Visit:
         else:
             self.aside = self.store.sample(run.model, replace(run.settings, **changes), run)
 
+    def adopt(self, first: Result, model: Model, settings: Settings) -> None:
+        """Go on with a changed model of the result that is on show."""
+        self.show(first)
+        self.change_spec(model.spec)
+        self.settings, self.started = settings, self.store.sample(model, settings)
+
     def show(self, result: Result) -> None:
         """Make a result the one on show. A regression brings back its table and its choices."""
         if not (run := result.rowwise):

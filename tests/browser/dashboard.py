@@ -1,10 +1,13 @@
 """The dashboard as a user works it."""
 
 import os
+import re
 from pathlib import Path
 
 import pandas as pd
 from playwright.sync_api import expect
+
+from pages.widgets import navigation
 
 RESULT_PAGES = ("Observations", "Leverage", "Convergence", "Methods")
 
@@ -29,7 +32,12 @@ class Dashboard:
         assert self.page.get_by_test_id("stException").all_inner_texts() == []
 
     def go(self, title):
-        self.page.get_by_test_id("stSidebarNav").get_by_role("link", name=title).first.click()
+        """By the sidebar: first to the step that the page is under, if that is folded."""
+        step = next(s for s in navigation.STEPS if title in map(navigation.title, s.routes))
+        links = self.sidebar.locator(".st-key-menu a")
+        if not links.filter(has_text=title).count():
+            self.go(step.label)
+        links.filter(has_text=re.compile(f"{title}$")).first.click()
         expect(self.main.locator("h1")).to_have_text("MixLOO" if title == "Home" else title)
         self.settle()
 
@@ -65,12 +73,13 @@ class Dashboard:
         if response:
             self.choose("Response", response)
 
-    def example(self, name):
+    def example(self, name, page="Observations"):
         self.open()
         self.main.locator(f".st-key-example-{name} button").click()
-        self.sees("Standard error")
+        self.sees("How good is the model?")
         expect(self.main).not_to_contain_text("Finished so far")
         self.settle()
+        self.go(page)
 
     def sample(self):
         self.go("Sample")

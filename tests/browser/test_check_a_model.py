@@ -66,6 +66,8 @@ def test_own_draws_and_an_own_program(app, tmp_path):
     app.press("Estimate")
     app.screenshot("draws")
     app.press("Explore these results")
+    app.sees("What should I look at or try?")
+    app.go("Observations")
     assert len(app.traces("pointwise")["PSIS"]) == 9
     for page, words in {
         "Leverage": "Leverage needs a design matrix",
@@ -80,6 +82,8 @@ def test_own_draws_and_an_own_program(app, tmp_path):
     app.sees("The Stan program eight schools, n = 8")
     app.screenshot("stan")
     app.press("Explore these results")
+    app.sees("What should I look at or try?")
+    app.go("Observations")
     assert len(app.traces("pointwise")["Mixture"]) == 8
     app.go("Stan model")
     (tmp_path / "bad.stan").write_text("parameters { real m; }\nmodel {\n  m ~ nonsense();\n}")

@@ -14,7 +14,7 @@ def test_a_link_works_on_a_server_that_has_just_started(fresh_server, open_dashb
     app.page.on("request", lambda request: requested.append(request.url))
     app.open(title.lower())
     expect(app.main.locator("h1")).to_have_text(title)
-    expect(app.sidebar).to_contain_text("Explore")
+    expect(app.sidebar).to_contain_text("Saved runs")
     expect(app.page.get_by_role("dialog")).to_have_count(0)
     app.go("Home")
     app.screenshot("home")

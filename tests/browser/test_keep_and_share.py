@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 import mixloo_core as ml
 from mixloo_core.execution.workers import kill_tree
-from pages.widgets.serving import is_loopback
+from mixloo_core.locations import is_loopback
 from tests.browser.test_follow_a_run import start_a_long_run
 from tests.problems import EXAMPLES
 
@@ -45,7 +45,8 @@ def test_runs_outlive_the_server_and_the_users_text_stays_text(
         expect(app.main.get_by_role("button", name="Run file")).to_have_count(0)
         app.attach(tmp_path / "run")
         app.press("Open this run")
-        app.sees("Standard error")
+        app.sees(f"18 ({MARKUP})")
+        expect(app.main.locator("img, .katex")).to_have_count(0)
         app.go("Influence")
         app.sees(f"Row 18 ({MARKUP})")
         expect(app.figure("influence-map")).to_contain_text(MARKUP[:30])
@@ -59,7 +60,7 @@ def test_runs_outlive_the_server_and_the_users_text_stays_text(
     page.on("pageerror", lambda error: problems.append(error))
     page.goto((tmp_path / "report.html").as_uri())
     expect(page.locator("h1")).to_have_text("../Hills <b>")
-    expect(page.locator(".js-plotly-plot .xtitle")).to_have_count(5)
+    expect(page.locator(".js-plotly-plot .xtitle")).to_have_count(7)
     for words in (MARKUP, "These numbers are exact", "arXiv:2209.09190"):
         expect(page.locator("body")).to_contain_text(words)
     assert (page.locator("img").count(), len(requests), problems) == (0, 1, [])
@@ -120,6 +121,7 @@ def test_draws_are_dropped_on_request_and_the_results_stay(start_server, open_da
         app.press("Drop the draws of 1 run")
         assert path.stat().st_size < size / 2
         app.press("Open this run")
+        app.go("Observations")
         assert app.traces("pointwise")["Best"] == before
         app.go("Convergence")
         app.sees("dropped to save space")
@@ -134,8 +136,10 @@ def test_only_loopback_counts_as_private(server):
 
 def test_a_phone_needs_no_sideways_scrolling(server, open_dashboard):
     app = open_dashboard(server[0], viewport={"width": 400, "height": 2200})
-    app.example("stackloss")
-    for route in ("observations", "predictions", "influence", "learn"):
+    app.open()
+    app.main.locator(".st-key-example-hills button").click()
+    app.sees("How good is the model?")
+    for route in ("overview", "data", "observations", "predictions", "influence", "learn"):
         app.open(route)
         expect(app.main.locator(".xtitle").first).to_be_visible()
         assert app.main.evaluate("main => main.scrollWidth <= main.clientWidth")

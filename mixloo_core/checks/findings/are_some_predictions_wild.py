@@ -34,13 +34,11 @@ def check(model: Model, found: Predictions) -> Finding | None:
     logged = factor and is_skewed(x[:, factors[factor]])
     return Finding(
         kind="wild-predictions",
-        title="Some predictions are wild",
+        title=f"The model extrapolates along {factor}" if factor else "Some predictions are wild",
         text=(
             f"{phrase}: the prediction reaches {found.mean[worst]:,.4g}, where "
             f"{model.design.response} is {y[worst]:,.4g}. That brings R² down to {r2:,.3g}, which "
             "is worse than always predicting the mean."
-            + f" The model extrapolates along {factor}."
-            * bool(factor)
         ),
         rows=rows,
         column=factor,

@@ -30,6 +30,12 @@ class Finding:
     """For its figure: the residuals that show it, with NaN for rows that were set aside."""
 
 
+def as_json(finding: Finding) -> dict[str, Any]:
+    """What the JSON's `findings` holds of each."""
+    names = ("kind", "title", "text", "column", "remedy", "action")
+    return {name: getattr(finding, name) for name in names} | {"rows": list(finding.rows)}
+
+
 def about_rows(design: Observations, positions: Index) -> tuple[tuple[int, ...], str]:
     """The rows' numbers, and a phrase such as 'Rows 7 (Bens of Jura), 18'."""
     names = listing(design.name_rows(positions), 5)

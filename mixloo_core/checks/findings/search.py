@@ -5,7 +5,7 @@ each finding is taken out of the residuals before the next check sees them. The 
 then the spread, and then the tails.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -118,7 +118,7 @@ def of_regression(
             if explained and _beats_without(model, review, pointwise - baseline)
             else signal.check(pointwise - baseline),
         )
-    return _merged(review.ordered())
+    return _merged(review).ordered()
 
 
 def _beats_without(model: Model, review: Review, gains: Array) -> bool:
@@ -220,13 +220,11 @@ def _outliers(residuals: Residuals, found: Index) -> Finding | None:
 
 def _merged(review: Review) -> Review:
     """Wild predictions along a curved predictor have that curve as their cause."""
-    curved = {finding.column for finding in review.findings if finding.kind == "curvature"}
-    wild_rows = {row for f in review.findings if f.kind == "wild-predictions" for row in f.rows}
-    wild_columns = {f.column for f in review.findings if f.kind == "wild-predictions"} & curved
-    kept = [
-        f
-        for f in review.findings
-        if not (f.kind == "influential" and set(f.rows) <= wild_rows)
-        if not (f.kind == "wild-predictions" and f.column in wild_columns)
-    ]
+    if not (far := next((f for f in review.findings if f.kind == "wild-predictions"), None)):
+        return review
+    kept = [f for f in review.findings if f.kind != "influential" or set(f.rows) - set(far.rows)]
+    if curve := next((f for f in kept if f.kind == "curvature" and f.column == far.column), None):
+        text = f"{curve.text} The line also gives wild predictions. {far.text}"
+        both = replace(curve, text=text, rows=far.rows, weight=max(curve.weight, far.weight))
+        kept = [both, *(f for f in kept if f not in (curve, far))]
     return Review(kept, review.questions)

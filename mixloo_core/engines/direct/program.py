@@ -91,5 +91,7 @@ def is_multilevel(problem: Problem) -> bool:
     assert density
     points = np.random.default_rng(0).uniform(-0.5, 0.5, (3, density.dimensions))
     before, moves = density.log_lik(points), np.eye(density.dimensions) / 10
-    touched = np.array([(density.log_lik(points + move) != before).any(axis=0).mean() for move in moves])
+    touched = np.array(
+        [(density.log_lik(points + move) != before).any(axis=0).mean() for move in moves]
+    )
     return bool(touched.min() == 0 or (touched <= 1 / _GROUPS).sum() >= _GROUPS)

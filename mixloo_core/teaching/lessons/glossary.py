@@ -59,6 +59,15 @@ TERMS = {
     "Brier score": "The mean squared error of predicted chances. Always saying 50% scores 0.25.",
     "AUC": "How often a row with a 1 gets a higher chance than a row with a 0. Guessing gives 0.5.",
     "accuracy": "The share of rows whose outcome had a predicted chance above a half.",
+    "finding": "A fault of the model that its leave-one-out predictions show, with what to try.",
+    "baseline": "The same family with an intercept alone: what the predictors have to beat.",
+    "overdispersion": "More spread in the response than its family allows, as in many counts.",
+    "group effect": "How far one group, such as a subject or a site, departs from the average.",
+    "shrinkage": (
+        "How far a group's effect is pulled towards the average: 0 if its own rows decide it, and "
+        "1 if they count for nothing."
+    ),
+    "smooth": "A curve in place of a straight line. The data decide how much it bends.",
     "elpd_diff": "A model's elpd minus another's. Under 4, they predict about equally well.",
     "se_diff": "The standard error of elpd_diff, from the differences row by row.",
     "mcse_diff": "The Monte Carlo error of elpd_diff.",

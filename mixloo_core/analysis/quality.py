@@ -1,0 +1,143 @@
+"""How good a model's predictions are, in plain words and beside a baseline."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixloo_core.analysis.result import Result, Run
+from mixloo_core.arrays import Array
+from mixloo_core.checks import baseline, calibration
+from mixloo_core.estimators.estimate import UNRELIABLE
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A number, with what it is and which way is better."""
+
+    label: str
+    value: str
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Quality:
+    """The answer to: how good is the model?"""
+
+    sentence: str
+    measures: tuple[Measure, ...]
+
+
+def total_and_error(differences: Array) -> tuple[float, float]:
+    """The sum over the rows, and its standard error."""
+    return float(differences.sum()), float(np.sqrt(len(differences) * differences.var(ddof=1)))
+
+
+def gain_over_baseline(run: Run) -> tuple[float, float]:
+    """In elpd, over the same family with an intercept alone; and its standard error."""
+    return total_and_error(run.estimates[run.lead].pointwise - run.baseline)
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+@np.errstate(all="ignore")
+def quality(run: Result) -> Quality:
+    """Only a built-in regression's single rows have predictions, and so a baseline."""
+    lead = run.estimates[run.lead]
+    caveat = "" if lead.reliable else f" This one is {UNRELIABLE}."
+    elpd = Measure(
+        "elpd",
+        f"{lead.elpd:,.1f} ± {lead.se:,.1f}" if np.isfinite(lead.elpd) else "unknown",
+        "A score for how probable the model found the responses that it had not seen, with its "
+        f"standard error. Higher is better, among models of the same response.{caveat}",
+    )
+    if not (full := run.rowwise):
+        fitted = Measure(
+            "p_loo",
+            f"{lead.p_loo:,.1f}" if np.isfinite(lead.p_loo) else "unknown",
+            "The effective number of parameters. More is no better: a value above the real "
+            "number suggests that the model is wrong.",
+        )
+        sentence = (
+            "These results hold log densities alone, which mean little by themselves. To judge "
+            "the model, compare its elpd with that of a simpler one."
+        )
+        return Quality(sentence, (elpd, fitted))
+    classes = full.model.family.labelled or calibration.is_binary(full.model)
+    sentence, measures = _of_classes(full) if classes else _of_numbers(full)
+    gain, error = gain_over_baseline(full)
+    if np.isfinite(gain):
+        meaning = (
+            "The elpd, minus that of the same family without any predictor. Higher is better. "
+            "A gain is clear if it is above 4, and twice its standard error."
+        )
+        measures.append(Measure("Gain over no predictors", f"{gain:+,.1f} ± {error:,.1f}", meaning))
+    return Quality(sentence, (*measures, elpd))
+
+
+def _of_classes(run: Run) -> tuple[str, list[Measure]]:
+    scores = calibration.scores(run.model, run.predictions)
+    right, usual = scores["accuracy"], np.unique(run.model.design.y, return_counts=True)[1].max()
+    guessed = f"Always guessing the commonest outcome is right in {usual / run.model.n:.0%}."
+    measures = [
+        Measure(
+            "Predicted right",
+            f"{right:.0%}",
+            "The share of rows whose outcome was given the highest chance. Higher is better.",
+        )
+    ]
+    if "AUC" in scores:
+        meaning = (
+            "How often a row with a 1 gets a higher chance than a row with a 0. Higher is "
+            "better, and guessing gives 0.5."
+        )
+        measures.append(Measure("AUC", f"{scores['AUC']:.2f}", meaning))
+    name = run.model.design.response
+    return (
+        f"From the other rows, the model predicts {name} right in {right:.0%} of rows. {guessed}",
+        measures,
+    )
+
+
+def _of_numbers(run: Run) -> tuple[str, list[Measure]]:
+    model, design = run.model, run.model.design
+    y, name, predicted, plain = (
+        design.y,
+        design.response,
+        run.predictions.mean,
+        baseline.predictions(model),
+    )
+    if design.log_jacobian.any() and design.observed is not None:
+        # The rows themselves trace the way back from the transformed response, within its range.
+        order, name = np.argsort(y), f"{name}, in the column's own units,"
+        predicted, y = np.interp(predicted, y[order], design.observed[order]), design.observed
+        plain = (y.sum() - y) / (model.n - 1)
+    error, usual = (float(np.abs(y - guess).mean()) for guess in (predicted, plain))
+    r2 = 1 - np.mean((y - predicted) ** 2) / y.var()
+    covered = calibration.scores(model, run.predictions)["90% coverage"]
+    verdict = f"{1 - error / usual:.0%} less than" if error < 0.995 * usual else "no better than"
+    sentence = (
+        f"Predicted from the other rows, {name} is off by {_number(error)} on average. That is "
+        f"{verdict} the {_number(usual)} from always guessing the mean."
+    )
+    return sentence, [
+        Measure(
+            "Average error",
+            _number(error),
+            "The distance between a response and its prediction, in the response's units. Lower "
+            "is better.",
+        ),
+        Measure(
+            "R²",
+            f"{r2:.2f}" if r2 > -10 else _number(r2),
+            "The share of the variance that the predictions explain. Higher is better: 1 is "
+            "perfect, and below 0 is worse than guessing the mean.",
+        ),
+        Measure(
+            "Inside 90% intervals",
+            f"{covered:.0%}",
+            "The share of responses within their own predicted interval. Near 90% is best, and "
+            "much less means that the model is too sure.",
+        ),
+    ]

@@ -1,0 +1,33 @@
+"""What one column of a table holds."""
+
+from collections import Counter
+
+import numpy as np
+import plotly.graph_objects as go
+
+from mixloo_core.data.cells import is_numeric, missing
+from mixloo_core.data.table import Table
+from mixloo_core.plots.style import ACCENT, plain, styled
+
+_MOST_BARS, _HEIGHT = 8, 220
+
+
+def distribution(table: Table, name: str) -> go.Figure:
+    """A histogram of its numbers, or a bar for each of its commonest labels."""
+    cells = table.cells[name]
+    present = cells[np.isfinite(cells) if is_numeric(cells) else ~missing(cells)]
+    bar = go.Bar(marker_color=ACCENT, name="")
+    if not is_numeric(cells):
+        common = Counter(present).most_common(_MOST_BARS)[::-1]
+        bar.update(x=[count for _, count in common], orientation="h")
+        figure = styled(go.Figure(bar), "Rows", plain(name, 20), _HEIGHT)
+        figure.update_yaxes(
+            tickvals=np.arange(len(common)), ticktext=[plain(label, 14) for label, _ in common]
+        )
+    else:
+        values, counts = np.unique(present, return_counts=True)
+        if len(values) > 3 * _MOST_BARS:
+            counts, edges = np.histogram(present, int(np.clip(np.sqrt(len(present)), 8, 40)))
+            values = (edges[1:] + edges[:-1]) / 2
+        figure = styled(go.Figure(bar.update(x=values, y=counts)), plain(name, 30), "Rows", _HEIGHT)
+    return figure.update_layout(bargap=0.08, margin_t=10)

@@ -1,0 +1,163 @@
+"""One figure for each kind of finding."""
+
+from collections.abc import Callable
+
+import numpy as np
+import plotly.graph_objects as go
+from scipy.special import ndtri
+
+from mixloo_core.analysis.result import Result, Run
+from mixloo_core.arrays import Array, Index
+from mixloo_core.checks.findings.are_the_rows_grouped import labels
+from mixloo_core.checks.findings.finding import Finding
+from mixloo_core.data.cells import is_numeric
+from mixloo_core.data.expressions import evaluate
+from mixloo_core.plots import influence, predictions
+from mixloo_core.plots.style import (
+    ACCENT,
+    FIT,
+    NEUTRAL,
+    add_density,
+    mark_selected,
+    name_points,
+    plain,
+    row_points,
+    styled,
+    threshold,
+)
+
+Shown = tuple[go.Figure, str]
+_RESIDUAL, _HEIGHT = "Error, in standard deviations", 330
+_NAMED_GROUPS, _MOST_GROUPS, _COUNTS = 30, 400, 10
+
+
+def figure(run: Result, finding: Finding, selected: int | None = None) -> Shown:
+    """The figure, and a sentence on how to read it."""
+    if full := run.rowwise:
+        chart, reading = _BY_KIND.get(finding.kind, _against_normal)(full, finding, selected)
+    else:
+        leans = finding.kind == "influential"
+        values = run.divergence if leans else run.estimates[run.lead].pointwise
+        chart = _rows(run, run.model.design.rows, values, finding, selected)
+        styled(chart, "Row", "KL divergence" if leans else "Log density")
+        reading = "High rows move the fit the most." if leans else "Low rows surprise the model."
+    return chart.update_layout(height=_HEIGHT), reading
+
+
+def _rows(
+    run: Result, x: Array | Index, y: Array, finding: Finding, selected: int | None
+) -> go.Figure:
+    chart = go.Figure(row_points(run, x, y, selected))
+    add_density(chart, run, x, y)
+    name_points(chart, run, x, y, run.model.design.rows.searchsorted(finding.rows))
+    mark_selected(chart, run, x, y, selected)
+    return chart
+
+
+def _residuals(finding: Finding) -> Array:
+    assert finding.residuals is not None
+    return finding.residuals
+
+
+def _line(chart: go.Figure, x: Array, y: Array, colour: str = FIT) -> None:
+    line = {"color": colour, "width": 2.5, "dash": "solid" if colour == FIT else "dash"}
+    chart.add_scatter(x=x, y=y, mode="lines", line=line, showlegend=False, hoverinfo="skip")
+
+
+def _against_normal(run: Run, finding: Finding, selected: int | None) -> Shown:
+    y = _residuals(finding)
+    x = ndtri((np.argsort(np.argsort(y)) + 0.5) / np.isfinite(y).sum())
+    chart, ends = _rows(run, x, y, finding, selected), np.array([np.nanmin(x), np.nanmax(x)])
+    _line(chart, ends, ends, NEUTRAL)
+    reading = "Each row's error, in order of size. In a sound model they follow the dashed line."
+    return styled(chart, "The error that its rank leads one to expect", _RESIDUAL), reading
+
+
+def _along(run: Run, finding: Finding, selected: int | None) -> Shown:
+    design, y = run.model.design, _residuals(finding)
+    x, ticks = run.predictions.mean / run.model.trials, None
+    if finding.column and design.table:
+        x = evaluate(finding.column, design.table).values[design.rows - 1]
+        if not is_numeric(x):
+            ticks, places = np.unique(x.astype(str), return_inverse=True)
+            x = places + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))
+    chart, known = _rows(run, x, y, finding, selected), np.flatnonzero(np.isfinite(y))
+    bins = np.array_split(known[np.argsort(x[known])], np.clip(len(known) // 20, 4, 30))
+    centres, means, sds = np.array([(x[b].mean(), y[b].mean(), y[b].std()) for b in bins]).T
+    threshold(chart, "")
+    if ticks is not None:
+        chart.update_xaxes(tickvals=np.arange(len(ticks)), ticktext=[plain(t, 16) for t in ticks])
+    styled(chart, plain(finding.column or "Prediction", 40), _RESIDUAL)
+    if finding.kind == "curvature":
+        _line(chart, centres, means)
+        return (
+            chart,
+            "The orange line is the errors' local mean. In a sound model it stays at zero.",
+        )
+    for side in (-2, 2):
+        _line(chart, centres, means + side * sds)
+    return chart, "The orange lines hold most errors. In a sound model they are level."
+
+
+def _groups(run: Run, finding: Finding, selected: int | None) -> Shown:
+    names, group = labels(run.model, str(finding.column))
+    y = _residuals(finding)
+    counts = np.maximum(np.bincount(group, np.isfinite(y)), 1)
+    means = np.bincount(group, np.nan_to_num(y)) / counts
+    errors = 2 * np.nanstd(y - means[group]) / np.sqrt(counts)
+    order = np.argsort(means)[:: 1 + len(means) // _MOST_GROUPS]
+    text = [plain(f"{name:.15g}" if names.dtype.kind == "f" else name, 12) for name in names[order]]
+    chart = go.Figure(
+        go.Scatter(
+            x=np.arange(len(order)),
+            y=means[order],
+            mode="markers",
+            marker_color=ACCENT,
+            error_y={"array": errors[order], "width": 0, "thickness": 1.2, "color": ACCENT},
+            text=text,
+            hovertemplate="%{text}<br>%{y:.2f}<extra></extra>",
+        )
+    )
+    threshold(chart, "")
+    styled(chart, plain(f"Groups of {finding.column}, in order", 45), "Mean error of the group")
+    chart.update_xaxes(
+        tickvals=np.arange(len(order) * (len(order) <= _NAMED_GROUPS)), ticktext=text
+    )
+    return chart, "If the groups were alike, nearly every bar would cross zero."
+
+
+def _counts(run: Run, finding: Finding, selected: int | None) -> Shown:
+    found, y = run.predictions, run.model.design.y
+    edges = np.concatenate([[0], (found.levels[1:] + found.levels[:-1]) / 2, [1]])
+    values = np.arange(_COUNTS + 1)
+    expected = [((found.quantiles == value) @ np.diff(edges)).sum() for value in values]
+    observed = [(y == value).sum() for value in values]
+    chart = go.Figure(go.Bar(x=values, y=observed, marker_color=ACCENT, name="Observed"))
+    chart.add_scatter(x=values, y=expected, mode="lines+markers", line_color=FIT, name="Predicted")
+    styled(chart, plain(run.model.design.response, 40), "Rows").update_xaxes(dtick=1)
+    return chart, "How many rows have each small count. The first bar is far above its prediction."
+
+
+def _influence(run: Run, finding: Finding, selected: int | None) -> Shown:
+    return influence.influence_map(run, selected), influence.MAP_READING
+
+
+def _against_predictions(run: Run, finding: Finding, selected: int | None) -> Shown:
+    if run.model.family.labelled:
+        return predictions.classes(run), "A model with signal puts the most weight on the diagonal."
+    x, y = run.predictions.mean / run.model.trials, run.model.design.y / run.model.trials
+    chart, ends = _rows(run, x, y, finding, selected), np.array([y.min(), y.max()])
+    _line(chart, ends, ends, NEUTRAL)
+    styled(chart, "Prediction from the other rows", plain(run.model.design.response, 30))
+    return chart, "With good predictions, the rows would lie along the dashed line."
+
+
+_BY_KIND: dict[str, Callable[[Run, Finding, int | None], Shown]] = {
+    "curvature": _along,
+    "unequal-spread": _along,
+    "grouping": _groups,
+    "excess-zeros": _counts,
+    "influential": _influence,
+    "no-signal": _against_predictions,
+    "wild-predictions": _against_predictions,
+}

@@ -1,0 +1,31 @@
+"""How good the model is, what to look at or try, and whether the numbers can be trusted."""
+
+import streamlit as st
+
+from mixloo_core.analysis.verdict import verdict
+from pages.widgets import findings, overview, prerequisites, results
+from pages.widgets.shell import enter
+
+visit = enter()
+run, selected = results.open_results(visit, with_verdict=False)
+if not verdict(run).trusted:
+    st.warning(
+        "The computation has problems, which the third section explains.", icon=":material/warning:"
+    )
+
+st.header("How good is the model?", anchor=False)
+overview.quality(run)
+
+st.header("What should I look at or try?", anchor=False)
+findings.show(visit, run, selected)
+
+st.header("Can these numbers be trusted?", anchor=False)
+with st.container(border=True):
+    st.caption("This is about the computation alone. A poor model can be computed perfectly.")
+    results.show_verdict(visit, run, plainly=False)
+    with st.container(horizontal=True):
+        prerequisites.link("observations", "See each row's estimate")
+        prerequisites.link("methods", "Compare the estimators")
+
+overview.data(visit, run, selected)
+overview.about_the_example(visit, run)

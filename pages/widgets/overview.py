@@ -1,0 +1,57 @@
+"""The overview's numbers, and its figures of the data."""
+
+import streamlit as st
+
+from mixloo_core import Result
+from mixloo_core.analysis.quality import quality as quality_of
+from mixloo_core.checks.influence import influential, outlying
+from mixloo_core.model.rewriting import factors
+from mixloo_core.plots import data as plots
+from mixloo_core.plots import observations
+from pages.widgets import display
+from pages.widgets.visit import Visit
+
+_SHOWN_AT_FIRST = 4
+
+
+def quality(run: Result) -> None:
+    """A sentence, and each number with its meaning."""
+    good = quality_of(run)
+    st.write(display.text(good.sentence))
+    with st.container(horizontal=True, gap="medium"):
+        for measure in good.measures:
+            with st.container(width=190, gap="xxsmall"):
+                st.metric(measure.label, measure.value, width="content")
+                st.caption(measure.meaning)
+
+
+def data(visit: Visit, run: Result, selected: int | None) -> None:
+    """The response against each predictor. Without predictors, each row's log density."""
+    full = run.rowwise
+    if not (full and (offered := factors(full.model.design))):
+        st.header("How well each row is predicted", anchor=False)
+        chart = observations.pointwise(run, [run.lead], selected)
+        display.row_figure(visit, run, chart, "data-rows", "Low rows surprise the model.")
+        return
+    st.header("The data and the fit", anchor=False)
+    design, named = full.model.design, [finding.column for finding in run.findings]
+    shown = sorted(offered, key=lambda factor: factor not in named)[:_SHOWN_AT_FIRST]
+    if len(offered) > len(shown):
+        shown = st.multiselect("Predictors to show", offered, shown, max_selections=12)
+    notable = outlying(full.predictions.tail) | influential(run.divergence)
+    found = design.rows.searchsorted([row for finding in run.findings for row in finding.rows])
+    others = sorted(notable.nonzero()[0], key=lambda position: -run.divergence[position])
+    positions = list(dict.fromkeys(map(int, [*found, *others])))
+    st.caption(f"{plots.READING} Click a point to select its row on every page.")
+    for start in range(0, len(shown), 2):
+        columns = st.columns(min(2, len(shown)), gap="large")
+        for column, factor in zip(columns, shown[start:], strict=False):
+            with column:
+                chart = plots.against(full, factor, selected, positions)
+                display.row_figure(visit, run, chart, f"data-{offered.index(factor)}", "")
+
+
+def about_the_example(visit: Visit, run: Result) -> None:
+    """What a shipped example is there to show."""
+    if visit.example and run.rowwise and visit.example.spec == run.rowwise.model.spec:
+        st.info(f"**{visit.example.title}.** {visit.example.lesson}", icon=":material/lightbulb:")

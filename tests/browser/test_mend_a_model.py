@@ -1,0 +1,62 @@
+"""From a dropped file to findings, and by one click to a better model."""
+
+from playwright.sync_api import expect
+
+from pages.widgets import navigation
+from tests.problems import EXAMPLES
+
+
+def test_three_clicks_to_findings_and_one_to_a_better_model(app):
+    app.open()
+    expect(app.sidebar.locator(".st-key-menu a")).to_have_count(6)
+    app.attach(EXAMPLES / "sleepstudy.csv")
+    expect(app.main.locator("h1")).to_have_text("Data")
+    app.settle()
+    assert sum(app.traces("column-0")[""]) == 180
+    app.page.get_by_role("combobox", name="Response").click()
+    app.page.get_by_role("option", name="reaction").click()
+    app.settle()
+    app.screenshot("data-plots")
+    app.press("Fit and check the model")
+
+    app.sees("The rows are grouped by subject")
+    headings = app.main.locator("h2").all_inner_texts()
+    assert [heading.split()[0] for heading in headings[:3]] == ["How", "What", "Can"]
+    app.screenshot("overview")
+    app.press("Add (1 | subject)")
+    app.sees("The changed model predicts better: elpd rises by")
+    app.screenshot("overview-remedy")
+    app.press("Go on with the changed model")
+    app.sees("How well is a new row of a known group predicted?")
+    expect(app.main).not_to_contain_text("The rows are grouped by subject")
+
+    app.go("Effects")
+    app.click_point("group-effects", 0)
+    app.sees("The rows of subject")
+    assert len(app.download("group-rows.csv")) == 10
+    app.screenshot("effects")
+
+
+def test_a_row_that_is_clicked_on_the_overview_stays_selected(app):
+    app.example("hills", "Results")
+    expect(app.figure("data-0")).to_contain_text("Knock Hill")
+    app.click_point("data-1", 6)
+    app.screenshot("overview-hills")
+    app.go("Influence")
+    expect(app.main.get_by_role("heading", name="Row 7 (Bens of Jura)")).to_be_visible()
+
+
+def test_groups_without_a_formula(app):
+    app.upload(EXAMPLES / "sleepstudy.csv", response="reaction")
+    app.go("Model")
+    app.choose("Rows belong to groups", "subject")
+    app.sees("reaction ~ days + (1 | subject)")
+    app.screenshot("model-groups")
+
+
+def test_every_route_opens(app):
+    app.example("cbpp", "Results")
+    for route in (route for step in navigation.STEPS[1:] for route in step.routes):
+        app.open(route)
+        expect(app.main.locator("h1")).to_have_text(navigation.title(route))
+        app.screenshot(f"cbpp-{route}")

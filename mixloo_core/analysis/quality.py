@@ -41,6 +41,11 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}"
 
 
+def _with_error(value: float, error: float, sign: str = "") -> str:
+    digits = int(abs(value) < 1000)
+    return f"{value:{sign},.{digits}f} ± {error:,.{digits}f}"
+
+
 @np.errstate(all="ignore")
 def quality(run: Result) -> Quality:
     """Only a built-in regression's single rows have predictions, and so a baseline."""
@@ -48,9 +53,9 @@ def quality(run: Result) -> Quality:
     caveat = "" if lead.reliable else f" This one is {UNRELIABLE}."
     elpd = Measure(
         "elpd",
-        f"{lead.elpd:,.1f} ± {lead.se:,.1f}" if np.isfinite(lead.elpd) else "unknown",
-        "A score for how probable the model found the responses that it had not seen, with its "
-        f"standard error. Higher is better, among models of the same response.{caveat}",
+        _with_error(lead.elpd, lead.se) if np.isfinite(lead.elpd) else "unknown",
+        "How probable the model found the unseen responses, with its standard error. Higher is "
+        f"better, among models of one response.{caveat}",
     )
     if not (full := run.rowwise):
         fitted = Measure(
@@ -69,10 +74,11 @@ def quality(run: Result) -> Quality:
     gain, error = gain_over_baseline(full)
     if np.isfinite(gain):
         meaning = (
-            "The elpd, minus that of the same family without any predictor. Higher is better. "
-            "A gain is clear if it is above 4, and twice its standard error."
+            "The elpd minus that of a model without predictors. Higher is better, and above 4 "
+            "and two errors is clear."
         )
-        measures.append(Measure("Gain over no predictors", f"{gain:+,.1f} ± {error:,.1f}", meaning))
+        over = Measure("Gain over the baseline", _with_error(gain, error, "+"), meaning)
+        return Quality(sentence, (*measures, elpd, over))
     return Quality(sentence, (*measures, elpd))
 
 

@@ -43,7 +43,7 @@ def log_densities(model: Model) -> Array:
 
 
 def _near_the_mode(model: Model) -> Array:
-    """A row's term at the mode, less what it gains from having been fitted, to first order."""
+    """A row's term at the mode, less what it gains from having been fitted, to second order."""
     family = model.family
 
     def unknowns(points: Array) -> Params:
@@ -62,5 +62,6 @@ def _near_the_mode(model: Model) -> Array:
     guess = np.eye(start.shape[1]) / np.sqrt(model.n)
     mode = differences.climb(height, start, np.ones((1, 1)), guess, logs_from=0)
     moves = _STEP * mode.roots[0].T
-    slopes = (terms(mode.points + moves) - terms(mode.points - moves)) / (2 * _STEP)
-    return terms(mode.points)[0] - (slopes**2).sum(axis=0)
+    ahead, level, behind = (terms(mode.points + move) for move in (moves, 0, -moves))
+    slopes, bends = (ahead - behind) / (2 * _STEP), (2 * level - ahead - behind) / _STEP**2
+    return level[0] - (slopes**2 + bends).sum(axis=0) / 2

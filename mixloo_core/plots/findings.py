@@ -41,7 +41,10 @@ def figure(run: Result, finding: Finding, selected: int | None = None) -> Shown:
         chart = _rows(run, run.model.design.rows, values, finding, selected)
         styled(chart, "Row", "KL divergence" if leans else "Log density")
         reading = "High rows move the fit the most." if leans else "Low rows surprise the model."
-    return chart.update_layout(height=_HEIGHT), reading
+    bare = all(trace.showlegend is False or trace.type == "heatmap" for trace in chart.data)
+    return chart.update_layout(
+        height=_HEIGHT + 50 * (not bare), margin_t=20 if bare else 40
+    ), reading
 
 
 def _rows(
@@ -120,7 +123,7 @@ def _groups(run: Run, finding: Finding, selected: int | None) -> Shown:
     )
     threshold(chart, "")
     styled(chart, plain(f"Groups of {finding.column}, in order", 45), "Mean error of the group")
-    chart.update_xaxes(
+    chart.update_layout(showlegend=False).update_xaxes(
         tickvals=np.arange(len(order) * (len(order) <= _NAMED_GROUPS)), ticktext=text
     )
     return chart, "If the groups were alike, nearly every bar would cross zero."

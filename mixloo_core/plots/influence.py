@@ -46,7 +46,7 @@ def influence_map(run: Run, selected: int | None = None) -> go.Figure:
     figure = go.Figure(
         [points, *(legend_entry(k.capitalize(), c) for k, c in _COLOURS.items() if k in kind)]
     )
-    name_points(figure, run, x, y, ranked.index[ranked["kind"] != ""].to_numpy())
+    name_points(figure, run, x, y, ranked.index[ranked["kind"] != ""].to_numpy(), 23)
     add_density(figure, run, x, y)
     mark_selected(figure, run, x, y, selected)
     styled(figure, "Leverage (unusual predictors)", "Size of the LOO residual (surprise)", 460)

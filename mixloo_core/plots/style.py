@@ -129,9 +129,9 @@ def legend_entry(name: str, colour: str, *, flagged: bool = False) -> go.Scatter
 
 
 def name_points(
-    figure: go.Figure, run: Result, x: Array | Index, y: Array, rows: Sequence[int] | Index
+    figure: go.Figure, run: Result, x: Array | Index, y: Array, rows: Sequence[int] | Index, lift: int = 15
 ) -> None:
-    """Label these rows, the first ones first, but none whose label would cover another."""
+    """Label these rows, `lift` pixels above them, but none whose label would cover an earlier one."""
     spots = np.column_stack(
         [(v - np.nanmin(v)) / (np.nanmax(v) - np.nanmin(v) or 1) for v in (x, y)]
     )
@@ -145,7 +145,7 @@ def name_points(
             side = "left" if spots[row, 0] < 0.1 else "right" if spots[row, 0] > 0.9 else "center"
             label = plain(run.model.design.labels[row], 22)
             figure.add_annotation(
-                x=x[row], y=y[row], text=label, showarrow=False, yshift=15, xanchor=side
+                x=x[row], y=y[row], text=label, showarrow=False, yshift=lift, xanchor=side
             )
 
 

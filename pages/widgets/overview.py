@@ -1,5 +1,7 @@
 """The overview's numbers, and its figures of the data."""
 
+import html
+
 import streamlit as st
 
 from mixloo_core import Result
@@ -18,11 +20,11 @@ def quality(run: Result) -> None:
     """A sentence, and each number with its meaning."""
     good = quality_of(run)
     st.write(display.text(good.sentence))
-    with st.container(horizontal=True, gap="medium"):
-        for measure in good.measures:
-            with st.container(width=190, gap="xxsmall"):
-                st.metric(measure.label, measure.value, width="content")
-                st.caption(measure.meaning)
+    for column, measure in zip(st.columns(max(4, len(good.measures))), good.measures, strict=False):
+        with column.container(gap="xxsmall"):
+            st.caption(f"**{measure.label}**")
+            st.html(f'<span style="font-size: 1.5rem">{html.escape(measure.value)}</span>')
+            st.caption(measure.meaning)
 
 
 def data(visit: Visit, run: Result, selected: int | None) -> None:

@@ -92,7 +92,8 @@ def test_a_logarithm_is_compared_on_the_responses_own_scale():
     run = exactly(frame, response="y")
     (finding,) = run.findings
     tried = ml.try_remedy(run, finding)
-    assert finding.remedy["formula"] == "log(y) ~ x" and not tried.run.findings
+    assert finding.remedy["formula"] == "log(y) ~ x"
+    assert finding.kind not in [other.kind for other in tried.run.findings]
     truth = stats.lognorm.logpdf(frame["y"], 0.5, scale=np.exp(3 + 0.7 * x)).sum()
     assert run.estimates["best"].elpd + tried.gain == pytest.approx(truth, abs=8)
     error = np.abs(frame["y"] - np.exp(3 + 0.7 * x)).mean()

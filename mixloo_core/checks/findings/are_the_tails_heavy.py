@@ -55,6 +55,6 @@ def check(residuals: Residuals, gain: float) -> Finding | None:
             "pull the fit about, and widen the intervals of all other rows."
         ),
         weight=gain,
-        residuals=residuals.by_row(residuals.values),
+        residuals=residuals.by_row(residuals.rescaled),
         **remedies.family(residuals.model, residuals.model.family.robust),
     )

@@ -32,7 +32,9 @@ def places(residuals: Residuals, alarm: float = limits.FALSE_ALARM) -> Index:
         )
     else:
         chance = 2 * stdtr(freedom, -sizes[order[top]] / scale)
-    return order[: np.flatnonzero(n * chance < alarm).max(initial=-1) + 1]
+    found = order[: np.flatnonzero(n * chance < alarm).max(initial=-1) + 1]
+    # A row may stand out only because another is set aside, and fit the model as it is.
+    return found[np.abs(residuals.values[found]) > 2] if n < model.n else found
 
 
 def finding(residuals: Residuals, found: Index, weight: float) -> Finding:
@@ -52,7 +54,7 @@ def finding(residuals: Residuals, found: Index, weight: float) -> Finding:
         text=f"{phrase} {'is' if one else 'are'} far from the other rows{example}. {_ADVICE}",
         rows=rows,
         weight=weight,
-        residuals=residuals.by_row(residuals.values),
+        residuals=residuals.by_row(residuals.rescaled),
         **remedies.family(model, model.family.robust),
     )
 

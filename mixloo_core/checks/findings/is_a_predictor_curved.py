@@ -52,7 +52,7 @@ def check(residuals: Residuals, settled: set[str | None], alarm: float) -> Detec
     gain, factor, shapes = max(found, key=lambda each: each[0])
     curved = replace(residuals, columns=np.hstack([residuals.columns, shapes]))
     rest = replace(curved, values=curved.levelled)
-    share = -np.expm1(-2 * gain_of(residuals.tamed, rest.tamed) / residuals.n)
+    share = -np.expm1(-2 * gain / residuals.n)
     finding = Finding(
         kind="curvature",
         title=f"The effect of {factor} is curved",

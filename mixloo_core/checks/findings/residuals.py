@@ -82,6 +82,12 @@ class Residuals:
         """The same with the extremes cut off: what patterns are looked for in."""
         return self.projected(self._cut(self.levelled))
 
+    @property
+    def rescaled(self) -> Array:
+        """In units of the typical residual, which extreme ones have not inflated."""
+        typical = 1.4826 * np.median(np.abs(self.levelled)) + 1e-9
+        return self.values if self.model.discrete else self.levelled / typical
+
     def by_row(self, values: Array) -> Array:
         """Laid out over all of the model's rows, with NaN for those that are set aside."""
         result = np.full(self.model.n, np.nan)

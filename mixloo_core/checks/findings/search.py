@@ -33,10 +33,14 @@ from mixloo_core.model.regression import Model
 _MOST_PATTERNS = 4
 _STRICTER = 1e-3
 """On the false alarms of a check that follows a finding, which is never taken out perfectly."""
+_LEFTOVER = 0.2
+"""A fault that costs less than this share of a fault of the mean is probably what is left of it."""
 _TAILS_FROM, _OUTLIERS_UP_TO = -2.0, 0.0
 """By how much a Student-t fits the residuals better than a normal with a few exceptions. Between
 these, the data cannot tell which it is, and both are reported."""
-_SURPRISING = 3.0  # sds
+_SURPRISING = 4.5
+"""In sds. From here on, a robust family gains more on that row than it costs on the others."""
+_APART = 6.0  # sds of the other residuals, at which an outlier stands out from overdispersion
 
 
 @dataclass
@@ -91,8 +95,10 @@ def of_regression(
     views = residuals_of(model, predictions, pointwise, leverage)
     sizes = np.nan_to_num(np.abs(views[0].by_row(views[0].values * views[0].shrinkage)))
     views = [view.only(~np.isin(view.rows, remote)) if len(remote) else view for view in views]
+    patterns: list[Finding] = []
     if views[0].n >= limits.FEWEST_ROWS:
         views = _patterns(views, review)
+        patterns = list(review.findings)
         if len(views) == 1:
             _distribution(views[0], review)
     elif views[0].n > 4 and len(views) == 1:
@@ -108,6 +114,8 @@ def of_regression(
         if len(steering)
         else None,
     )
+    least = _LEFTOVER * max((finding.weight for finding in patterns), default=0)
+    review.findings = [f for f in review.findings if f in patterns or f.weight >= least]
     if not (model.family.labelled or model.family.bounded):
         review.ask(wild.QUESTION, wild.check(model, predictions))
     if signal.applies(model) and np.isfinite(pointwise).all():
@@ -179,7 +187,7 @@ def _distribution(residuals: Residuals, review: Review) -> None:
         review.ask(dispersion.QUESTION, _matters(dispersion.check(rest), n))
     if model.discrete:
         if wide := review.kinds & {"overdispersion", "excess-zeros"}:
-            found = found[np.abs(residuals.levelled[found]) > 2 * _SURPRISING * rest.levelled.std()]
+            found = found[np.abs(residuals.levelled[found]) > _APART * rest.levelled.std()]
         if residuals.has_spread and not (wide or before or len(found)):
             detection = spread.check(residuals)
             review.ask(spread.QUESTION, _matters(detection and detection.finding, n))

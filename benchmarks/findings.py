@@ -52,8 +52,8 @@ def planted(family: str, fault: str, seed: int, n: int = 200) -> Model:
     eta += (fault == "grouping") * rng.normal(0, 1.7 if weak else 1, sites)[site]
     eta += (fault == "excess-zeros") * 0.7
     eta += (fault == "overdispersion") * rng.normal(0, 1 if family == "binomial" else 0.6, n)
-    if fault == "influential":  # a slip in a predictor, after the response was measured
-        x[0, seed % 2] = 10 * (-1) ** (seed // 2)
+    if fault == "influential":  # a low response, at a predictor that should make it very high
+        x[0, seed % 2], eta[0] = (10, -10)[seed % 2], -1
     frame = pd.DataFrame(responses(family, eta, rng))
     frame["y"] = _spoiled(family, fault, frame["y"].to_numpy().copy(), eta, x, rng)
     frame = frame.assign(

@@ -129,9 +129,14 @@ def legend_entry(name: str, colour: str, *, flagged: bool = False) -> go.Scatter
 
 
 def name_points(
-    figure: go.Figure, run: Result, x: Array | Index, y: Array, rows: Sequence[int] | Index, lift: int = 15
+    figure: go.Figure,
+    run: Result,
+    x: Array | Index,
+    y: Array,
+    rows: Sequence[int] | Index,
+    lift: int = 15,
 ) -> None:
-    """Label these rows, `lift` pixels above them, but none whose label would cover an earlier one."""
+    """Label these rows, `lift` pixels above them, unless a label would cover an earlier one."""
     spots = np.column_stack(
         [(v - np.nanmin(v)) / (np.nanmax(v) - np.nanmin(v) or 1) for v in (x, y)]
     )

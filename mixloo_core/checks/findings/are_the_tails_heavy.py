@@ -3,14 +3,17 @@
 import numpy as np
 from scipy.special import gammaln, ndtri
 
-from mixloo_core.arrays import Array
+from mixloo_core.arrays import Array, Index
 from mixloo_core.checks.findings import limits, remedies
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.residuals import Residuals
+from mixloo_core.model.laws import normal_log_density
 
 QUESTION = "Are large errors as rare as the family expects?"
 _DEGREES = (2.0, 3.0, 5.0, 10.0)
 _SHOWN_SHARE = 0.01
+_FAR_OUT = 4.0  # sds, below which the largest errors are no exceptions
+_USUAL_WIDTH = 0.3  # the sd of the exceptions' log sizes, where they are too few to show it
 
 
 def _normal_fit(squares: Array) -> float:
@@ -32,12 +35,23 @@ def student_gain(values: Array) -> float:
     return float(max(fits)) - _normal_fit(squares)
 
 
-def exception_gain(values: Array, count: int) -> float:
-    """The same for normal errors, but for the largest `count`, which may be anywhere."""
-    squares, n = np.sort(values**2), len(values)
-    choice = count * np.log(count / n) + (n - count) * np.log1p(-count / n)
-    fit = _normal_fit(squares[:-count]) + _normal_fit(squares[-count:]) + choice
-    return float(fit) - _normal_fit(squares)
+def exception_gain(values: Array) -> float:
+    """The same for normal errors with a few exceptions, whose sizes are lognormal and far out."""
+    sizes, n = np.sort(np.abs(values))[::-1] + 1e-150, len(values)
+    logs, best = np.log(sizes), -np.inf
+    for count in np.unique(np.geomspace(1, max(1, limits.FEW_ROWS * n), 20).round()).astype(int):
+        if sizes[:count].mean() < _FAR_OUT * (sd := np.sqrt(np.mean(sizes[count:] ** 2))):
+            break
+        width = np.sqrt((count * logs[:count].var() + 2 * _USUAL_WIDTH**2) / (count + 2))
+        usual = normal_log_density(sizes, sd) + np.log1p(-count / n)
+        rare = normal_log_density(logs - logs[:count].mean(), width) + np.log(count / n / 2) - logs
+        best = max(best, float(np.logaddexp(usual, rare).sum()))
+    return best - _normal_fit(sizes**2)
+
+
+def lead(values: Array, gain: float, outliers: Index) -> float:
+    """The evidence for heavy tails over a few outliers: in all residuals, and in the others."""
+    return gain - exception_gain(values) + student_gain(np.delete(values, outliers))
 
 
 def check(residuals: Residuals, gain: float) -> Finding | None:

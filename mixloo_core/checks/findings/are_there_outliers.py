@@ -24,7 +24,7 @@ def places(residuals: Residuals, alarm: float = limits.FALSE_ALARM) -> Index:
     order = np.argsort(-sizes)
     top = np.arange(max(1, int(limits.FEW_ROWS * n)))
     freedom = np.maximum(n - top - 1 - residuals.basis.shape[1], 1)
-    scale = np.sqrt(np.cumsum(sizes[order][::-1] ** 2)[::-1][top + 1] / (n - top - 1)) + 1e-150
+    scale = np.sqrt(np.cumsum(sizes[order][::-1] ** 2)[::-1][top + 1] / freedom) + 1e-150
     if model.discrete:
         chance = np.maximum(
             2 * ndtr(-sizes[order[top]] / np.maximum(scale, 1)),

@@ -5,6 +5,8 @@ import numpy as np
 from mixloo_core.arrays import Array, Index
 from mixloo_core.checks.findings import limits, remedies
 from mixloo_core.checks.findings.finding import Finding, about_rows
+from mixloo_core.checks.findings.residuals import Residuals, orthonormal
+from mixloo_core.checks.influence import high_leverage
 from mixloo_core.model.problem import Problem
 
 QUESTION = "Does the fit lean on a single row?"
@@ -19,6 +21,15 @@ def positions(divergence: Array) -> Index:
         limits.LARGE_DIVERGENCE, _TIMES_TYPICAL * middle, _TIMES_TYPICAL * upper * (len(kl) >= 50)
     )
     return np.argsort(-kl)[: (kl > least).sum()]
+
+
+def remote(residuals: Residuals, found: Index, leverage: Array) -> Index:
+    """Those of these rows whose predictors are unusual, whatever weight the fit gives them."""
+    if not len(found):
+        return found
+    plain = np.nan_to_num(residuals.by_row((orthonormal(residuals.columns) ** 2).sum(axis=1)))
+    hat = plain if residuals.slack > 0.99 else np.fmax(plain, leverage)
+    return found[(high_leverage(hat) & (hat > min(limits.LEVERAGE, 20 / len(hat))))[found]]
 
 
 def finding(

@@ -51,7 +51,7 @@ def check(residuals: Residuals, settled: set[str | None], alarm: float) -> Detec
         return None
     gain, factor, shapes = max(found, key=lambda each: each[0])
     curved = replace(residuals, columns=np.hstack([residuals.columns, shapes]))
-    rest = replace(curved, values=curved.levelled)
+    rest = replace(curved, values=curved.projected(residuals.values))
     share = -np.expm1(-2 * gain / residuals.n)
     finding = Finding(
         kind="curvature",

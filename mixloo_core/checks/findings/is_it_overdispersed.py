@@ -38,7 +38,8 @@ def of_counts(residuals: Residuals, fits: CountFits) -> Finding | None:
 def check(residuals: Residuals) -> Finding | None:
     """For the other families, by the residuals' variance."""
     model, n = residuals.model, residuals.n - residuals.basis.shape[1]
-    variance = float(np.sum(residuals.projected(residuals.values) ** 2)) / max(n, 1)
+    scores = residuals.projected(residuals.values * residuals.shrinkage)
+    variance = float(scores @ scores / np.mean(residuals.shrinkage**2)) / max(n, 1)
     if n < 1 or chdtrc(n, n * variance) >= limits.FALSE_ALARM:
         return None
     if model.family.bounded:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from mixloo_core.checks.findings import limits, remedies
-from mixloo_core.checks.findings.are_the_tails_heavy import student_gain
+from mixloo_core.checks.findings.are_the_tails_heavy import exception_gain, student_gain
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.is_the_spread_equal import chances
 from mixloo_core.checks.findings.residuals import Detection, Residuals, gain_of, orthonormal
@@ -16,35 +16,39 @@ QUESTION = "Would the logarithm of the response suit the model better?"
 
 
 def applies(model: Model) -> bool:
-    """To a positive column that is modelled as it is, with symmetric noise."""
+    """To a column that is never negative, and is modelled as it is, with symmetric noise."""
     design = model.design
     plain = design.table and design.offset is None and design.response in design.table.columns
     return bool(
-        plain and "sigma" in model.family.options and design.y.min() > 0 and design.intercept
+        plain and "sigma" in model.family.options and design.y.min() >= 0 and design.intercept
     )
 
 
 def check(residuals: Residuals) -> Detection | None:
-    """It takes a symptom, and a clear gain when least squares are fitted to both scales."""
+    """Least squares are fitted to both scales. Without a symptom, the gain must be larger."""
     model, tamed = residuals.model, residuals.tamed / (residuals.tamed.std() + 1e-300)
     y, mean = model.design.y[residuals.rows], residuals.predictions.mean[residuals.rows]
     widens = model.width > 1 and chances(np.abs(tamed), mean[:, None])[0] < limits.FALSE_ALARM / 2
     cubes = tamed**3 - 3 * tamed
     skewed = ndtr(-cubes.sum() / np.sqrt(cubes @ cubes + 1e-300)) < limits.FALSE_ALARM / 4
-    if not (widens or skewed):
-        return None
+    shifted = y + (model.design.y.min() == 0)
     # Where the columns do not hold the whole fit, as with group effects, the prediction stands in.
-    more = [mean, np.log(np.maximum(mean, y.min()))] if residuals.slack < 0.99 else []
+    more = [mean, np.log(np.maximum(mean, shifted.min()))] if residuals.slack < 0.99 else []
     basis = orthonormal(columns := np.column_stack([residuals.columns, *more]))
-    before, after = (values - basis @ (basis.T @ values) for values in (y, np.log(y)))
-    gain = gain_of(before, after) - float(np.log(y).sum())
-    rival = student_gain(before) - student_gain(after)  # extreme rows alone could make that gain
-    if gain < limits.CLEAR_GAIN + rival * (not (widens and model.family.conjugate)):
+    before, after = (values - basis @ (basis.T @ values) for values in (y, np.log(shifted)))
+    gain = gain_of(before, after) - float(np.log(shifted).sum())
+    if gain < limits.CLEAR_GAIN:
         return None
+    if not widens:  # extreme rows alone could make that gain
+        rival = max(student_gain(before), exception_gain(before)) - max(student_gain(after), 0)
+        if gain - max(rival, 0) < limits.CLEAR_GAIN * (1 if skewed else 2):
+            return None
     name, halves = model.design.response, np.array_split(before[np.argsort(mean)], 2)
+    ratio = halves[1].std() / (halves[0].std() + 1e-300)
+    widens = bool(widens or ratio > 1.5)
     symptom = (
         f"The errors grow with the prediction: in its upper half they are "
-        f"{halves[1].std() / (halves[0].std() + 1e-300):.1f} times as large as in the lower."
+        f"{ratio:.1f} times as large as in the lower."
         if widens
         else "The errors are skewed: large ones lie above the prediction, and seldom below."
     )

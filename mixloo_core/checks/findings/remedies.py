@@ -51,15 +51,16 @@ def logged_predictor(model: Model, factor: str, has_zeros: bool) -> Proposal:
 def logged_response(model: Model) -> Proposal:
     """Scales that were given in the response's units no longer apply."""
     left, parts = rewriting.sides(model.spec, model.design)
+    left = f"{'log1p' if model.design.y.min() == 0 else 'log'}({left})"
     spec = replace(
-        rewriting.with_sides(model.spec, f"log({left})", parts),
+        rewriting.with_sides(model.spec, left, parts),
         family=model.family.name,
         sigma=None,
         prior_scale=None,
         slab_scale=None,
         group_scale=None,
     )
-    return proposing(model, spec, f"Model log({left})")
+    return proposing(model, spec, f"Model {left}")
 
 
 def groups(model: Model, column: str) -> Proposal:

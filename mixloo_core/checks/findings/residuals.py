@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from mixloo_core.arrays import Array, Index, Mask
 from mixloo_core.checks.calibration import is_binary
 from mixloo_core.checks.findings.finding import Finding
-from mixloo_core.checks.predictions import Predictions
+from mixloo_core.checks.predictions import LEVELS, Predictions
 from mixloo_core.model.regression import Model
 
 _FAINT = 1e-10  # a tail probability below this has lost its digits
@@ -122,7 +122,9 @@ def normal_scores(model: Model, found: Predictions, pointwise: Array) -> Array:
     """Φ⁻¹(LOO-PIT). For a count it is the mean over the PIT's range, so no seed changes it."""
     standard = (model.design.y - found.mean) / (found.sd + 1e-150)
     if model.family.conjugate:
-        return standard
+        # Each is in units of a σ that was estimated without it. This gives them all one unit.
+        freedom = max(model.n - model.p, 3) if model.family.sampled else 1e12
+        return standard * np.sqrt(freedom / (freedom - 1 + standard**2))
     low, high = (
         ndtri(np.clip(p, _FAINT / 100, 1 - _FAINT / 100)) for p in (found.below, found.up_to)
     )
@@ -152,7 +154,7 @@ def _slopes(model: Model, mean: Array, sd: Array) -> Array:
 def residuals_of(
     model: Model, found: Predictions, pointwise: Array, leverage: Array
 ) -> list[Residuals]:
-    """One set; or for classes without an order, one for each of the commonest classes."""
+    """One set. Unordered classes get one each, and zero-inflated counts one without the zeros."""
     x, ones = model.x[:, :: model.family.outputs], np.ones((model.n, 1))
     narrow = x.shape[1] <= min(model.n / 3, _MOST_COLUMNS)
     columns = (x if model.design.intercept else np.hstack([ones, x])) if narrow else ones
@@ -181,4 +183,14 @@ def residuals_of(
     sd = found.sd + 1e-6 * model.discrete + 1e-150
     shrinkage = sd / np.sqrt(sd**2 + _COARSENESS * model.discrete)
     scores = normal_scores(model, found, pointwise)
-    return [made(scores / shrinkage, shrinkage, _slopes(model, found.mean, sd) / sd)]
+    slopes = _slopes(model, found.mean, sd) / sd
+    views = [made(scores / shrinkage, shrinkage, slopes)]
+    if model.family.name.startswith("zero-inflated") and len(found.levels) == len(LEVELS):
+        # A zero may be an extra one, and then says nothing about the mean. The other rows do.
+        zero = np.minimum((found.quantiles == 0).mean(axis=1), found.below)
+        above = replace(
+            found, below=(found.below - zero) / (1 - zero), up_to=(found.up_to - zero) / (1 - zero)
+        )
+        counted = np.where(model.design.y > 0, normal_scores(model, above, pointwise), np.nan)
+        views += [made(counted, ones[:, 0], slopes)] * int(np.isfinite(counted).sum() > 30)
+    return views

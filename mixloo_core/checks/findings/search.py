@@ -24,8 +24,13 @@ from mixloo_core.checks.findings import is_the_spread_equal as spread
 from mixloo_core.checks.findings import limits
 from mixloo_core.checks.findings.count_fits import count_fits
 from mixloo_core.checks.findings.finding import Finding
-from mixloo_core.checks.findings.residuals import Detection, Residuals, residuals_of
-from mixloo_core.checks.influence import high_leverage
+from mixloo_core.checks.findings.residuals import (
+    Detection,
+    Residuals,
+    gain_of,
+    normal_scores,
+    residuals_of,
+)
 from mixloo_core.checks.predictions import Predictions
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
@@ -35,12 +40,12 @@ _STRICTER = 1e-3
 """On the false alarms of a check that follows a finding, which is never taken out perfectly."""
 _LEFTOVER = 0.2
 """A fault that costs less than this share of a fault of the mean is probably what is left of it."""
-_TAILS_FROM, _OUTLIERS_UP_TO = -2.0, 0.0
-"""By how much a Student-t fits the residuals better than a normal with a few exceptions. Between
-these, the data cannot tell which it is, and both are reported."""
+_TAILS_FROM, _OUTLIERS_UP_TO = -0.5, 2.0
+"""On `tails.lead`. Between these, the data cannot tell heavy tails from a few outliers, and both
+are reported. On 200 rows, a Student-t with 3 degrees of freedom stays above the first 19 times in
+20, and normal errors with a few outliers stay below the second more often still."""
 _SURPRISING = 4.5
 """In sds. From here on, a robust family gains more on that row than it costs on the others."""
-_APART = 6.0  # sds of the other residuals, at which an outlier stands out from overdispersion
 
 
 @dataclass
@@ -90,30 +95,29 @@ def of_regression(
 ) -> Review:
     """`baseline` holds the rows' log densities under the intercept alone."""
     review, steering = Review(), influence.positions(divergence)
-    # A row with unusual predictors can fake any pattern by itself, so it is set aside.
-    remote = steering[high_leverage(leverage)[steering]]
     views = residuals_of(model, predictions, pointwise, leverage)
-    sizes = np.nan_to_num(np.abs(views[0].by_row(views[0].values * views[0].shrinkage)))
+    sizes = np.abs(np.nan_to_num(normal_scores(model, predictions, pointwise)))
+    if model.effects:  # a row may well move its own group's effect, or the end of a curve
+        steering = steering[sizes[steering] > _SURPRISING - 1]
+    # A row with unusual predictors can fake any pattern by itself, so it is set aside.
+    remote = influence.remote(views[0], steering, leverage)
     views = [view.only(~np.isin(view.rows, remote)) if len(remote) else view for view in views]
     patterns: list[Finding] = []
     if views[0].n >= limits.FEWEST_ROWS:
         views = _patterns(views, review)
         patterns = list(review.findings)
-        if len(views) == 1:
+        if model.family.outputs == 1:
             _distribution(views[0], review)
-    elif views[0].n > 4 and len(views) == 1:
+    elif views[0].n > 4 and model.family.outputs == 1:
         review.ask(outliers.QUESTION, _outliers(views[0], outliers.places(views[0])))
-    if review.kinds & {"overdispersion", "excess-zeros"}:
-        steering = steering[:0]  # a model that is too sure is moved by many rows
-    elif review.findings or model.effects:
-        steering = remote
-    surprising = bool(len(steering) and sizes[steering].max() > _SURPRISING)
-    review.ask(
-        influence.QUESTION,
-        influence.finding(model, divergence, steering, surprising=surprising)
-        if len(steering)
-        else None,
-    )
+    steering = remote if review.findings else steering
+    if review.kinds & {"overdispersion", "excess-zeros"}:  # a model that is too sure moves easily
+        steering = steering[divergence[steering] > max(f.weight for f in review.findings)]
+    found = None
+    if len(steering):
+        surprising = bool(sizes[steering].max() > _SURPRISING)
+        found = influence.finding(model, divergence, steering, surprising=surprising)
+    review.ask(influence.QUESTION, found)
     least = _LEFTOVER * max((finding.weight for finding in patterns), default=0)
     review.findings = [f for f in review.findings if f in patterns or f.weight >= least]
     if not (model.family.labelled or model.family.bounded):
@@ -186,8 +190,9 @@ def _distribution(residuals: Residuals, review: Review) -> None:
     elif dispersion.applies(model) and unexplained:
         review.ask(dispersion.QUESTION, _matters(dispersion.check(rest), n))
     if model.discrete:
-        if wide := review.kinds & {"overdispersion", "excess-zeros"}:
-            found = found[np.abs(residuals.levelled[found]) > _APART * rest.levelled.std()]
+        wide = [f.weight for f in review.findings if f.kind in ("overdispersion", "excess-zeros")]
+        if np.sum(residuals.levelled[found] ** 2) / 2 < sum(wide):  # they are its extremes
+            found = found[:0]
         if residuals.has_spread and not (wide or before or len(found)):
             detection = spread.check(residuals)
             review.ask(spread.QUESTION, _matters(detection and detection.finding, n))
@@ -210,11 +215,13 @@ def _counts(residuals: Residuals, review: Review, refit: bool) -> None:
 def _tails(residuals: Residuals, found: Index, review: Review) -> Index:
     """Heavy tails, or a few outliers? Returns the places that still count as outliers."""
     gain = tails.student_gain(values := residuals.levelled)
-    lead = gain - tails.exception_gain(values, len(found)) if len(found) else np.inf
+    lead = tails.lead(values, gain, found) if len(found) else np.inf
     heavy = None
+    if "unequal-spread" in review.kinds:  # which makes heavy tails
+        return found[:0] if lead > _TAILS_FROM else found
     if lead > _TAILS_FROM and gain > 4 * limits.CLEAR_GAIN * bool(review.findings):
         heavy = _matters(tails.check(residuals, gain), residuals.n)
-    if len(found) and residuals.n < 100 and lead < limits.CLEAR_GAIN:
+    if len(found) and residuals.n < 100 and lead < _OUTLIERS_UP_TO + limits.CLEAR_GAIN:
         heavy = None  # so few rows cannot show a tail's shape, and naming them is of more use
     review.ask(tails.QUESTION, heavy)
     return found[:0] if heavy and lead > _OUTLIERS_UP_TO else found
@@ -223,16 +230,29 @@ def _tails(residuals: Residuals, found: Index, review: Review) -> Index:
 def _outliers(residuals: Residuals, found: Index) -> Finding | None:
     if not len(found):
         return None
-    return outliers.finding(residuals, found, tails.exception_gain(residuals.levelled, len(found)))
+    values = residuals.levelled
+    weight = gain_of(values, np.where(np.isin(np.arange(residuals.n), found), 0, values))
+    return outliers.finding(residuals, found, max(weight - len(found) * np.log(residuals.n), 1))
 
 
 def _merged(review: Review) -> Review:
-    """Wild predictions along a curved predictor have that curve as their cause."""
+    """Wild predictions have a cause: a curve along their predictor, or an influential row."""
     if not (far := next((f for f in review.findings if f.kind == "wild-predictions"), None)):
         return review
-    kept = [f for f in review.findings if f.kind != "influential" or set(f.rows) - set(far.rows)]
-    if curve := next((f for f in kept if f.kind == "curvature" and f.column == far.column), None):
-        text = f"{curve.text} The line also gives wild predictions. {far.text}"
-        both = replace(curve, text=text, rows=far.rows, weight=max(curve.weight, far.weight))
-        kept = [both, *(f for f in kept if f not in (curve, far))]
-    return Review(kept, review.questions)
+    curved = [f for f in review.findings if f.kind == "curvature" and f.column == far.column]
+    leaning = [f for f in review.findings if f.kind == "influential" and far.rows[0] in f.rows]
+    if not (causes := curved + leaning):
+        return review
+    cause = causes[0]
+    both = replace(
+        cause,
+        text=f"{cause.text} The model also extrapolates wildly. {far.text}",
+        rows=cause.rows or far.rows,
+        column=far.column,
+        weight=max(cause.weight, far.weight),
+        remedy=cause.remedy or far.remedy,
+        action=cause.action or far.action,
+    )
+    return Review(
+        [both, *(f for f in review.findings if f not in (far, *causes))], review.questions
+    )

@@ -136,7 +136,7 @@ def _of_numbers(run: Run) -> tuple[str, list[Measure]]:
         ),
         Measure(
             "R²",
-            f"{r2:.2f}" if r2 > -10 else _number(r2),
+            f"{r2:z.2f}" if r2 > -10 else _number(r2),
             "The share of the variance that the predictions explain. Higher is better: 1 is "
             "perfect, and below 0 is worse than guessing the mean.",
         ),

@@ -48,6 +48,9 @@ def against(
             tickvals=np.arange(len(levels) * few),
             ticktext=[plain(v, 18) for v in levels[:_NAMED_LEVELS]],
         )
+    elif len(values := np.unique(cells)) == 2:  # the rows would hide each other
+        x = cells + np.ptp(values) * rng.uniform(-0.08, 0.08, model.n)
+        figure.update_xaxes(tickvals=values)
     if model.family.labelled:
         y = y + rng.uniform(-0.2, 0.2, model.n)
         figure.update_yaxes(

@@ -86,7 +86,7 @@ def _along(run: Run, finding: Finding, selected: int | None) -> Shown:
             x = places + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))
     chart, known = _rows(run, x, y, finding, selected), np.flatnonzero(np.isfinite(y))
     bins = np.array_split(known[np.argsort(x[known])], np.clip(len(known) // 20, 4, 30))
-    centres, means, sds = np.array([(x[b].mean(), y[b].mean(), y[b].std()) for b in bins]).T
+    centres, means = np.array([(x[b].mean(), y[b].mean()) for b in bins]).T
     threshold(chart, "")
     if ticks is not None:
         chart.update_xaxes(tickvals=np.arange(len(ticks)), ticktext=[plain(t, 16) for t in ticks])
@@ -97,9 +97,9 @@ def _along(run: Run, finding: Finding, selected: int | None) -> Shown:
             chart,
             "The orange line is the errors' local mean. In a sound model it stays at zero.",
         )
-    for side in (-2, 2):
-        _line(chart, centres, means + side * sds)
-    return chart, "The orange lines hold most errors. In a sound model they are level."
+    for ends in np.transpose([np.quantile(y[b], [0.1, 0.9]) for b in bins]):
+        _line(chart, centres, ends)
+    return chart, "The orange lines hold four errors in five. In a sound model they are level."
 
 
 def _groups(run: Run, finding: Finding, selected: int | None) -> Shown:

@@ -135,6 +135,6 @@ def _intervals(frames: dict[str, pd.DataFrame]) -> go.Figure:
         )
     ticks = {
         "tickvals": np.arange(len(frame)),
-        "ticktext": [plain(name, 28) for name in frame["coefficient"]],
+        "ticktext": [plain(name, 21) for name in frame["coefficient"]],
     }
     return styled(figure, "Posterior mean", "Coefficient", 340).update_yaxes(**ticks)

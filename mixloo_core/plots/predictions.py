@@ -26,7 +26,7 @@ PIT_READING = (
     "A calibrated model stays in the band 19 times in 20; a curve that is high on the left and "
     "low on the right means too much confidence, and the reverse too little."
 )
-_MOST_BARS, _BAND_STEPS, _BAND = 100, 40, "rgba(138,143,152,0.25)"
+_MOST_BARS, _BAND_STEPS, _BAND = 100, 40, "rgba(31,131,200,0.12)"
 _SKEWED = 12  # the largest response over the median of the positive ones
 _DIAGONAL = {"mode": "lines", "line": {"color": NEUTRAL, "dash": "dash"}, "showlegend": False}
 
@@ -54,7 +54,11 @@ def intervals(run: Run, level: float, selected: int | None = None) -> go.Figure:
         outline = {"x": np.append(x, x[::-1]), "y": np.append(lower, upper[::-1])}
         behind = [
             go.Scatter(
-                **outline, fill="toself", fillcolor=_BAND, line_width=0, name=f"Typical {name}"
+                **outline,
+                fill="toself",
+                fillcolor=_BAND,
+                line={"color": ACCENT, "width": 1.2},
+                name=f"Typical {name}",
             ),
             go.Scatter(x=x, y=middle, line_color=NEUTRAL, name="Prediction"),
         ]

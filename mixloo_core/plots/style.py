@@ -22,8 +22,13 @@ _DENSITY_BINS = (100, 60)
 
 
 def plain(text: str, most: int | None = None) -> str:
-    """The user's text, safe from Plotly's markup, and cut to `most` characters."""
-    short = text if most is None or len(text) <= most else f"{text[: most - 1]}…"
+    """The user's text, safe from Plotly's markup, and cut to `most` characters.
+
+    The middle goes, since long names often differ only at their ends.
+    """
+    short = text
+    if most is not None and len(text) > most:
+        short = f"{text[: most // 2]}…{text[len(text) - (most - 1) // 2 :]}"
     return html.escape(short, quote=False).replace("%{", "%&#123;")
 
 
@@ -35,8 +40,8 @@ def styled(figure: go.Figure, x: str, y: str, height: int = 400) -> go.Figure:
         legend={"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
         hovermode="closest",
     )
-    figure.update_xaxes(title_text=x, automargin=True, zeroline=False)
-    return figure.update_yaxes(title_text=y, automargin=True, zeroline=False)
+    figure.update_xaxes(title_text=x, automargin=True, zeroline=False, minexponent=6)
+    return figure.update_yaxes(title_text=y, automargin=True, zeroline=False, minexponent=6)
 
 
 def threshold(figure: go.Figure, label: str, *, x: float | None = None, y: float = 0.0) -> None:
@@ -142,13 +147,14 @@ def name_points(
     )
     named: list[int] = []
     for row in rows[:_NAMED]:
+        label = plain(run.model.design.labels[row], 22)
+        room = [0.1 + 0.02 * len(label), 0.07]
         if (
             np.isfinite(spots[row]).all()
-            and not (np.abs(spots[named] - spots[row]) < [0.15, 0.06]).all(axis=1).any()
+            and not (np.abs(spots[named] - spots[row]) < room).all(axis=1).any()
         ):
             named.append(int(row))
             side = "left" if spots[row, 0] < 0.1 else "right" if spots[row, 0] > 0.9 else "center"
-            label = plain(run.model.design.labels[row], 22)
             figure.add_annotation(
                 x=x[row], y=y[row], text=label, showarrow=False, yshift=lift, xanchor=side
             )

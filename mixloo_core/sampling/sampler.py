@@ -244,6 +244,7 @@ class Sampler:
     ) -> list[list[T]]:
         for target in targets:
             self._check(target)
+        self.tracker.stage(f"Preparing the {engine.name} engine", 0)
         engine.prepare(self.model)
         chains, length = shape or (self.settings.chains, self.settings.draws)
         model = self.model if engine.independent else self.model.lean()

@@ -12,7 +12,6 @@ import streamlit as st
 from mixloo_core import MixLOOError, Result
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.tables import to_csv
-from mixloo_core.plots.style import MOST_POINTS
 from mixloo_core.teaching.lessons.glossary import GLOSSARY
 from pages.widgets import serving
 from pages.widgets.visit import Visit
@@ -173,7 +172,7 @@ def row_figure(
         elif rows:
             visit.row = rows[-1]
 
-    if reading and run.model.n > MOST_POINTS:
+    if reading and any(trace.name == "All rows" for trace in chart.data):
         reading += " On this long table, points are the notable rows, and shading shows all rows."
     if lasso:
         chart.update_layout(dragmode="lasso")

@@ -19,9 +19,16 @@ FORECAST_CASES = (
 FORECAST_SIZES = ((1000, 10), (20_000, 10), (100, 2000))
 
 
+def _model(name: str) -> Problem:
+    """Without its truth, which can take longer than all the runs."""
+    simulated = {"many-counts": problems.many_counts, "wide-separable": problems.wide_separable}
+    known = {**problems.SMALL, **simulated}
+    return known[name]() if name in known else cases.load(name).model
+
+
 def forecasts(seeds: Sequence[int]) -> Iterator[Line]:
     """The forecast over the median time of `analyse`, with the default methods."""
-    models: dict[str, Problem] = {name: cases.load(name).model for name in FORECAST_CASES}
+    models: dict[str, Problem] = {name: _model(name) for name in FORECAST_CASES}
     models |= {f"logistic {n:,} × {p:,}": problems.logistic(n, p) for n, p in FORECAST_SIZES}
     ratios = []
     for name, model in models.items():

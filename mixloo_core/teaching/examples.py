@@ -167,7 +167,7 @@ EXAMPLES = {
             "Gasoline spectra",
             "Real wide data: 60 samples at 401 wavelengths.",
             "Neighbouring wavelengths are nearly copies of each other, so 401 predictors act like "
-            "a dozen or two: compare p_loo with p. Leverage shows which samples the fit leans on.",
+            "far fewer: compare p_loo with p. Leverage shows which samples the fit leans on.",
             "Kalivas (1997)",
             lambda: _shipped("gasoline"),
             ModelSpec(response="octane", family="gaussian"),

@@ -16,7 +16,10 @@ from mixloo_core.plots.observations import pointwise
 from mixloo_core.teaching.examples import EXAMPLES
 
 _KEY = "warm-up"
-_HIDDEN = f".st-key-{_KEY} {{position: fixed; top: 0; width: 20rem; visibility: hidden}}"
+_HIDDEN = (  # a widget's label sets its own visibility, so each element must be overruled
+    f".st-key-{_KEY} {{position: fixed; top: 0; width: 20rem}} "
+    f".st-key-{_KEY}, .st-key-{_KEY} * {{visibility: hidden !important}}"
+)
 
 
 @cache

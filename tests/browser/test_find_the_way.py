@@ -17,6 +17,8 @@ def test_a_link_works_on_a_server_that_has_just_started(fresh_server, open_dashb
     expect(app.sidebar).to_contain_text("Saved runs")
     expect(app.page.get_by_role("dialog")).to_have_count(0)
     app.go("Home")
+    expect(app.main.get_by_text("Loading").first).to_be_attached()
+    expect(app.main.get_by_text("Loading").filter(visible=True)).to_have_count(0)
     app.screenshot("home")
     assert [url for url in requested if not url.startswith((app.url, "data:", "blob:"))] == []
 

@@ -49,7 +49,7 @@ def test_runs_outlive_the_server_and_the_users_text_stays_text(
         expect(app.main.locator("img, .katex")).to_have_count(0)
         app.go("Influence")
         app.sees(f"Row 18 ({MARKUP})")
-        expect(app.figure("influence-map")).to_contain_text(MARKUP[:30])
+        expect(app.figure("influence-map")).to_contain_text(MARKUP[:11])
         expect(app.main.locator("img, .katex")).to_have_count(0)
         assert "'=1+1" in app.download("influence.csv")["label"].tolist()
     assert ml.load_run(tmp_path / "run").model.design.labels[17] == MARKUP

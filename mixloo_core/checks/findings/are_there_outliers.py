@@ -5,6 +5,7 @@ from scipy.special import ndtr, stdtr
 
 from mixloo_core.arrays import Array, Index
 from mixloo_core.checks.findings import limits, remedies
+from mixloo_core.checks.findings.are_the_tails_heavy import student_gain
 from mixloo_core.checks.findings.finding import Finding, about_rows
 from mixloo_core.checks.findings.residuals import Residuals
 from mixloo_core.model.problem import Problem
@@ -41,6 +42,8 @@ def finding(residuals: Residuals, found: Index, weight: float) -> Finding:
     """For the residuals at these places."""
     model, positions = residuals.model, residuals.rows[found]
     (rows, phrase), worst, one = about_rows(model.design, positions), positions[0], len(found) == 1
+    # A Student-t pays for its tails on every other row, which a mild outlier does not make up for.
+    helps = model.discrete or student_gain(residuals.levelled) > limits.CLEAR_GAIN
     example = ""
     if not model.family.labelled:
         example = (
@@ -55,7 +58,7 @@ def finding(residuals: Residuals, found: Index, weight: float) -> Finding:
         rows=rows,
         weight=weight,
         residuals=residuals.by_row(residuals.rescaled),
-        **remedies.family(model, model.family.robust),
+        **remedies.family(model, model.family.robust if helps else None),
     )
 
 

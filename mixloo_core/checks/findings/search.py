@@ -44,6 +44,7 @@ _TAILS_FROM, _OUTLIERS_UP_TO = -0.5, 2.0
 """On `tails.lead`. Between these, the data cannot tell heavy tails from a few outliers, and both
 are reported. On 200 rows, a Student-t with 3 degrees of freedom stays above the first 19 times in
 20, and normal errors with a few outliers stay below the second more often still."""
+_APART = 6.0  # sds of the other residuals
 _SURPRISING = 4.5
 """In sds. From here on, a robust family gains more on that row than it costs on the others."""
 
@@ -191,8 +192,9 @@ def _distribution(residuals: Residuals, review: Review) -> None:
         review.ask(dispersion.QUESTION, _matters(dispersion.check(rest), n))
     if model.discrete:
         wide = [f.weight for f in review.findings if f.kind in ("overdispersion", "excess-zeros")]
-        if np.sum(residuals.levelled[found] ** 2) / 2 < sum(wide):  # they are its extremes
-            found = found[:0]
+        if wide:  # an outlier must then be more than the extreme of that spread
+            sizes = np.abs(residuals.levelled[found])
+            found = found[(sizes > _APART * rest.levelled.std()) & (sizes**2 / 2 > sum(wide))]
         if residuals.has_spread and not (wide or before or len(found)):
             detection = spread.check(residuals)
             review.ask(spread.QUESTION, _matters(detection and detection.finding, n))

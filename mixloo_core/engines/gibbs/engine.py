@@ -59,7 +59,7 @@ class Gibbs(Engine):
     def seconds_per_draw(self, model: Problem) -> float:
         assert model.rowwise
         short, long = sorted((model.n, model.width))
-        sweep = 6e-4 + 1e-7 * long + short * long * 2e-9 + short**2 * (long + short) * 2.5e-11
+        sweep = 6e-4 + 5e-8 * long + short * long * 1.5e-9 + short**2 * (long + short) * 2.5e-11
         return sweep * (2 * SHRINKAGE_SWEEPS if model.rowwise.shrinkage_scales else 1.1)
 
     def prepare(self, model: Problem) -> None:

@@ -53,7 +53,7 @@ def _wait(browser: Browser, url: str, example: str) -> float:
         page.wait_for_timeout(1000 * _READING_SECONDS)
         started = time.perf_counter()
         button.click()
-        drawn = "document.querySelector('.st-key-pointwise .point, .st-key-data-0 .point')"
+        drawn = "document.querySelector('.st-key-pointwise .point, .st-key-finding-0 .point')"
         page.wait_for_function(drawn, polling=20, timeout=120_000)
         return time.perf_counter() - started
 

@@ -40,12 +40,12 @@ def forecast(model: Problem, settings: Settings, workers: int | None = None) -> 
     extra = [method.extra_fits(model, settings) for method in methods]
     size, cores = settings.chains * settings.draws, worker_count(workers)
     iterations = (len(targets) + sum(extra)) * size / min(cores, settings.chains)
-    seconds = iterations * engine.seconds_per_draw(model) + 0.05 + (settings.time_limit or 0)
+    seconds = iterations * engine.seconds_per_draw(model) + 0.03 + (settings.time_limit or 0)
     # Independent draws come with the best estimate. From chains, it and the checks take passes.
     estimators = sum(bool(method.estimator) for method in methods)
     rows = estimators * (INFLUENTIAL + SURPRISING if abridged(model, settings) else model.n)
     rows += (len(methods) - estimators + 1) * model.n * (not engine.independent)
-    seconds += size * (rows + len(targets) * model.width / 3) * _SECONDS_PER_TERM * 2 / cores
+    seconds += size * (rows + len(targets) * model.width / 6) * _SECONDS_PER_TERM * 2 / cores
     each: float = model.width * (4 if settings.draws * model.width > SINGLE_PRECISION_FROM else 8)
     each += 24 * model.n * bool(collapsible(model)) + 8 * min(model.n, 8e6 / size)
     samples = len(targets) + sum(min(1, fits) for fits in extra) + 1

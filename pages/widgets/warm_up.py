@@ -12,6 +12,7 @@ import streamlit as st
 
 from mixloo_core import Settings, analyse, build_model
 from mixloo_core.analysis.tables import rows_table
+from mixloo_core.plots import data, findings
 from mixloo_core.plots.observations import pointwise
 from mixloo_core.teaching.examples import EXAMPLES
 
@@ -24,8 +25,11 @@ _HIDDEN = (  # a widget's label sets its own visibility, so each element must be
 
 @cache
 def _figure_and_table() -> tuple[go.Figure, pd.DataFrame]:
-    example = EXAMPLES["stackloss"]
+    example = EXAMPLES["hills"]
     run = analyse(build_model(example.load(), example.spec), Settings(methods=["best"]), workers=1)
+    for finding in run.findings:  # Plotly loads each kind of trace and of label on first use
+        findings.figure(run, finding)
+    data.against(run, run.model.design.names[-1])
     return pointwise(run, [run.lead]), rows_table(run, with_data=True).head(1)
 
 

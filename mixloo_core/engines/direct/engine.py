@@ -163,7 +163,7 @@ class Direct(Engine):
         if model.regression.effects:
             return 1e-4 + 1.5e-8 * _cost(model) ** 0.95
         each = (3e-8 if n > LONG_ROWS else 6.5e-8) * (1 + p / 50)
-        return (1.6e-5 + 2.5e-7 * p**2 + n * each) * (1 + len(model.regression.sampled) / 2)
+        return (1.6e-5 + 2.5e-7 * p**2 + n * each) * (1 + len(model.regression.sampled) / 4)
 
     def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
         """For a refit. A chain cannot carry a check of its weights, so poor ones are refused."""

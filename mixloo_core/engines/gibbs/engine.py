@@ -59,8 +59,9 @@ class Gibbs(Engine):
     def seconds_per_draw(self, model: Problem) -> float:
         assert model.rowwise
         short, long = sorted((model.n, model.width))
-        sweep = 6e-4 + 5e-8 * long + short * long * 1.5e-9 + short**2 * (long + short) * 2.5e-11
-        return sweep * (2 * SHRINKAGE_SWEEPS if model.rowwise.shrinkage_scales else 1.1)
+        sweep = 6e-4 + 5e-8 * long + short * long * 1e-9 + short**2 * (long + short) * 2.5e-11
+        sweep *= 1.8 if model.rowwise.sampled else 1.1  # moving a scale factorises once more
+        return sweep * (SHRINKAGE_SWEEPS if model.rowwise.shrinkage_scales else 1)
 
     def prepare(self, model: Problem) -> None:
         """One sweep loads the compiled loops, which forked workers then need not."""

@@ -49,6 +49,9 @@ part of such a component is reached in rare excursions, and ten draws can easily
 DIVERGENT_SHARE = 0.0025
 """More divergences than this share of the draws mean that the sampler turns back from some region.
 Healthy hierarchical models show a handful in 4,000 draws."""
+EXPOSED_ERROR = REFIT_ABOVE
+"""A row with a larger error rests on a tenth of the draws or less. Even a handful of divergences
+may then have cut off a large part of its posterior, as in the neck of a funnel."""
 UNMIXED_RHAT, UNMIXED_ESS = 1.1, 40
 """Chains beyond either have not mixed: each is worth under ten draws, too few to show an error."""
 AUDITED_ROWS = 3

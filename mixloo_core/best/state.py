@@ -109,7 +109,8 @@ class State:
     def finished(self) -> RowEstimates:
         """Every estimate rests on the posterior's draws, so bad ones put all in doubt."""
         tainted = evidence.unhealthy(self.sampler.convergence(self.posterior), self.posterior)
-        return self.estimates.doubting(tainted, Doubt.SAMPLING)
+        exposed = (self.estimates.error > policy.EXPOSED_ERROR) & (self.posterior.divergences > 0)
+        return self.estimates.doubting(tainted | exposed, Doubt.SAMPLING)
 
     @property
     def unsettled(self) -> RowEstimates:

@@ -147,3 +147,16 @@ def test_a_total_over_flagged_rows_never_stands_as_a_plain_number(mixloo, tmp_pa
     assert f"cannot be trusted: the elpd of psis is {warning}" in compared["conclusion"]
     Workspace(tmp_path).save(run)
     assert not Workspace(tmp_path).entries()[0].manifest.reliable
+
+
+def test_a_few_divergences_flag_the_least_precise_rows(monkeypatch):
+    """However few they are: the limit on their share is lifted here."""
+    monkeypatch.setattr(evidence, "unhealthy", lambda *_: False)
+    model, _ = PROGRAMS["funnel"]()
+    run = ml.analyse(model, settings(methods=["integrated"], adapt_delta=0.8))
+    found = run.estimates["integrated"]
+    assert run.samples[ml.Target.posterior()].divergences
+    monkeypatch.setattr(policy, "EXPOSED_ERROR", float(np.median(found.pointwise_mcse)))
+    again = ml.analyse(model, run.settings, reuse=run).estimates["integrated"]
+    assert again.flagged[found.pointwise_mcse > policy.EXPOSED_ERROR].all()
+    assert not again.flagged.all()

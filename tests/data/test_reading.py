@@ -38,7 +38,7 @@ def saved(write):
         saved(FRAME.to_excel),
         saved(FRAME.to_parquet),
     ],
-    ids=lambda content: repr(content[:30]),
+    ids=lambda _: "form",
 )
 def test_a_file_reads_the_same_however_it_was_saved(content):
     expected = FRAME.astype({"count": float}).set_axis(pd.RangeIndex(1, 4))

@@ -40,7 +40,7 @@ def test_knock_hill_is_an_outlier_and_bens_of_jura_is_influential():
         "influential",
         (7,),
     )
-    assert "drop_rows" not in first.remedy | second.remedy
+    assert "drop_rows" not in first.remedy | (second.remedy or {})
 
 
 def test_the_command_line_tries_the_remedies(mixloo):

@@ -38,7 +38,8 @@ def integrate_local(state: State, structure: Structure) -> None:
         state.offer(joined := RowEstimates.join(found))
         sound = joined.rows[~state.estimates.at(joined.rows).doubtful]
         state.local = sound[structure.ownership[sound] > policy.OWNERSHIP]
-        state.settled = sound[structure.besides[sound] < policy.MINOR_SHARE]
+        if len(structure.batches[chosen[0][0]].coordinates) > policy.CHEAP_AUDIT:
+            state.settled = sound[structure.besides[sound] < policy.MINOR_SHARE]
 
 
 def _integrated(state: State, batch: Batch, rows: Index, length: int) -> RowEstimates:

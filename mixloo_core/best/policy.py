@@ -61,6 +61,9 @@ AUDIT_ABOVE = TOLERANCE / 4
 """Weights with a smaller error vary by under a sixth, and leave no room for a hidden tail."""
 AUDIT_CHAINS = 2
 """An audit's refits look for gross errors only, so each takes two chains of half the length."""
+CHEAP_AUDIT = 100
+"""With more local parameters, the audit's refits take several times as long as all else. Rows that
+hold little of any parameter but the one integrated out then go without."""
 SUSPECT_SHARE = 0.1
 """Refits audit a run in which plain weights failed on this share of the rows."""
 DISAGREEMENT_ERRORS, DISAGREEMENT_SIZE = 4.0, 0.1

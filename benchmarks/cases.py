@@ -133,10 +133,10 @@ def load(name: str) -> Case:
         return Case(build_stan_model(source, data, name), Truth(*truth))
     if name == "wide-separable":
         model = problems.wide_separable()
-        return Case(model, _cached(model, by_reference_sampler))
+        return Case(model, _cached(model, partial(by_reference_sampler, moves=24_000)))
     model, file = reference_model(name), reference_entry(name)["truth"]
     if file is None:
-        return Case(model, _cached(model, by_reference_sampler))
+        return Case(model, _cached(model, partial(by_reference_sampler, moves=8000)))
     values = np.loadtxt(REFERENCE / file, delimiter=",", skiprows=1)
     if values.ndim == 2:
         _, grouped, column = reference_entry(name)["args"].partition("--group ")

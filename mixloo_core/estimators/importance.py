@@ -58,7 +58,9 @@ def only_rows(log_lik: LogLik, rows: Index) -> LogLik:
     """Some of the rows. Unless the draws are the posterior's, that takes one pass over all."""
     known = None if log_lik.target.kind == "posterior" else posterior_log_weights(log_lik)
     fetch = log_lik.fetch
-    return replace(log_lik, n=len(rows), fetch=lambda some: fetch(rows[some]), log_weights=known)
+    return replace(
+        log_lik, n=len(rows), fetch=lambda some: fetch(rows[some]), log_weights=known, control=None
+    )
 
 
 @dataclass(frozen=True, eq=False)

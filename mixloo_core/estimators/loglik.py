@@ -32,6 +32,8 @@ class LogLik:
     """Shape (rows, chains × draws), chain after chain. Callers must not write to it."""
     log_weights: Array | None = None
     """What turns the draws into the posterior's, where these rows are too few to tell."""
+    control: Callable[[Rows], Array] | None = None
+    """Control variates, shaped like `fetch`. Each has mean zero in the fit without its row."""
 
     @classmethod
     def from_array(cls, values: ArrayLike, target: Target) -> "LogLik":
@@ -74,7 +76,13 @@ class LogLik:
         assert draws.collapsed
         chains, length, n = draws.collapsed.log_lik.shape
         by_row = draws.collapsed.log_lik.reshape(-1, n).T
-        return cls(draws.target, chains, length, n, lambda rows: np.ascontiguousarray(by_row[rows]))
+        plain = cls(
+            draws.target, chains, length, n, lambda rows: np.ascontiguousarray(by_row[rows])
+        )
+        if draws.collapsed.control is None:
+            return plain
+        control = draws.collapsed.control.reshape(-1, n).T
+        return replace(plain, control=lambda rows: np.ascontiguousarray(control[rows]))
 
     @property
     def size(self) -> int:
@@ -92,7 +100,7 @@ class LogLik:
             by_chain = self.fetch(rows).reshape(-1, self.chains, self.draws)
             return by_chain[..., :draws].reshape(len(by_chain), -1)
 
-        return replace(self, draws=draws, fetch=fetch)
+        return replace(self, draws=draws, fetch=fetch, control=None)
 
     def require(self, kind: str, estimator: str) -> None:
         """Refuse draws that the estimator would turn into plausible but wrong numbers."""

@@ -18,6 +18,7 @@ from mixloo_core.arrays import (
     normalise,
     softplus,
 )
+from mixloo_core.estimators.control import controlled
 from mixloo_core.estimators.importance import (
     posterior_log_weights,
 )
@@ -76,20 +77,26 @@ def pool(posterior: LogLik, mixture: LogLik | None, rows: Index) -> Reweighted:
         log_shared = -softplus(link.log_odds)
         log_alpha = mixture.target.mixture_weights(mixture.n)
     shared, log_total = normalise(log_shared)
+    controls = [sample.control for sample in samples if sample.control]
 
     def split(values: Array) -> list[Array]:
         return [values[:, :size], values[:, size:]][: len(samples)]
 
+    def bridged(parts: Array) -> Array:
+        """With what each draw adds to the error through the ratio of the constants."""
+        if not link:
+            return parts
+        return parts + (parts @ -np.expm1(log_shared))[:, None] * link.influence
+
     def reweighted(part: slice) -> Reweighted:
         block = np.hstack([sample.fetch(rows[part]) for sample in samples])
         weights, log_sums = normalise(log_shared - block)
-        parts, visits = shared - weights, np.zeros(len(block))
+        parts, visits = bridged(shared - weights), np.zeros(len(block))
         if link:
-            parts += (parts @ -np.expm1(log_shared))[:, None] * link.influence
             visits = np.exp(log_alpha[rows[part], None] - block[:, size:] + membership).sum(axis=1)
         error, series = linearised(split(parts), chains)
         effective = effective_draws(weights)
-        return Reweighted(
+        found = Reweighted(
             rows=rows[part],
             pointwise=log_total - log_sums,
             error=error,
@@ -101,6 +108,10 @@ def pool(posterior: LogLik, mixture: LogLik | None, rows: Index) -> Reweighted:
             series=series,
             drift=log_progress(split(shared[None]), chains) - log_progress(split(weights), chains),
         )
+        if len(controls) < len(samples):
+            return found
+        terms = weights * np.hstack([fetch(rows[part]) for fetch in controls])
+        return controlled(found, split(parts), split(bridged(terms)), split(terms), split(weights))
 
     with np.errstate(all="ignore"):
         return Reweighted.join(list(mapped(reweighted, blocks(len(rows), len(shared)))))

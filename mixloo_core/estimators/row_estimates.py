@@ -143,5 +143,13 @@ def linearised(samples: Sequence[Array], chains: int) -> tuple[Array, Array]:
 
 def log_progress(samples: Sequence[Array], chains: int) -> Array:
     """The log of the share of the weights that has arrived by the end of each stretch."""
-    sums = sum(stretch_sums(part, chains).sum(axis=1) for part in samples)
-    return np.log(np.maximum(np.cumsum(sums, axis=1), 1e-300)).astype(np.float32)
+    return np.log(np.maximum(_so_far(samples, chains), 1e-300)).astype(np.float32)
+
+
+def running_mean(terms: Sequence[Array], weights: Sequence[Array], chains: int) -> Array:
+    """The sum of weighted terms over that of their weights, by the end of each stretch."""
+    return _so_far(terms, chains) / np.maximum(_so_far(weights, chains), 1e-300)
+
+
+def _so_far(samples: Sequence[Array], chains: int) -> Array:
+    return np.cumsum(sum(stretch_sums(part, chains).sum(axis=1) for part in samples), axis=1)

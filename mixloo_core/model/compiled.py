@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from mixloo_core.arrays import Array
 
@@ -147,3 +148,44 @@ def horseshoe_scan(
         beta[k] += change
         for row in range(len(residual)):
             residual[row] -= change * columns[k, row]
+
+
+@_compiled
+def _latent_score(r: float) -> float:
+    """d/dr log Σ (−1)^k (2k + 1) exp(−(k + ½)² r / 2): the series in the density of PG(1, 0)."""
+    total, slope = 0.0, 0.0
+    if r > 2 * math.pi:
+        for k in range(3):
+            term = (-1) ** k * (2 * k + 1) * math.exp(-0.5 * k * (k + 1) * r)
+            total, slope = total + term, slope - 0.5 * k * (k + 1) * term
+        return slope / total - 0.125
+    for k in range(4):  # Jacobi's transform of the same series
+        term = (-1) ** k * (2 * k + 1) * math.exp(-2 * math.pi**2 * k * (k + 1) / r)
+        total, slope = total + term, slope + 2 * (math.pi * (k + 0.5) / r) ** 2 * term
+    return slope / total - 1.5 / r
+
+
+@njit(cache=True, error_model="numpy", fastmath=True)
+def stein_control(
+    inverse: Array, half: Array, offset: Array, r: Array, mean: Array, variance: Array
+) -> NDArray[np.float32]:
+    """See engines/gibbs/control.py. `inverse` is K⁻¹ above its diagonal, and `half` is y − ½."""
+    f, n = np.float32, len(r)
+    diagonal, pull, rest = np.empty(n, f), np.empty(n, f), np.empty(n, f)
+    score, field, result = np.empty(n, f), np.empty(n, f), np.empty(n, f)
+    for i in range(n):
+        inverse[i, i] = 0
+        for j in range(i):
+            inverse[i, j] = inverse[j, i]
+        diagonal[i] = 1 / (variance[i] + r[i])
+        pull[i] = (half[i] * r[i] - offset[i] - mean[i]) * diagonal[i]  # K⁻¹ t
+        score[i] = _latent_score(r[i]) + 1.5 / r[i]
+        rest[i], field[i] = half[i] - pull[i], r[i] * math.sqrt(r[i])
+    for i in range(n):
+        total, line, spread = f(0), inverse[i], f(1) / diagonal[i]
+        for j in range(n):
+            share = f(line[j]) * spread
+            u, q = rest[j] + share * pull[i], diagonal[j] - share * f(line[j])  # without row i
+            total -= share * u * field[j] * (score[j] + f(0.5) * u * u - f(2.5) * q)
+        result[i] = total
+    return result

@@ -30,8 +30,8 @@ class Algebra:
         self._tall = np.ascontiguousarray(self.x.T) if by_rows else self.x
         self._scaled = np.empty_like(self._tall)
         self._weights: Array | None = None
-        names = ("syrk", "trsv", "trsm", "trmm")
-        self._syrk, self.trsv, self._trsm, self._trmm = scipy.linalg.get_blas_funcs(
+        names = ("syrk", "syr", "trsv", "trsm", "trmm")
+        self.syrk, self.syr, self.trsv, self._trsm, self._trmm = scipy.linalg.get_blas_funcs(
             names, dtype=dtype
         )
         self.potrf, self._trtri = scipy.linalg.get_lapack_funcs(("potrf", "trtri"), dtype=dtype)
@@ -49,18 +49,16 @@ class Algebra:
                 return self._product * float(ratio[0])
         np.einsum("ij,i->ij", self._tall, self.cast(np.sqrt(weights)), out=self._scaled)
         self._weights = weights.copy()
-        self._product: Array = self._syrk(1.0, self._scaled.T, lower=1)
+        self._product: Array = self.syrk(1.0, self._scaled.T, lower=1)
         return self._product.copy(order="F")
 
-    def whitened_squares(self, lower: Array, columns: Array | None = None) -> Array:
-        """The squared length of each column of L⁻¹ A, where A is by default the identity."""
+    def whitened(self, lower: Array, columns: Array | None = None) -> Any:
+        """L⁻¹ A, where A is by default the identity."""
         if self.dtype is np.float32:  # OpenBLAS solves about as fast as it multiplies, here only
             given = self._identity if columns is None else columns
-            whitened = self._trsm(1.0, lower, given, lower=1)
-        else:
-            whitened = self._inverse(lower)
-            whitened = whitened if columns is None else self._trmm(1.0, whitened, columns, lower=1)
-        return np.vecdot(whitened.T, whitened.T)
+            return self._trsm(1.0, lower, given, lower=1)
+        inverse = self._inverse(lower)
+        return inverse if columns is None else self._trmm(1.0, inverse, columns, lower=1)
 
     @cached_property
     def _identity(self) -> Array:
@@ -112,6 +110,17 @@ class Conditional(ABC):
         """X @ beta."""
         return np.asarray(self.algebra.x @ self.algebra.cast(beta), np.float64)
 
+    def inverse_covariance(self, change: Array | None = None) -> Array:
+        """The inverse of the values' covariance, below its diagonal, plus `change` × `change`ᵀ."""
+        inverse = self._inverse_covariance()
+        if change is not None:
+            self.algebra.syr(1.0, self.algebra.cast(change), lower=1, a=inverse, overwrite_a=1)
+        return inverse
+
+    @abstractmethod
+    def _inverse_covariance(self) -> Array:
+        """In the algebra's precision, and in Fortran's order."""
+
     @abstractmethod
     def _parts(self) -> tuple[Array, Array]:
         """The weights of the Gram matrix, and what is added to its diagonal."""
@@ -149,8 +158,15 @@ class ByRows(Conditional):
         scaled = self.variance * vector
         return scaled - self.variance * (self._solve(self.times(scaled)) @ self.algebra.x)
 
+    @cached_property
+    def _whitened(self) -> Any:
+        return self.algebra.whitened(self._factor)
+
+    def _inverse_covariance(self) -> Any:
+        return self.algebra.syrk(1.0, self._whitened, trans=1, lower=1)
+
     def residuals(self) -> tuple[Array, Array]:
-        diagonal = self.algebra.whitened_squares(self._factor)
+        diagonal = np.vecdot(self._whitened.T, self._whitened.T)
         return self._solve(self.value) / self.precision, diagonal / self.precision
 
     def log_evidence(self) -> float:
@@ -175,8 +191,16 @@ class ByColumns(Conditional):
     def covariance_with(self, vector: Array) -> Array:
         return np.asarray(self._solve(vector), np.float64)
 
+    @cached_property
+    def _whitened(self) -> Any:
+        return self.algebra.whitened(self._factor, self.algebra.x.T)
+
+    def _inverse_covariance(self) -> Any:
+        scaled = self._whitened * self.algebra.cast(self.precision)
+        return self.algebra.syrk(-1.0, scaled, trans=1, lower=1)
+
     def residuals(self) -> tuple[Array, Array]:
-        slack = 1 - self.precision * self.algebra.whitened_squares(self._factor, self.algebra.x.T)
+        slack = 1 - self.precision * np.vecdot(self._whitened.T, self._whitened.T)
         self.least_pivot = min(self.least_pivot, float(slack.min()))
         return self.value - self.times(self._mean), slack
 

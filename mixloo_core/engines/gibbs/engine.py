@@ -138,7 +138,7 @@ class _State:
             return None
         if self.left_out is not None and self.refit:
             return self.augmented.own_cavity(given, self.left_out)
-        cavity, restored = self.augmented.cavity(given, params, self.left_out, rng)
+        cavity, restored = self.augmented.cavity(given, params, self.left_out, rng, keep)
         if restored and switches:
             # Given beta, a row that fits badly would hold on to the chain for hundreds of sweeps.
             self._switch(collapsed_log_lik(model, cavity, params, self.rows))

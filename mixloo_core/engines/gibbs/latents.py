@@ -6,6 +6,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.engines.gibbs.conditional import Conditional, Solver
+from mixloo_core.engines.gibbs.control import control_variates, has_control
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 
@@ -37,6 +38,7 @@ class Cavity:
 
     mean: Array
     variance: Array
+    control: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,7 @@ class AugmentedModel:
         self.model, self.family = model, model.family.latent
         self._solver = Solver(model.x, proper=model.prior.proper, quick=model.family.bounded)
         self._units: tuple[Array, Array] | None = None
+        self._controlled = has_control(model)
         self._memory = np.full(model.n, np.nan) if in_chain else None
 
     def draw(self, params: Params, eta: Array, power: Array, rng: np.random.Generator) -> Latents:
@@ -94,16 +97,26 @@ class AugmentedModel:
         return cavity
 
     def cavity(
-        self, given: Conditional, params: Params, left_out: int | None, rng: np.random.Generator
+        self,
+        given: Conditional,
+        params: Params,
+        left_out: int | None,
+        rng: np.random.Generator,
+        keep: bool = True,
     ) -> tuple[Cavity, Restored | None]:
         """Every row's cavity. A left-out row first gets a latent that has seen its response.
 
         Without that step, a mixture's draw would give the other rows the wrong cavities.
+        Only cavities to `keep` get their control variates.
         """
         residual, slack = given.residuals()
+        model, controlled = self.model, keep and self._controlled
         if left_out is None:
-            return _cavity(given, residual, slack), None
-        model, row = self.model, slice(left_out, left_out + 1)
+            cavity = _cavity(given, residual, slack)
+            return self._with_control(
+                cavity, given, given.precision
+            ) if controlled else cavity, None
+        row = slice(left_out, left_out + 1)
         direction = given.covariance_with(model.x[left_out])
         covariance = given.times(direction)
         mean, variance = given.value[row] - residual[row], np.maximum(covariance[row], 0)
@@ -117,7 +130,18 @@ class AugmentedModel:
         slack += given.precision * covariance * gain
         cavity = _cavity(given, residual, slack)
         cavity.mean[row], cavity.variance[row] = mean, variance
+        if controlled:
+            restored, change = given.precision.copy(), -given.precision * covariance
+            restored[row], change[row] = precision, 1
+            change /= np.sqrt(variance + 1 / precision)
+            cavity = self._with_control(cavity, given, restored, change)
         return cavity, Restored(left_out, direction, precision[0], value[0])
+
+    def _with_control(
+        self, cavity: Cavity, given: Conditional, precision: Array, change: Array | None = None
+    ) -> Cavity:
+        moments = cavity.mean, cavity.variance
+        return Cavity(*moments, control_variates(self.model, given, precision, moments, change))
 
 
 def _cavity(given: Conditional, residual: Array, slack: Array) -> Cavity:
@@ -144,6 +168,8 @@ class Collapsed:
     mean: Array
     variance: Array
     log_lik: Array
+    control: Array | None = None
+    """A control variate for each value of `log_lik`, where control.py has one."""
 
     @classmethod
     def of_chain(
@@ -157,7 +183,10 @@ class Collapsed:
             some = {name: values[part] for name, values in params.items()}
             log_lik[part] = collapsed_log_lik(model, Cavity(mean[part], variance[part]), some, rows)
         last = slice(sweeps - 1, None, sweeps)
-        return cls(mean[last].copy(), variance[last].copy(), log_lik)
+        found = [cavity.control for cavity in cavities if cavity.control is not None]
+        return cls(
+            mean[last].copy(), variance[last].copy(), log_lik, np.array(found) if found else None
+        )
 
     @property
     def at_draws(self) -> "Collapsed":
@@ -168,4 +197,5 @@ class Collapsed:
     @classmethod
     def stack(cls, chains: list["Collapsed"]) -> "Collapsed":
         """With a leading axis for the chains."""
-        return cls(*(np.stack([vars(chain)[name] for chain in chains]) for name in vars(chains[0])))
+        names = [name for name, values in vars(chains[0]).items() if values is not None]
+        return cls(*(np.stack([vars(chain)[name] for chain in chains]) for name in names))

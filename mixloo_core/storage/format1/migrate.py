@@ -51,7 +51,7 @@ def _record(old: Record) -> Record:
             {
                 "target": target,
                 "draws": draws | {"parameters": dict(draws["params"])},
-                "collapsed": draws["collapsed"],
+                "collapsed": draws["collapsed"] and draws["collapsed"] | {"control": None},
                 "convergence": next((check for of, check in checks if of == target), None),
             }
             for target, draws in old["samples"]

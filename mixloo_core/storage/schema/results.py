@@ -38,7 +38,7 @@ class _Layout:
 _TARGET = _Layout(Target, "kind power left_out log_alpha focused")
 _DRAWS = _Layout(Draws, "engine divergences saturated seconds", parameters="params")
 _WEIGHTS = _Layout(WeightCheck, "points effective k second_mode")
-_COLLAPSED = _Layout(Collapsed, "mean variance log_lik")
+_COLLAPSED = _Layout(Collapsed, "mean variance log_lik control")
 _CONVERGENCE = _Layout(Convergence, "names rhat ess_bulk ess_tail divergences problems too_short")
 _ESTIMATE = _Layout(
     Estimate,

@@ -7,16 +7,19 @@ from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 T = TypeVar("T")
 R = TypeVar("R")
 _THREADS = ContextVar("threads", default=1)
+_LARGEST_TEMPORARY = 16_000_000  # bytes
 
 
 @contextmanager
 def threads(count: int) -> Iterator[None]:
     """Let `mapped` use this many threads. BLAS gets one: more would also change the rounding."""
+    _keep_freed_memory()
     token = _THREADS.set(count)
     try:
         with threadpool_limits(1):
@@ -25,11 +28,22 @@ def threads(count: int) -> Iterator[None]:
         _THREADS.reset(token)
 
 
-def mapped(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-    """The results in order, so that nothing depends on the number of threads."""
+def _keep_freed_memory() -> None:
+    """Spare each temporary array its page faults, which can take a third of a small analysis.
+
+    glibc hands freed memory back to the system, unless it has once seen a larger block freed.
+    """
+    np.empty(_LARGEST_TEMPORARY, np.uint8)
+
+
+def mapped(function: Callable[[T], R], items: Iterable[T], fewest: int = 2) -> Iterator[R]:
+    """The results in order, so that nothing depends on the number of threads.
+
+    With under `fewest` items, this thread does all the work.
+    """
     items = list(items)
     count = min(_THREADS.get(), len(items))
-    if count <= 1:
+    if count <= 1 or len(items) < fewest:
         yield from map(function, items)
         return
     context = copy_context()  # carries NumPy's error state

@@ -63,6 +63,6 @@ def _with_effects(fit: MarginalFit, own: dict[int, tuple[Pool, int]], result: Pr
             weights = normalise(points.log_weights[None])[0]
             shift = weights @ params["beta"] - result.coefficient_mean
             placed = placed_integrated(
-                model, params, fit.integrator.integrated(params, predict=True), rows
+                model, params, fit.integrator.around(row).integrated(params, predict=True), rows
             )
             result.record(model, rows, Particles(weights, *placed, shift, effective_draws(weights)))

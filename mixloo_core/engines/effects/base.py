@@ -46,6 +46,10 @@ class Integrator(ABC):
     def calibrate(self, params: Params) -> None:  # noqa: B027 - a closed form needs nothing
         """Suit the work to these few points of the posterior."""
 
+    def around(self, row: int) -> "Integrator":
+        """One whose `integrated` need be right for this row's piece alone."""
+        return self
+
     @abstractmethod
     def log_total(self, params: Params, powers: Array, *, steady: bool = False) -> Array:
         """log L, with each row's term raised to its power. `steady` makes it smooth in φ."""

@@ -97,8 +97,8 @@ class Conditional:
         return [np.add(a, b, out=a) for a, b in zip(shifts, self.fixed, strict=True)]
 
     def terms(self, etas: list[Array]) -> Array:
-        """The rows' log-likelihoods, each times its power."""
-        values = self.model.family.log_lik(*self._data, etas[0], self.params | further(etas))
+        """The rows' log-likelihoods, each times its power. It may overwrite `etas`."""
+        values = self.model.family.coarse_log_lik(*self._data, etas[0], self.params | further(etas))
         if (self.stack.power != 1).any():
             values *= self.stack.power[..., None]
         return values

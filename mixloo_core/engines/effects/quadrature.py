@@ -38,8 +38,8 @@ def _spread(count: int, size: int) -> float:
 class Nodes:
     """The first axis counts the nodes, and the last the points."""
 
+    given: Conditional
     u: Array
-    etas: list[Array]
     terms: Array
     """The rows' log-likelihoods, shape (nodes, blocks, rows, points)."""
     log_weights: Array
@@ -65,9 +65,9 @@ def nodes(given: Conditional, count: int, rng: np.random.Generator, steady: bool
     else:
         u = np.concatenate([proposal.placed(standard) for proposal in proposals])
         log_density = np.logaddexp(*(_log_logistic(p, u, spread) for p in proposals))
-    terms = given.terms(etas := given.etas(u))
+    terms = given.terms(given.etas(u))
     constant = size * np.log(spread / np.sqrt(2 * np.pi)) - np.log(count)
-    return Nodes(u, etas, terms, terms.sum(axis=2) + given.log_prior(u) - log_density + constant)
+    return Nodes(given, u, terms, terms.sum(axis=2) + given.log_prior(u) - log_density + constant)
 
 
 def _log_logistic(proposal: Normal, u: Array, spread: float) -> Array:
@@ -78,7 +78,8 @@ def _log_logistic(proposal: Normal, u: Array, spread: float) -> Array:
 def summed(log_weights: Array) -> tuple[Array, Array]:
     """The log of the sum over the nodes, and their weights up to a factor."""
     peak = log_weights.max(axis=0)
-    weights = np.exp(np.maximum(log_weights - peak, -600))
+    single = (log_weights - peak).astype(np.float32)  # at a fifth of the cost
+    weights = np.exp(np.maximum(single, -80, out=single), out=single).astype(np.float64)
     return peak + np.log(weights.sum(axis=0)), weights
 
 

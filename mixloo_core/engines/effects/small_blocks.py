@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
@@ -21,6 +22,7 @@ from mixloo_core.threads import mapped
 
 T = TypeVar("T")
 _CELLS = 200_000
+_FEWEST_THREADED = 16  # with fewer tasks, threads spend more on taking turns than they gain
 _NEWTON_TERMS = 8  # what finding a block's mode costs, in evaluations of its rows
 _TOTAL_NOISE, _BLOCK_NOISE = 0.15, 0.03
 """Noise of 0.15 in log L costs 2% of the effective points. Noise of 0.03 in a ratio biases it by
@@ -50,6 +52,20 @@ class _Cuts:
         length = np.add.reduceat(stack.power.ravel(), start)
         cuts = cls(stack, start, start // own.shape[1], own.ravel()[start], length, length < 0)
         return replace(cuts, again=gaussian & (length > 1) & ~cuts.whole)
+
+    def of_blocks(self, which: Index) -> "_Cuts":
+        """Those of some blocks, in ascending order."""
+        kept, width = np.isin(self.block, which), self.stack.rows.shape[1]
+        block = which.searchsorted(self.block[kept])
+        start = block * width + self.start[kept] % width
+        return _Cuts(
+            self.stack.take(which),
+            start,
+            block,
+            self.piece[kept],
+            self.length[kept],
+            self.again[kept],
+        )
 
     @cached_property
     def whole(self) -> Mask:
@@ -82,6 +98,15 @@ class SmallBlocks(Integrator):
         self.nodes = 1 if self.gaussian else quadrature.SIZES[min(2 * self.size - 2, 4)]
         self._price()
 
+    def around(self, row: int) -> "SmallBlocks":
+        near, piece = copy(self), self.pieces[row]
+        near.cuts = [
+            cuts.of_blocks(np.unique(cuts.block[cuts.piece == piece]))
+            for cuts in self.cuts
+            if piece in cuts.piece
+        ]
+        return near
+
     def _price(self) -> None:
         rows = sum((len(c.stack.rows) + c.again.sum()) * c.stack.rows.shape[1] for c in self.cuts)
         doubled = 1 + (not self.model.family.log_concave)
@@ -105,7 +130,7 @@ class SmallBlocks(Integrator):
 
         size = len(params["beta"])
         tasks = [(k, part) for k, c in enumerate(self.cuts) for part in self._parts(c.stack, size)]
-        return mapped(task, tasks)
+        return mapped(task, tasks, fewest=_FEWEST_THREADED)
 
     def _totals(self, given: Conditional, rng: np.random.Generator, steady: bool = False) -> Array:
         if self.gaussian:
@@ -247,7 +272,13 @@ class SmallBlocks(Integrator):
                 drawn[effects.name][span, places] = u[:, slots].transpose(2, 0, 1)
 
         tasks = [(c.stack, part) for c in self.cuts for part in self._parts(c.stack, size)]
-        list(mapped(work, [(*t, r) for t, r in zip(tasks, rng.spawn(len(tasks)), strict=True)]))
+        list(
+            mapped(
+                work,
+                [(*t, r) for t, r in zip(tasks, rng.spawn(len(tasks)), strict=True)],
+                fewest=_FEWEST_THREADED,
+            )
+        )
         if left_out is not None:
             self._redraw(drawn, params, picks, left_out, rng)
         return drawn
@@ -283,7 +314,7 @@ def _closed_form(given: Conditional) -> tuple[Array, Array, Array]:
     """Each block's log integral, the linear predictor at the mode, and the curvature's factor."""
     fit = given.laplace()
     etas = given.etas(fit.centre)
-    height = given.terms(etas).sum(axis=1) + given.log_prior(fit.centre)
+    height = given.terms([eta.copy() for eta in etas]).sum(axis=1) + given.log_prior(fit.centre)
     return height - triangles.log_volume(fit.lower), etas[0], fit.lower
 
 
@@ -311,5 +342,5 @@ def _predictors(
     """One draw of these rows' linear predictors at each point, spread evenly over the points."""
     count, points = weights.shape[1:]
     node = quadrature.picked(weights, (rng.random((count, 1)) + _GOLDEN * np.arange(points)) % 1)
-    flat = (eta.reshape(len(eta), -1, points) for eta in nodes.etas)
+    flat = (eta.reshape(len(eta), -1, points) for eta in nodes.given.etas(nodes.u))
     return np.array([eta[node, places[:, None], np.arange(points)] for eta in flat])

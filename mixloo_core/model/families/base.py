@@ -101,7 +101,7 @@ class Family(ABC):
         """log p(y | eta), with every constant."""
 
     def coarse_log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
-        """The same to 1e-7, for a long table. It may overwrite eta."""
+        """The same to 1e-7 for each trial, where there are very many. It may overwrite eta."""
         return self.log_lik(y, trials, eta, params)
 
     @abstractmethod

@@ -13,6 +13,8 @@ from mixloo_core.model.families.base import Family, ScaleMixture, is_count, requ
 from mixloo_core.model.families.polya_gamma import polya_gamma
 from mixloo_core.model.spec import ModelSpec
 
+_MOST_COARSE_TRIALS = 100  # each trial adds the same rounding error
+
 
 def _log_ways(y: Array, trials: Array) -> Array:
     return gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)
@@ -25,6 +27,16 @@ class Logistic(ScaleMixture):
 
     def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
         return _log_ways(y, trials) + y * eta - trials * softplus(eta)
+
+    def coarse_log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+        if trials.max() > _MOST_COARSE_TRIALS:
+            return self.log_lik(y, trials, eta, params)
+        failures = softplus(eta, coarse=True)
+        failures *= trials
+        eta *= y
+        eta -= failures
+        eta += _log_ways(y, trials)
+        return eta
 
     def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
         chance = 1 / (1 + np.exp(np.minimum(-eta, 300)))

@@ -33,10 +33,11 @@ def _newton(
     size, axes = len(point), _DIFFERENCE * np.eye(len(point))
     i, j = np.array(list(combinations(range(size), 2)), np.intp).reshape(-1, 2).T
     moves = np.vstack([np.zeros(size), axes, -axes, axes[i] + axes[j], -axes[i] - axes[j]])
+    known = None
     for _ in range(_MOST_STEPS):
-        heights = target(point + moves @ root.T, powers)
+        heights = target(point + moves @ root.T, powers) if known is None else known
         if not np.isfinite(heights).all():
-            root = root / 4
+            root, known = root / 4, None
             continue
         level, ahead, behind, up, down = np.split(heights, np.cumsum([1, size, size, len(i)]))
         curvature = np.diag(bends := 2 * level - ahead - behind)
@@ -53,7 +54,10 @@ def _newton(
         )
         if left < _CONVERGED and settled:
             return point + step, root, float(level[0])
-        tried = target(point + _FRACTIONS[:, None] * step, powers)
+        # The whole step is usually the best, so its differences are taken in the same call.
+        steps = np.vstack([_FRACTIONS[:, None] * step, step + moves[1:] @ root.T])
+        tried, around = np.split(target(point + steps, powers), [len(_FRACTIONS)])
+        known = np.append(tried[0], around) if tried[0] == tried.max() > level[0] else None
         if tried.max() > level[0]:
             point = point + _FRACTIONS[tried.argmax()] * step
         elif settled:

@@ -33,7 +33,8 @@ def whole_integrator(problem: Problem) -> Integrator | None:
 class MarginalFit(DirectFit):
     """A point costs many evaluations of each row, so there are fewer, and each is worked once."""
 
-    tolerance = 0.008
+    tolerance = 0.01
+    """That of a Markov chain's rows, since a point costs about as much as a chain's draw."""
     integrates = True
 
     def __init__(self, problem: Problem, seed: int, powers: Array | None = None) -> None:

@@ -10,6 +10,8 @@ from mixloo_core.engines.direct import sobol
 
 LogDensity = Callable[[Array], Array]
 _DRAWS_A_DIMENSION = 10  # fewer effective draws than this give no usable covariance
+_WORTHWHILE, _EVEN = 1.25, 0.5
+"""After a round that gains less than this factor, at this share of the points, no more follow."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,9 @@ class Proposal:
             log_weights = target(proposal.placed(standard)) - log_density
             if not (effective := float(effective_draws(normalise(log_weights)[0]))) > most:
                 break
-            best, most = proposal, effective
+            best, most, settled = proposal, effective, effective < _WORTHWHILE * most
+            if settled and most > _EVEN * len(standard):
+                break
             if turn < rounds:
                 proposal = proposal._moved(standard, log_weights)
         return best

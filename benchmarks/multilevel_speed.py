@@ -1,7 +1,8 @@
 """Group effects: `best` against NUTS, and how time and memory grow with the groups."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -10,16 +11,22 @@ from benchmarks.accuracy import Line
 from mixloo_core import Settings, Target, analyse, sample
 
 
+def _seconds(work: Callable[[], object]) -> float:
+    """After a pause, since BLAS's idle threads spin for a while once workers have been forked."""
+    time.sleep(0.3)
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
 def against_nuts(seeds: Sequence[int]) -> Iterator[Line]:
     """All of `analyse` with its checks, against sampling the posterior alone, on all cores."""
     for name in cases.PUBLISHED_EFFECTS:
         model, times = cases.load(name).model, []
         for seed in seeds:
-            started = time.perf_counter()
-            analyse(model, Settings(methods=["best"], seed=seed))
-            between = time.perf_counter()
-            sample(model, Target.posterior(), Settings(engine="stan", seed=seed))
-            times.append((between - started, time.perf_counter() - between))
+            ours = partial(analyse, model, Settings(methods=["best"], seed=seed))
+            theirs = partial(sample, model, Target.posterior(), Settings(engine="stan", seed=seed))
+            times.append((_seconds(ours), _seconds(theirs)))
         best, nuts = np.transpose(times)
         yield {
             "case": name,

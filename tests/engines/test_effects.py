@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 import mixloo_core as ml
 from benchmarks import multilevel
 from benchmarks.multilevel import simulated
+from mixloo_core.engines.direct import differences
 from mixloo_core.engines.effects.choice import integrator, pieces_of
 from mixloo_core.model.families import FAMILIES
 from tests.problems import assert_within_error, settings
@@ -148,3 +149,28 @@ def test_a_transformed_response_keeps_its_jacobian():
     assert_within_error(
         logged.estimates["best"], best.pointwise - table["z"].to_numpy(), best.pointwise_mcse
     )
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_a_row_integrated_with_its_own_group_alone_has_the_same_value(family):
+    model = simulated(family, "x + (1 | g)", 12, 4, drop_rows=[1, 2, 3, 9])
+    way, point = at_random_points(model, 1)
+    params = {name: values.repeat(500, axis=0) for name, values in point.items()}
+    truth = multilevel.on_a_grid(model, pieces_of(model), point)[0]
+    for row in (0, 5, model.n - 1):
+        near = way.around(row).integrated(params, predict=True).log_lik
+        allowed = 5 * near[row].std() / np.sqrt(500) + near[row].var() + 1e-4
+        assert abs(near[row].mean() - (truth[-1] - truth[row])) < allowed
+        assert np.count_nonzero(near[:, 0]) <= 4
+
+
+def test_a_search_for_another_mode_ends_early_only_at_the_known_one():
+    centres = np.array([[0.0, 0.0], [0.0, 9.0]])
+
+    def height(points, powers):
+        return np.logaddexp(*(-0.5 * ((points - c) ** 2).sum(axis=1) for c in centres))
+
+    starts = np.array([[3.0, -3.0], [-2.0, 6.0]])
+    found = differences.climb(height, starts, np.ones((2, 1)), np.eye(2), 1, home=centres[0])
+    assert (found.points[0] == centres[0]).all()
+    assert_allclose(found.points[1], centres[1], atol=0.05)

@@ -14,26 +14,35 @@ Powered = Callable[[Array, Array], Array]
 _MOST_STEPS = 40
 _CONVERGED = 0.1  # the squared distance that is left, in posterior sds
 _DIFFERENCE = 0.4  # posterior sds, which rounds off a Laplace prior's corner
+_HOME = 2.0  # posterior sds, within which the weights would show any other mode
 _FRACTIONS = np.array([1, 0.4, 0.1, 0.01])  # of Newton's step, which are tried together
 
 
 def climb(
-    target: Powered, starts: Array, powers: Array, root: Array, logs_from: int
+    target: Powered,
+    starts: Array,
+    powers: Array,
+    root: Array,
+    logs_from: int,
+    home: Array | None = None,
 ) -> modes.Modes:
-    """`root` guesses the covariance's. Coordinates from `logs_from` on take short steps."""
+    """`root` guesses the covariance's. Coordinates from `logs_from` on take short steps.
+
+    `home` is a mode that is known, with that root. A search that comes close to it ends there.
+    """
     pairs = zip(starts, powers, strict=True)
-    found = [_newton(target, start, root, own, logs_from) for start, own in pairs]
+    found = [_newton(target, start, root, own, logs_from, home) for start, own in pairs]
     return modes.Modes(*map(np.array, zip(*found, strict=True)))
 
 
 def _newton(
-    target: Powered, point: Array, root: Array, powers: Array, logs_from: int
+    target: Powered, point: Array, root: Array, powers: Array, logs_from: int, home: Array | None
 ) -> tuple[Array, Array, float]:
     """By differences along the axes of the last step's covariance."""
     size, axes = len(point), _DIFFERENCE * np.eye(len(point))
     i, j = np.array(list(combinations(range(size), 2)), np.intp).reshape(-1, 2).T
     moves = np.vstack([np.zeros(size), axes, -axes, axes[i] + axes[j], -axes[i] - axes[j]])
-    known = None
+    known, first_root = None, root
     for _ in range(_MOST_STEPS):
         heights = target(point + moves @ root.T, powers) if known is None else known
         if not np.isfinite(heights).all():
@@ -60,6 +69,11 @@ def _newton(
         known = np.append(tried[0], around) if tried[0] == tried.max() > level[0] else None
         if tried.max() > level[0]:
             point = point + _FRACTIONS[tried.argmax()] * step
+            if (
+                home is not None
+                and np.linalg.norm(np.linalg.solve(first_root, point - home)) < _HOME
+            ):
+                return home, first_root, float(tried.max())
         elif settled:
             break
     return point, root, float(heights[0])

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -32,6 +33,7 @@ _PROGRAM_ROWS = 5000
 """A Stan program gives all its rows at once, so those of all points must fit the memory."""
 _LARGEST_ERROR = 0.02
 """A Markov chain, with its further steps, reaches about this on the hardest row."""
+_COSTS: WeakKeyDictionary[Problem, float] = WeakKeyDictionary()
 
 
 @contextmanager
@@ -115,8 +117,11 @@ def _fit(problem: Problem, seed: int, powers: Array | None = None) -> Fit:
 
 
 def _cost(problem: Problem) -> float:
-    found = whole_integrator(problem)
-    return found.cost if found else np.inf
+    """Of integrating the effects out at one point. Choosing an engine asks for it many times."""
+    if problem not in _COSTS:
+        found = whole_integrator(problem)
+        _COSTS[problem] = found.cost if found else np.inf
+    return _COSTS[problem]
 
 
 class Direct(Engine):
@@ -136,7 +141,7 @@ class Direct(Engine):
             return "Scales that shrink the coefficients make a funnel, which no proposal fits."
         if regression.p + len(regression.sampled) > MOST_DIMENSIONS:
             return f"It serves up to {MOST_DIMENSIONS} unknowns."
-        if regression.effects and not whole_integrator(model):
+        if regression.effects and _cost(model) == np.inf:
             return "Too many of these effects share rows to be integrated out together."
         return None
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Params, blocks, normalise
+from mixloo_core.arrays import Array, Index, Params, blocks, effective_draws, normalise
 from mixloo_core.engines.direct import differences, modes
 from mixloo_core.engines.direct.fit import DirectFit
 from mixloo_core.engines.direct.pool import SETS, Pool, Weighted
@@ -21,6 +21,7 @@ _TERMS = 30_000_000
 """What the first points may cost. Where that allows few, the data are many, and few serve."""
 _FEWEST_EACH, _USUAL_EACH = 8, 32
 _SEARCHED_ROWS = 5000
+_COVERING = 25  # effective points for each unknown, which give its sd to a seventh or better
 _SD_STARTS = (-3.0, 2.0)  # on the log scale, from the sds' mode
 
 
@@ -95,6 +96,18 @@ class MarginalFit(DirectFit):
 
         return by_row
 
+    def pools_without(self, rows: Index) -> list[Pool]:
+        """Where the posterior's points cover a row's fit, their moments spare the search for it."""
+        each = sum(len(found.total) for found in self.kept) // SETS
+        pool, standard = self.pool.first(each), self.standard.first(each)[0]
+        log_weights = pool.log_weights - self.rows_at(pool)(rows)
+        covered = effective_draws(normalise(log_weights)[0]) > _COVERING * standard.shape[1]
+        pools = dict(zip(rows[~covered], super().pools_without(rows[~covered]), strict=True))
+        for row, own in zip(rows[covered].tolist(), log_weights[covered], strict=True):
+            target = partial(self._log_posterior_without, row)
+            pools[row] = Pool(target, self.pool.proposal.moved(standard, own), self.standard)
+        return [pools[row] for row in rows]
+
     def draws_at(
         self, pool: Weighted, size: int, target: Target, rng: np.random.Generator
     ) -> Params:
@@ -147,4 +160,9 @@ class MarginalFit(DirectFit):
         sds = [q.name for term in model.effects for q in term.parameters if q.one_sided]
         moved = np.append(np.zeros(model.p), [q.name in sds for q in model.sampled])
         starts = usual.points + np.outer(_SD_STARTS, moved)
-        return self._elsewhere(self._climb(starts, np.tile(self.powers, (len(starts), 1))), usual)
+        target, powers = (
+            partial(self.log_posterior, steady=True),
+            np.tile(self.powers, (len(starts), 1)),
+        )
+        found = differences.climb(target, starts, powers, usual.roots[0], model.p, usual.points[0])
+        return self._elsewhere(found, usual)

@@ -53,11 +53,14 @@ class Proposal:
             if settled and most > _EVEN * len(standard):
                 break
             if turn < rounds:
-                proposal = proposal._moved(standard, log_weights)
+                proposal = proposal.moved(standard, log_weights)
         return best
 
-    def _moved(self, standard: Array, log_weights: Array) -> "Proposal":
-        """Weights that rest on too few points are flattened, which moves it part of the way."""
+    def moved(self, standard: Array, log_weights: Array) -> "Proposal":
+        """With the moments of its weighted standard points.
+
+        Weights that rest on too few points are flattened, which moves it part of the way.
+        """
         needed = min(_DRAWS_A_DIMENSION * len(self.centre), len(standard) / 4)
         flattened = (normalise(log_weights / 2**halvings)[0] for halvings in range(60))
         weights = next((w for w in flattened if effective_draws(w) > needed), None)

@@ -16,9 +16,9 @@ from mixloo_core.estimators.row_estimates import Doubt, RowEstimates
 from mixloo_core.execution.workers import run_tasks
 
 
-def integrate_local(state: State, structure: Structure) -> None:
-    """The batches that serve the most rows in need come first, as far as the budget reaches."""
-    needs = Counter(structure.batch[state.estimates.worse_than(state.tolerance)].tolist())
+def integrate_local(state: State, structure: Structure, needy: Index) -> None:
+    """The batches that serve the most `needy` rows come first, as far as the budget reaches."""
+    needs = Counter(structure.batch[needy].tolist())
     del needs[-1]
     if not needs:
         return

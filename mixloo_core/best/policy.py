@@ -92,6 +92,10 @@ LINE_DIMENSIONS = 20
 """With more coefficients, no one line adds anything to the collapsed form."""
 MOST_LINE_DIMENSIONS = 1000
 """A Stan program's lines follow the covariance of its draws, which beyond this is mostly noise."""
+MOST_FREE_DIMENSIONS = 600
+"""Lines given the scales invert a curvature at each draw, which then takes about 20 ms."""
+GIVEN_SCALES_BUDGETS = 2
+"""Their pilot gets this many steps' budgets, since it spares a mixture and refits."""
 
 # The focused mixture
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mixloo_core.best import audit, policy, structure
+from mixloo_core.best.conditional_line import GivenScales
 from mixloo_core.best.effects import integrate_factors
 from mixloo_core.best.line import integrate_lines
 from mixloo_core.best.local import integrate_local
@@ -27,9 +28,12 @@ def integrate(state: State) -> None:
         integrate_factors(state)
         return
     found = structure.inspect(state)
-    integrate_local(state, found)
+    given_scales = GivenScales(state, found)
+    given_scales.before_local()
+    integrate_local(state, found, given_scales.left_over())
     audit.audit_by_lines(state)
-    rows = state.estimates.worse_than(state.tolerance)
+    given_scales.after_local()
+    rows = given_scales.left_over()
     served = (found.batch[rows] >= 0) & (found.ownership[rows] > policy.OWNERSHIP)
     integrate_lines(state, rows[~served])
 

@@ -97,6 +97,22 @@ class StanDensity(Density):
     def prior_gradient(self, points: Array) -> Array:
         return self._evaluated(self._prior, points)[:, 1:]
 
+    def unbounded(self, point: Array) -> Index:
+        """The coordinates of parameters without bounds: those that the values follow linearly."""
+        steps, declared = 0.5 * np.eye(self.dimensions), self._stan.param_num()
+        stan, size = self._stan, self.dimensions
+        values = _CONSTRAIN(("bs_param_constrain", stan.stanlib))
+        ahead, behind, here = np.split(
+            self._each(
+                lambda x, out: values(stan.model, False, False, x, out, None, None),
+                np.vstack([point + steps, point - steps, point]),
+                declared,
+            ),
+            [size, 2 * size],
+        )
+        bend, change = (np.abs(v).max(axis=1) for v in (ahead + behind - 2 * here, ahead - behind))
+        return np.flatnonzero(bend < 1e-7 * change)
+
     def _outputs(self, points: Array) -> Array:
         stan = self._stan
         model, outputs = stan.model, _CONSTRAIN(("bs_param_constrain", stan.stanlib))

@@ -13,17 +13,17 @@ from mixloo_core.estimators.row_estimates import Doubt
 
 def audit_by_lines(state: State) -> None:
     """Plain reweighting against the line form, which walks to where the draws have not been."""
-    rows = _least_sure(state, "classical", below=state.tolerance)[: policy.AUDITED_ROWS]
+    rows = least_sure(state, "classical", below=state.tolerance)[: policy.AUDITED_ROWS]
     if found := along_lines(state, rows, pilot_only=True):
         sound = found.only(~found.doubtful)
-        _compare(state, sound.rows, sound.pointwise, sound.error, "integrating along a line")
+        compare(state, sound.rows, sound.pointwise, sound.error, "integrating along a line")
 
 
 def audit_by_refits(state: State) -> None:
     """Every kind of estimate against fits that have never seen the row, and use no weights."""
     if not state.suspect:
         return
-    queues = [_least_sure(state, source) for source in ("balanced", "integrated", "classical")]
+    queues = [least_sure(state, source) for source in ("balanced", "integrated", "classical")]
     in_turn = [q[place] for place in range(policy.AUDITED_ROWS) for q in queues if place < len(q)]
     if not (chosen := sorted(map(int, in_turn[: policy.AUDITED_ROWS]))):
         return
@@ -33,10 +33,10 @@ def audit_by_refits(state: State) -> None:
         found = refit(fits, np.zeros(state.problem.n), policy.DIVERGENT_SHARE)
         rows = np.array(chosen)
         rows = rows[~found.flagged[rows]]
-        _compare(state, rows, found.pointwise[rows], found.pointwise_mcse[rows], "a refit")
+        compare(state, rows, found.pointwise[rows], found.pointwise_mcse[rows], "a refit")
 
 
-def _least_sure(state: State, source: str, below: float = np.inf) -> Index:
+def least_sure(state: State, source: str, below: float = np.inf) -> Index:
     """The accepted rows of one source that have room for a hidden tail, the least sure first."""
     estimates = state.estimates
     accepted = ~estimates.doubtful & (estimates.source == source)
@@ -46,7 +46,7 @@ def _least_sure(state: State, source: str, below: float = np.inf) -> Index:
     )
 
 
-def _compare(state: State, rows: Index, values: Array, errors: Array, method: str) -> None:
+def compare(state: State, rows: Index, values: Array, errors: Array, method: str) -> None:
     """A failure withdraws its kind of estimate from every row that is not clearly easier."""
     audited = state.estimates.at(rows)
     failed = audited.only(combine.disagree(audited, values, errors))

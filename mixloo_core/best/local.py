@@ -39,7 +39,7 @@ def integrate_local(state: State, structure: Structure, needy: Index) -> None:
         sound = joined.rows[~state.estimates.at(joined.rows).doubtful]
         state.local = sound[structure.ownership[sound] > policy.OWNERSHIP]
         if len(structure.batches[chosen[0][0]].coordinates) > policy.CHEAP_AUDIT:
-            state.settled = sound[structure.besides[sound] < policy.MINOR_SHARE]
+            state.settled = sound[structure.besides[sound] < policy.ENTANGLED_SHARE]
 
 
 def _integrated(state: State, batch: Batch, rows: Index, length: int) -> RowEstimates:

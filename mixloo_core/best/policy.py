@@ -9,6 +9,9 @@ MIXTURE_ABOVE = 2 * TOLERANCE
 """A second sample doubles the cost of a run, which should at least halve some row's error."""
 REFIT_ABOVE = 5 * TOLERANCE
 """A refit costs as much as the posterior, and serves one row."""
+PROGRAM_LENIENCE = 2.0
+"""A multilevel Stan program is allowed errors this much larger than those three. Each further step
+costs it about as much as the posterior, and its errors can still be refined on request."""
 LARGEST_ERROR = 0.15
 """An error comes from linearising a logarithm. Beyond this, two errors each way are too skewed."""
 
@@ -31,8 +34,6 @@ posterior sds. Beyond two, with few draws that count, no chain would pass betwee
 OWNERSHIP = 0.5
 """A row that supplies this share of the information about a parameter has it nearly to itself.
 In a Gaussian model the share is the leverage, and plain weights have infinite variance above it."""
-MINOR_SHARE = 0.2
-"""Leaving out a row with this share widens a parameter by a tenth, which plain weights follow."""
 LOCAL_SHARE = 0.5
 """A coordinate that touches more than this share of the rows is common to them, and not local."""
 OWNERSHIP_DRAWS = 32
@@ -61,9 +62,9 @@ AUDIT_ABOVE = TOLERANCE / 4
 """Weights with a smaller error vary by under a sixth, and leave no room for a hidden tail."""
 AUDIT_CHAINS = 2
 """An audit's refits look for gross errors only, so each takes two chains of half the length."""
-CHEAP_AUDIT = 100
-"""With more local parameters, the audit's refits take several times as long as all else. Rows that
-hold little of any parameter but the one integrated out then go without."""
+CHEAP_AUDIT = 60
+"""With more effects, the audit's refits take longer than all else. Lines given the scales audit
+such a program, and rows that hold little of any parameter but their own go without."""
 SUSPECT_SHARE = 0.1
 """Refits audit a run in which plain weights failed on this share of the rows."""
 DISAGREEMENT_ERRORS, DISAGREEMENT_SIZE = 4.0, 0.1
@@ -94,8 +95,12 @@ MOST_LINE_DIMENSIONS = 1000
 """A Stan program's lines follow the covariance of its draws, which beyond this is mostly noise."""
 MOST_FREE_DIMENSIONS = 600
 """Lines given the scales invert a curvature at each draw, which then takes about 20 ms."""
-GIVEN_SCALES_BUDGETS = 2
-"""Their pilot gets this many steps' budgets, since it spares a mixture and refits."""
+ENTANGLED_SHARE = 0.1
+"""A row with this share in other local parameters may need them integrated out too. Shares are
+measured one coordinate at a time, and so miss what two of them can do together."""
+ENTANGLED_BUDGETS = 12
+"""Lines for all rows may take this many steps' budgets: about what the local form, a mixture and
+the refits would otherwise take."""
 
 # The focused mixture
 

@@ -18,7 +18,7 @@ def refit_worst(state: State, known: RowEstimates | None = None, turn: int = 0) 
 
     Each `turn` of refinement begins with other rows.
     """
-    rows = state.unsettled.worse_than(policy.REFIT_ABOVE)
+    rows = state.unsettled.worse_than(state.refit_above)
     found = state.estimates.at(rows)
     # A mixture's sound estimate is imprecise because many rows share it, and refits help few.
     needed = found.doubtful | (found.source != "balanced")

@@ -49,7 +49,8 @@ class State:
     local: Index = field(default_factory=lambda: np.arange(0))
     """Rows that own a parameter which was integrated out. No later step would do better there."""
     settled: Index = field(default_factory=lambda: np.arange(0))
-    """Rows that hold little of any parameter but the one integrated out. They need no audit."""
+    """Rows that need no audit by refits."""
+    refit_above: float = policy.REFIT_ABOVE
     suspect: bool = False
     """Whether plain reweighting failed on so many rows that refits should audit the rest."""
 

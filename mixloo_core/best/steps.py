@@ -18,16 +18,19 @@ from mixloo_core.sampling.sampler import Sampler
 def from_posterior(sampler: Sampler) -> State:
     """The steps that need no draws but the posterior's. They are the `integrated` method."""
     state = reweight(sampler, np.arange(sampler.model.n), policy.TOLERANCE)
-    integrate(state)
+    integrate(state, policy.PROGRAM_LENIENCE)
     return state
 
 
-def integrate(state: State) -> None:
+def integrate(state: State, lenience: float = 1.0) -> None:
     """Steps 2 to 4. The local form has done what a line could for a row that owns a parameter."""
     if (model := state.problem.regression) and model.effects:
         integrate_factors(state)
         return
     found = structure.inspect(state)
+    if found.batches:
+        state.tolerance *= lenience
+        state.refit_above *= lenience
     given_scales = GivenScales(state, found)
     given_scales.before_local()
     integrate_local(state, found, given_scales.left_over())
@@ -36,6 +39,7 @@ def integrate(state: State) -> None:
     rows = given_scales.left_over()
     served = (found.batch[rows] >= 0) & (found.ownership[rows] > policy.OWNERSHIP)
     integrate_lines(state, rows[~served])
+    given_scales.audit()
 
 
 def with_more_samples(state: State) -> RowEstimates:

@@ -19,7 +19,10 @@ from mixloo_core.estimators.line import Reach, integrate
 from mixloo_core.execution.progress import Report
 from mixloo_core.model.stan.stan_density import StanDensity
 
-TYPICAL_NODES = 20
+TYPICAL_NODES = 12
+_REACH = Reach(4, 4, spacing=1.9, negligible=5)
+"""Nodes are dear, and this coarse lattice adds about 1% of noise to a draw's weight. The first
+negligible node still counts, so the tail that is cut holds under 1e-4 of a normal integrand."""
 _STEP = 1e-5  # posterior sds
 _FLATTEST = 1e-3  # a curvature, in posterior precisions
 _CELLS = 4_000_000
@@ -76,7 +79,7 @@ class ConditionalLines:
             moved[:, self.free] += u[:, None] * steps[active]
             return self.density.without_and_own(moved, np.array([row]))
 
-        return integrate(profile, places, Reach(4, 4))[0]
+        return integrate(profile, places, _REACH)[0]
 
 
 def _inverse(curvature: Array) -> Array:

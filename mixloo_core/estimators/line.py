@@ -28,6 +28,8 @@ class Reach:
 
     distance: float
     width: float
+    spacing: float = _SPACING
+    negligible: float = NEGLIGIBLE
 
     @property
     def growth(self) -> float:
@@ -38,7 +40,7 @@ class Reach:
     def nodes(self) -> float:
         """About how many points each draw's lattice needs, to cover four sds of both densities."""
         ends = np.arcsinh(self.growth * np.array([4, self.distance + 4 * self.width]))
-        return float(ends.sum() / (self.growth * _SPACING)) + 3
+        return float(ends.sum() / (self.growth * self.spacing)) + 3
 
 
 def integrate(
@@ -63,7 +65,7 @@ def integrate(
     for side in (1, -1):
         active = everyone
         for node in range(1, _MOST_NODES):
-            w = anchor[active] + side * node * _SPACING
+            w = anchor[active] + side * node * reach.spacing
             values = log_integrands(active, w)
             sums[:, active] = log_sum_exp(np.stack([sums[:, active], values]), axis=0)
             if rng:
@@ -71,7 +73,9 @@ def integrate(
                 chosen[active[taken]] = w[taken]
             peaks[:, active] = np.maximum(peaks[:, active], values)
             # A draw on the far side of the centre walks on, whatever dip it has to cross.
-            active = active[(values > peaks[:, active] - NEGLIGIBLE).any(axis=0) | (side * w < 0)]
+            active = active[
+                (values > peaks[:, active] - reach.negligible).any(axis=0) | (side * w < 0)
+            ]
             if not len(active):
                 break
         sums[:, active] = np.nan

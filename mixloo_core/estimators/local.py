@@ -19,7 +19,7 @@ nodes are then under 1.2 sds apart, which sums a normal density to 1e-5. Further
 of their distance apart, which does as well for any wider density whose centre is within four of
 its own sds."""
 _MOST_NODES = 50  # on each side, which reaches a million sds
-TYPICAL_NODES = 30
+TYPICAL_NODES = 45  # thirty, whose gradients make each half as dear again as a line's
 
 
 @np.errstate(all="ignore")

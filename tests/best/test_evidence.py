@@ -1,5 +1,6 @@
 """A row is right or it is flagged: each kind of evidence alone, and all of them together."""
 
+import json
 from dataclasses import replace
 from functools import cache
 
@@ -16,6 +17,7 @@ from mixloo_core.analysis import tables
 from mixloo_core.analysis.summary import run_json
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.best import audit, evidence, local, policy, steps
+from mixloo_core.estimators.conditional_line import ConditionalLines
 from mixloo_core.estimators.locality import local_batches
 from mixloo_core.storage.report import report_bytes
 from mixloo_core.storage.workspace import Workspace
@@ -59,6 +61,31 @@ def test_the_reference_programs(name, most_flagged):
     assert best.flagged.sum() <= most_flagged
 
 
+@pytest.mark.parametrize("name", ["varying-slopes", "random-walk"])
+@pytest.mark.slow
+def test_rows_that_share_several_effects_need_no_further_sample(name):
+    model, truth = solved(name)
+    found = ml.analyse(model, settings(methods=["integrated"])).estimates["integrated"]
+    assert found.flagged.sum() <= 2
+    assert_within_error(found, truth, 1e-3, ~found.flagged)
+
+
+def test_a_line_given_the_scales_integrates_all_normal_effects_out():
+    """Its value must be the closed form's given the two sds, whatever the effects of the draw."""
+    model, _ = solved("crossed")
+    data = {name: np.array(values) for name, values in json.loads(model.data).items()}
+    points = np.random.default_rng(0).normal(0, 0.5, (6, model.density.dimensions))
+    lines = ConditionalLines.of(model.density, points)
+    assert lines.free.tolist() == [0, *range(3, model.density.dimensions)]
+    values = lines.log_lik(np.arange(model.n), points, lambda share: None)
+    for point, found in zip(points, values.T, strict=True):
+        kernels = [np.exp(2 * point[k]) * data[z] @ data[z].T for k, z in ((1, "A"), (2, "B"))]
+        inverse = np.linalg.inv(9 + np.diag(data["s"] ** 2) + sum(kernels))
+        precision = inverse.diagonal()
+        wanted = (np.log(precision / (2 * np.pi)) - (inverse @ data["y"]) ** 2 / precision) / 2
+        assert np.abs(found - wanted).max() < 0.1  # the coarse lattice's noise
+
+
 def test_probing_finds_the_local_coordinates_and_parts_those_tied_in_the_prior():
     for name, wanted in {
         "own-effect-counts": [list(range(2, 52))],
@@ -72,7 +99,8 @@ def test_probing_finds_the_local_coordinates_and_parts_those_tied_in_the_prior()
 
 
 def test_structure_alone_flags_what_cannot_be_integrated(monkeypatch):
-    monkeypatch.setattr(steps, "integrate_local", lambda state, structure: None)
+    monkeypatch.setattr(steps, "integrate_local", lambda *_: None)
+    monkeypatch.setattr(policy, "MOST_FREE_DIMENSIONS", 0)
     monkeypatch.setattr(policy, "MANY_FAILURES", 10**6)
     model, truth = solved("own-effect-counts")
     found = ml.analyse(model, settings(methods=["integrated"], draws=400)).estimates["integrated"]

@@ -16,6 +16,7 @@ from mixloo_core.model.stan.stan_form import DATA_SEED
 # longer than a small model takes to evaluate. The last argument, for a message, may be null.
 _CONSTRAIN = CFUNCTYPE(c_int, c_void_p, c_bool, c_bool, *[c_void_p] * 4)
 _GRADIENT = CFUNCTYPE(c_int, c_void_p, c_bool, c_bool, *[c_void_p] * 4)
+_DENSITY = CFUNCTYPE(c_int, c_void_p, c_bool, c_bool, *[c_void_p] * 3)
 _UNCONSTRAIN = CFUNCTYPE(c_int, *[c_void_p] * 4)
 
 
@@ -91,8 +92,12 @@ class StanDensity(Density):
         """Of the program's own log density: shape (count, 1 + dimensions)."""
         return self._evaluated(self._stan, points)
 
+    def _value(self, points: Array) -> Array:
+        model, value = self._stan.model, _DENSITY(("bs_log_density", self._stan.stanlib))
+        return self._each(lambda x, out: value(model, True, True, x, out, None), points, 1)[:, 0]
+
     def log_prior(self, points: Array) -> Array:
-        return self.value_and_gradient(points)[:, 0] - self.log_lik(points).sum(axis=1)
+        return self._value(points) - self.log_lik(points).sum(axis=1)
 
     def prior_gradient(self, points: Array) -> Array:
         return self._evaluated(self._prior, points)[:, 1:]
@@ -134,6 +139,6 @@ class StanDensity(Density):
         """The first is the program's density minus the second, so a huge term would swamp it."""
         parts = blocks(len(points), self.cost)
         own = np.concatenate([self.log_lik(points[p])[:, rows].sum(axis=1) for p in parts])
-        without = self.value_and_gradient(points)[:, 0] - own
+        without = self._value(points) - own
         known = (np.abs(own) < SWAMPING) & np.isfinite(without)
         return np.where(known, without, -np.inf), np.nan_to_num(own, nan=-np.inf, neginf=-np.inf)

@@ -10,12 +10,13 @@ from mixloo_core.estimators.row_estimates import Doubt, RowEstimates
 def from_direct(solution: DirectSolution) -> RowEstimates:
     """Under `auto` no row is in doubt here, or a Markov chain would have taken over."""
     found, n = solution.ratios, solution.problem.n
+    margin = policy.SHORT_SETS_MARGIN if solution.fit.integrates else 1.0
     estimates = RowEstimates(
         rows=np.arange(n),
         pointwise=found.pointwise,
-        error=(error := found.error),
+        error=(error := margin * found.error),
         k=found.k,
-        series=found.parts[:, :, None],
+        series=margin * found.parts[:, :, None],
         drift=found.drift,
         cautious_error=error,
         doubt=np.full(n, Doubt.NONE.value, object),

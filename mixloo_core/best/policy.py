@@ -14,6 +14,9 @@ PROGRAM_LENIENCE = 2.0
 costs it about as much as the posterior, and its errors can still be refined on request."""
 LARGEST_ERROR = 0.15
 """An error comes from linearising a logarithm. Beyond this, two errors each way are too skewed."""
+SHORT_SETS_MARGIN = 1.15
+"""The direct engine's error is known to a seventh, and it stops as soon as that looks small. With
+effects its sets are short and their sums skewed, so the error is reported a seventh larger."""
 
 # Judging weights
 

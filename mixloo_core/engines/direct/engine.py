@@ -166,7 +166,7 @@ class Direct(Engine):
             return 2e-4 + 1e-6 * model.n
         n, p = model.regression.n, model.regression.p
         if model.regression.effects:
-            return 1e-4 + 1.5e-8 * _cost(model) ** 0.95
+            return 5e-5 + 1.1e-8 * _cost(model) ** 0.95
         each = (3e-8 if n > LONG_ROWS else 6.5e-8) * (1 + p / 50)
         return (1.6e-5 + 2.5e-7 * p**2 + n * each) * (1 + len(model.regression.sampled) / 4)
 

@@ -20,6 +20,8 @@ from mixloo_core.model.target import Target
 _TERMS = 30_000_000
 """What the first points may cost. Where that allows few, the data are many, and few serve."""
 _FEWEST_EACH, _USUAL_EACH = 8, 32
+_CLOSED_FORM_TOLERANCE, _QUADRATURE_TOLERANCE = 0.006, 0.01
+"""The second is that of a Markov chain's rows, since a point then costs as much as a draw."""
 _SEARCHED_ROWS = 5000
 _COVERING = 25  # effective points for each unknown, which give its sd to a seventh or better
 _SD_STARTS = (-3.0, 2.0)  # on the log scale, from the sds' mode
@@ -34,8 +36,6 @@ def whole_integrator(problem: Problem) -> Integrator | None:
 class MarginalFit(DirectFit):
     """A point costs many evaluations of each row, so there are fewer, and each is worked once."""
 
-    tolerance = 0.01
-    """That of a Markov chain's rows, since a point costs about as much as a chain's draw."""
     integrates = True
 
     def __init__(self, problem: Problem, seed: int, powers: Array | None = None) -> None:
@@ -43,6 +43,8 @@ class MarginalFit(DirectFit):
         assert found
         self.integrator, self.kept = found, list[Integrated]()
         self._whole = powers is None
+        closed_form = found.model.family.conjugate
+        self.tolerance = _CLOSED_FORM_TOLERANCE if closed_form else _QUADRATURE_TOLERANCE
         super().__init__(problem, seed, powers)
 
     @property

@@ -12,6 +12,7 @@ from mixloo_core.arrays import Array, pick
 from mixloo_core.engines.base import ONLY_STAN, ChainRequest, Engine
 from mixloo_core.engines.draws import Chain, storage
 from mixloo_core.engines.gibbs.conditional import Conditional
+from mixloo_core.engines.gibbs.control import has_control
 from mixloo_core.engines.gibbs.latents import (
     AugmentedModel,
     Cavity,
@@ -61,6 +62,7 @@ class Gibbs(Engine):
         short, long = sorted((model.n, model.width))
         sweep = 6e-4 + 5e-8 * long + short * long * 1e-9 + short**2 * (long + short) * 2.5e-11
         sweep *= 1.8 if model.rowwise.sampled else 1.1  # moving a scale factorises once more
+        sweep *= 1.2 if has_control(model.rowwise) else 1
         return sweep * (SHRINKAGE_SWEEPS if model.rowwise.shrinkage_scales else 1)
 
     def prepare(self, model: Problem) -> None:

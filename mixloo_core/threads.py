@@ -3,12 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -22,10 +22,18 @@ def threads(count: int) -> Iterator[None]:
     _keep_freed_memory()
     token = _THREADS.set(count)
     try:
-        with threadpool_limits(1):
+        with one_blas_thread():
             yield
     finally:
         _THREADS.reset(token)
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """A library that has one already is left alone: after a fork, any setting restarts its pool."""
+    loaded = ThreadpoolController()
+    counts = [count for library in loaded.info() if (count := library["num_threads"]) != 1]
+    limited: AbstractContextManager[object] = loaded.select(num_threads=counts).limit(limits=1)
+    return limited
 
 
 def _keep_freed_memory() -> None:

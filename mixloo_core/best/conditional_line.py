@@ -21,6 +21,8 @@ class GivenScales:
     def __init__(self, state: State, structure: Structure) -> None:
         self.state, self.structure, self.tried = state, structure, np.arange(0)
         self.lines: ConditionalLines | None = None
+        if state.problem.regression:
+            return
         if not (state.density and isinstance(density := state.density[0], StanDensity)):
             return
         if structure.batches or density.dimensions > policy.LINE_DIMENSIONS:

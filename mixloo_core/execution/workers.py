@@ -1,5 +1,6 @@
 """Run independent tasks on worker processes, with progress, and leave no process behind."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -17,11 +18,11 @@ from typing import TypeVar
 import loky
 import numpy as np
 import psutil
-from threadpoolctl import threadpool_limits
 
 from mixloo_core.errors import InputError, SamplingError
 from mixloo_core.execution import cluster, scratch
 from mixloo_core.execution.progress import Report
+from mixloo_core.threads import one_blas_thread
 
 T = TypeVar("T")
 Task = Callable[[Report], T]
@@ -47,7 +48,7 @@ def run_tasks(
     if min(workers, len(tasks)) <= 1:
         results = []
         for place, task in enumerate(tasks):
-            with threadpool_limits(1):
+            with one_blas_thread():
                 results.append(task(_part_of(report, place, len(tasks))))
             collect(place, results[-1])
             report(len(results) / len(tasks))
@@ -96,6 +97,7 @@ def _start_pool(size: int) -> loky.ProcessPoolExecutor:
 def _adopt(parent: int) -> None:
     """Make a worker leave Ctrl-C to its parent, and end when the parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()  # loky collects garbage after a first task, which would copy every forked page
     sys.stderr = sys.__stderr__  # loky needs a real file here, which a redirected stream is not
 
     def watch() -> None:
@@ -112,7 +114,7 @@ def _run(task: Task[T], path: Path, slot: int) -> T:
     slots = np.memmap(path, np.float64, "r+")
     tempfile.tempdir = str(path.parent)  # a worker is killed, and its parent clears up after it
     # One BLAS thread for each worker: more would fight for the cores and change the rounding.
-    with threadpool_limits(1):
+    with one_blas_thread():
         result = task(lambda share: slots.__setitem__(slot, share))
     slots[slot] = 1
     return result

@@ -31,6 +31,21 @@ def test_every_family_and_prior_agrees_with_nuts(family, prior):
     assert (np.abs(ours - theirs) < 4.5 * np.hypot(error, other)).all()
 
 
+@pytest.mark.parametrize("target", [ml.Target.posterior(), ml.Target.mixture()], ids=str)
+def test_the_compiled_sweep_of_a_wide_binary_table_agrees_with_nuts(target):
+    """With few rows and a loose prior, it matters much which row is left out."""
+    model = simulated("bernoulli", n=6, p=9, prior="laplace", prior_scale=0.7, offset="x0")
+
+    def fits(engine):
+        beta = ml.sample(model, target, settings(engine=engine, draws=2000)).beta
+        eta = beta @ model.x.T + model.offset
+        values = np.moveaxis(np.concatenate([beta, np.abs(beta), eta, eta**2], -1), -1, 0)
+        return values.mean(axis=(1, 2)), array_stats.mcse(values)
+
+    (ours, error), (theirs, other) = fits("gibbs"), fits("stan")
+    assert (np.abs(ours - theirs) < 4.5 * np.hypot(error, other)).all()
+
+
 def test_auto_takes_gibbs_for_wide_data_and_moves_to_nuts_when_it_mixes_poorly():
     chosen, posterior = settings(chains=2, draws=500), ml.Target.posterior()
     assert ml.sample(problems.logistic(30, 40), posterior, chosen).engine == "gibbs"

@@ -40,8 +40,9 @@ def test_a_control_has_mean_zero_without_its_row(n, p, prior, target):
 
 
 @pytest.mark.parametrize("pooled", [False, True])
-def test_controls_shrink_the_error_and_keep_it_honest(pooled):
-    model = binary(14, 4)
+@pytest.mark.parametrize(("n", "p"), [(14, 4), (6, 7)])
+def test_controls_shrink_the_error_and_keep_it_honest(n, p, pooled):
+    model = binary(n, p)
     truth, rows = by_normalising_constants(model), np.arange(model.n)
     posterior, mixture = collapsed(model, POSTERIOR), collapsed(model, MIXTURE) if pooled else None
     found = pool(posterior, mixture, rows)

@@ -5,13 +5,14 @@ row's likelihood with beta integrated out, which the integrated estimators then 
 """
 
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from mixloo_core.arrays import Array, pick
 from mixloo_core.engines.base import ONLY_STAN, ChainRequest, Engine
 from mixloo_core.engines.draws import Chain, storage
-from mixloo_core.engines.gibbs.conditional import Conditional
+from mixloo_core.engines.gibbs.conditional import ByRows, Conditional
 from mixloo_core.engines.gibbs.control import has_control
 from mixloo_core.engines.gibbs.latents import (
     AugmentedModel,
@@ -32,6 +33,7 @@ WARMUP = 100
 RELAXATION = 0.75
 """Beta lands on the far side of its mean by this share (Adler 1981), which offsets the latents'
 pull towards where it was."""
+_INVERTIBLE = 1e-6  # a smaller pivot leaves an explicit inverse too rough to draw beta with
 SHRINKAGE_SWEEPS = 2
 """Sweeps for each draw where every coefficient has its own scale: the two move only together."""
 
@@ -66,9 +68,13 @@ class Gibbs(Engine):
         return sweep * (SHRINKAGE_SWEEPS if model.rowwise.shrinkage_scales else 1)
 
     def prepare(self, model: Problem) -> None:
-        """One sweep loads the compiled loops, which forked workers then need not."""
+        """A few sweeps load the compiled loops, which forked workers then need not."""
+        assert model.rowwise
+        request = ChainRequest(Target.posterior(), 1, 0, 1)
+        if has_control(model.rowwise):  # whose mixtures have loops of their own
+            request = ChainRequest(Target.mixture(), 1, 0, 4)
         with suppress(SamplingError):  # the chains will report that
-            self.chain(model, ChainRequest(Target.posterior(), 1, 0, 1), lambda share: None)
+            self.chain(model, request, lambda share: None)
 
     def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
         model = problem.scale_mixture
@@ -118,6 +124,8 @@ class _State:
         self.power = np.ones(model.n) if len(self.rows) else target.row_weights(model.n)
         self.left_out = int(rng.choice(self.rows)) if len(self.rows) else None
         self.collapses = bool(collapsible(model)) and (self.power == 1).all()
+        self.compiled = self.collapses and has_control(model) and not self.refit
+        self._half = model.design.y - 0.5
 
     def sweep(self, keep: bool) -> Cavity | None:
         """Update everything once. Returns the rows' cavities where they were worked out."""
@@ -135,6 +143,8 @@ class _State:
         given = self.given = self.scales.given_latents(params, latents, power)
         # After a move that integrated beta out, its old value is no draw from `given`.
         back = 0.0 if self.scales.marginal else RELAXATION
+        if self.compiled and isinstance(given, ByRows) and given.least_pivot > _INVERTIBLE:
+            return self._binary_sweep(given, back, keep)
         params["beta"] = given.draw(rng, 1 + back, (1 - back**2) ** 0.5) - back * params["beta"]
         if not (self.collapses and (keep or switches)):
             return None
@@ -147,6 +157,46 @@ class _State:
             if self.left_out != restored.row:
                 params["beta"] = self._exchanged(given, cavity, restored)
         return cavity
+
+    def _binary_sweep(self, given: ByRows, back: float, keep: bool) -> Cavity:
+        """The rest of `sweep`, in compiled steps."""
+        from mixloo_core.engines.gibbs import binary_sweep as steps
+        from mixloo_core.model import compiled
+
+        model, old, x, variance = self.model, self.left_out, given.algebra.x, given.variance
+        q, r, t, half = (
+            given.inverse_covariance().T,
+            1 / given.precision,
+            given.value.copy(),
+            self._half,
+        )
+        normals, offset = self.rng.standard_normal(model.n + model.p + 3), model.offset
+        beta = steps.draw_beta(x, q, variance, r, t, self.params["beta"], back, normals)
+        self.params["beta"] = beta
+        if old is None:
+            mean, spread = steps.cavities(q, r, t)
+        else:
+            uniforms = self.rng.random(steps.UNIFORMS)
+            weights, *own = steps.restore(
+                x, q, variance, r, t, old, half[old], offset[old], normals[-1], uniforms
+            )
+            mean, spread = steps.cavities(q, r, t)
+            mean[old], spread[old] = own
+            new = self.left_out = steps.next_component(
+                self.rows, self.log_alpha, half, offset, mean, spread, uniforms[3]
+            )
+            if new != old:
+                kept = r[old] / (r[old] + spread[old])
+                eta = (
+                    kept * mean[old]
+                    + (1 - kept) * t[old]
+                    + (kept * spread[old]) ** 0.5 * normals[-2]
+                )
+                steps.redraw(x, variance, beta, old, weights, eta)
+                eta = mean[new] + spread[new] ** 0.5 * normals[-3]
+                steps.redraw(x, variance, beta, new, q[new].astype(np.float64), eta)
+        control: Any = compiled.stein_control(q, half, offset, r, mean, spread) if keep else None
+        return Cavity(mean, spread, control)
 
     def _switch(self, log_lik: Array) -> None:
         self.left_out = int(self.rows[pick(self.log_alpha - log_lik, self.rng)])

@@ -1,8 +1,7 @@
 """Group effects: `best` against NUTS, and how time and memory grow with the groups."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -10,29 +9,29 @@ from benchmarks import cases, multilevel, release
 from benchmarks.accuracy import Line
 from mixloo_core import Settings, Target, analyse, sample
 
-
-def _seconds(work: Callable[[], object]) -> float:
-    """After a pause, since BLAS's idle threads spin for a while once workers have been forked."""
-    time.sleep(0.3)
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
+_PAUSE = 0.3  # seconds, since BLAS's idle threads spin for a while once workers have been forked
 
 
 def against_nuts(seeds: Sequence[int]) -> Iterator[Line]:
-    """All of `analyse` with its checks, against sampling the posterior alone, on all cores."""
+    """`best` against sampling the posterior alone, on all cores. The model's checks come on top."""
     for name in cases.PUBLISHED_EFFECTS:
         model, times = cases.load(name).model, []
         for seed in seeds:
-            ours = partial(analyse, model, Settings(methods=["best"], seed=seed))
-            theirs = partial(sample, model, Target.posterior(), Settings(engine="stan", seed=seed))
-            times.append((_seconds(ours), _seconds(theirs)))
-        best, nuts = np.transpose(times)
+            time.sleep(_PAUSE)
+            started = time.perf_counter()
+            run = analyse(model, Settings(methods=["best"], seed=seed))
+            checked = time.perf_counter() - started
+            time.sleep(_PAUSE)
+            started = time.perf_counter()
+            sample(model, Target.posterior(), Settings(engine="stan", seed=seed))
+            times.append((run.method_seconds["best"], checked, time.perf_counter() - started))
+        best, whole, nuts = np.transpose(times)
         yield {
             "case": name,
             "best": f"{np.median(best):.2f} s",
             "NUTS": f"{np.median(nuts):.2f} s",
             "times as fast": release.spread(nuts / best),
+            "with the checks": release.spread(nuts / whole),
         }
 
 

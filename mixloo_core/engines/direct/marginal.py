@@ -22,6 +22,7 @@ _TERMS = 30_000_000
 _FEWEST_EACH, _USUAL_EACH = 8, 32
 _CLOSED_FORM_TOLERANCE, _QUADRATURE_TOLERANCE = 0.006, 0.01
 """The second is that of a Markov chain's rows, since a point then costs as much as a draw."""
+_FEW_UNKNOWNS = 6  # half the pilot then holds forty points for each
 _SEARCHED_ROWS = 5000
 _COVERING = 25  # effective points for each unknown, which give its sd to a seventh or better
 _SD_STARTS = (-3.0, 2.0)  # on the log scale, from the sds' mode
@@ -62,7 +63,8 @@ class MarginalFit(DirectFit):
         self.integrator.calibrate(self.density.params(proposal.placed(trial)))
         if not self.integrator.noise < 1:
             raise SamplingError("too many of its effects would have to be integrated together")
-        self.pilot = self.pilot[0][: 16 * self.each], self.pilot[1][: 16 * self.each]
+        size = (8 if self.density.dimensions <= _FEW_UNKNOWNS else 16) * self.each
+        self.pilot = self.pilot[0][:size], self.pilot[1][:size]
         target = partial(self.log_posterior, powers=self.powers)
         proposal = proposal.matched(target, self.pilot, 2 if self.each > _FEWEST_EACH else 0)
         return Pool(target, proposal, self.standard, self._keeping if self._whole else None)

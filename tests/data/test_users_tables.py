@@ -10,6 +10,7 @@ import rdata
 from numpy.testing import assert_allclose
 
 import mixloo_core as ml
+from tests.problems import ROOT
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame({name: RNG.normal(5, 1, 40).round(2) for name in ("y", "x", "z")}).assign(
@@ -155,3 +156,12 @@ WRITTEN = {
 def test_draws_in_any_layout(form):
     content, chains = WRITTEN[form]
     assert_allclose(ml.read_log_lik({"file": content}).values, DRAWS.reshape(chains, -1, 12))
+
+
+@pytest.mark.parametrize("suffix", ["xls", "ods"])
+def test_older_and_open_workbooks(suffix):
+    """xlwt and odfpy wrote these files, from the values below."""
+    frame = ml.read_table(ROOT / "tests" / "fixtures" / "workbooks" / f"doses.{suffix}").frame
+    assert frame["site"].tolist() == ["Århus", "Bern", "Bern", "Cádiz"]
+    np.testing.assert_array_equal(frame["dose"], [0.5, 1.25, np.nan, 4])
+    assert frame["count"].tolist() == [3, 0, 12, 7]

@@ -32,6 +32,8 @@ class Fit(ABC):
 
     tolerance = 0.0025
     """The error that each row is worked down to, as far as the budget allows."""
+    own_cost = 2.0
+    """Of a row's own proposal, over that of its first points: the rest is the search for it."""
     integrates = False
     """Whether effects are integrated out, so that a row's term is not the fitted one."""
     mode: modes.Modes

@@ -88,7 +88,7 @@ def ratios(fit: Fit, effort: int = 1) -> Ratios:
         uneven = ~(evenness > _UNEVEN) | ((found.k > 0.7) & (evenness < _EVEN))
         imprecise = ~uneven & (found.error > tolerance)
         affordable = each < effort * _MOST_EACH and 2 * each * SETS * cost <= effort * _TERMS
-        if not (affordable and imprecise.sum() * 2 * _OWN_EACH > each):
+        if not (affordable and imprecise.sum() * fit.own_cost * _OWN_EACH > each):
             break
         each *= 2
     most_own = min(_MOST_OWN, max(_FEWEST_OWN, int(_OWN_TERMS / (SETS * _OWN_EACH * cost))))

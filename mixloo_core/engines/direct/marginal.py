@@ -37,6 +37,7 @@ def whole_integrator(problem: Problem) -> Integrator | None:
 class MarginalFit(DirectFit):
     """A point costs many evaluations of each row, so there are fewer, and each is worked once."""
 
+    own_cost = 1.0
     integrates = True
 
     def __init__(self, problem: Problem, seed: int, powers: Array | None = None) -> None:

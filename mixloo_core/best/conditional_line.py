@@ -16,7 +16,7 @@ from mixloo_core.model.stan.stan_density import StanDensity
 
 
 class GivenScales:
-    """It is tried once on a row: before the local form if that is bound to fail, or else after."""
+    """The step, which tries a row once: before the local form if that would fail, or else after."""
 
     def __init__(self, state: State, structure: Structure) -> None:
         self.state, self.structure, self.tried = state, structure, np.arange(0)
@@ -41,9 +41,8 @@ class GivenScales:
         batch = found.batch[rows]
         few = (batch < 0) | (np.bincount(batch + 1)[batch + 1] < policy.FEWEST_LINES)
         entangled = few | (found.besides[rows] >= policy.ENTANGLED_SHARE)
-        if entangled.mean() >= policy.SUSPECT_SHARE and len(rows) <= self._most_rows(
-            policy.ENTANGLED_BUDGETS
-        ):
+        affordable = len(rows) <= self._most_rows(policy.ENTANGLED_BUDGETS)
+        if affordable and entangled.mean() >= policy.SUSPECT_SHARE:
             self._integrate(rows)
         elif entangled.sum() <= self._most_rows() and not self._large:
             self._integrate(rows[entangled])

@@ -23,7 +23,10 @@ def from_posterior(sampler: Sampler) -> State:
 
 
 def integrate(state: State, lenience: float = 1.0) -> None:
-    """Steps 2 to 4. The local form has done what a line could for a row that owns a parameter."""
+    """Steps 2 to 4. The local form has done what a line could for a row that owns a parameter.
+
+    `lenience` multiplies the errors that a multilevel Stan program is allowed.
+    """
     if (model := state.problem.regression) and model.effects:
         integrate_factors(state)
         return

@@ -150,6 +150,18 @@ def test_an_audit_withdraws_a_kind_of_estimate_that_refits_contradict(monkeypatc
     assert silently_wrong(unaudited, truth).any()
 
 
+@pytest.mark.slow
+def test_lines_audit_the_local_form_of_a_large_program(monkeypatch):
+    real = local.local_log_lik
+    monkeypatch.setattr(local, "local_log_lik", lambda *given: real(*given) + 2)
+    monkeypatch.setattr(policy, "CHEAP_AUDIT", 10)
+    monkeypatch.setattr(policy, "ENTANGLED_BUDGETS", 0)
+    model, truth = solved("crossed")
+    found = ml.analyse(model, settings(methods=["integrated"]), workers=1).estimates["integrated"]
+    assert "disagreed with a line's integral" in " ".join(found.notes)
+    assert not silently_wrong(found, truth).any()
+
+
 def test_a_regression_with_a_coefficient_for_each_row():
     y = np.random.default_rng(0).poisson(np.exp(np.linspace(-3, 4, 24)))
     spec = {"family": "poisson", "intercept": False, "standardize": False, "prior_scale": 3}

@@ -3,6 +3,8 @@
 It does what `_State.sweep` does once the latents are drawn, but from the inverse Q of the
 pseudo-data's covariance, which the control variates need anyway. Each step is then a product with Q
 or X, and costs less than one call of NumPy. Callers import this module on first use.
+
+The letters are those of control.py: `variance` is D's diagonal, and `half` is y − ½.
 """
 
 import math

@@ -163,20 +163,16 @@ class _State:
         from mixloo_core.engines.gibbs import binary_sweep as steps
         from mixloo_core.model import compiled
 
-        model, old, x, variance = self.model, self.left_out, given.algebra.x, given.variance
-        q, r, t, half = (
-            given.inverse_covariance().T,
-            1 / given.precision,
-            given.value.copy(),
-            self._half,
-        )
-        normals, offset = self.rng.standard_normal(model.n + model.p + 3), model.offset
+        model, rng, old = self.model, self.rng, self.left_out
+        x, variance = given.algebra.x, given.variance
+        q, r, t = given.inverse_covariance().T, 1 / given.precision, given.value.copy()
+        half, offset, normals = self._half, model.offset, rng.standard_normal(model.n + model.p + 3)
         beta = steps.draw_beta(x, q, variance, r, t, self.params["beta"], back, normals)
         self.params["beta"] = beta
         if old is None:
             mean, spread = steps.cavities(q, r, t)
         else:
-            uniforms = self.rng.random(steps.UNIFORMS)
+            uniforms = rng.random(steps.UNIFORMS)
             weights, *own = steps.restore(
                 x, q, variance, r, t, old, half[old], offset[old], normals[-1], uniforms
             )
@@ -185,13 +181,10 @@ class _State:
             new = self.left_out = steps.next_component(
                 self.rows, self.log_alpha, half, offset, mean, spread, uniforms[3]
             )
-            if new != old:
+            if new != old:  # as in `_exchanged`
                 kept = r[old] / (r[old] + spread[old])
-                eta = (
-                    kept * mean[old]
-                    + (1 - kept) * t[old]
-                    + (kept * spread[old]) ** 0.5 * normals[-2]
-                )
+                centre = kept * mean[old] + (1 - kept) * t[old]
+                eta = centre + (kept * spread[old]) ** 0.5 * normals[-2]
                 steps.redraw(x, variance, beta, old, weights, eta)
                 eta = mean[new] + spread[new] ** 0.5 * normals[-3]
                 steps.redraw(x, variance, beta, new, q[new].astype(np.float64), eta)

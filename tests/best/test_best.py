@@ -55,7 +55,7 @@ def test_best_is_right_on_hard_problems_directly_and_by_chains(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["lone-category-binary", "masking"])
 def test_the_collapsed_mixture_is_right_on_gibbs_draws(name, monkeypatch):
-    monkeypatch.setattr(steps, "integrate", lambda state: None)
+    monkeypatch.setattr(steps, "integrate", lambda *_: None)
     for threshold in ("MIXTURE_ABOVE", "FOCUS_ABOVE"):  # every row is hard
         monkeypatch.setattr(policy, threshold, getattr(policy, threshold) / 100)
     model, truth = solved(name)

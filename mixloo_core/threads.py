@@ -19,7 +19,6 @@ _LARGEST_TEMPORARY = 16_000_000  # bytes
 @contextmanager
 def threads(count: int) -> Iterator[None]:
     """Let `mapped` use this many threads. BLAS gets one: more would also change the rounding."""
-    _keep_freed_memory()
     token = _THREADS.set(count)
     try:
         with one_blas_thread():
@@ -36,10 +35,11 @@ def one_blas_thread() -> AbstractContextManager[object]:
     return limited
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Spare each temporary array its page faults, which can take a third of a small analysis.
 
     glibc hands freed memory back to the system, unless it has once seen a larger block freed.
+    The memory that it then keeps would matter on a million rows, so only some work asks for this.
     """
     np.empty(_LARGEST_TEMPORARY, np.uint8)
 

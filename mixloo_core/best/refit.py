@@ -22,6 +22,7 @@ def refit_worst(state: State, known: RowEstimates | None = None, turn: int = 0) 
     found = state.estimates.at(rows)
     # A mixture's sound estimate is imprecise because many rows share it, and refits help few.
     needed = found.doubtful | (found.source != "balanced")
+    needed |= found.error > policy.LARGEST_FOCUS_ERROR  # unless its error is too large to believe
     if known:
         before = known.at(rows)
         refitted = before.source == "refit"

@@ -18,7 +18,7 @@ from mixloo_core.model.effects.base import Effects
 from mixloo_core.model.families.base import even_normals
 from mixloo_core.model.laws import normal_log_density
 from mixloo_core.model.regression import Model
-from mixloo_core.threads import mapped
+from mixloo_core.threads import keep_freed_memory, mapped
 
 T = TypeVar("T")
 _CELLS = 200_000
@@ -92,6 +92,7 @@ class SmallBlocks(Integrator):
         self, model: Model, effects: Sequence[Effects], pieces: Index, block: Index
     ) -> None:
         super().__init__(model, effects, pieces)
+        keep_freed_memory()
         self.gaussian = model.family.conjugate
         self.cuts = [_Cuts.of(s, pieces, self.gaussian) for s in stacks(effects, block, pieces)]
         self.size = max(cuts.stack.z.shape[2] for cuts in self.cuts)

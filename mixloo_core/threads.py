@@ -39,7 +39,6 @@ def keep_freed_memory() -> None:
     """Spare each temporary array its page faults, which can take a third of a small analysis.
 
     glibc hands freed memory back to the system, unless it has once seen a larger block freed.
-    The memory that it then keeps would matter on a million rows, so only some work asks for this.
     """
     np.empty(_LARGEST_TEMPORARY, np.uint8)
 

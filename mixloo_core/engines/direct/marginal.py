@@ -141,7 +141,7 @@ class MarginalFit(DirectFit):
             chosen[taken] = rows[part][passed.sum(axis=1)]
         return chosen
 
-    def _climb(self, starts: Array, powers: Array) -> modes.Modes:
+    def _climb(self, starts: Array, powers: Array, home: Array | None = None) -> modes.Modes:
         free = np.ones(self.density.dimensions - self.model.p)
         root = (
             self.mode.roots[0]
@@ -149,7 +149,7 @@ class MarginalFit(DirectFit):
             else np.diag(np.append(self.model.coefficient_units, free) / 10)
         )
         target = partial(self.log_posterior, steady=True)
-        return differences.climb(target, starts, powers, root, logs_from=self.model.p)
+        return differences.climb(target, starts, powers, root, logs_from=self.model.p, home=home)
 
     def has_second_mode(self) -> bool:
         """Effects may explain the data, or leave them to the noise. The search starts at both.
@@ -165,9 +165,5 @@ class MarginalFit(DirectFit):
         sds = [q.name for term in model.effects for q in term.parameters if q.one_sided]
         moved = np.append(np.zeros(model.p), [q.name in sds for q in model.sampled])
         starts = usual.points + np.outer(_SD_STARTS, moved)
-        target, powers = (
-            partial(self.log_posterior, steady=True),
-            np.tile(self.powers, (len(starts), 1)),
-        )
-        found = differences.climb(target, starts, powers, usual.roots[0], model.p, usual.points[0])
+        found = self._climb(starts, np.tile(self.powers, (len(starts), 1)), usual.points[0])
         return self._elsewhere(found, usual)

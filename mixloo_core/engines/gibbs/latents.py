@@ -113,9 +113,9 @@ class AugmentedModel:
         model, controlled = self.model, keep and self._controlled
         if left_out is None:
             cavity = _cavity(given, residual, slack)
-            return self._with_control(
-                cavity, given, given.precision
-            ) if controlled else cavity, None
+            if controlled:
+                cavity = self._with_control(cavity, given, given.precision)
+            return cavity, None
         row = slice(left_out, left_out + 1)
         direction = given.covariance_with(model.x[left_out])
         covariance = given.times(direction)

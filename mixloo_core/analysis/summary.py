@@ -81,6 +81,7 @@ def summary(run: Result) -> dict[str, Any]:
     """The same, with arrays in place of the lists of numbers."""
     model, judged = run.model, verdict(run)
     step = judged.step
+    findings = [as_json(finding) for finding in run.findings]  # before the lists take their memory
     return {
         "n": model.n,
         "seconds": run.seconds,
@@ -114,7 +115,7 @@ def summary(run: Result) -> dict[str, Any]:
         },
         "notes": [*model.notes, *dict.fromkeys(n for e in run.estimates.values() for n in e.notes)],
         "warnings": run.warnings,
-        "findings": [as_json(finding) for finding in run.findings],
+        "findings": findings,
         "checked": run.review.questions,
     } | (_regression_json(run.rowwise) if run.rowwise else {})
 

@@ -10,13 +10,15 @@ from mixloo_core.estimators.row_estimates import Doubt, RowEstimates
 def from_direct(solution: DirectSolution) -> RowEstimates:
     """Under `auto` no row is in doubt here, or a Markov chain would have taken over."""
     found, n = solution.ratios, solution.problem.n
-    margin = policy.SHORT_SETS_MARGIN if solution.fit.integrates else 1.0
+    error, parts = found.error, found.parts
+    if solution.fit.integrates:
+        error, parts = policy.SHORT_SETS_MARGIN * error, policy.SHORT_SETS_MARGIN * parts
     estimates = RowEstimates(
         rows=np.arange(n),
         pointwise=found.pointwise,
-        error=(error := margin * found.error),
+        error=error,
         k=found.k,
-        series=margin * found.parts[:, :, None],
+        series=parts[:, :, None],
         drift=found.drift,
         cautious_error=error,
         doubt=np.full(n, Doubt.NONE.value, object),

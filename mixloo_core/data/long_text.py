@@ -49,6 +49,13 @@ def tidy_columns(content: bytes, delimiter: str | None) -> tuple[dict[str, Any],
     }, delimiter
 
 
+def release_memory() -> None:
+    """Arrow keeps what it has freed, which is more than the file's size, until it is asked."""
+    import pyarrow
+
+    pyarrow.default_memory_pool().release_unused()
+
+
 def _cells(content: bytes, mark: str, width: int) -> list[Any] | None:
     import pyarrow
     from pyarrow import csv
@@ -60,7 +67,6 @@ def _cells(content: bytes, mark: str, width: int) -> list[Any] | None:
             csv.ReadOptions(column_names=names, skip_rows_after_names=1),
             csv.ParseOptions(delimiter=mark, newlines_in_values=True),
             csv.ConvertOptions(column_types=dict.fromkeys(names, pyarrow.string())),
-            pyarrow.system_memory_pool(),  # which gives its memory back
         )
     except pyarrow.ArrowException:
         return None

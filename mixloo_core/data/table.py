@@ -210,6 +210,7 @@ def read_table(
         for column, values in cells.items():
             if not isinstance(values, np.ndarray):
                 cells[column] = _typed(column, list(values), "point", notes)
+        long_text.release_memory()
         return Table(cells, name, tuple(notes), options)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from mixloo_core.data.binary import sheet_rows

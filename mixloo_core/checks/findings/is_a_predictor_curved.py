@@ -81,16 +81,22 @@ def _screened(residuals: Residuals, factors: dict[str, int]) -> list[str]:
     return sorted(factors, key=likeness)[-_MOST_TESTED:]
 
 
+def _bases(residuals: Residuals, x: Array, shape: Array) -> tuple[Array, Array]:
+    """What the fit has left free of the line, and of the shape beyond that line."""
+    free = np.column_stack([x, shape]) * residuals.sensitivity[:, None]
+    sizes, free = np.linalg.norm(free, axis=0), residuals.projected(free)
+    line = orthonormal(free[:, :1], sizes[:1])
+    free[:, 1:] -= line @ (line.T @ free[:, 1:])
+    return line, orthonormal(free[:, 1:], sizes[1:])
+
+
 def _tested(residuals: Residuals, x: Array, shape: Array) -> tuple[float, float]:
     """The chance of so large a bend, and its gain.
 
     Of the variance that the model expects and the one that the rows show, the larger counts. So
     neither a rare event nor an unequal spread passes for a bend.
     """
-    weighted = np.column_stack([x, shape]) * residuals.sensitivity[:, None]
-    sizes, free = np.linalg.norm(weighted, axis=0), residuals.projected(weighted)
-    line = orthonormal(free[:, :1], sizes[:1])
-    bends = orthonormal(free[:, 1:] - line @ (line.T @ free[:, 1:]), sizes[1:])
+    line, bends = _bases(residuals, x, shape)
     before = residuals.tamed - line @ (line.T @ residuals.tamed)
     after, count = before - bends @ (scores := bends.T @ before), bends.shape[1]
     if not count or (left := residuals.n - residuals.basis.shape[1] - count) < 5:

@@ -137,6 +137,7 @@ class _State:
             self._switch(model.log_lik_at(eta[self.rows], params, self.rows))
         if self.left_out is not None:
             power[self.left_out] = 0
+        eta = self.scales.with_beta(params, eta, power)
         self.scales.given_beta(params, eta, power)
         latents = self.augmented.draw(params, eta, power, rng)
         self.scales.own_scales(params, latents, eta)

@@ -7,6 +7,7 @@ import numpy as np
 from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.engines.gibbs.conditional import Conditional, Solver
 from mixloo_core.engines.gibbs.control import control_variates, has_control
+from mixloo_core.model.families.polya_gamma import carry_over
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 
@@ -79,6 +80,11 @@ class AugmentedModel:
         if self._memory is not None:
             self._memory[absent] = np.nan
         return Latents(variance, precision, value - model.offset)
+
+    def follow(self, before: Array, after: Array) -> None:
+        """The rows' predictors have moved with the latents integrated out."""
+        if self._memory is not None:
+            carry_over(self._memory, before, after)
 
     def conditional(self, latents: Latents, params: Params) -> Conditional:
         """The posterior of beta given the latents and the other parameters."""

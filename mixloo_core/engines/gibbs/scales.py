@@ -7,8 +7,11 @@ import numpy as np
 from mixloo_core.arrays import Array, Params
 from mixloo_core.engines.gibbs.conditional import Conditional
 from mixloo_core.engines.gibbs.latents import AugmentedModel, Latents
+from mixloo_core.model.families.binomial import Logistic
 from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.priors.base import PseudoData
+from mixloo_core.model.priors.horseshoe import Horseshoe
+from mixloo_core.model.regression import Model
 
 _WANTED_ACCEPTANCE = 0.6
 
@@ -28,6 +31,16 @@ def slice_step(
     return start
 
 
+def _is_wide(model: Model) -> bool:
+    return model.p > model.n / 4
+
+
+def stretches(model: Model) -> bool:
+    """Whether the moves of stretch.py serve the prior's shared scales."""
+    suited = isinstance(model.family, Logistic) and isinstance(model.prior, Horseshoe)
+    return suited and _is_wide(model)
+
+
 class ScaleUpdates:
     """One chain's updates. Step sizes adapt while `adapting` is above zero."""
 
@@ -38,10 +51,17 @@ class ScaleUpdates:
         self._widths = {q.name: 4.0 for q in scalars}
         # Given many coefficients, the scale that they were drawn with is pinned down, and so is
         # a noise scale that they can imitate. Such scales also move with beta integrated out.
-        wide = self.model.p > self.model.n / 4
+        wide = _is_wide(self.model)
         self.marginal = [
             q for q in scalars if q.is_scale and (wide or q in self.model.shrinkage_scales)
         ]
+        self._stretch = None
+        if stretches(self.model):
+            from mixloo_core.engines.gibbs.stretch import Stretch
+
+            self._stretch = Stretch(self.model, rng)
+            del self._widths["tau"], self._widths["c2"]
+            self.marginal = [q for q in self.marginal if q.name != "c2"]  # it would not repay
         self._columns = [
             np.ascontiguousarray(term.columns.T)
             if any(q.per_coefficient for q in term.scales)
@@ -54,13 +74,21 @@ class ScaleUpdates:
     def settle(self) -> None:
         """End the adaptation, and drop each move that it has shown to add little to the other."""
         self.adapting = 0.0
-        for q in list(self.marginal):
+        for q in [q for q in self.marginal if q.name in self._widths]:
             # The sds of the two conditionals, from the step sizes that they led to.
             gain = self._steps[q.name] / (self._widths[q.name] / 11)
             if gain < 1.8:
                 self.marginal.remove(q)
             elif gain > 3 and q in self.model.shrinkage_scales:
                 del self._widths[q.name]
+
+    def with_beta(self, params: Params, eta: Array, power: Array) -> Array:
+        """Move scales and beta together, in place and without the latents. Returns the new eta."""
+        if not self._stretch:
+            return eta
+        moved = self._stretch.move(params, eta, power)
+        self.augmented.follow(eta, moved)
+        return moved
 
     def given_beta(self, params: Params, eta: Array, power: Array) -> None:
         """Update each in place, with the latents integrated out."""

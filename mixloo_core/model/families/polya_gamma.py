@@ -34,3 +34,8 @@ def polya_gamma(
         rng.random(len(z)),
         _NO_MEMORY if memory is None else memory,
     )
+
+
+def carry_over(memory: Array, before: Array, after: Array) -> None:
+    """Keep each remembered term at its quantile, where z has moved without regard to it."""
+    memory *= (np.pi**2 + before**2) / (np.pi**2 + after**2)

@@ -12,26 +12,25 @@ from mixloo_core.analysis.forecast import forecast
 from mixloo_core.model import compiled
 from mixloo_core.model.problem import Problem
 
-FORECAST_CASES = (
-    *("leukaemia", "roaches", "hills", "many-counts", "student-t-outlier", "sampled-sigma"),
-    *("wide-counts", "voice-laplace", "wide-sampled-sigma", "wide-separable"),
-)
-FORECAST_SIZES = ((1000, 10), (20_000, 10), (100, 2000))
+FORECAST_REFERENCES = (*cases.PUBLISHED, *cases.PUBLISHED_EFFECTS, "animals-gamma")
+FORECAST_SIZES = ((1000, 10), (20_000, 10), (300, 60), (3000, 40), (60, 500), (100, 2000))
 
 
-def _model(name: str) -> Problem:
-    """Without its truth, which can take longer than all the runs."""
+def _models() -> dict[str, Problem]:
+    """Without their truths, which can take longer than all the runs."""
     simulated = {"many-counts": problems.many_counts, "wide-separable": problems.wide_separable}
-    known = {**problems.SMALL, **simulated}
-    return known[name]() if name in known else cases.load(name).model
+    return {
+        **{name: cases.reference_model(name) for name in FORECAST_REFERENCES},
+        **{name: build() for name, build in {**problems.SMALL, **simulated}.items()},
+        "wide-sampled-sigma": cases.load("wide-sampled-sigma").model,
+        **{f"logistic {n:,} × {p:,}": problems.logistic(n, p) for n, p in FORECAST_SIZES},
+    }
 
 
 def forecasts(seeds: Sequence[int]) -> Iterator[Line]:
     """The forecast over the median time of `analyse`, with the default methods."""
-    models: dict[str, Problem] = {name: _model(name) for name in FORECAST_CASES}
-    models |= {f"logistic {n:,} × {p:,}": problems.logistic(n, p) for n, p in FORECAST_SIZES}
     ratios = []
-    for name, model in models.items():
+    for name, model in _models().items():
         times = []
         for seed in seeds:
             started = time.perf_counter()

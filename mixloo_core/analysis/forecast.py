@@ -7,6 +7,7 @@ import psutil
 from mixloo_core.analysis.methods import chosen_methods
 from mixloo_core.analysis.next_step import duration
 from mixloo_core.analysis.notable_rows import INFLUENTIAL, SURPRISING, abridged
+from mixloo_core.analysis.pace import slowness
 from mixloo_core.engines import choose_engine
 from mixloo_core.engines.draws import SINGLE_PRECISION_FROM
 from mixloo_core.engines.gibbs.latents import collapsible
@@ -21,7 +22,7 @@ _INTERPRETER_BYTES = 250e6
 
 @dataclass(frozen=True)
 class Forecast:
-    """From sizes alone, so it cannot foresee hard rows, or a hand-over to a Markov chain."""
+    """From sizes and the machine's speed. It foresees no hard rows, and no hand-over to a chain."""
 
     seconds: float
     memory: float
@@ -40,7 +41,7 @@ def forecast(model: Problem, settings: Settings, workers: int | None = None) -> 
     extra = [method.extra_fits(model, settings) for method in methods]
     size, cores = settings.chains * settings.draws, worker_count(workers)
     iterations = (len(targets) + sum(extra)) * size / min(cores, settings.chains)
-    seconds = iterations * engine.seconds_per_draw(model) + 0.03 + (settings.time_limit or 0)
+    seconds = iterations * engine.seconds_per_draw(model) + 0.03
     # Independent draws come with the best estimate. From chains, it and the checks take passes.
     estimators = sum(bool(method.estimator) for method in methods)
     rows = estimators * (INFLUENTIAL + SURPRISING if abridged(model, settings) else model.n)
@@ -57,4 +58,4 @@ def forecast(model: Problem, settings: Settings, workers: int | None = None) -> 
             f"This run would need about {memory / 1e9:,.0f} GB of memory, and the machine has "
             f"{total / 1e9:,.0f} GB. Take fewer draws, chains or methods."
         )
-    return Forecast(seconds, memory)
+    return Forecast(seconds * slowness() + (settings.time_limit or 0), memory)

@@ -102,6 +102,18 @@ def test_ten_visitors_queue_and_see_only_their_own_runs(start_server, open_dashb
         first.sees("this server is shared, so it runs none")
 
 
+def test_reading_an_upload_ends_at_the_time_limit(start_server, open_dashboard):
+    with start_server("--shared", "--job-minutes", "0.25") as (url, pid):
+        app = open_dashboard(url)
+        app.open("data")
+        psutil.Process(pid).children()[0].suspend()  # the waiting worker: its job never ends
+        app.page.locator("input[type=file]").set_input_files(EXAMPLES / "hills.csv")
+        app.sees("this server's limit of 0.25 min for a job")
+        app.screenshot("upload-at-the-limit")
+        app.upload(EXAMPLES / "stackloss.csv")
+        app.sees("21 rows")
+
+
 def test_draws_are_dropped_on_request_and_the_results_stay(start_server, open_dashboard, tmp_path):
     with start_server() as (url, _):
         app = open_dashboard(url)

@@ -63,7 +63,10 @@ class Gibbs(Engine):
         assert model.rowwise
         short, long = sorted((model.n, model.width))
         sweep = 6e-4 + 5e-8 * long + short * long * 1e-9 + short**2 * (long + short) * 2.5e-11
-        sweep *= 1.8 if model.rowwise.sampled else 1.1  # moving a scale factorises once more
+        if model.rowwise.sampled:
+            sweep *= 1.8  # moving a scale factorises once more
+        elif model.rowwise.prior.conjugate and model.width > model.n:
+            sweep *= 0.5  # with fixed prior variances, the rows' covariance is formed only once
         sweep *= 1.2 if has_control(model.rowwise) else 1
         return sweep * (SHRINKAGE_SWEEPS if model.rowwise.shrinkage_scales else 1)
 

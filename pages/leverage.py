@@ -30,7 +30,9 @@ display.row_figure(
     run,
     leverage.by_row(run, selected),
     "leverage-by-row",
-    "Above the line, a row decides its own fit more than the other rows and the prior do.",
+    "Above the line, a row decides its own fit more than the other rows and the prior do."
+    if leverage.near_the_line(run)
+    else "The higher a row, the more it decides its own fit. All are far below 0.5.",
 )
 
 left, right = st.columns(2, gap="large")

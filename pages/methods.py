@@ -4,6 +4,7 @@ import streamlit as st
 
 from mixloo_core.analysis import tables
 from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.notable_rows import abridgement_notes
 from mixloo_core.plots import methods, observations
 from pages.widgets import display, refitting, results
 from pages.widgets.shell import enter
@@ -13,6 +14,7 @@ run, selected = results.open_results(visit)
 
 st.header("Totals", anchor=False)
 display.table(tables.totals_table(run), "totals")
+display.notes(abridgement_notes(run.estimates))
 left, right = st.columns(2, gap="large")
 with left:
     display.figure(

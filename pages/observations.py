@@ -14,12 +14,13 @@ overview.about_the_example(visit, run)
 results.totals(run)
 
 st.header("How well each row is predicted from the others", anchor=False)
+beside = () if results.is_long(run) else ("mixture", "psis")  # their points would hide the lead's
 with st.container(horizontal=True, vertical_alignment="bottom"):
     shown = st.pills(
         "Methods",
         run.estimates,
         selection_mode="multi",
-        default=[name for name in run.estimates if name in (run.lead, "mixture", "psis")],
+        default=[name for name in run.estimates if name in (run.lead, *beside)],
         format_func=results.title,
         label_visibility="collapsed",
     )
@@ -41,5 +42,5 @@ if selected is not None:
     display.table(tables.row_table(run, selected), "selected-row")
     prerequisites.link("influence", "See what this row does to the fit")
 
-st.header("All rows", anchor=False)
+results.rows_header(run)
 results.selectable_rows(visit, run, tables.rows_table(run, with_data=True), "observations")

@@ -49,7 +49,7 @@ else:
 st.header("LOO-PIT", anchor=False)
 display.figure(predictions.pit(run), "pit", predictions.PIT_READING)
 
-st.header("All rows", anchor=False)
+results.rows_header(run)
 results.selectable_rows(
     visit, run, check_tables.prediction_table(run, level), "predictions", digits="%.4g"
 )

@@ -1,5 +1,6 @@
 """On a long table, the methods that are there for comparison run only on the rows that matter."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -42,7 +43,7 @@ def on_notable_rows(
     note = (
         f"On this long table, the methods other than best ran on the {len(rows):,} most "
         "influential or surprising rows, and took best's values elsewhere. "
-        "Name them (--methods) to have them in full."
+        "Name them (--methods) to have them in full, or ask for that on the Sample page."
     )
     return replace(
         found,
@@ -62,3 +63,9 @@ def computed_rows(name: str, estimate: Estimate) -> Index | None:
     if name == "best" or "best" not in (source := estimate.source or ()):
         return None
     return np.flatnonzero(np.array(source, object) == name)
+
+
+def abridgement_notes(estimates: Mapping[str, Estimate]) -> list[str]:
+    """What the abridged methods say of themselves, once."""
+    partial = (e for name, e in estimates.items() if computed_rows(name, e) is not None)
+    return list(dict.fromkeys(note for estimate in partial for note in estimate.notes))

@@ -72,7 +72,10 @@ def _running(run: Result, method: Method, log_lik: LogLik, rows: Index | None) -
 
 
 def hardest_rows(run: Result, count: int) -> list[int]:
-    """Positions of the rows with the highest Pareto k or, lacking that, the lowest estimates."""
+    """Positions of the rows with the highest Pareto k, and then of those that move the fit most.
+
+    A k below 0.5 does not count: among many easy rows, chance decides which has the highest.
+    """
     k = pareto_k(run)
-    ease = run.estimates[run.lead].pointwise if k is None else -k
-    return [int(position) for position in np.argsort(ease)[:count]]
+    heavy = np.zeros(run.model.n) if k is None else np.where(k >= 0.5, k, 0)
+    return [int(position) for position in np.lexsort((-run.divergence, -heavy))[:count]]

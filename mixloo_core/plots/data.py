@@ -14,6 +14,7 @@ from mixloo_core.plots.style import (
     ACCENT,
     CHAIN_COLOURS,
     FIT,
+    MOST_POINTS,
     NEUTRAL,
     add_density,
     legend_entry,
@@ -21,7 +22,6 @@ from mixloo_core.plots.style import (
     name_points,
     plain,
     row_points,
-    shown_rows,
     styled,
 )
 
@@ -63,17 +63,17 @@ def against(
         [row_points(run, x, y, selected, name="Observed"), legend_entry("Observed", ACCENT)]
     )
     if model.family.outputs == 1:
-        rows, marker = (
-            shown_rows(run, selected),
-            {"symbol": "x-thin", "size": 5, "line": {"width": 1, "color": NEUTRAL}},
-        )
+        rows = np.arange(model.n)
+        if model.n > MOST_POINTS:  # the notable rows' predictions are not typical ones
+            rows = rng.choice(rows, MOST_POINTS // 4, replace=False)
+        marker = {"symbol": "x-thin", "size": 5, "line": {"width": 1, "color": NEUTRAL}}
         predicted = (run.predictions.mean / model.trials)[rows]
         figure.add_scatter(
             x=x[rows],
             y=predicted,
             mode="markers",
             marker=marker,
-            name="Predicted",
+            name="Predicted" if len(rows) == model.n else f"Predicted ({len(rows):,} random rows)",
             hoverinfo="skip",
         )
         add_fit(figure, run, factor)

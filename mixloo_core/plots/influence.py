@@ -50,7 +50,7 @@ def influence_map(run: Run, selected: int | None = None) -> go.Figure:
     add_density(figure, run, x, y)
     mark_selected(figure, run, x, y, selected)
     styled(figure, "Leverage (unusual predictors)", "Size of the LOO residual (surprise)", 460)
-    return figure.update_xaxes(rangemode="tozero")
+    return figure.update_xaxes(autorangeoptions_include=[0])
 
 
 def divergences(run: Result, selected: int | None = None) -> go.Figure:

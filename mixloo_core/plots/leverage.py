@@ -10,14 +10,20 @@ from mixloo_core.pareto import k_threshold
 from mixloo_core.plots.style import add_density, mark_selected, row_points, styled, threshold
 
 
+def near_the_line(run: Run) -> bool:
+    """Whether to draw the line at 0.5. If all rows are far below, it would press them flat."""
+    return bool(run.leverage.max() >= CRITICAL_LEVERAGE / 10)
+
+
 def by_row(run: Run, selected: int | None = None) -> go.Figure:
     """Each row's leverage, with the line above which the classical estimator fails."""
     rows = run.model.design.rows
     figure = go.Figure(row_points(run, rows, run.leverage, selected))
-    threshold(figure, "0.5", y=CRITICAL_LEVERAGE)
+    if near_the_line(run):
+        threshold(figure, "0.5", y=CRITICAL_LEVERAGE)
     add_density(figure, run, rows, run.leverage)
     mark_selected(figure, run, rows, run.leverage, selected)
-    return styled(figure, "Row", "Leverage", 340).update_yaxes(rangemode="tozero")
+    return styled(figure, "Row", "Leverage", 340).update_yaxes(autorangeoptions_include=[0])
 
 
 def against_k(run: Run, k: Array, selected: int | None = None) -> go.Figure:
@@ -39,7 +45,8 @@ def against_residual(run: Run, selected: int | None = None) -> go.Figure:
 
 def _against(run: Run, values: Array, selected: int | None) -> go.Figure:
     figure = go.Figure(row_points(run, run.leverage, values, selected))
-    threshold(figure, "0.5", x=CRITICAL_LEVERAGE)
+    if near_the_line(run):
+        threshold(figure, "0.5", x=CRITICAL_LEVERAGE)
     add_density(figure, run, run.leverage, values)
     mark_selected(figure, run, run.leverage, values, selected)
     return figure

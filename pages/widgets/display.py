@@ -17,6 +17,7 @@ from pages.widgets import serving
 from pages.widgets.visit import Visit
 
 MOST_COLUMNS = 60
+SHADING = " On this long table, points are the notable rows, and shading shows all rows."
 _READY_CELLS = 20_000
 _FORMATS = {
     **{method.title: "%.3f" for method in METHODS.values()},
@@ -31,6 +32,7 @@ _FORMATS = {
     "mixture share": "percent",
     "share that count": "percent",
 }
+_SMALL_ON_LONG_TABLES = ("leverage", "p_loo", "KL divergence", "mixture share")
 _TOOLBAR = {"displaylogo": False, "modeBarButtonsToRemove": ["select2d", "lasso2d"]}
 
 
@@ -84,6 +86,15 @@ def notes(lines: Sequence[str]) -> None:
         st.caption("  \n".join(map(text, lines)))
 
 
+def _number_format(column: pd.Series, digits: str | None) -> str | None:
+    """Powers of ten, where two decimals would show nine rows in ten as next to zero."""
+    if column.name in _SMALL_ON_LONG_TABLES:
+        last_digit = 1e-4 if _FORMATS[str(column.name)] == "percent" else 0.01
+        if column.abs().quantile(0.9) < 2 * last_digit:
+            return "%.1e"
+    return _FORMATS.get(str(column.name), digits)
+
+
 def table(
     frame: pd.DataFrame,
     name: str,
@@ -101,7 +112,7 @@ def table(
     shown = frame.iloc[:, :MOST_COLUMNS]
     config = {
         column: st.column_config.NumberColumn(
-            format=_FORMATS.get(column, digits), help=GLOSSARY.get(column)
+            format=_number_format(shown[column], digits), help=GLOSSARY.get(column)
         )
         for column in shown.columns
         if formatted and shown[column].dtype.kind == "f" and (digits or column in _FORMATS)
@@ -173,7 +184,7 @@ def row_figure(
             visit.row = rows[-1]
 
     if reading and any(trace.name == "All rows" for trace in chart.data):
-        reading += " On this long table, points are the notable rows, and shading shows all rows."
+        reading += SHADING
     if lasso:
         chart.update_layout(dragmode="lasso")
         figure(chart, key, reading, on_select=select, selection_mode="lasso")

@@ -111,11 +111,21 @@ def _row_picker(visit: Visit, run: Result) -> None:
     )
 
 
+def is_long(run: Result) -> bool:
+    """Whether figures and tables keep to the notable rows."""
+    return run.model.n > MOST_POINTS
+
+
+def rows_header(run: Result) -> None:
+    """The heading of a table that lists the rows in their order."""
+    st.header("The notable rows" if is_long(run) else "All rows", anchor=False)
+
+
 def selectable_rows(
     visit: Visit, run: Result, frame: pd.DataFrame, name: str, **options: Any
 ) -> None:
     """A table with a `row` column, whose tick follows the selected row and sets it."""
-    if run.model.n > MOST_POINTS:
+    if is_long(run):
         notable = run.model.design.rows[shown_rows(run, visit.position(run))]
         options["whole"], frame = frame, frame[frame["row"].isin(notable)]
     key, rows = f"table-{name}", frame["row"].tolist()

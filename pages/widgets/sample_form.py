@@ -8,11 +8,28 @@ import streamlit as st
 
 from mixloo_core import Model
 from mixloo_core.analysis.methods import METHODS, default_methods
+from mixloo_core.analysis.notable_rows import LONG_ROWS
 from mixloo_core.engines import AUTO, ENGINES, choose_engine
 from mixloo_core.sampling.settings import LIMITS
 from pages.widgets.binding import bind, to_settings
 from pages.widgets.results import title
 from pages.widgets.visit import Visit
+
+
+def _in_full(visit: Visit, defaults: list[str]) -> None:
+    """On a long table, the default methods are abridged unless they are named."""
+    named = visit.settings.methods
+
+    def store(on: bool) -> None:
+        visit.settings = replace(visit.settings, methods=defaults if on else None)
+
+    st.toggle(
+        "Run every method on every row",
+        disabled=named is not None and list(named) != defaults,
+        help="That takes much longer. Otherwise the methods other than Best run on the notable "
+        "rows alone. A choice of methods other than the default always runs in full.",
+        **bind("in-full", named is not None, store),
+    )
 
 
 def methods(visit: Visit, model: Model) -> None:
@@ -42,6 +59,8 @@ def methods(visit: Visit, model: Model) -> None:
         help="\n\n".join(f"**{title(name)}**: {METHODS[name].summary}" for name in offered),
         **bind("methods", list(dict.fromkeys(chosen)), store),
     )
+    if model.n > LONG_ROWS:
+        _in_full(visit, defaults)
     if "tempered" in chosen:
         st.slider("Tempering power", 0.05, 1.0, step=0.01, **to_settings(visit, "power"))
     for method, label in (("refit", "Rows to refit"), ("smc", "Rows for SMC")):

@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mixloo_core as ml
 from benchmarks import problems
 from mixloo_core.analysis import notable_rows
+from mixloo_core.analysis.traces import hardest_rows
 from mixloo_core.data import long_text
+from mixloo_core.plots import data, leverage
 from tests.problems import assert_within_error, settings
 
 
@@ -54,7 +56,21 @@ def test_comparison_methods_run_on_notable_rows_unless_they_are_named():
     assert_allclose(default["psis"].pointwise[rows], named.pointwise[rows], atol=1e-9)
     others = np.setdiff1d(np.arange(model.n), rows)
     assert_array_equal(default["psis"].pointwise[others], default["best"].pointwise[others])
-    assert "Name them" in default["psis"].notes[0]
+    (note,) = notable_rows.abridgement_notes(default)
+    assert "Name them" in note
+    assert notable_rows.abridgement_notes({"psis": named}) == []
+
+
+def test_figures_of_a_long_table_show_what_its_rows_are_like():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(6000, 2)), columns=["x", "y"])
+    frame.loc[77] = 4, 9
+    model = ml.build_model(frame, ml.ModelSpec(response="y", sigma=1))
+    run = ml.analyse(model, settings(draws=250))
+    assert hardest_rows(run, 1) == [77]
+    assert not leverage.by_row(run).layout.shapes  # a line at 0.5 would flatten the rows
+    (crosses,) = (t for t in data.against(run, "x").data if str(t.name).startswith("Predicted"))
+    assert np.std(crosses.x) == pytest.approx(1, abs=4 / np.sqrt(2 * len(crosses.x)))
 
 
 @pytest.mark.slow

@@ -113,3 +113,22 @@ def test_five_thousand_columns(app, tmp_path):
     app.sees("p = 5,000")
     app.go("Observations")
     assert len(app.traces("pointwise")["PSIS"]) == 40
+
+
+def test_a_long_table_is_abridged_until_every_row_is_asked_for(app, tmp_path):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(5001, 2)), columns=["x", "y"])
+    frame.to_csv(tmp_path / "long.csv", index=False)
+    app.upload(tmp_path / "long.csv", "y")
+    app.sample()
+    app.go("Methods")
+    app.sees("most influential or surprising rows")
+    app.go("Observations")
+    app.sees("The notable rows")
+    assert len(app.traces("pointwise")["Best"]) < 2000
+    app.go("Sample")
+    app.tick("Run every method on every row")
+    app.screenshot("sample-in-full")
+    app.sample()
+    app.go("Methods")
+    assert "most influential or surprising rows" not in app.main.inner_text()

@@ -4,6 +4,7 @@ import streamlit as st
 
 from mixloo_core.analysis import tables
 from mixloo_core.plots import observations
+from mixloo_core.plots.style import is_long
 from pages.widgets import display, overview, prerequisites, results
 from pages.widgets.shell import enter
 
@@ -14,7 +15,7 @@ overview.about_the_example(visit, run)
 results.totals(run)
 
 st.header("How well each row is predicted from the others", anchor=False)
-beside = () if results.is_long(run) else ("mixture", "psis")  # their points would hide the lead's
+beside = () if is_long(run) else ("mixture", "psis")  # their points would hide the lead's
 with st.container(horizontal=True, vertical_alignment="bottom"):
     shown = st.pills(
         "Methods",

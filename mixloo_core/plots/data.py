@@ -17,6 +17,7 @@ from mixloo_core.plots.style import (
     MOST_POINTS,
     NEUTRAL,
     add_density,
+    is_long,
     legend_entry,
     mark_selected,
     name_points,
@@ -64,7 +65,7 @@ def against(
     )
     if model.family.outputs == 1:
         rows = np.arange(model.n)
-        if model.n > MOST_POINTS:  # the notable rows' predictions are not typical ones
+        if is_long(run):  # the notable rows' predictions are not typical ones
             rows = rng.choice(rows, MOST_POINTS // 4, replace=False)
         marker = {"symbol": "x-thin", "size": 5, "line": {"width": 1, "color": NEUTRAL}}
         predicted = (run.predictions.mean / model.trials)[rows]

@@ -53,10 +53,15 @@ def threshold(figure: go.Figure, label: str, *, x: float | None = None, y: float
         figure.add_vline(x, annotation_position="top right", **line)
 
 
+def is_long(run: Result) -> bool:
+    """Whether figures and tables keep to the notable rows."""
+    return run.model.n > MOST_POINTS
+
+
 def shown_rows(run: Result, selected: int | None = None) -> Index:
     """Every row; or on a long table the notable ones: extreme, influential or flagged."""
     n, lead = run.model.n, run.estimates[run.lead]
-    if n <= MOST_POINTS:
+    if not is_long(run):
         return np.arange(n)
     each = MOST_POINTS // 8
     keys = [lead.pointwise, -run.divergence, *([-run.rowwise.leverage] if run.rowwise else [])]
@@ -108,7 +113,7 @@ def row_points(
 def add_density(figure: go.Figure, run: Result, x: Array | Index, y: Array) -> None:
     """On a long table, shade where all the rows lie, behind the points of the notable ones."""
     known = np.isfinite(x) & np.isfinite(y)
-    if run.model.n <= MOST_POINTS or not known.any():
+    if not is_long(run) or not known.any():
         return
     counts, across, up = np.histogram2d(x[known], y[known], _DENSITY_BINS)
     with np.errstate(divide="ignore"):

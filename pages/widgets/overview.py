@@ -10,7 +10,8 @@ from mixloo_core.checks.influence import influential, outlying
 from mixloo_core.model.rewriting import factors
 from mixloo_core.plots import data as plots
 from mixloo_core.plots import observations
-from pages.widgets import display, results
+from mixloo_core.plots.style import is_long
+from pages.widgets import display
 from pages.widgets.visit import Visit
 
 _SHOWN_AT_FIRST = 4
@@ -44,7 +45,7 @@ def data(visit: Visit, run: Result, selected: int | None) -> None:
     found = design.rows.searchsorted([row for finding in run.findings for row in finding.rows])
     others = sorted(notable.nonzero()[0], key=lambda position: -run.divergence[position])
     positions = list(dict.fromkeys(map(int, [*found, *others])))
-    shading = display.SHADING if results.is_long(run) else ""
+    shading = display.SHADING if is_long(run) else ""
     st.caption(f"{plots.READING} Click a point to select its row on every page.{shading}")
     for start in range(0, len(shown), 2):
         columns = st.columns(min(2, len(shown)), gap="large")

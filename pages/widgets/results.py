@@ -12,7 +12,7 @@ from mixloo_core.analysis.next_step import Step, duration
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.errors import counted
 from mixloo_core.estimators.estimate import UNRELIABLE
-from mixloo_core.plots.style import MOST_POINTS, shown_rows
+from mixloo_core.plots.style import is_long, shown_rows
 from pages.widgets import display, jobs
 from pages.widgets.binding import bind
 from pages.widgets.prerequisites import link, need_run
@@ -109,11 +109,6 @@ def _row_picker(visit: Visit, run: Result) -> None:
     st.selectbox(
         "Selected row", names, None, names.__getitem__, placeholder="Click a point", **binding
     )
-
-
-def is_long(run: Result) -> bool:
-    """Whether figures and tables keep to the notable rows."""
-    return run.model.n > MOST_POINTS
 
 
 def rows_header(run: Result) -> None:

@@ -20,7 +20,7 @@ from benchmarks import cases, problems
 from benchmarks.accuracy import Line
 from benchmarks.size import memory
 from mixloo_core import InputError, Model, ModelSpec
-from mixloo_core.model.spec import flag
+from mixloo_core.errors import flag
 
 RELEASE = "59acaf6"
 SMALL = ("leukaemia", "roaches", "binomial-outlier", "student-t-outlier", "many-counts")

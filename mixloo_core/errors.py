@@ -1,14 +1,26 @@
-"""The failures that are reported to users as one plain message."""
+"""The failures that are reported to users as one plain message, and the words of messages.
+
+A message names an option as the command line spells it, with `flag` or `citing`. That one spelling
+survives a worker's pipe and a run file, and the dashboard puts the option's control in its place.
+"""
 
 import difflib
+import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
 T = TypeVar("T")
+FLAG = re.compile(r"(?<![\w-])--([a-z]+(?:-[a-z]+)*)")
 
 
 class MixLOOError(Exception):
     """A failure whose message is written for the user."""
+
+    @property
+    def options(self) -> list[str]:
+        """The options that can mend it, named as the fields of `ModelSpec` and `Settings` are."""
+        return options_in(str(self))
 
 
 class InputError(MixLOOError, ValueError):
@@ -23,15 +35,40 @@ class StorageError(MixLOOError):
     """A file could not be written."""
 
 
+def flag(field: str) -> str:
+    """A field's name as the command line spells it."""
+    return "--" + field.replace("_", "-")
+
+
+def citing(message: str, *fields: str) -> str:
+    """A guess or a refusal, followed by the options that change it."""
+    return f"{message} ({', '.join(map(flag, fields))})"
+
+
+def options_in(message: str) -> list[str]:
+    """The fields that a message names."""
+    return list(dict.fromkeys(name.replace("-", "_") for name in FLAG.findall(message)))
+
+
+def number(value: float, digits: int = 3) -> str:
+    """To so many significant digits, as people write it: -14,412, 0.28, 0, and 1.2e-7."""
+    if not math.isfinite(value):
+        return "unknown" if math.isnan(value) else "-∞" if value < 0 else "∞"
+    rounded = float(f"{value:.{digits}g}")
+    if rounded and not 1e-4 <= abs(rounded) < 1e12:
+        return re.sub(r"e\+?(-?)0*", r"e\1", f"{rounded:.{digits}g}")
+    return f"{value:,.0f}" if abs(rounded) >= 10**digits else f"{rounded:z,.{digits}g}"
+
+
 def listing(items: Sequence[object], most: int = 6) -> str:
     """The first few items, and a count of the others."""
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
-def counted(number: int, noun: str) -> str:
+def counted(count: int, noun: str) -> str:
     """'1 row', '2 rows'."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

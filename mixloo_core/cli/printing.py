@@ -19,8 +19,8 @@ from mixloo_core.analysis.quality import quality
 from mixloo_core.analysis.result import Result
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.cli.messages import tolerate_any_character
+from mixloo_core.errors import flag
 from mixloo_core.estimators.estimate import UNRELIABLE
-from mixloo_core.model.spec import flag
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -23,6 +23,8 @@ class Observations:
     """The response before any transform, where it is known."""
     table: Table | None = None
     """The table that `rows` counts in."""
+    noun: str = "row"
+    """What is left out at a time: a 'row', or a 'group' of rows, which goes by its label alone."""
 
     @cached_property
     def has_ids(self) -> bool:
@@ -31,6 +33,8 @@ class Observations:
 
     def name_rows(self, positions: Sequence[int] | Index) -> list[str]:
         """'7', or '7 (Bens of Jura)' where rows have ids."""
+        if self.noun != "row":
+            return [self.labels[i] for i in positions]
         pairs = ((str(self.rows[i]), self.labels[i]) for i in positions)
         return [row if row == label else f"{row} ({label})" for row, label in pairs]
 

@@ -12,7 +12,7 @@ import numpy as np
 from mixloo_core.arrays import Array, root_mean_square
 from mixloo_core.data.design import Design, build_design
 from mixloo_core.data.table import Table
-from mixloo_core.errors import InputError, counted, listing, lookup
+from mixloo_core.errors import InputError, counted, flag, listing, lookup
 from mixloo_core.model import conjugate, propriety
 from mixloo_core.model.effects.base import Effects
 from mixloo_core.model.effects.groups import GroupEffects
@@ -30,7 +30,6 @@ from mixloo_core.model.spec import (
     PAPER,
     PRIOR_OPTIONS,
     ModelSpec,
-    flag,
 )
 
 if TYPE_CHECKING:

@@ -198,7 +198,7 @@ def _grouped(
     model: Model, membership: Index, labels: Sequence[str], column: str | None, seed: int
 ) -> Grouped:
     grouped = Grouped(
-        design=numbered(model.design.response, len(labels), labels),
+        design=replace(numbered(model.design.response, len(labels), labels), noun="group"),
         notes=model.notes,
         model=model,
         membership=membership,

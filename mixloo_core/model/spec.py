@@ -7,7 +7,7 @@ from numbers import Real
 
 from mixloo_core.data.design import Roles
 from mixloo_core.data.missing_codes import as_words
-from mixloo_core.errors import InputError, unknown
+from mixloo_core.errors import InputError, flag, unknown
 
 EMPIRICAL_BAYES = "empirical-bayes"
 PAPER = "paper"
@@ -66,8 +66,3 @@ class ModelSpec(Roles):
             object.__setattr__(self, name, float(value))
         if self.preset not in (None, PAPER):
             raise unknown("preset", str(self.preset), [PAPER])
-
-
-def flag(field: str) -> str:
-    """A field's name as the command line spells it."""
-    return "--" + field.replace("_", "-")

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from numbers import Integral, Real
 
 from mixloo_core.engines import AUTO, ENGINES
-from mixloo_core.errors import InputError, unknown
+from mixloo_core.errors import InputError, flag, unknown
 from mixloo_core.estimators.loglik import FEWEST_DRAWS
-from mixloo_core.model.spec import flag
 from mixloo_core.model.target import Target
 
 LIMITS = {

@@ -1,6 +1,7 @@
 """Each kind of problem as a record."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from mixloo_core.model.external import ExternalModel
@@ -40,7 +41,8 @@ def _write_groups(groups: Grouped) -> Record:
 
 def _read_groups(record: Record) -> Grouped:
     return Grouped(
-        **_shared(record),
+        design=replace(tables.read_rows(record["rows"]), noun="group"),
+        notes=tuple(record["notes"]),
         model=regression.read(record["regression"]),
         membership=record["membership"],
         column=record["column"],

@@ -1,6 +1,7 @@
 """The options that several commands share, and how to read their values."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -61,8 +62,8 @@ sampling_options = _together(
 
 
 def split(text: str) -> list[str]:
-    """A comma list."""
-    return [part.strip() for part in text.split(",") if part.strip()]
+    """A comma list. A name such as log_lik[1,2] stays whole."""
+    return [part.strip() for part in re.split(r",(?![^\[\]]*\])", text) if part.strip()]
 
 
 def row_numbers(text: str, name: str) -> list[int]:

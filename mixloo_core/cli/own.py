@@ -16,12 +16,14 @@ from mixloo_core.cli.messages import print_notes
     "--variable", multiple=True, metavar="NAME", help="Which likelihood; may be repeated."
 )
 @click.option("--combine", type=click.Choice(["sum", "join"]), help="What to do with several.")
+@click.option("--columns", metavar="A,B", help="The rows' terms in a table.  [default: guessed]")
 @shared.output_options
 def loglik(
     files: tuple[str, ...],
     draws_from: str,
     variable: tuple[str, ...],
     combine: str | None,
+    columns: str | None,
     **options: Any,
 ) -> None:
     """Estimate from the log-likelihoods in FILES: CSV, netCDF, .npy, .npz or .rds."""
@@ -29,7 +31,8 @@ def loglik(
     from mixloo_core.cli import sampling
     from mixloo_core.data.log_lik import read_log_lik
 
-    data = read_log_lik(files, variables=variable, combine=combine)
+    picked = shared.split(columns or "")
+    data = read_log_lik(files, variables=variable, combine=combine, columns=picked)
     print_notes([f"Read {data.shape}.", *data.notes])
     sampling.deliver(analyse_log_lik(data, draws_from=draws_from), options, {})
 

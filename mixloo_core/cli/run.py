@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from mixloo_core.data.table import Table
     from mixloo_core.model.spec import ModelSpec
 
-_READING = ("delimiter", "decimal", "encoding", "sheet")
 option = click.option
 
 
@@ -58,13 +57,18 @@ option = click.option
 @option(
     "--sheet",
     metavar="NAME",
-    help="Of a workbook or an .RData file.  [default: the first with data]",
+    help="Of a workbook or an .RData file.  [default: the first table]",
 )
+@option("--header-line", type=int, metavar="N", help="Names the columns.  [default: detected]")
+@option("--skip-lines", metavar="3,10-12", help="Further lines of the file to leave out.")
+@option("--keep-lines", metavar="3,10-12", help="Lines that only look like units or totals.")
+@option("--not-missing", metavar="NA,-", help="Usual words for a missing value to read as text.")
 @shared.sampling_options
 def run(data: str, group: str | None, folds: int | None, **options: Any) -> None:
     """Fit a model to the table DATA, and estimate how well it predicts each row from the others."""
     startup.defer_numpy_extras()
     from mixloo_core.cli import sampling
+    from mixloo_core.data.read_options import ReadOptions
     from mixloo_core.data.table import read_table
     from mixloo_core.model.build import build_model
     from mixloo_core.model.grouped import by_fold, by_group
@@ -74,10 +78,10 @@ def run(data: str, group: str | None, folds: int | None, **options: Any) -> None
     if group and folds is not None:
         raise InputError("Give --group or --folds, not both.")
     settings = sampling.read_settings(options)
-    table = read_table(data, **{name: options[name] for name in _READING})
+    table = read_table(data, **shared.pick(options, ReadOptions))
+    print_notes(table.notes)
     regression = build_model(table, _spec(shared.pick(options, ModelSpec), table, group))
     model: Problem = by_group(regression, group) if group else regression
-    print_notes(table.notes)
     sampling.sample_and_deliver(
         model if folds is None else by_fold(regression, folds), settings, options
     )

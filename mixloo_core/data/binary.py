@@ -6,11 +6,15 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
+from itertools import islice
 
 import pandas as pd
 
 from mixloo_core.data import limits
-from mixloo_core.errors import InputError, counted, listing, unknown
+from mixloo_core.data.found import Found, Row
+from mixloo_core.data.numbers import is_number
+from mixloo_core.data.read_options import ReadOptions
+from mixloo_core.errors import InputError, citing, counted, listing, unknown
 
 
 def parquet_frame(content: bytes) -> pd.DataFrame:
@@ -33,10 +37,8 @@ def parquet_frame(content: bytes) -> pd.DataFrame:
 Sheets = dict[str, Callable[[], Iterable[Sequence[object]]]]
 
 
-def sheet_rows(
-    content: bytes, sheet: str | None, notes: list[str]
-) -> tuple[list[list[str]], list[str]]:
-    """The cells of the named sheet, or of the first with any; and the names of all sheets.
+def sheet_rows(content: bytes, options: ReadOptions, found: Found) -> list[Row]:
+    """The cells of the named sheet, or of the first that holds a table.
 
     openpyxl streams a sheet, so a stray far cell costs nothing. But it knows xlsx alone, and
     refuses the styles that some programs write. calamine reads all the rest.
@@ -44,7 +46,7 @@ def sheet_rows(
     for sheets in (_by_openpyxl, _by_calamine):
         try:
             with warnings.catch_warnings(action="ignore"):
-                return _first_filled(sheets(content), sheet, notes)
+                return _chosen(sheets(content), options, found)
         except (InputError, MemoryError):
             raise
         except Exception:  # a damaged file can make these parsers raise anything
@@ -90,25 +92,47 @@ def _check_extent(sheet: bytes) -> None:
     limits.check_table(rows, columns)
 
 
-def _first_filled(
-    sheets: Sheets, chosen: str | None, notes: list[str]
-) -> tuple[list[list[str]], list[str]]:
-    names = list(sheets)
-    if chosen is not None and chosen not in names:
-        raise unknown("sheet", chosen, names)
-    for title in [chosen] if chosen else names:
-        rows, width = [], 0
-        for cells in sheets[title]():
-            rows.append(row := ["" if cell is None else str(cell) for cell in cells])
-            while row and not row[-1]:
-                row.pop()
-            width = max(width, len(row))
-            limits.check_table(len(rows), width if row else 0)
-        while rows and not rows[-1]:
-            rows.pop()
-        if rows:
-            notes.append(
-                f"Read sheet '{title}' of {counted(len(names), 'sheet')}: {listing(names)}."
-            )
-            return [row + [""] * (width - len(row)) for row in rows], names
-    raise InputError("The sheet is empty.")
+def _chosen(sheets: Sheets, options: ReadOptions, found: Found) -> list[Row]:
+    names = found.sheets = tuple(sheets)
+    if options.sheet and options.sheet not in names:
+        raise InputError(citing(str(unknown("sheet", options.sheet, names)), "sheet"))
+    title = options.sheet or names[0]
+    if guessed := not options.sheet and len(names) > 1:
+        title = _first_table(sheets)
+    found.sheet = title
+    why = ", the first that holds a table" if guessed and title != names[0] else ""
+    note = f"Read sheet '{title}'{why}, of {counted(len(names), 'sheet')}: {listing(names)}."
+    rows = _rows(sheets[title](), options.decimal)
+    found.notes.append(citing(note, "sheet") if len(names) > 1 else note)
+    return rows
+
+
+def _first_table(sheets: Sheets) -> str:
+    """A table has numbers in most lines, or labels that repeat. Notes have neither."""
+    nearness = {}
+    for title, sheet in sheets.items():
+        rows = islice((row for row in sheet() if any(c not in (None, "") for c in row)), 200)
+        lines = [[str(cell) for cell in row if cell not in (None, "")][:100] for row in rows]
+        numeric = sum(any(map(is_number, line)) for line in lines)
+        cells = [cell for line in lines for cell in line]
+        repeating = len(lines) >= 10 and 2 * len(set(cells)) < len(cells)
+        if repeating or (numeric > 2 and 2 * numeric > len(lines)):
+            return title
+        nearness[title] = (numeric, len(cells))
+    return max(nearness, key=nearness.__getitem__)
+
+
+def _rows(sheet: Iterable[Sequence[object]], decimal: str | None) -> list[Row]:
+    """As text of one width. Numbers are written with the decimal mark that will read them."""
+    rows, width = [], 0
+    for cells in sheet:
+        if decimal == "comma":
+            cells = [str(c).replace(".", ",") if isinstance(c, float) else c for c in cells]
+        rows.append(row := ["" if cell is None else str(cell) for cell in cells])
+        while row and not row[-1]:
+            row.pop()
+        width = max(width, len(row))
+        limits.check_table(len(rows), width if row else 0)
+    while rows and not rows[-1]:
+        rows.pop()
+    return [row + [""] * (width - len(row)) for row in rows]

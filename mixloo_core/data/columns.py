@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -48,8 +48,8 @@ class Column:
     """In a column that mostly holds numbers, the row and the text of the first other cell."""
 
 
-def to_labels(name: str, cells: Sequence[str], notes: list[str]) -> Cells:
-    """Text cells with missing values marked.
+def to_labels(name: str, cells: Sequence[str], notes: list[str], literal: Set[str]) -> Cells:
+    """Text cells with missing values marked. The `literal` words are not missing.
 
     Spellings that differ only in case, spacing or a final full stop become the commonest of them.
     """
@@ -61,7 +61,8 @@ def to_labels(name: str, cells: Sequence[str], notes: list[str]) -> Cells:
         bare = " ".join(label.split()).removesuffix(".")
         # Single letters and allele pairs (A, a; Aa, AA) are told apart by case on purpose.
         folded = bare.casefold() if len(bare) > 2 or bare.lower() == "no" else bare
-        spelling[cell] = None if is_missing(cell) else commonest.setdefault(folded, label)
+        absent = is_missing(cell) and cell not in literal
+        spelling[cell] = None if absent else commonest.setdefault(folded, label)
         if spelling[cell] not in (None, label):
             merged.append(f"'{label}' as '{spelling[cell]}'")
     if merged:

@@ -24,7 +24,7 @@ from mixloo_core.data.observations import Observations
 from mixloo_core.data.roles import Roles as Roles
 from mixloo_core.data.roles import choose
 from mixloo_core.data.table import Table
-from mixloo_core.errors import InputError, counted, listing
+from mixloo_core.errors import InputError, citing, counted, listing
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -126,12 +126,14 @@ def _complete_rows(used: dict[str, Cells], notes: list[str]) -> Index:
     culprits = sorted((text for text in gaps if gaps[text].any()), key=lambda t: -gaps[t].sum())
     if len(index) - incomplete.sum() < 2:
         cause = f" Most values are missing in: {listing(culprits)}." if culprits else ""
-        raise InputError(f"Leave-one-out needs at least two complete rows.{cause}")
+        message = f"Leave-one-out needs at least two complete rows.{cause}"
+        raise InputError(citing(message, "missing", "not_missing") if culprits else message)
     if culprits:
-        notes.append(
+        note = (
             f"Dropped {counted(incomplete.sum(), 'row')} with missing values in "
             f"{listing(culprits)}: {listing(index[incomplete].tolist(), 20)}."
         )
+        notes.append(citing(note, "missing", "not_missing"))
     return index[~incomplete]
 
 
@@ -151,9 +153,8 @@ def _assemble(
 ) -> tuple[tuple[Coding, ...], Array]:
     idle = {k: None for k, v in columns.items() if v.min() == v.max() and (intercept or not v[0])}
     if idle:
-        notes.append(
-            f"Left out because they never vary: {listing(list(map(formula.column_name, idle)))}."
-        )
+        names = listing(list(map(formula.column_name, idle)))
+        notes.append(citing(f"Left out because they never vary: {names}.", "predictors", "formula"))
     kept = [(name, values) for name, values in columns.items() if name not in idle]
     if intercept:
         kept.insert(0, ((), np.ones(n)))

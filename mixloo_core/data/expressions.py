@@ -11,7 +11,7 @@ from mixloo_core.arrays import Array, Mask
 from mixloo_core.data.cells import Cells, as_text, is_numeric, levels, missing
 from mixloo_core.data.columns import Kind
 from mixloo_core.data.table import Table
-from mixloo_core.errors import InputError, unknown
+from mixloo_core.errors import InputError, citing, unknown
 
 
 def _center(x: Array) -> Array:
@@ -103,19 +103,20 @@ def _given(table: Table, names: Sequence[str]) -> Mask:
     return ~np.logical_or.reduce([missing(table.cells[name]) for name in names])
 
 
-def stray_cell(name: str, table: Table) -> str:
+def stray_cell(name: str, table: Table, ending: str = "") -> str:
     """What is wrong with a column that holds numbers and some text, and the remedy."""
     row, cell = table.columns[name].stray or (0, "")
-    return (
+    message = (
         f"Column '{name}' holds numbers, but row {row} says '{cell}'. If that means a missing "
-        f"value, declare it: --missing '{cell}'. Or correct the cell."
+        f"value, declare it so. Or correct the cell, or skip its line. {ending}"
     )
+    return citing(message.strip(), "missing", "skip_lines")
 
 
 def _column(name: str, table: Table) -> Cells:
     column = table.columns[name]
     if column.kind is Kind.EMPTY:
-        raise InputError(f"Column '{name}' is empty.")
+        raise InputError(citing(f"Column '{name}' is empty.", "missing", "not_missing"))
     return table.cells[name]
 
 

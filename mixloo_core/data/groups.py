@@ -13,7 +13,7 @@ from mixloo_core.data.expressions import Factor, evaluate
 from mixloo_core.data.formula import Formula
 from mixloo_core.data.special_terms import GroupTerm, split
 from mixloo_core.data.table import Table
-from mixloo_core.errors import InputError
+from mixloo_core.errors import InputError, citing
 
 INTERCEPT = "Intercept"
 EACH_ROW = ".row"
@@ -109,10 +109,11 @@ def check_together(groups: Sequence[GroupColumns], notes: list[str]) -> None:
                 f"{cause} the effect '{twice[0]}' in two terms. Remove one. To add a slope "
                 f"without an intercept, write (0 + x | {a})."
             )
-        crossed = (
+        crossed = citing(
             f"The labels of '{b}' recur across '{a}', so the two are crossed: {b} "
             f"{second.levels[0]} has one effect, whichever {a} it is in. If each {a} has its own, "
-            f"write (1 | {a}/{b})."
+            f"write (1 | {a}/{b}).",
+            "formula",
         )
         if not (within or around or ":" in a + b or crossed in notes):
             notes.append(crossed)

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from mixloo_core.arrays import Array
 from mixloo_core.data import limits, log_lik_formats
-from mixloo_core.data.log_lik_contents import Contents, Variable
+from mixloo_core.data.log_lik_contents import SOLE, Contents, Variable
 from mixloo_core.data.observations import Observations, numbered
-from mixloo_core.errors import InputError, counted, listing, lookup, unknown
+from mixloo_core.errors import InputError, citing, counted, listing, lookup, unknown
 
 COMBINATIONS = ("sum", "join")
 
@@ -29,6 +29,8 @@ class LogLikData:
     flattened: bool = False
     """Whether the chains came as one matrix. They are checked apart, and estimated from as one
     series, so that the estimates are those of the same matrix with its chains stacked."""
+    columns: tuple[str, ...] = ()
+    """The columns that were taken as the rows' terms, where the files have columns."""
 
     @property
     def shape(self) -> str:
@@ -41,6 +43,7 @@ def read_log_lik(
     *,
     variables: str | Sequence[str] | None = None,
     combine: str | None = None,
+    columns: Sequence[str] | None = None,
 ) -> LogLikData:
     """Read log-likelihoods from Stan's CSV, ArviZ netCDF, NumPy's or R's files, or a plain CSV.
 
@@ -53,6 +56,8 @@ def read_log_lik(
     combine
         What to do with several: 'sum' adds them row by row, and 'join' sets their rows side by
         side.
+    columns
+        In place of `variables`: exactly which columns of a table of draws are the rows' terms.
 
     Returns
     -------
@@ -70,7 +75,7 @@ def read_log_lik(
     >>> ml.read_log_lik("draws.npy").shape
     '2 chains × 100 draws × 9 rows'
     """
-    return select(read_files(files), variables, combine)
+    return select(read_files(files), variables, combine, columns)
 
 
 def read_files(
@@ -91,24 +96,31 @@ def read_files(
 
 
 def select(
-    files: dict[str, Contents], variables: str | Sequence[str] | None, combine: str | None
+    files: dict[str, Contents],
+    variables: str | Sequence[str] | None,
+    combine: str | None,
+    columns: Sequence[str] | None = None,
 ) -> LogLikData:
     """The second half of `read_log_lik`."""
     (name, first), *others = files.items()
-    chosen = [variables] if isinstance(variables, str) else list(variables or first.likelihoods)
-    if combine not in (None, *COMBINATIONS):
-        raise unknown("way to combine", str(combine), COMBINATIONS)
-    if not chosen:
-        raise InputError(f"{Path(name).name} holds no log-likelihood. {first.advice}")
-    if len(chosen) > 1 and not combine:
-        raise InputError(
-            f"There are several log-likelihoods: {listing(chosen)}. Choose one (--variable), add "
-            "them row by row (--combine sum), or set their rows side by side (--combine join)."
-        )
-    parts = [
-        _combined({v: lookup("variable", v, file.variables) for v in chosen}, combine)
-        for file in files.values()
-    ]
+    notes = [note for file in files.values() for note in file.notes]
+    if columns:
+        if variables or combine:
+            message = "Choose either columns, or variables and how to combine them, not both."
+            raise InputError(citing(message, "columns", "variable", "combine"))
+        picked = [columns] if isinstance(columns, str) else list(columns)
+        chosen, parts = [SOLE], [_picked(path, file, picked) for path, file in files.items()]
+    else:
+        chosen = _chosen(name, first, variables, combine)
+        parts = [
+            _combined({v: lookup("variable", v, file.variables) for v in chosen}, combine)
+            for file in files.values()
+        ]
+        notes += [guess for file in files.values() for guess in file.guesses]
+        if first.columns and not (variables or first.guesses):
+            taken = f"{len(parts[0].columns):,} of {counted(len(first.columns), 'column')}"
+            note = f"Took {taken} of values as the rows' terms: {listing(parts[0].columns, 3)}."
+            notes.append(citing(note, "columns"))
     if len({(part.values.shape[1:], part.labels) for part in parts}) > 1:
         shapes = [
             f"{Path(file).name} has {part.values.shape[1]:,} draws of {part.values.shape[2]:,} rows"
@@ -116,7 +128,6 @@ def select(
         ]
         raise InputError(f"Chains must have the same length and rows, but {listing(shapes)}.")
     values = np.concatenate([part.values for part in parts]) if others else parts[0].values
-    notes = [*dict.fromkeys(note for file in files.values() for note in file.notes)]
     if values.shape[2] > values.shape[0] * values.shape[1]:
         notes.append("There are more rows than draws: check that the file is not transposed.")
     if values.min() >= 0:
@@ -130,10 +141,43 @@ def select(
             numbered(", ".join(chosen), values.shape[2], parts[0].labels, parts[0].observed),
             Path(name).name + (f" and {len(others)} more" if others else ""),
             sum(file.divergences for file in files.values()),
-            tuple(notes),
+            tuple(dict.fromkeys(notes)),
             first.flattened,
+            parts[0].columns,
         )
     )
+
+
+def _chosen(
+    name: str, file: Contents, variables: str | Sequence[str] | None, combine: str | None
+) -> list[str]:
+    chosen = [variables] if isinstance(variables, str) else list(variables or file.likelihoods)
+    if combine not in (None, *COMBINATIONS):
+        raise unknown("way to combine", str(combine), COMBINATIONS)
+    if not chosen:
+        raise InputError(f"{Path(name).name} holds no log-likelihood. {file.advice}")
+    if len(chosen) > 1 and not combine:
+        message = (
+            f"There are several log-likelihoods: {listing(chosen)}. Choose one, or combine them: "
+            "'sum' adds them row by row, and 'join' sets their rows side by side."
+        )
+        raise InputError(citing(message, "variable", "combine"))
+    return chosen
+
+
+def _picked(name: str, file: Contents, columns: list[str]) -> Variable:
+    """Rows are named after their columns, unless those are one variable's from its first on."""
+    if not file.table:
+        message = f"{Path(name).name} holds arrays, which have no columns to pick."
+        raise InputError(citing(message, "columns", "variable"))
+    places = {column: place for place, column in enumerate(file.columns)}
+    picked = tuple(dict.fromkeys(columns))
+    if absent := [column for column in picked if column not in places]:
+        error = unknown("column of values", absent[0], places)
+        raise InputError(citing(f"{Path(name).name}: {error}", "columns"))
+    leading = (v.columns[: len(picked)] for v in file.variables.values() if not v.labels)
+    values = file.table.values[..., [places[column] for column in picked]]
+    return Variable(values, None if picked in leading else picked, columns=picked)
 
 
 def from_values(values: ArrayLike) -> LogLikData:
@@ -146,17 +190,19 @@ def _combined(chosen: dict[str, Variable], combine: str | None) -> Variable:
     parts = list(chosen.values())
     if len(parts) == 1:
         return parts[0]
+    columns = tuple(column for part in parts for column in part.columns)
     if combine == "join":
         labels = [
             f"{name}[{label}]"
             for name, part in chosen.items()
             for label in part.labels or range(1, part.values.shape[2] + 1)
         ]
-        return Variable(np.concatenate([part.values for part in parts], axis=2), tuple(labels))
+        values = np.concatenate([part.values for part in parts], axis=2)
+        return Variable(values, tuple(labels), columns=columns)
     if len({(part.values.shape, part.labels) for part in parts}) > 1:
         sizes = [f"{name} has {part.values.shape[2]:,}" for name, part in chosen.items()]
         raise InputError(f"A sum needs the same rows in each, but {listing(sizes)}. Join them.")
-    return Variable(np.sum([part.values for part in parts], axis=0), parts[0].labels)
+    return Variable(np.sum([part.values for part in parts], axis=0), parts[0].labels, None, columns)
 
 
 def _checked(data: LogLikData) -> LogLikData:

@@ -12,7 +12,7 @@ from mixloo_core.arrays import Array
 from mixloo_core.data.cells import Cells
 from mixloo_core.data.log_lik_axes import oriented
 from mixloo_core.data.log_lik_contents import SOLE, Contents, Variable
-from mixloo_core.errors import InputError, listing
+from mixloo_core.errors import InputError, citing, listing
 
 _CHAIN = re.compile(r"\.?chains?(_+|[_.]?(id|no))?", re.IGNORECASE)
 _DRAW = re.compile(r"\.?(iter(ation)?|draw|sample|sim)s?(_+|[_.]?(id|no))?|s", re.IGNORECASE)
@@ -164,19 +164,36 @@ def _variables(
     )
     several = len(indexed) > 1 and min(indexed.values()) > 1 and indexed.total() > len(names) / 2
     few = 10 * sum(len(columns[name]) for name in parameters) < len(names)  # a row may be called Mu
-    variables = {name: Variable(values[..., places]) for name, places in columns.items()}
+    table = Variable(values, columns=_distinct(names))
     if not (vectors or by_stan or several) and few:  # a bare matrix, as brms and rstanarm give
-        arranged = oriented(values, notes)
+        guesses: list[str] = []
+        arranged = oriented(values, guesses)
         numbered = len(columns) == 1 or all(re.fullmatch(r"[VX]?\d*", name) for name in names)
         labels = None if numbered or arranged.shape != values.shape else tuple(names)
-        alone = Variable(arranged, labels)
-        return Contents(
-            dict.fromkeys([SOLE, *list(columns)[: len(columns) == 1]], alone), [SOLE], notes=notes
-        )
-    advice = (
+        alone = Variable(arranged, labels, columns=table.columns)
+        variables = dict.fromkeys([SOLE, *list(columns)[: len(columns) == 1]], alone)
+        guesses = [citing(guess, "columns") for guess in guesses]
+        return Contents(variables, [SOLE], notes=notes, table=table, guesses=guesses)
+    variables = {
+        name: Variable(values[..., places], columns=tuple(table.columns[p] for p in places))
+        for name, places in columns.items()
+    }
+    advice = citing(
         f"It holds {listing(list(columns), 12)}. What is needed is one value of log p(y_i | θ) for "
-        "each draw and each row of the data. If one of these is that, name it with --variable. "
-        "Otherwise, in brms or rstanarm save log_lik(fit); in Stan, add generated quantities { "
-        "vector[N] log_lik; for (i in 1:N) log_lik[i] = normal_lpdf(y[i] | mu[i], sigma); }."
+        "each draw and each row of the data. If the file has that, choose its variable or its "
+        "columns. Otherwise, in brms or rstanarm save log_lik(fit); in Stan, add generated "
+        "quantities { vector[N] log_lik; for (i in 1:N) log_lik[i] = normal_lpdf(y[i] | mu[i], "
+        "sigma); }.",
+        "variable",
+        "columns",
     )
-    return Contents(variables, vectors or likelihoods, advice, divergences, notes)
+    return Contents(variables, vectors or likelihoods, advice, divergences, notes, table=table)
+
+
+def _distinct(names: list[str]) -> tuple[str, ...]:
+    """A column without a name of its own goes by its place among the columns of values."""
+    counts = Counter(names)
+    return tuple(
+        name if name and counts[name] == 1 else f"{name or 'column'} {place}"
+        for place, name in enumerate(names, 1)
+    )

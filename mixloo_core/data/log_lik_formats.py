@@ -13,7 +13,7 @@ from mixloo_core.data import limits, log_lik_text, statistical, text
 from mixloo_core.data.log_lik_axes import oriented
 from mixloo_core.data.log_lik_columns import is_likelihood
 from mixloo_core.data.log_lik_contents import SOLE, Contents, Variable
-from mixloo_core.errors import InputError, listing
+from mixloo_core.errors import InputError, citing, listing
 
 
 def read(content: bytes) -> Contents:
@@ -41,7 +41,7 @@ def _arrays(named: dict[str, Array]) -> Contents:
         for name, values in named.items()
         if name in likelihoods or (values.ndim > 1 and values.size)
     }
-    advice = f"Choose among its arrays with --variable: {listing(list(variables), 12)}."
+    advice = citing(f"Choose among its arrays: {listing(list(variables), 12)}.", "variable")
     return Contents(variables, likelihoods, advice, notes=notes)
 
 

@@ -3,6 +3,7 @@
 It gives the very table that the usual reader would, or else declines.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,43 +11,59 @@ import numpy as np
 
 from mixloo_core.arrays import Array
 from mixloo_core.data import grid, limits, numbers, text
+from mixloo_core.data.found import Found
+from mixloo_core.data.read_options import ReadOptions
 from mixloo_core.errors import InputError
 
 LONG_BYTES = 2_000_000
 _SAMPLE_BYTES = 200_000
 
 
-def tidy_columns(content: bytes, delimiter: str | None) -> tuple[dict[str, Any], str] | None:
-    """Each column as numbers or as lazy cells, and the delimiter. Decimal marks must be points.
+def tidy_columns(content: bytes, options: ReadOptions) -> tuple[dict[str, Any], str, Found] | None:
+    """Each column as numbers or as lazy cells, the delimiter, and what else was found.
 
     The usual reader judges the first and the last lines, and must find nothing there to skip.
     """
+    special = options.given.keys() - {"delimiter", "decimal"} or options.decimal == "comma"
+    if len(content) <= LONG_BYTES or special:
+        return None
     head = content[: content.rfind(b"\n", 0, _SAMPLE_BYTES) + 1]
     tail = content[content.find(b"\n", len(content) - _SAMPLE_BYTES) + 1 :]
-    skipped: list[str] = []
+    found = Found()
     try:
-        rows, delimiter = text.split((head + tail).decode("utf-8").lstrip("\ufeff"), delimiter)
-        sample = grid.to_columns(rows, skipped)
+        both = (head + tail).decode("utf-8").lstrip("\ufeff")
+        rows, delimiter = text.split(both, options.delimiter)
+        sample, _ = grid.to_columns(rows, options, found)
         decimal = numbers.detect_decimal(sample, delimiter)
     except (InputError, UnicodeError):
         return None
-    odd = head.lstrip(b'\xef\xbb\xbf"').lower().startswith((b"sep=", b"`")) or b"\0" in content
-    if skipped or odd or decimal != "point" or delimiter == "space" or len(sample) != len(rows[0]):
+    plain = [list(row) for row in zip(*sample.values(), strict=True)]
+    surrounded = found.skipped or found.header_line != 1 or grid.foot(plain, 2) < len(plain)
+    odd = b"\0" in content or decimal != "point" or delimiter == "space"
+    if surrounded or odd or len(sample) != len(rows[0]):
         return None
     limits.check_table(content.count(b"\n", 0, len(content) - 1), len(sample))
     if (cells := _cells(content, text.DELIMITERS[delimiter], len(sample))) is None:
         return None
-    columns = {name: _numbers(column) for name, column in zip(sample, cells, strict=True)}
+    columns = {name: _numbers(c, found.words) for name, c in zip(sample, cells, strict=True)}
     for name, values in columns.items():  # a word further down needs the usual reader's care
         if values is None and numbers.parse(sample[name], "point") is not None:
             return None
     numeric = [values for values in columns.values() if values is not None]
     if not numeric or np.logical_and.reduce([np.isnan(values) for values in numeric]).any():
         return None  # there may be a blank row, or a repeated header
+    between = _line_ends(content, len(head), len(content) - len(tail))
+    found.length, first = len(rows) + between, _line_ends(head, 0, len(head))
+    found.show(rows[:first], found.ends)
+    found.show(rows[first:], found.ends, first + between + 1)
     pairs = zip(columns.items(), cells, strict=True)
-    return {
-        name: _words(raw) if values is None else values for (name, values), raw in pairs
-    }, delimiter
+    lazy = {name: _words(raw) if values is None else values for (name, values), raw in pairs}
+    return lazy, delimiter, found
+
+
+def _line_ends(content: bytes, start: int, end: int) -> int:
+    feeds, returns = (content.count(mark, start, end) for mark in (b"\n", b"\r"))
+    return feeds + returns - (content.count(b"\r\n", start, end) if returns else 0)
 
 
 def release_memory() -> None:
@@ -74,20 +91,27 @@ def _cells(content: bytes, mark: str, width: int) -> list[Any] | None:
     return None if f'{mark} "'.encode() in content else list(table.columns)
 
 
-def _numbers(cells: Any) -> Array | None:
+def _numbers(cells: Any, words: Counter[str]) -> Array | None:
+    """The words that stand for missing numbers are counted in `words`."""
     import pyarrow
     from pyarrow import compute
+
+    met: Counter[str] = Counter()
 
     def converted(chunk: Any) -> Array:
         chunk = compute.utf8_trim_whitespace(chunk)
         missing = compute.is_in(compute.utf8_lower(chunk), pyarrow.array(sorted(numbers.MISSING)))
+        met.update(filter(None, chunk.filter(missing).to_pylist()))
         return np.asarray(compute.if_else(missing, "nan", chunk).cast(pyarrow.float64()))
 
     try:
-        return np.concatenate([converted(chunk) for chunk in cells.chunks])
+        values = np.concatenate([converted(chunk) for chunk in cells.chunks])
     except pyarrow.ArrowException:
         return None
+    words.update(met)
+    return values
 
 
 def _words(cells: Any) -> Iterator[str]:
-    return (grid.plain(cell) for chunk in cells.chunks for cell in chunk.to_pylist())
+    raw = (cell for chunk in cells.chunks for cell in chunk.to_pylist())
+    return (grid.plain(cell.replace("\r\n", "\n") if "\r" in cell else cell) for cell in raw)

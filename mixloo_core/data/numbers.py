@@ -7,7 +7,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array
 from mixloo_core.data.decorated import common_unit, undress
-from mixloo_core.errors import InputError
+from mixloo_core.errors import InputError, citing
 
 MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "null", "<na>", "#n/a", "#na", "missing"}
@@ -96,8 +96,9 @@ def detect_decimal(columns: dict[str, Sequence[str]], delimiter: str) -> str:
             elif fits and ("," in cell or delimiter == "semicolon"):
                 doubtful = doubtful or (name, cell)
     if doubtful and votes["point"] == votes["comma"]:
-        raise InputError(
+        message = (
             f"Column '{doubtful[0]}' holds '{doubtful[1]}', which may have a decimal mark or a "
-            "thousands separator. Set the decimal mark to point or comma (--decimal)."
+            "thousands separator. Set the decimal mark to point or comma."
         )
+        raise InputError(citing(message, "decimal"))
     return "comma" if votes["comma"] > votes["point"] else "point"

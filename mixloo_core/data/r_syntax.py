@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from mixloo_core.data.expressions import evaluate
 from mixloo_core.data.special_terms import arguments, outside_backticks, split
 from mixloo_core.data.table import Table
-from mixloo_core.errors import InputError
+from mixloo_core.errors import InputError, citing
 
 _WORD = re.compile(
     r"""`[^`]*`|"[^"]*"|'[^']*'|(?<![\w.])(?:[^\W\d]|\.)[\w.]*(?![\w.]|\s*\(|\s*=[^=])"""
@@ -53,7 +53,7 @@ def spell_out(text: str, table: Table, notes: list[str]) -> SpelledOut:
             continue
         if removed:
             _check_removed(term, parts, table, notes)
-        notes += _surprises(term, table)
+        notes += [citing(note, "formula") for note in _surprises(term, table)]
         parts.append(re.sub(r"(?<![\w.])poly\(((?:[^()]|\([^()]*\))*)\)", _polynomial, part))
     right = " ".join(parts).removeprefix("+").strip() or "1" * bool(offsets)
     return SpelledOut(f"{response} ~ {right}", " + ".join(offsets) or None, trials)
@@ -112,10 +112,11 @@ def _check_removed(term: str, before: list[str], table: Table, notes: list[str])
         evaluate(name.strip("`"), table)
     known = _WORD.findall(" ".join(before))
     if names == [term] and term not in known and "." not in known:
-        notes.append(
+        note = (
             f"'- {term}' removes a term that the model does not have. For a difference, write it "
             f"inside I(), as in I(a - {term})."
         )
+        notes.append(citing(note, "formula"))
 
 
 def _surprises(term: str, table: Table) -> list[str]:

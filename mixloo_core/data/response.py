@@ -9,7 +9,7 @@ from mixloo_core.arrays import Array, Index
 from mixloo_core.data.cells import Cells
 from mixloo_core.data.expressions import evaluate
 from mixloo_core.data.table import Table
-from mixloo_core.errors import InputError, listing
+from mixloo_core.errors import InputError, citing, listing
 
 _SLOPES: dict[str, Callable[[Array], Array]] = {
     "log": lambda y: 1 / y,
@@ -31,17 +31,18 @@ def encode(name: str, values: Cells, notes: list[str]) -> tuple[Array, tuple[str
     folded = np.array([label.casefold() for label in values], object)
     levels = sorted(set(folded))
     if not 2 <= len(levels) <= min(MOST_CLASSES, max(2, len(values) // 2)):
-        raise InputError(
+        message = (
             f"The response '{name}' is text with the labels {listing(sorted(set(values)))}. "
             f"It must hold numbers, or from 2 to {MOST_CLASSES} labels that repeat."
         )
+        raise InputError(citing(message, "response", "missing", "decimal"))
     if len(levels) == 2:
         levels.sort(key=lambda level: level in _SUCCESSES)
     labels, y = tuple(values[folded == level][0] for level in levels), np.zeros(len(values))
     for number, level in enumerate(levels):
         y[folded == level] = number
     if len(levels) == 2:
-        notes.append(f"'{labels[1]}' is modelled as 1 and '{labels[0]}' as 0.")
+        notes.append(citing(f"'{labels[1]}' is modelled as 1 and '{labels[0]}' as 0.", "formula"))
     return y, labels
 
 

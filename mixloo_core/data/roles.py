@@ -13,7 +13,7 @@ from mixloo_core.data.groups import EACH_ROW
 from mixloo_core.data.identifiers import counts_rows
 from mixloo_core.data.special_terms import extract, split
 from mixloo_core.data.table import Table
-from mixloo_core.errors import InputError, counted, listing
+from mixloo_core.errors import InputError, citing, counted, listing
 
 _NO_PREDICTORS = (Kind.IDENTIFIER, Kind.DATE, Kind.CONSTANT, Kind.EMPTY)
 
@@ -40,11 +40,14 @@ def choose(table: Table, roles: Roles, notes: list[str]) -> tuple[Formula, Roles
     """The model's terms; and the roles, with any offset and trials that the formula holds."""
     if roles.formula is not None:
         if roles.response or roles.predictors is not None:
-            raise InputError("Give either a formula, or a response and predictors, not both.")
+            message = "Give either a formula, or a response and predictors, not both."
+            raise InputError(citing(message, "formula", "response", "predictors"))
         roles = _spelled_out(table, roles, notes)
         chosen = _from_formula(table, roles, notes)
     elif not roles.response:
-        raise InputError("Choose the response column (--response), or give a formula.")
+        raise InputError(
+            citing("Choose the response column, or give a formula.", "response", "formula")
+        )
     else:
         names = roles.predictors
         if names is None:  # without an intercept, a constant column is the user's own
@@ -59,7 +62,8 @@ def _spelled_out(table: Table, roles: Roles, notes: list[str]) -> Roles:
     found = r_syntax.spell_out(roles.formula or "", table, notes)
     for part in ("offset", "trials"):
         if getattr(found, part) and getattr(roles, part):
-            raise InputError(f"The formula gives the {part} already. Leave out --{part}.")
+            message = f"The formula gives the {part} already. Give it in one place only."
+            raise InputError(citing(message, part, "formula"))
     offset, trials = found.offset or roles.offset, found.trials or roles.trials
     return replace(roles, formula=found.formula, offset=offset, trials=trials)
 
@@ -89,19 +93,27 @@ def _guessed(
     taken = {source for text in given for source in evaluate(text, table).sources}
     taken |= {table.find(name) for name in (*roles.exclude, roles.id) if name}
     names = [name for name in table.columns if name not in taken]
+    chooser = "predictors" if roles.formula is None else "formula"
     for kind in _NO_PREDICTORS:
         of_kind = [name for name in names if table.columns[name].kind is kind]
         if of_kind and not (keep_constant and kind is Kind.CONSTANT):
-            notes.append(f"Not used as predictors ({kind}): {listing(of_kind)}.")
+            notes.append(citing(f"Not used as predictors ({kind}): {listing(of_kind)}.", chooser))
             names = [name for name in names if name not in of_kind]
         notes += [
-            f"Rows share their '{name}', so they may belong to groups. To model that, add "
-            f"(1 | {r_syntax.backticked(name)}) to a formula."
+            citing(
+                f"Rows share their '{name}', so they may belong to groups. To model that, add "
+                f"(1 | {r_syntax.backticked(name)}) to a formula.",
+                "formula",
+            )
             for name in of_kind
             if kind is Kind.IDENTIFIER and repeats_labels(table.cells[name], table.columns[name])
         ]
     notes += [
-        f"'{name}' counts the rows, and is fitted as a trend. If it only numbers them, exclude it."
+        citing(
+            f"'{name}' counts the rows, and is fitted as a trend. If it only numbers them, "
+            "exclude it.",
+            "exclude",
+        )
         for name in names
         if len(names) > 1 and is_numeric(table.cells[name]) and counts_rows(table.cells[name])
     ]
@@ -114,14 +126,14 @@ def _inspect(text: str, table: Table, notes: list[str]) -> None:
         column, cells = table.columns[name], table.cells[name]
         if column.stray and not re.search(r"(?<![\w.])(C|factor|relevel|interaction)\(", text):
             if column.kind is Kind.MIXED:
-                raise InputError(f"{stray_cell(name, table)} For categories, write factor({name}).")
-            note = f"{stray_cell(name, table)} As it stands, the column is read as categories."
+                raise InputError(stray_cell(name, table, f"For categories, write factor({name})."))
+            note = stray_cell(name, table, "As it stands, the column is read as categories.")
         elif is_numeric(cells) and (codes := missing_codes.suspected(cells)):
             count = sum(int((cells == float(code)).sum()) for code in codes)
-            note = (
+            note = citing(
                 f"'{name}' is {' or '.join(codes)} in {counted(count, 'row')}, far from its other "
-                "values, and was fitted so. If that means missing, add "
-                f"--missing={','.join(codes)}."
+                "values, and was fitted so. If that means missing, declare it so.",
+                "missing",
             )
         else:
             continue

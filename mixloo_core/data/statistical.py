@@ -10,8 +10,9 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from mixloo_core.data import limits
+from mixloo_core.data.found import Found
 from mixloo_core.data.grid import ROW_NAMES
-from mixloo_core.errors import InputError, counted, listing, unknown
+from mixloo_core.errors import InputError, citing, counted, listing, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,16 +54,14 @@ def _reading(program: str) -> Iterator[None]:
 
 
 def read_frame(
-    program: str, content: bytes, chosen: str | None, encoding: str | None, notes: list[str]
-) -> tuple[pd.DataFrame, list[str]]:
-    """The table; and the names of all the tables, where the file holds several."""
-    notes.append(f"Read as {program} data.")
+    program: str, content: bytes, chosen: str | None, encoding: str | None, found: Found
+) -> pd.DataFrame:
+    """The table. Where the file holds several, they count as its sheets."""
+    found.notes.append(f"Read as {program} data.")
     with _reading(program):
         if program == "R":
-            frame, labels, names = _r_frame(content, chosen, notes)
-        else:
-            (frame, labels), names = _by_readstat(program, content, encoding), []
-        return _labelled(frame, labels, notes), names
+            return _r_frame(content, chosen, found)
+        return _labelled(*_by_readstat(program, content, encoding), found.notes)
 
 
 def _by_readstat(program: str, content: bytes, encoding: str | None) -> tuple[pd.DataFrame, Labels]:
@@ -109,9 +108,7 @@ def r_objects(content: bytes) -> dict[str, Any]:
     return {str(name): item for name, item in found.items()} if many else {"": found}
 
 
-def _r_frame(
-    content: bytes, chosen: str | None, notes: list[str]
-) -> tuple[pd.DataFrame, Labels, list[str]]:
+def _r_frame(content: bytes, chosen: str | None, found: Found) -> pd.DataFrame:
     import pandas as pd
 
     objects = r_objects(content)
@@ -121,15 +118,17 @@ def _r_frame(
         raise InputError(
             "The R file holds no data frame. Save one: saveRDS(as.data.frame(x), file)."
         )
+    found.sheets = tuple(frames) if len(frames) > 1 else ()
     if chosen is not None and chosen not in frames:
-        raise unknown("data frame", chosen, frames)
+        raise InputError(citing(str(unknown("data frame", chosen, frames)), "sheet"))
     frame = frames[name := chosen or next(iter(frames))]
     if len(frames) > 1:
         of = f"{counted(len(frames), 'data frame')}: {listing(list(frames))}"
-        notes.append(f"Read '{name}' of {of}. --sheet chooses another.")
+        found.sheet = name
+        found.notes.append(citing(f"Read '{name}' of {of}.", "sheet"))
     if frame.index.dtype.kind not in "iuf" and ROW_NAMES not in frame:
         frame = frame.rename_axis(ROW_NAMES).reset_index()
-    return frame, {}, list(frames) * (len(frames) > 1)
+    return frame
 
 
 def _labelled(frame: pd.DataFrame, labels: Labels, notes: list[str]) -> pd.DataFrame:
@@ -141,10 +140,11 @@ def _labelled(frame: pd.DataFrame, labels: Labels, notes: list[str]) -> pd.DataF
             frame[name] = frame[name].map(labels[name])
             replaced.append(name)
         elif some := [f"{v} is '{label}'" for v, label in labels[name].items() if v in present]:
-            notes.append(
+            note = (
                 f"'{name}' keeps its numbers, since only some have labels: {listing(some)}. "
-                "--missing declares those that mean no answer."
+                "Declare as missing those that mean no answer."
             )
+            notes.append(citing(note, "missing"))
     if replaced:
         notes.append(f"Used the value labels of {listing(replaced)}.")
     return frame

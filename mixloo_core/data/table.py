@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import codecs
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mixloo_core.arrays import digest
-from mixloo_core.data import grid, limits, long_text, missing_codes, numbers, statistical, text
+from mixloo_core.data import grid, limits, missing_codes, numbers, reader, typed
 from mixloo_core.data.cells import Cells, is_numeric, missing
-from mixloo_core.data.columns import Column, Kind, describe, to_labels
-from mixloo_core.errors import InputError, counted, unknown
+from mixloo_core.data.columns import Column, Kind, describe
+from mixloo_core.data.found import Found
+from mixloo_core.errors import citing, counted, unknown
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,8 +30,8 @@ class _Frame:
         if "frame" not in vars(table):
             import pandas as pd
 
-            typed = {k: v if is_numeric(v) else pd.array(v, "str") for k, v in table.cells.items()}
-            vars(table)["frame"] = pd.DataFrame(typed, pd.RangeIndex(1, table.length + 1))
+            data = {k: v if is_numeric(v) else pd.array(v, "str") for k, v in table.cells.items()}
+            vars(table)["frame"] = pd.DataFrame(data, pd.RangeIndex(1, table.length + 1))
         return vars(table)["frame"]
 
     def __set__(self, table: Table, value: pd.DataFrame | dict[str, Cells]) -> None:
@@ -46,7 +46,7 @@ class Table:
     name: str = "table"
     notes: tuple[str, ...] = ()
     """What the reader detected or skipped."""
-    options: dict[str, str] | None = None
+    options: dict[str, Any] | None = None
     """The arguments that `read_table` was given; None if the table came from no file."""
     sheets: tuple[str, ...] = ()
     decimal: str = "point"
@@ -55,24 +55,8 @@ class Table:
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, name: str = "table") -> Table:
         """A table from any data frame. The frame's index is not used."""
-        import pandas as pd
-
-        limits.check_table(*frame.shape)
-        names = [grid.clean_name(column) for column in frame.columns]
-        grid.refuse_repeated(names)
-        if frame.empty:
-            raise InputError("The table has no data.")
-        columns: dict[str, Cells] = {}
-        notes: list[str] = []
-        for column, (_, values) in zip(names, frame.items(), strict=True):
-            if values.dtype == object:
-                values = values.infer_objects()
-            if values.dtype.kind in "iuf":
-                columns[column] = values.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
-            else:
-                cells = ["" if pd.isna(value) else str(value).strip() for value in values]
-                columns[column] = _typed(column, cells, "point", notes)
-        return cls(columns, name, tuple(notes))
+        found = Found()
+        return cls(typed.from_frame(frame, (), found), name, tuple(found.notes))
 
     @cached_property
     def cells(self) -> dict[str, Cells]:
@@ -108,12 +92,14 @@ class Table:
                 coded = np.array([str(cell).casefold() in folded for cell in column])
             if not (coded := coded & ~missing(column)).any():
                 continue
-            notes.append(f"In '{name}', took {counted(coded.sum(), 'value')} as missing.")
+            note = f"In '{name}', took {counted(coded.sum(), 'value')} as missing."
+            notes.append(citing(note, "missing"))
             if is_numeric(column):
                 cells[name] = np.where(coded, np.nan, column)
             else:
                 rest = np.where(coded | missing(column), "", column).tolist()
-                cells[name] = _typed(name, rest, self.decimal, notes)
+                # Any usual word for a missing value that is still here was read as text on purpose.
+                cells[name] = typed.column(name, rest, self.decimal, notes, typed.SPELLINGS)
         if not notes:
             return self
         return Table(
@@ -152,6 +138,10 @@ def read_table(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    header_line: int | None = None,
+    skip_lines: Sequence[int] = (),
+    keep_lines: Sequence[int] = (),
+    not_missing: Sequence[str] = (),
 ) -> Table:
     """Read text, a workbook, Parquet, or a file of R, Stata, SPSS or SAS, detecting the details.
 
@@ -168,7 +158,15 @@ def read_table(
     encoding
         Such as 'cp1251'.
     sheet
-        Of a workbook, or a data frame of an .RData file. By default, the first with data.
+        Of a workbook, or a data frame of an .RData file. By default, the first table.
+    header_line
+        The line that names the columns. Lines count from 1, as in an editor or a spreadsheet.
+    skip_lines
+        Further lines to leave out.
+    keep_lines
+        Lines to read as data, although they look like units, remarks, totals or a second header.
+    not_missing
+        Usual words for a missing value, such as 'NA' or '-', to read as ordinary text.
 
     Returns
     -------
@@ -178,65 +176,30 @@ def read_table(
     Raises
     ------
     InputError
-        The file cannot be read, is ambiguous, or is over a limit.
+        The file cannot be read, is ambiguous, is over a limit, or has no use for an option.
 
     Examples
     --------
     >>> ml.read_table(b"dose;effect\\n1,5;2\\n2,5;3").frame["dose"].tolist()
     [1.5, 2.5]
     """
-    if delimiter not in (None, *text.DELIMITERS):
-        raise unknown("delimiter", str(delimiter), text.DELIMITERS)
-    if decimal not in (None, *numbers.DECIMALS):
-        raise unknown("decimal mark", str(decimal), numbers.DECIMALS)
-    content = limits.unpacked(limits.file_bytes(source))
+    options = {
+        "delimiter": delimiter,
+        "decimal": decimal,
+        "encoding": encoding,
+        "sheet": sheet,
+        "header_line": header_line,
+        "skip_lines": skip_lines,
+        "keep_lines": keep_lines,
+        "not_missing": not_missing,
+    }
     name = name or ("table" if isinstance(source, bytes) else Path(source).name)
-    given = {"delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    options, sheets = {option: value for option, value in given.items() if value}, list[str]()
-    if content.startswith(b"PAR1"):
-        from mixloo_core.data.binary import parquet_frame
-
-        return replace(Table.from_frame(parquet_frame(content), name), options=options)
-    notes: list[str] = []
-    if program := statistical.program_of(content):
-        frame, sheets = statistical.read_frame(program, content, sheet, encoding, notes)
-        table = Table.from_frame(frame, name)
-        return Table(table.cells, name, (*notes, *table.notes), options, tuple(sheets))
-    long = len(content) > long_text.LONG_BYTES and not encoding and decimal != "comma"
-    if long and (tidy := long_text.tidy_columns(content, delimiter)):
-        cells, delimiter = tidy
-        encoding = "utf-8-sig" if content.startswith(codecs.BOM_UTF8) else "utf-8"
-        notes.append(f"Read as {delimiter}-separated {encoding} text with a decimal point.")
-        for column, values in cells.items():
-            if not isinstance(values, np.ndarray):
-                cells[column] = _typed(column, list(values), "point", notes)
-        long_text.release_memory()
-        return Table(cells, name, tuple(notes), options)
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        from mixloo_core.data.binary import sheet_rows
-
-        rows, sheets = sheet_rows(content, sheet, notes)
-        columns = grid.to_columns(rows, notes)
-        decimal = decimal or "point"
-    else:
-        decoded, encoding = text.decode(content, encoding)
-        rows, delimiter = text.split(decoded, delimiter)
-        columns = grid.to_columns(rows, notes)
-        decimal = decimal or numbers.detect_decimal(columns, delimiter)
-        notes.insert(0, f"Read as {delimiter}-separated {encoding} text with a decimal {decimal}.")
-    typed = {column: _typed(column, cells, decimal, notes) for column, cells in columns.items()}
-    return Table(typed, name, tuple(notes), options, tuple(sheets), decimal)
+    return read_noting(source, name, options, Found())
 
 
-def _typed(name: str, cells: Sequence[str], decimal: str, notes: list[str]) -> Cells:
-    if (values := numbers.parse(cells, decimal)) is not None:
-        return values
-    if not (decorated := numbers.parse_decorated(cells, decimal)):
-        return to_labels(name, cells, notes)
-    values, unit = decorated
-    first = int(np.isnan(values).argmin())
-    notes.append(
-        f"Read '{name}' as numbers{f' in {unit}' * bool(unit)}: "
-        f"'{cells[first]}' is {values[first]:.15g}."
-    )
-    return values
+def read_noting(
+    source: str | Path | bytes, name: str, options: Mapping[str, Any], found: Found
+) -> Table:
+    """`read_table`, which leaves in `found` what it learns about the file, even if it fails."""
+    cells, given = reader.read(limits.unpacked(limits.file_bytes(source)), options, found)
+    return Table(cells, name, tuple(found.notes), given, found.sheets, found.decimal)

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 
 from mixloo_core.data import limits
-from mixloo_core.errors import InputError
+from mixloo_core.errors import InputError, citing
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "comma": ",", "pipe": "|", "space": " "}
 _MARKS = (
@@ -24,13 +24,15 @@ _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, str]:
     """The file's text, and the name of the encoding that gave it."""
-    encoding = encoding or _detect_encoding(content)
+    chosen, encoding = encoding, encoding or _detect_encoding(content)
     try:
         text = content.decode(encoding)
     except LookupError:
-        raise InputError(f"There is no text encoding called '{encoding}'.") from None
+        message = f"There is no text encoding called '{encoding}'."
+        raise InputError(citing(message, "encoding") if chosen else message) from None
     except UnicodeError as error:
-        raise InputError(f"The file is not valid {encoding} text: {error}.") from None
+        message = f"The file is not valid {encoding} text: {error}."
+        raise InputError(citing(message, "encoding") if chosen else message) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -61,21 +63,28 @@ def _detect_encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def split(text: str, delimiter: str | None) -> tuple[list[list[str]], str]:
-    """The text as rows of cells, and the name of the delimiter that cut it."""
+def split(text: str, delimiter: str | None, start: int = 1) -> tuple[list[list[str]], str]:
+    """A row of cells for each line of the text, and the name of the delimiter that cut it.
+
+    Lines above line `start` have no say in the delimiter, and their quotes end with them.
+    """
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     text = _FENCE.sub("", text) if "```" in text else text
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):  # Excel's own hint
-        text = text[declared.end() :]
+        text = text[declared.end() - 1 :]
         delimiter = delimiter or {v: k for k, v in DELIMITERS.items()}.get(declared[1])
-    delimiter = delimiter or _detect_delimiter(text)
+    *above, table = text.split("\n", start - 1)
+    delimiter = delimiter or _detect_delimiter(table or text)
     _check_size(text, DELIMITERS[delimiter])
     try:
-        return _rows(text, delimiter), delimiter
+        rows = _rows(table, delimiter)
+        rows[:0] = (_rows(line + "\n", delimiter)[0] for line in above)
     except csv.Error as error:
-        raise InputError(
-            f"The file cannot be cut into cells ({error}). Check its quotes."
-        ) from None
+        message = f"The file cannot be cut into cells ({error}). Check its quotes."
+        raise InputError(citing(message, "delimiter", "header_line")) from None
+    while rows and not rows[-1]:
+        rows.pop()
+    return rows, delimiter
 
 
 def _check_size(text: str, mark: str) -> None:
@@ -92,7 +101,13 @@ def _rows(text: str, delimiter: str) -> list[list[str]]:
             for line in text.split("\n")
         ]
     mark = DELIMITERS[delimiter]
-    return list(csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True))
+    reader = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True)
+    rows: list[list[str]] = []
+    for row in reader:
+        rows.append(row)
+        while len(rows) < reader.line_num:  # a quoted cell has run over several lines
+            rows.append([])
+    return rows
 
 
 def _detect_delimiter(text: str) -> str:

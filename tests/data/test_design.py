@@ -90,7 +90,9 @@ def test_identifiers_and_dates_are_not_predictors_and_the_user_is_told():
 def test_dropped_rows_are_listed_and_the_others_keep_their_numbers():
     made = design(FRAME.assign(a=A.where(A != 2), g=G.where(A != 5)), formula="y ~ a + g")
     assert list(made.rows) == [1, 3, 4, 6, 7, 8]
-    assert made.notes == ("Dropped 2 rows with missing values in a, g: 2, 5.",)
+    assert made.notes == (
+        "Dropped 2 rows with missing values in a, g: 2, 5. (--missing, --not-missing)",
+    )
 
 
 def test_a_stray_word_among_numbers_is_named():

@@ -83,4 +83,4 @@ def test_dates_saved_as_numbers_are_not_silently_a_predictor(first):
     frame = pd.DataFrame({"y": [1.5, 2, 4], "visit date": [first, first + 3, first + 9]})
     model = ml.build_model(frame.assign(salary=frame["visit date"]), ml.ModelSpec(response="y"))
     assert model.design.names == ("Intercept", "salary")
-    assert "Not used as predictors (date): visit date." in model.notes
+    assert "Not used as predictors (date): visit date. (--predictors)" in model.notes

@@ -50,7 +50,8 @@ def test_a_decorated_number_is_a_number(form):
 @pytest.mark.parametrize("code", [-999, 9999, -99, 999.9])
 def test_a_missing_code_is_pointed_out_and_can_be_declared(code):
     frame = PLAIN.assign(x=PLAIN["x"].mask(PLAIN.index < 2, code))
-    assert f"--missing={code}" in " ".join(model_of(frame, response="y").notes)
+    note = model_of(frame, response="y").notes[0]
+    assert f"is {code} in 2 rows" in note and note.endswith("(--missing)")
     assert model_of(frame, response="y", missing=[str(code)]).design.rows[0] == 3
 
 

@@ -35,7 +35,11 @@ def read_table(record: Record) -> Table:
         for name in record["columns"]
     }
     notes, sheets = tuple(record["notes"]), tuple(record["sheets"])
-    return Table(cells, record["name"], notes, record["read_with"], sheets)
+    options = record["read_with"] and {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in record["read_with"].items()
+    }
+    return Table(cells, record["name"], notes, options, sheets)
 
 
 def write_rows(rows: Observations) -> Record:

@@ -6,6 +6,8 @@ import click
 
 from mixloo_core.cli import startup
 from mixloo_core.cli.app import app
+from mixloo_core.cli.messages import silence
+from mixloo_core.cli.outputs import reason
 from mixloo_core.cli.own import loglik, stan
 from mixloo_core.cli.run import run
 from mixloo_core.cli.saved import compare, report
@@ -30,8 +32,17 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         command.main(arguments, prog_name="mixloo")
     except MixLOOError as error:
-        click.echo(f"Error: {error}", err=True)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except MemoryError:
-        click.echo("Error: There is not enough memory for this run. Take fewer draws.", err=True)
-        sys.exit(1)
+        _fail("There is not enough memory for this run. Take fewer draws.", 1)
+    except OSError as error:
+        _fail(f"{reason(error)}{f': {error.filename}' if error.filename else ''}.", 1)
+
+
+def _fail(message: str, status: int) -> None:
+    for stream, text in ((sys.stdout, ""), (sys.stderr, f"Error: {message}\n")):
+        try:
+            click.echo(text, stream, nl=False)  # which flushes
+        except OSError:
+            silence(stream)
+    sys.exit(status)

@@ -1,8 +1,10 @@
 """Notes and progress, which go to standard error."""
 
+import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import TextIO
 
 import click
@@ -17,10 +19,19 @@ def tolerate_any_character(stream: TextIO) -> None:
 
 
 def print_notes(notes: Sequence[str]) -> None:
-    """What was detected, guessed or dropped."""
-    tolerate_any_character(sys.stderr)
-    for note in notes:
-        click.secho(note, dim=True, err=True)
+    """What was detected, guessed or dropped. The work goes on even if nobody can read it."""
+    try:
+        tolerate_any_character(sys.stderr)
+        for note in notes:
+            click.secho(note, dim=True, err=True)
+    except OSError:
+        silence(sys.stderr)
+
+
+def silence(stream: TextIO) -> None:
+    """Discard what a broken stream holds and is sent, or else Python would fail on it at exit."""
+    with suppress(OSError, ValueError), Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 @contextmanager

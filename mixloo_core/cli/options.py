@@ -1,6 +1,5 @@
 """The options that several commands share, and how to read their values."""
 
-import os
 import re
 from collections.abc import Callable
 from dataclasses import fields
@@ -10,20 +9,14 @@ from typing import Any, TypeVar
 import click
 
 from mixloo_core.cli import choices
+from mixloo_core.cli.outputs import guarded
 from mixloo_core.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., Any])
 option = click.option
 
 
-def writable(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
-    """A file that cannot be written is refused before the work, not after it."""
-    if path and (path.is_dir() or not os.access(path.parent, os.W_OK) or not path.parent.is_dir()):
-        raise InputError(f"Cannot write {path}: it must be a file in a folder that exists.")
-    return path
-
-
-def _together(*options: Callable[[F], F]) -> Callable[[F], F]:
+def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
     def decorate(command: F) -> F:
         for each in reversed(options):
             command = each(command)
@@ -39,9 +32,10 @@ worker_options = _together(
     option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster."),
 )
 output_options = _together(
-    option("--out", type=FILE, callback=writable, metavar="FILE", help="Save the run."),
-    option("--netcdf", type=FILE, callback=writable, metavar="FILE", help="Export it for ArviZ."),
+    option("--out", type=FILE, metavar="FILE", help="Save the run."),
+    option("--netcdf", type=FILE, metavar="FILE", help="Export it for ArviZ."),
     json_option,
+    guarded,
 )
 sampling_options = _together(
     option("--methods", metavar="A,B", help=f"Any of {choices.METHODS}."),

@@ -34,7 +34,7 @@ def loglik(
     picked = shared.split(columns or "")
     data = read_log_lik(files, variables=variable, combine=combine, columns=picked)
     print_notes([f"Read {data.shape}.", *data.notes])
-    sampling.deliver(analyse_log_lik(data, draws_from=draws_from), options, {})
+    sampling.deliver(analyse_log_lik(data, draws_from=draws_from), options)
 
 
 @click.command()

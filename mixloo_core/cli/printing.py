@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import errno
 import math
+import os
 import shlex
 import sys
 from collections.abc import Mapping
@@ -19,7 +21,7 @@ from mixloo_core.analysis.quality import quality
 from mixloo_core.analysis.result import Result
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.cli.messages import tolerate_any_character
-from mixloo_core.errors import flag
+from mixloo_core.errors import flag, number
 from mixloo_core.estimators.estimate import UNRELIABLE
 
 if TYPE_CHECKING:
@@ -31,9 +33,15 @@ if TYPE_CHECKING:
 _SURPRISING_ROWS = 5
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """rich would end the program."""
+        raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE))
+
+
 def _console() -> Console:
     tolerate_any_character(sys.stdout)
-    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    return _Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def _cell(value: object) -> str:
@@ -41,9 +49,9 @@ def _cell(value: object) -> str:
         return str(value)
     if math.isnan(value):
         return "-"
-    if not value:
-        return "0"
-    return f"{value:.1e}" if 0 < abs(value) < 0.01 else f"{value:.{2 if abs(value) >= 1 else 3}f}"
+    if not 0.01 <= abs(value) < 1e12:
+        return number(value, 2)
+    return f"{value:,.{2 if abs(value) >= 1 else 3}f}"
 
 
 def _table(columns: dict[str, Any]) -> Table:
@@ -97,7 +105,8 @@ def print_run(run: Result, trials: Mapping[int, Trial | str]) -> None:
     if step := judged.step:
         lead_in = "If you need more digits" if judged.trusted else "Next"
         console.print(f"{lead_in}: {step.options} ({step.action.lower()}).")
-    totals = total_columns(run)
+    noun = run.model.design.noun
+    totals = {name.replace("rows", f"{noun}s"): v for name, v in total_columns(run).items()}
     totals.pop("largest error", None)
     reliable = [estimate.reliable for estimate in run.estimates.values()]
     if not all(reliable):  # a column of words would not fit a terminal
@@ -105,12 +114,17 @@ def print_run(run: Result, trials: Mapping[int, Trial | str]) -> None:
         totals["elpd"] = [_cell(elpd) + ("  " if sound else " *") for elpd, sound in pairs]
     console.print(_table(totals))
     if not all(reliable):
-        console.print(f"* This total includes flagged rows, so it is {UNRELIABLE}.\n")
+        console.print(f"* This total includes flagged {noun}s, so it is {UNRELIABLE}.\n")
     lead, columns = METHODS[run.lead].title, row_columns(run)
     worst = np.argsort(columns[lead])[: min(_SURPRISING_ROWS, np.isfinite(columns[lead]).sum())]
     shown = ["row", "label", lead, f"{lead} MCSE", "source", "Pareto k", "leverage", "LOO residual"]
-    console.print("The rows that the others predict worst:")
-    console.print(_table({k: [columns[k][i] for i in worst] for k in shown if k in columns}))
+    table = {k: [columns[k][i] for i in worst] for k in shown if k in columns}
+    if noun != "row":
+        table = {noun: run.model.design.name_rows(worst)} | {
+            k: values for k, values in table.items() if k not in ("row", "label")
+        }
+    console.print(f"The {noun}s that the others predict worst:")
+    console.print(_table(table))
 
 
 def print_table(title: str, frame: pd.DataFrame) -> None:
@@ -121,11 +135,11 @@ def print_table(title: str, frame: pd.DataFrame) -> None:
     console.print(_table(dict(frame.items())))
 
 
-def print_comparison(comparison: Comparison) -> None:
+def print_comparison(comparison: Comparison, noun: str) -> None:
     """The conclusion, the table, the cautions, and the rows behind the nearest difference."""
     print_table(comparison.conclusion, comparison.shown.drop(columns="method"))
     for line in comparison.cautions:
         _console().print(f"- {line}")
     second = comparison.table["model"][1]
-    drivers = comparison.drivers(second, _SURPRISING_ROWS).rename_axis("row").rename("difference")
-    print_table(f"The rows that drive the difference of {second}:", drivers.reset_index())
+    drivers = comparison.drivers(second, _SURPRISING_ROWS).rename_axis(noun).rename("difference")
+    print_table(f"The {noun}s that drive the difference of {second}:", drivers.reset_index())

@@ -1,6 +1,8 @@
 """The last steps that the commands which give results share."""
 
 import sys
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from mixloo_core.analysis.analyse import analyse
@@ -9,10 +11,10 @@ from mixloo_core.analysis.result import Result
 from mixloo_core.analysis.summary import json_number, json_pieces, summary
 from mixloo_core.cli.messages import print_notes, progress_bar
 from mixloo_core.cli.options import pick, row_numbers, split
+from mixloo_core.cli.outputs import reason, separately
 from mixloo_core.comparison.trials import Trial, try_remedy
 from mixloo_core.errors import MixLOOError
 from mixloo_core.execution.cluster import on_cluster
-from mixloo_core.execution.progress import Listener
 from mixloo_core.model.problem import Problem
 from mixloo_core.sampling.settings import Settings
 
@@ -32,15 +34,41 @@ def sample_and_deliver(model: Problem, settings: Settings, options: dict[str, An
     """Say what a long run will cost, run it, and hand over the results."""
     expected = forecast(model, settings, options["workers"])
     print_notes([*model.notes, *[str(expected)] * (expected.seconds > LONG_SECONDS)])
-    with on_cluster(options["scheduler"]), progress_bar() as listener:
-        result = analyse(model, settings, workers=options["workers"], progress=listener)
-        trials = _tried(result, options["workers"], listener) if options.get("remedies") else {}
-    deliver(result, options, trials)
+    with on_cluster(options["scheduler"]):
+        with progress_bar() as listener:
+            result = analyse(model, settings, workers=options["workers"], progress=listener)
+        deliver(result, options)
 
 
-def _tried(result: Result, workers: int | None, listener: Listener) -> dict[int, Trial | str]:
-    """Each remedy once. One that fails costs neither the others nor the run."""
+def deliver(result: Result, options: dict[str, Any]) -> None:
+    """Save, try any remedies, and print. Whatever befalls one step, the others are done."""
     trials: dict[int, Trial | str] = {}
+    with separately() as attempt:
+        try:
+            if path := options["out"]:
+                attempt(f"write {path}", partial(_save, result, path))
+            if path := options["netcdf"]:
+                attempt(f"write {path}", partial(_export, result, path))
+            if options.get("remedies"):
+                attempt("try the remedies", partial(_try, result, options["workers"], trials))
+        finally:
+            attempt("print the results", partial(_print, result, trials, options["as_json"]))
+
+
+def _save(result: Result, path: Path) -> None:
+    from mixloo_core.storage.run_file import save_run
+
+    save_run(result, path, path.stem)
+
+
+def _export(result: Result, path: Path) -> None:
+    from mixloo_core.storage.netcdf import export_netcdf
+
+    export_netcdf(result, path)
+
+
+def _try(result: Result, workers: int | None, trials: dict[int, Trial | str]) -> None:
+    """Each remedy once, into `trials`. One that fails does not cost the others."""
     remedies = [finding.remedy for finding in result.findings]
     for place, finding in enumerate(result.findings):
         if (first := remedies.index(finding.remedy)) in trials:
@@ -48,10 +76,10 @@ def _tried(result: Result, workers: int | None, listener: Listener) -> dict[int,
         elif finding.remedy:
             print_notes([f"Trying: {finding.action}"])
             try:
-                trials[place] = try_remedy(result, finding, workers=workers, progress=listener)
-            except MixLOOError as error:
-                trials[place] = f"That model could not be fitted. {error}"
-    return trials
+                with progress_bar() as listener:
+                    trials[place] = try_remedy(result, finding, workers=workers, progress=listener)
+            except (MixLOOError, MemoryError) as error:
+                trials[place] = f"That model could not be fitted. {reason(error)}."
 
 
 def _as_json(tried: Trial | str) -> dict[str, Any]:
@@ -64,9 +92,8 @@ def _as_json(tried: Trial | str) -> dict[str, Any]:
     }
 
 
-def deliver(result: Result, options: dict[str, Any], trials: dict[int, Trial | str]) -> None:
-    """Printing comes first, so that a full disk cannot lose the numbers."""
-    if options["as_json"]:
+def _print(result: Result, trials: dict[int, Trial | str], as_json: bool) -> None:
+    if as_json:
         whole = summary(result)
         for place, tried in trials.items():
             whole["findings"][place]["trial"] = _as_json(tried)
@@ -76,11 +103,3 @@ def deliver(result: Result, options: dict[str, Any], trials: dict[int, Trial | s
         from mixloo_core.cli.printing import print_run
 
         print_run(result, trials)
-    if options["out"]:
-        from mixloo_core.storage.run_file import save_run
-
-        save_run(result, options["out"], options["out"].stem)
-    if options["netcdf"]:
-        from mixloo_core.storage.netcdf import export_netcdf
-
-        export_netcdf(result, options["netcdf"])

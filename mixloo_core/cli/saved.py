@@ -7,6 +7,7 @@ import click
 
 from mixloo_core.cli import options as shared
 from mixloo_core.cli.messages import print_notes, progress_bar
+from mixloo_core.cli.outputs import guarded, spare
 from mixloo_core.errors import InputError
 from mixloo_core.locations import workspace
 
@@ -53,20 +54,18 @@ def compare(runs: tuple[str, ...], refit_common: bool, same_order: bool, as_json
     if as_json:
         click.echo(json.dumps(comparison.to_json(), allow_nan=False))
     else:
-        printing.print_comparison(comparison)
+        printing.print_comparison(comparison, results[names[0]].model.design.noun)
 
 
 @click.command()
 @click.argument("run")
-@click.option(
-    "--out", type=shared.FILE, callback=shared.writable, required=True, metavar="FILE.html"
-)
+@click.option("--out", type=shared.FILE, required=True, metavar="FILE.html")
+@guarded
 def report(run: str, out: Path) -> None:
     """Write a saved RUN as one HTML file that works offline."""
     from mixloo_core.storage import run_file
     from mixloo_core.storage.report import write_report
 
     path = _find(run)
-    if out.exists() and path.exists() and out.samefile(path):
-        raise InputError("The report would overwrite the run. Give --out another name.")
+    spare(path, "the run", {"out": out})
     write_report(run_file.load_run(path), out, run_file.read_manifest(path).name)

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib.util
+import io
 import os
 import signal
 import sys
@@ -11,6 +12,8 @@ import sys
 def prepare_process() -> None:
     """Before any numerical library is imported."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a pool of threads that would go unused
+    for name in ("stdout", "stderr"):  # None, if the shell has closed it
+        setattr(sys, name, getattr(sys, name) or io.StringIO())
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that files go
     gc.set_threshold(200_000)  # modules are many objects, and no garbage
     atexit.register(gc.freeze)  # nor need they be searched for cycles on the way out

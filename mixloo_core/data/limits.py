@@ -4,6 +4,9 @@ import io
 import math
 import re
 import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from pathlib import Path
 from typing import IO
@@ -21,11 +24,22 @@ MOST_TABLE_CELLS = 50_000_000
 MOST_DESIGN_CELLS = 200_000_000
 MOST_LOG_LIK_CELLS = 250_000_000
 _PACKINGS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ": "lzma"}
+_WATCHER: ContextVar[Callable[[Path], None] | None] = ContextVar("watcher", default=None)
 
 
 def _check(count: int, most: int, subject: str, unit: str, remedy: str) -> None:
     if count > most:
         raise InputError(f"{subject} {count:,} {unit}, over the limit of {most:,}. {remedy}")
+
+
+@contextmanager
+def watching(watcher: Callable[[Path], None]) -> Iterator[None]:
+    """Meanwhile, show `watcher` each input file that is opened. It may refuse one by raising."""
+    token = _WATCHER.set(watcher)
+    try:
+        yield
+    finally:
+        _WATCHER.reset(token)
 
 
 def file_bytes(source: str | Path | bytes) -> bytes:
@@ -34,6 +48,8 @@ def file_bytes(source: str | Path | bytes) -> bytes:
     if not isinstance(source, bytes):
         try:
             with Path(source).open("rb") as file:
+                if watcher := _WATCHER.get():
+                    watcher(Path(source))
                 _check(
                     size := Path(source).stat().st_size, MOST_BYTES, "The file has", "bytes", remedy
                 )

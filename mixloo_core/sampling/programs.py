@@ -12,8 +12,8 @@ import numpy as np
 
 from mixloo_core.data.observations import numbered
 from mixloo_core.engines.nuts import cmdstan
-from mixloo_core.errors import InputError, listing
-from mixloo_core.model.stan import inspection, source, statements
+from mixloo_core.errors import InputError
+from mixloo_core.model.stan import inspection, source, variables
 from mixloo_core.model.stan.user_program import LOG_LIK, StanModel, draws_random_numbers
 from mixloo_core.model.target import Target
 
@@ -69,7 +69,7 @@ def build_stan_model(
     program = source.with_includes(program.lstrip("\ufeff"), [Path(folder)] if folder else [])
     if refusal := _refusal(program):
         raise InputError(f"Stan refused the program:\n\n{refusal}")
-    _require(program, variable)
+    variables.require_terms(program, variable)
     draft = StanModel(
         design=numbered("y", 0),
         name=name,
@@ -111,18 +111,6 @@ def _refusal(program: str) -> str | None:
     return None
 
 
-def _require(program: str, variable: str) -> None:
-    blocks = (source.body(program, name) for name in ("transformed parameters", source.GENERATED))
-    if variable in (known := [name for block in blocks for name in statements.declared(block)]):
-        return
-    other = f" If one of {listing(known, 12)} is that, name it with --variable." * bool(known)
-    raise InputError(
-        f"The program must define {variable}, with one term for each row.{other} Otherwise add, "
-        f"for example:\n\ngenerated quantities {{\n  vector[N] {variable};\n  for (i in 1:N) {{\n"
-        f"    {variable}[i] = normal_lpdf(y[i] | mu[i], sigma);\n  }}\n}}"
-    )
-
-
 def _embedded_columns(program: str, data: dict[str, Any]) -> list[str]:
     """Only a draw reveals the sizes of all variables."""
     import stanli
@@ -142,15 +130,21 @@ def _first_draw(draft: StanModel, engine: str) -> tuple[StanModel, list[str]]:
     except (RuntimeError, ValueError, TypeError) as error:
         reason = _reason(error)
     lacking = _LACKING.search(reason)
+    fault = variables.fault_of_data(draft.program, json.loads(draft.data), reason)
     if not lacking and engine != cmdstan.CmdStan.name:
-        raise InputError(f"Stan refused the program with these data:\n\n{reason}")
+        raise InputError(fault or f"Stan refused the program with these data:\n\n{reason}")
     feature = lacking[1].strip().removeprefix("unsupported ") if lacking else reason
     feature = next((words for mark, words in _FEATURES.items() if mark in feature), feature)
     draft = replace(draft, unsupported=feature)
     if engine != cmdstan.CmdStan.name:
         raise InputError(cmdstan.referral(feature))
     draft = replace(draft, no_mixture=_against_mixture(draft))
-    return draft, cmdstan.columns(draft.stan_form.program, draft.stan_data(Target.posterior()))
+    try:  # CmdStan lets the data leave out a variable of size zero
+        return draft, cmdstan.columns(draft.stan_form.program, draft.stan_data(Target.posterior()))
+    except InputError as error:
+        if fault and not cmdstan.missing():
+            raise InputError(fault) from error
+        raise
 
 
 def _against_mixture(model: StanModel) -> str | None:

@@ -4,14 +4,82 @@ import numpy as np
 import pandas as pd
 
 from mixloo_core.analysis.result import Result, Run
+from mixloo_core.arrays import Array, Mask
 from mixloo_core.checks import calibration, influence
+from mixloo_core.errors import number
 
 KINDS = ("outlying", "high leverage", "influential")
+_FAINTEST = 1e-9  # a smaller probability has lost its digits
 
 
 def _rows(run: Result) -> dict[str, object]:
     design = run.model.design
     return {"row": design.rows} | ({"label": design.labels} if design.has_ids else {})
+
+
+def by_name(run: Result, frame: pd.DataFrame) -> pd.DataFrame:
+    """A table with a `row` column, for reading: groups have their names in place of numbers."""
+    design = run.model.design
+    if design.noun == "row":
+        return frame
+    named = frame.assign(row=design.name_rows(design.rows.searchsorted(frame["row"])))
+    return named.drop(columns="label", errors="ignore").rename(columns={"row": design.noun})
+
+
+def _yes_or_no(run: Run) -> Mask:
+    return run.model.family.bounded & (run.model.trials == 1)
+
+
+def tail_probabilities(run: Run) -> Array:
+    """How probable the other rows find each row's response, shape (rows,).
+
+    For a yes, a no or a class, that is its own probability. A count has that of itself or a count
+    further out on its side. A continuous response has that of both tails beyond its level.
+    """
+    found, y = run.predictions, run.model.design.y
+    if found.chances is not None:
+        return found.chances[np.arange(len(y)), y.astype(np.intp) - 1]
+    if not run.model.discrete:
+        return found.tail
+    one_side = np.minimum(found.up_to, 1 - found.below).clip(0, 1)
+    return np.where(_yes_or_no(run), np.where(y == 1, found.mean, 1 - found.mean), one_side)
+
+
+def class_chances(run: Run, position: int) -> tuple[dict[str, float], str] | None:
+    """For a yes, a no or a class: each outcome's chance by its name, and the one observed."""
+    found, design = run.predictions, run.model.design
+    if found.chances is not None:
+        chances, names, first = found.chances[position].tolist(), design.levels, 1
+    elif _yes_or_no(run)[position]:
+        chances, first = [1 - found.mean[position], found.mean[position]], 0
+        names = design.levels or ("0", "1")
+    else:
+        return None
+    return dict(zip(names, chances, strict=True)), names[int(design.y[position]) - first]
+
+
+def probability(value: float) -> str:
+    """In two digits, or as a bound where it would be rounded to impossible or to certain."""
+    if value < _FAINTEST:
+        return f"under {number(_FAINTEST)}"
+    return "over 0.99" if value >= 0.995 else number(value, 2)
+
+
+def surprise(run: Run, position: int) -> str:
+    """One sentence on how probable the other rows find this row's response."""
+    found, design = run.predictions, run.model.design
+    if np.isnan(chance := tail_probabilities(run)[position]):
+        return "No sample gives a prediction for this row."
+    y = design.y[position]
+    if classes := class_chances(run, position):
+        event = f"this row's outcome, {design.response} = {classes[1]},"
+    elif not run.model.discrete:
+        event = f"a response as extreme as this row's {number(y, 4)}, in either tail,"
+    elif found.up_to[position] > 1 - found.below[position]:
+        event = f"a count of {y:,.0f} or more"
+    else:
+        event = f"a count of {y:,.0f} or fewer" if y else "a count of 0"
+    return f"The other rows give {event} a probability of {probability(chance)}."
 
 
 def influence_table(run: Result) -> pd.DataFrame:
@@ -26,8 +94,9 @@ def influence_table(run: Result) -> pd.DataFrame:
     -------
     pandas.DataFrame
         One line for each row, with its KL divergence and its `kind`. A regression adds leverage,
-        residuals and the largest shift of a coefficient. The index is the row's position in the
-        model.
+        residuals, the largest shift of a coefficient, and a `tail probability`: of the observed
+        outcome for a binary or class response, of the nearer tail for a count, and of both tails
+        for a continuous response. The index is the row's position in the model.
 
     Raises
     ------
@@ -53,7 +122,7 @@ def influence_table(run: Result) -> pd.DataFrame:
             columns["of coefficient"] = np.array(full.model.coefficient_names)[most]
         columns |= {
             "LOO residual": full.loo_residuals,
-            "tail probability": found.tail,
+            "tail probability": tail_probabilities(full),
             "leverage": full.leverage,
         }
     kinds = np.full(run.model.n, "", object)

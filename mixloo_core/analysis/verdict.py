@@ -8,13 +8,14 @@ from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.next_step import Step, next_step
 from mixloo_core.analysis.result import Result
 from mixloo_core.best.policy import LARGEST_ERROR, MANY_FAILURES
+from mixloo_core.checks.findings.finding import about_rows
 from mixloo_core.checks.shares import DOMINANT_SHARE
-from mixloo_core.errors import counted, listing
+from mixloo_core.errors import counted, listing, number
 from mixloo_core.estimators.row_estimates import Doubt
 
 _EVIDENCE = {
-    Doubt.STRUCTURE: "the row has a parameter nearly to itself, which could not be integrated out",
-    Doubt.COMPANY: "the same method failed on many similar rows, so its pass here may be luck",
+    Doubt.STRUCTURE: "the {} has a parameter nearly to itself, which could not be integrated out",
+    Doubt.COMPANY: "the same method failed on many similar {}s, so its pass here may be luck",
     Doubt.SAMPLING: "the draws behind the estimate diverged, or their chains did not mix",
     Doubt.AUDIT: "an independent method contradicted this kind of estimate",
 }
@@ -37,9 +38,9 @@ def verdict(run: Result) -> Verdict:
     """Judge the lead method, and say where the others fail."""
     estimate, check = run.estimates[run.lead], run.lead_convergence
     problems = [*run.model.cautions, *(check.problems if check else [])]
-    reasons = [*_doubts(run), *problems]
+    reasons, noun = [*_doubts(run), *problems], run.model.design.noun
     if estimate.flagged.any():
-        headline = f"{counted(estimate.flagged.sum(), 'row')} of {run.model.n:,} cannot be trusted."
+        headline = f"{counted(estimate.flagged.sum(), noun)} of {run.model.n:,} cannot be trusted."
     elif run.model.cautions:
         headline = "Check the program before you rely on these numbers."
     elif reasons:
@@ -48,8 +49,8 @@ def verdict(run: Result) -> Verdict:
         headline = "These numbers are exact: this model has a closed form."
     else:
         headline = (
-            f"These numbers can be trusted: {METHODS[run.lead].title} flags no row, and its "
-            f"largest Monte Carlo error is {np.nanmax(estimate.pointwise_mcse):.2g}."
+            f"These numbers can be trusted: {METHODS[run.lead].title} flags no {noun}, and its "
+            f"largest Monte Carlo error is {number(np.nanmax(estimate.pointwise_mcse), 2)}."
         )
     remarks = [
         _flags(run, name)
@@ -60,8 +61,8 @@ def verdict(run: Result) -> Verdict:
     if "mixture" in run.estimates and shares.max() > DOMINANT_SHARE:
         (row,) = run.model.design.name_rows([int(shares.argmax())])
         remarks.append(
-            f"Row {row} holds {shares.max():.1%} of the paper's mixture, which leaves few draws "
-            "for the other rows."
+            f"{noun.capitalize()} {row} holds {shares.max():.1%} of the paper's mixture, which "
+            f"leaves few draws for the other {noun}s."
         )
     others = (other for name, other in run.estimates.items() if name != run.lead)
     remarks += dict.fromkeys(note for other in others if not other.answers for note in other.notes)
@@ -73,11 +74,11 @@ def verdict(run: Result) -> Verdict:
 
 def _doubts(run: Result) -> list[str]:
     """Which of the lead method's rows are flagged, and why."""
-    estimate = run.estimates[run.lead]
+    estimate, noun = run.estimates[run.lead], run.model.design.noun
     if not estimate.flagged.any():
         return []
     total = (
-        "The total elpd is therefore unreliable, and probably too high: a flagged row usually "
+        f"The total elpd is therefore unreliable, and probably too high: a flagged {noun} usually "
         "looks better predicted than it is."
     )
     if not (rows := estimate.answers):
@@ -88,31 +89,33 @@ def _doubts(run: Result) -> list[str]:
                 "sample your Stan program."
             )
         elif run.model.can_refit and estimate.flagged.sum() >= MANY_FAILURES:
-            lines.append("Where a method fails on several rows, others may have passed by luck.")
+            lines.append(
+                f"Where a method fails on several {noun}s, others may have passed by luck."
+            )
         return lines
     causes = {
         "no step gave a number": ~np.isfinite(estimate.pointwise),
-        **{cause: rows.doubt == doubt for doubt, cause in _EVIDENCE.items()},
-        "the fit without the row lies far beyond all draws": rows.remote,
+        **{cause.format(noun): rows.doubt == doubt for doubt, cause in _EVIDENCE.items()},
+        f"the fit without the {noun} lies far beyond all draws": rows.remote,
         f"the Monte Carlo error is above {LARGEST_ERROR}": estimate.pointwise_mcse > LARGEST_ERROR,
         "the estimate rests on a few draws, so it may be too optimistic": estimate.flagged,
     }
     lines, unexplained = [total], estimate.flagged.copy()
     for cause, applies in causes.items():
         if len(some := np.flatnonzero(applies & unexplained)):
-            names = listing(run.model.design.name_rows(some))
-            lines.append(f"Row{'s' * (len(some) > 1)} {names}: {cause}.")
+            lines.append(f"{about_rows(run.model.design, some, 6)[1]}: {cause}.")
         unexplained &= ~applies
     return [
         *lines,
         *estimate.notes,
-        "A flag is about the computation: it is no reason to drop a row.",
+        f"A flag is about the computation: it is no reason to drop a {noun}.",
     ]
 
 
 def _flags(run: Result, name: str) -> str:
     method, flagged = METHODS[name], np.flatnonzero(run.estimates[name].flagged)
-    rows = "every row" if len(flagged) == run.model.n else counted(len(flagged), "row")
+    noun = run.model.design.noun
+    rows = f"every {noun}" if len(flagged) == run.model.n else counted(len(flagged), noun)
     which = (
         "" if len(flagged) == run.model.n else f": {listing(run.model.design.name_rows(flagged))}"
     )

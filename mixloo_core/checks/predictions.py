@@ -105,7 +105,10 @@ class Predictions:
 
     @property
     def tail(self) -> Array:
-        """The two-sided probability of a response as extreme as the observed one."""
+        """Twice the smaller tail at the response: a two-sided test, on which the checks rest.
+
+        For a discrete response it is the probability of no event. `check_tables` has those.
+        """
         return np.clip(2 * np.minimum(self.up_to, 1 - self.below), 0, 1)
 
     def interval(self, level: float) -> tuple[Array, Array]:

@@ -43,6 +43,16 @@ def test_knock_hill_is_an_outlier_and_bens_of_jura_is_influential():
     assert "drop_rows" not in first.remedy | (second.remedy or {})
 
 
+@pytest.mark.parametrize(("n", "errors"), [(20, [100]), (60, [5000]), (300, [1000, -700])])
+def test_a_gross_error_is_named_and_fakes_no_pattern(n, errors):
+    for seed in range(5):
+        x, noise = np.random.default_rng(seed).standard_normal((2, n))
+        noise[: len(errors)] += errors
+        found = exactly(pd.DataFrame({"x": x, "y": 3 * x + noise}), response="y").findings
+        assert {f.kind for f in found} <= {"outliers", "influential", "no-signal"}
+        assert set(range(1, len(errors) + 1)) <= {row for f in found for row in f.rows}
+
+
 def test_the_command_line_tries_the_remedies(mixloo):
     command = ("run", EXAMPLES / "sleepstudy.csv", "--response", "reaction", "--methods", "best")
     before = mixloo(*command, "--remedies", "--json").json

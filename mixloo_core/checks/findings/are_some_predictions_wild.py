@@ -6,6 +6,7 @@ from mixloo_core.checks.findings import remedies
 from mixloo_core.checks.findings.finding import Finding, about_rows
 from mixloo_core.checks.findings.is_a_predictor_curved import candidates, is_skewed
 from mixloo_core.checks.predictions import Predictions
+from mixloo_core.errors import number
 from mixloo_core.model.regression import Model
 
 QUESTION = "Does any prediction lie far outside the range of the data?"
@@ -36,9 +37,9 @@ def check(model: Model, found: Predictions) -> Finding | None:
         kind="wild-predictions",
         title=f"The model extrapolates along {factor}" if factor else "Some predictions are wild",
         text=(
-            f"{phrase}: the prediction reaches {found.mean[worst]:,.4g}, where "
-            f"{model.design.response} is {y[worst]:,.4g}. That brings R² down to {r2:,.3g}, which "
-            "is worse than always predicting the mean."
+            f"{phrase}: the prediction reaches {number(found.mean[worst], 4)}, where "
+            f"{model.design.response} is {number(y[worst], 4)}. That brings R² down to "
+            f"{number(r2)}, which is worse than always predicting the mean."
         ),
         rows=rows,
         column=factor,

@@ -4,10 +4,12 @@ import numpy as np
 from scipy.special import ndtr, stdtr
 
 from mixloo_core.arrays import Array, Index
+from mixloo_core.checks.calibration import is_binary
 from mixloo_core.checks.findings import limits, remedies
 from mixloo_core.checks.findings.are_the_tails_heavy import student_gain
 from mixloo_core.checks.findings.finding import Finding, about_rows
 from mixloo_core.checks.findings.residuals import Residuals
+from mixloo_core.errors import number
 from mixloo_core.model.problem import Problem
 
 QUESTION = "Is any row far from what the others predict?"
@@ -38,19 +40,37 @@ def places(residuals: Residuals, alarm: float = limits.FALSE_ALARM) -> Index:
     return found[np.abs(residuals.values[found]) > 2] if n < model.n else found
 
 
+def gross(residuals: Residuals) -> Index:
+    """The few continuous residuals that dwarf all others, as a slipped decimal point does."""
+    model, found = residuals.model, residuals.predictions
+    if model.discrete:
+        return np.empty(0, np.intp)
+    sizes = np.abs(residuals.levelled)
+    if model.family.conjugate:  # a lone row is measured best by the σ that has not seen it
+        own = (np.abs(model.design.y - found.mean) / found.sd)[residuals.rows]
+        if own.max() > limits.GROSS * max(np.sort(own)[-2], 2):
+            return own.argmax(keepdims=True)
+    order = np.argsort(-sizes)[: max(1, int(limits.FEW_ROWS * residuals.n)) + 1]
+    gaps = np.flatnonzero(sizes[order[:-1]] > limits.GROSS * sizes[order[1:]])
+    return order[: gaps.max(initial=-1) + 1]
+
+
 def finding(residuals: Residuals, found: Index, weight: float) -> Finding:
     """For the residuals at these places."""
     model, positions = residuals.model, residuals.rows[found]
     (rows, phrase), worst, one = about_rows(model.design, positions), positions[0], len(found) == 1
     # A Student-t pays for its tails on every other row, which a mild outlier does not make up for.
     helps = model.discrete or student_gain(residuals.levelled) > limits.CLEAR_GAIN
-    example = ""
-    if not model.family.labelled:
-        example = (
-            f": {'it' if one else 'the first'} has {model.design.response} = "
-            f"{model.design.y[worst]:,.4g}, where they predict "
-            f"{residuals.predictions.mean[worst]:,.4g}"
-        )
+    y, mean = model.design.y[worst], residuals.predictions.mean[worst]
+    example = (
+        f": {'it' if one else 'the first'} has {model.design.response} = {number(y, 4)}, where "
+    )
+    if model.family.labelled:
+        example = ""
+    elif is_binary(model):
+        example += f"they give that a probability of {number(mean if y else 1 - mean, 2)}"
+    else:
+        example += f"they predict {number(mean, 4)}"
     return Finding(
         kind="outliers",
         title="One row is an outlier" if one else f"{len(rows):,} rows are outliers",
@@ -80,7 +100,7 @@ def by_density(problem: Problem, pointwise: Array) -> Finding | None:
         title="One row is an outlier" if one else f"{len(rows):,} rows are outliers",
         text=(
             f"{phrase} {'is' if one else 'are'} predicted far worse than the others, with a log "
-            f"density as low as {pointwise[positions[0]]:,.1f}, where {-middle:,.1f} is typical. "
+            f"density as low as {pointwise[positions[0]]:z,.1f}, where {-middle:z,.1f} is typical. "
             f"{_ADVICE} A likelihood with heavier tails would allow for it."
         ),
         rows=rows,

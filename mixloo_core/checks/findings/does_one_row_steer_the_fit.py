@@ -9,8 +9,12 @@ from mixloo_core.checks.findings.residuals import Residuals, orthonormal
 from mixloo_core.checks.influence import high_leverage
 from mixloo_core.model.problem import Problem
 
-QUESTION = "Does the fit lean on a single row?"
 _TIMES_TYPICAL = 10
+
+
+def question(problem: Problem) -> str:
+    """About its rows, or its groups."""
+    return f"Does the fit lean on a single {problem.design.noun}?"
 
 
 def positions(divergence: Array) -> Index:
@@ -37,14 +41,14 @@ def finding(
 ) -> Finding:
     """A robust family helps only if a response is `surprising` as well."""
     (rows, phrase), one, model = about_rows(problem.design, found), len(found) == 1, problem.rowwise
-    unit = "group" if problem.grouping else "row"
+    unit = problem.design.noun
     return Finding(
         kind="influential",
         title=f"The fit leans on one {unit}" if one else f"The fit leans on {len(rows):,} {unit}s",
         text=(
-            f"{phrase.replace('Row', unit.capitalize(), 1)} {'steers' if one else 'steer'} the "
+            f"{phrase} {'steers' if one else 'steer'} the "
             f"fit: without {'it' if one else 'the first'}, the estimates move by about "
-            f"{np.sqrt(2 * divergence[found[0]]):.1f} posterior standard deviations. Check the "
+            f"{np.sqrt(2 * divergence[found[0]]):,.1f} posterior standard deviations. Check the "
             "data, and say so when you report the results. Influence is no reason to drop a "
             f"{unit}."
         ),

@@ -36,7 +36,10 @@ def as_json(finding: Finding) -> dict[str, Any]:
     return {name: getattr(finding, name) for name in names} | {"rows": list(finding.rows)}
 
 
-def about_rows(design: Observations, positions: Index) -> tuple[tuple[int, ...], str]:
-    """The rows' numbers, and a phrase such as 'Rows 7 (Bens of Jura), 18'."""
-    names = listing(design.name_rows(positions), 5)
-    return tuple(design.rows[positions].tolist()), f"Row{'s' * (len(positions) > 1)} {names}"
+def about_rows(
+    design: Observations, positions: Index, most: int = 5
+) -> tuple[tuple[int, ...], str]:
+    """The rows' numbers, and a phrase such as 'Rows 7 (Bens of Jura), 18' or 'Group 308'."""
+    noun = design.noun.capitalize() + ("s" if len(positions) > 1 else "")
+    names = listing(design.name_rows(positions), most)
+    return tuple(design.rows[positions].tolist()), f"{noun} {names}"

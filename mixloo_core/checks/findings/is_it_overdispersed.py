@@ -53,14 +53,16 @@ def _finding(residuals: Residuals, gain: float, proposal: remedies.Proposal) -> 
     model, found, y = residuals.model, residuals.predictions, residuals.model.design.y
     low, high = found.interval(0.9)
     ratio = np.nanmean(((y - found.mean) / (found.sd + 1e-150)) ** 2)
+    held = np.mean((low <= y) & (y <= high))
+    # The intervals of small counts hold more than their share, even where they are too narrow.
+    missed = f", and the 90% intervals hold {held:.0%} of the rows" if held < 0.895 else ""
     return Finding(
         kind="overdispersion",
         title="The response is overdispersed",
         text=(
             f"{model.design.response} varies more than this {model.family.title} model allows: its "
-            f"errors have {ratio:,.1f} times the expected variance, and the 90% intervals hold "
-            f"{np.mean((low <= y) & (y <= high)):.0%} of the rows. The coefficients therefore look "
-            "surer than they are."
+            f"errors have {ratio:,.1f} times the expected variance{missed}. The coefficients "
+            "therefore look surer than they are."
         ),
         weight=float(gain),
         residuals=residuals.by_row(residuals.values),

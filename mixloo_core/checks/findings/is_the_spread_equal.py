@@ -59,7 +59,7 @@ def check(residuals: Residuals) -> Detection | None:
         kind="unequal-spread",
         title=f"The spread changes with {column or 'the prediction'}",
         text=(
-            f"The errors are {local.max() / local.min():.1f} times as large at some values of "
+            f"The errors are {local.max() / local.min():,.1f} times as large at some values of "
             f"{column or 'the prediction'} as at others, beyond what the model expects. Its "
             "intervals are too narrow for some rows, and too wide for the rest."
         ),

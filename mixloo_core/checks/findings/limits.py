@@ -12,6 +12,8 @@ FEWEST_ROWS = 15
 """With fewer, no pattern in the residuals can be told from chance."""
 FEW_ROWS = 0.08
 """More than this share of the rows are no longer exceptions."""
+GROSS = 10.0
+"""Errors this many times the size of all others bend the fit so far that they fake any pattern."""
 LARGE_DIVERGENCE = 1.125
 """Without such a row, the fit moves by 1.5 posterior sds, which changes what one would report."""
 LEVERAGE = 0.1

@@ -79,7 +79,7 @@ def of_log_densities(problem: Problem, pointwise: Array, divergence: Array) -> R
     if np.isfinite(divergence).any():
         found = _unreported(problem, influence.positions(divergence), review)
         review.ask(
-            influence.QUESTION,
+            influence.question(problem),
             influence.finding(problem, divergence, found) if len(found) else None,
         )
     return review.ordered()
@@ -104,7 +104,9 @@ def of_regression(
     remote = influence.remote(views[0], steering, leverage)
     views = [view.only(~np.isin(view.rows, remote)) if len(remote) else view for view in views]
     patterns: list[Finding] = []
-    if views[0].n >= limits.FEWEST_ROWS:
+    if views[0].n >= limits.FEWEST_ROWS and len(gross := outliers.gross(views[0])):
+        review.ask(outliers.QUESTION, _outliers(views[0], gross))
+    elif views[0].n >= limits.FEWEST_ROWS:
         views = _patterns(views, review)
         patterns = list(review.findings)
         if model.family.outputs == 1:
@@ -118,7 +120,7 @@ def of_regression(
     if len(steering):
         surprising = bool(sizes[steering].max() > _SURPRISING)
         found = influence.finding(model, divergence, steering, surprising=surprising)
-    review.ask(influence.QUESTION, found)
+    review.ask(influence.question(model), found)
     least = _LEFTOVER * max((finding.weight for finding in patterns), default=0)
     review.findings = [f for f in review.findings if f in patterns or f.weight >= least]
     if not (model.family.labelled or model.family.bounded):

@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 
 from mixloo_core.data.cells import is_numeric, missing
 from mixloo_core.data.table import Table
+from mixloo_core.plots.scale import Scale
 from mixloo_core.plots.style import ACCENT, plain, styled
 
 _MOST_BARS, _HEIGHT = 8, 220
@@ -26,8 +27,11 @@ def distribution(table: Table, name: str) -> go.Figure:
         )
     else:
         values, counts = np.unique(present, return_counts=True)
-        if len(values) > 3 * _MOST_BARS:
-            counts, edges = np.histogram(present, int(np.clip(np.sqrt(len(present)), 8, 40)))
-            values = (edges[1:] + edges[:-1]) / 2
+        scale = Scale.of(present)
+        if len(values) > 3 * _MOST_BARS or not scale.linear:
+            marks = scale.spaced(present, 2 * int(np.clip(np.sqrt(len(present)), 8, 40)) + 1)
+            values = marks[1::2]
+            counts = np.bincount(marks[2:-1:2].searchsorted(present, "right"))
         figure = styled(go.Figure(bar.update(x=values, y=counts)), plain(name, 30), "Rows", _HEIGHT)
+        scale.apply(figure, "x")
     return figure.update_layout(bargap=0.08, margin_t=10)

@@ -7,9 +7,9 @@ import plotly.graph_objects as go
 
 from mixloo_core.analysis.curves import fitted_curve
 from mixloo_core.analysis.result import Result, Run
-from mixloo_core.arrays import Array
 from mixloo_core.data.cells import is_numeric
 from mixloo_core.data.expressions import evaluate
+from mixloo_core.plots.scale import compress
 from mixloo_core.plots.style import (
     ACCENT,
     CHAIN_COLOURS,
@@ -78,18 +78,10 @@ def against(
             hoverinfo="skip",
         )
         add_fit(figure, run, factor)
-        _keep_the_data_in_view(figure, y, predicted)
     add_density(figure, run, x, y)
     name_points(figure, run, x, y, named)
     mark_selected(figure, run, x, y, selected)
-    return styled(figure, plain(factor, 50), plain(title, 40))
-
-
-def _keep_the_data_in_view(figure: go.Figure, y: Array, predicted: Array) -> None:
-    """A wild prediction would press all the data into one line."""
-    span = np.ptp(y)
-    if np.nanmax(predicted) > y.max() + 2 * span or np.nanmin(predicted) < y.min() - 2 * span:
-        figure.update_yaxes(range=[y.min() - span / 4, y.max() + span / 2])
+    return compress(styled(figure, plain(factor, 50), plain(title, 40)), x=x, y=y)
 
 
 def add_fit(figure: go.Figure, run: Result, factor: str) -> None:

@@ -13,6 +13,7 @@ from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.data.cells import is_numeric
 from mixloo_core.data.expressions import evaluate
 from mixloo_core.plots import influence, predictions
+from mixloo_core.plots.scale import Scale, compress
 from mixloo_core.plots.style import (
     ACCENT,
     FIT,
@@ -21,9 +22,11 @@ from mixloo_core.plots.style import (
     mark_selected,
     name_points,
     plain,
+    row_axis,
     row_points,
     styled,
     threshold,
+    written,
 )
 
 Shown = tuple[go.Figure, str]
@@ -39,8 +42,12 @@ def figure(run: Result, finding: Finding, selected: int | None = None) -> Shown:
         leans = finding.kind == "influential"
         values = run.divergence if leans else run.estimates[run.lead].pointwise
         chart = _rows(run, run.model.design.rows, values, finding, selected)
-        styled(chart, "Row", "KL divergence" if leans else "Log density")
-        reading = "High rows move the fit the most." if leans else "Low rows surprise the model."
+        styled(chart, row_axis(chart, run), "KL divergence" if leans else "Log density")
+        compress(chart, y=values)
+        some = f"{run.model.design.noun}s"
+        reading = (
+            f"High {some} move the fit the most." if leans else f"Low {some} surprise the model."
+        )
     bare = all(trace.showlegend is False or trace.type == "heatmap" for trace in chart.data)
     return chart.update_layout(
         height=_HEIGHT + 50 * (not bare), margin_t=20 if bare else 40
@@ -67,13 +74,20 @@ def _line(chart: go.Figure, x: Array, y: Array, colour: str = FIT) -> None:
     chart.add_scatter(x=x, y=y, mode="lines", line=line, showlegend=False, hoverinfo="skip")
 
 
+def _diagonal(chart: go.Figure, values: Array) -> None:
+    """With enough points to bend where an axis is compressed."""
+    along = Scale.of(values).spaced(values, 100)
+    _line(chart, along, along, NEUTRAL)
+
+
 def _against_normal(run: Run, finding: Finding, selected: int | None) -> Shown:
     y = _residuals(finding)
     x = ndtri((np.argsort(np.argsort(y)) + 0.5) / np.isfinite(y).sum())
-    chart, ends = _rows(run, x, y, finding, selected), np.array([np.nanmin(x), np.nanmax(x)])
-    _line(chart, ends, ends, NEUTRAL)
+    chart = _rows(run, x, y, finding, selected)
+    _diagonal(chart, x)
     reading = "Each row's error, in order of size. In a sound model they follow the dashed line."
-    return styled(chart, "The error that its rank leads one to expect", _RESIDUAL), reading
+    styled(chart, "The error that its rank leads one to expect", _RESIDUAL)
+    return compress(chart, y=y), reading
 
 
 def _along(run: Run, finding: Finding, selected: int | None) -> Shown:
@@ -93,13 +107,12 @@ def _along(run: Run, finding: Finding, selected: int | None) -> Shown:
     styled(chart, plain(finding.column or "Prediction", 40), _RESIDUAL)
     if finding.kind == "curvature":
         _line(chart, centres, means)
-        return (
-            chart,
-            "The orange line is the errors' local mean. In a sound model it stays at zero.",
-        )
-    for ends in np.transpose([np.quantile(y[b], [0.1, 0.9]) for b in bins]):
-        _line(chart, centres, ends)
-    return chart, "The orange lines hold four errors in five. In a sound model they are level."
+        reading = "The orange line is the errors' local mean. In a sound model it stays at zero."
+    else:
+        for ends in np.transpose([np.quantile(y[b], [0.1, 0.9]) for b in bins]):
+            _line(chart, centres, ends)
+        reading = "The orange lines hold four errors in five. In a sound model they are level."
+    return compress(chart, x=x, y=y), reading
 
 
 def _groups(run: Run, finding: Finding, selected: int | None) -> Shown:
@@ -118,7 +131,8 @@ def _groups(run: Run, finding: Finding, selected: int | None) -> Shown:
             marker_color=ACCENT,
             error_y={"array": errors[order], "width": 0, "thickness": 1.2, "color": ACCENT},
             text=text,
-            hovertemplate="%{text}<br>%{y:.2f}<extra></extra>",
+            hovertext=written(means[order]),
+            hovertemplate="%{text}<br>%{hovertext}<extra></extra>",
         )
     )
     threshold(chart, "")
@@ -126,7 +140,7 @@ def _groups(run: Run, finding: Finding, selected: int | None) -> Shown:
     chart.update_layout(showlegend=False).update_xaxes(
         tickvals=np.arange(len(order) * (len(order) <= _NAMED_GROUPS)), ticktext=text
     )
-    return chart, "If the groups were alike, nearly every bar would cross zero."
+    return compress(chart, y=means), "If the groups were alike, nearly every bar would cross zero."
 
 
 def _counts(run: Run, finding: Finding, selected: int | None) -> Shown:
@@ -149,9 +163,10 @@ def _against_predictions(run: Run, finding: Finding, selected: int | None) -> Sh
     if run.model.family.labelled:
         return predictions.classes(run), "A model with signal puts the most weight on the diagonal."
     x, y = run.predictions.mean / run.model.trials, run.model.design.y / run.model.trials
-    chart, ends = _rows(run, x, y, finding, selected), np.array([y.min(), y.max()])
-    _line(chart, ends, ends, NEUTRAL)
+    chart = _rows(run, x, y, finding, selected)
+    _diagonal(chart, y)
     styled(chart, "Prediction from the other rows", plain(run.model.design.response, 30))
+    compress(chart, x=y, y=y)
     return chart, "With good predictions, the rows would lie along the dashed line."
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from mixloo_core.plots.scale import compress
 from mixloo_core.plots.style import (
     ACCENT,
     NEUTRAL,
@@ -12,6 +13,7 @@ from mixloo_core.plots.style import (
     plain,
     styled,
     threshold,
+    written,
 )
 
 EFFECTS_READING = (
@@ -25,7 +27,7 @@ INFLUENCE_READING = (
 _NAMED, _MOST = 40, 400
 
 
-def _points(frame: pd.DataFrame, x: object, y: object, selected: int | None) -> go.Scatter:
+def _points(frame: pd.DataFrame, x: pd.Series, y: pd.Series, selected: int | None) -> go.Scatter:
     """Its custom data is each group's level."""
     chosen = frame.index == selected
     size = 8 if len(frame) < 100 else 5
@@ -37,7 +39,8 @@ def _points(frame: pd.DataFrame, x: object, y: object, selected: int | None) -> 
         unselected={"marker": {"opacity": 1}},
         customdata=frame.index.tolist(),
         text=[plain(name) for name in frame["group"]],
-        hovertemplate="%{text}<br>%{y:.3g}<extra></extra>",
+        hovertext=written(y),
+        hovertemplate="%{text}<br>%{hovertext}<extra></extra>",
         showlegend=False,
     )
 
@@ -64,14 +67,12 @@ def effects(table: pd.DataFrame, effect: str, selected: int | None = None) -> go
     )
     figure = go.Figure([points, legend_entry("Its effect", ACCENT), alone])
     threshold(figure, "")
-    margin = (high.max() - low.min()) / 5
     styled(figure, "Group, by rank", plain(f"Effect on {effect}", 40))
-    figure.update_yaxes(range=[low.min() - margin, high.max() + margin])
     if len(table) <= _NAMED:
         figure.update_xaxes(
             title_text="Group", tickvals=x, ticktext=[plain(name, 14) for name in frame["group"]]
         )
-    return figure
+    return compress(figure, y=[low, high])
 
 
 def influence(table: pd.DataFrame, selected: int | None = None) -> go.Figure:
@@ -83,4 +84,5 @@ def influence(table: pd.DataFrame, selected: int | None = None) -> go.Figure:
     for level in frame.index[:3][y[:3].to_numpy() > y.max() / 3]:
         label = plain(frame["group"][level], 20)
         figure.add_annotation(x=x[level], y=y[level], text=label, showarrow=False, yshift=14)
-    return styled(figure, "elpd for each of its rows" if known else "Rows", "KL divergence")
+    styled(figure, "elpd for each of its rows" if known else "Rows", "KL divergence")
+    return compress(figure, x=x, y=y)

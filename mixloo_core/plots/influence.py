@@ -6,8 +6,10 @@ import plotly.graph_objects as go
 
 from mixloo_core.analysis import check_tables
 from mixloo_core.analysis.result import Result, Run
-from mixloo_core.arrays import Array
 from mixloo_core.checks.predictions import LEVELS
+from mixloo_core.errors import number
+from mixloo_core.plots.leverage import ordinary
+from mixloo_core.plots.scale import compress
 from mixloo_core.plots.style import (
     ACCENT,
     NEUTRAL,
@@ -17,6 +19,7 @@ from mixloo_core.plots.style import (
     mark_selected,
     name_points,
     plain,
+    row_axis,
     row_points,
     shown_rows,
     styled,
@@ -26,7 +29,16 @@ MAP_READING = (
     "Rows high up have a surprising response, rows to the right have unusual predictors, and "
     "the larger a point, the further the fit moves without it."
 )
-_COLOURS = {"outlying": "#E69F00", "high leverage": ACCENT, "both": "#D55E00", "neither": NEUTRAL}
+SHIFTS_READING = (
+    "Each coefficient is measured from its mean in the blue fit, in that fit's posterior sds. Bars "
+    "reach two sds each way, and the labels give the means themselves."
+)
+_KINDS = (
+    ("Typical response and leverage", NEUTRAL),
+    ("Outlying response", "#E69F00"),
+    ("High leverage", ACCENT),
+    ("Outlying, with high leverage", "#D55E00"),
+)
 MOST_COEFFICIENTS = 12
 
 
@@ -35,22 +47,20 @@ def influence_map(run: Run, selected: int | None = None) -> go.Figure:
     ranked, x, y = check_tables.influence_table(run), run.leverage, np.abs(run.loo_residuals)
     kinds = ranked["kind"].sort_index()
     odd, far = (kinds.str.contains(kind).to_numpy() for kind in ("outlying", "high leverage"))
-    kind = np.select([odd & far, odd, far], ["both", "outlying", "high leverage"], "neither")
+    kind = odd + 2 * far
     rows, kl = shown_rows(run, selected), np.nan_to_num(run.divergence)
     points = row_points(run, x, y, selected)
     points.marker.update(
-        color=[_COLOURS[name] for name in kind[rows]],
+        color=[_KINDS[place][1] for place in kind[rows]],
         size=6 + 26 * np.sqrt(kl[rows] / max(kl.max(), 0.5)),
         opacity=0.75,
     )
-    figure = go.Figure(
-        [points, *(legend_entry(k.capitalize(), c) for k, c in _COLOURS.items() if k in kind)]
-    )
+    figure = go.Figure([points, *(legend_entry(*_KINDS[place]) for place in np.unique(kind))])
     name_points(figure, run, x, y, ranked.index[ranked["kind"] != ""].to_numpy(), 23)
     add_density(figure, run, x, y)
     mark_selected(figure, run, x, y, selected)
     styled(figure, "Leverage (unusual predictors)", "Size of the LOO residual (surprise)", 460)
-    return figure.update_xaxes(autorangeoptions_include=[0])
+    return compress(figure.update_xaxes(autorangeoptions_include=[0]), x=ordinary(run), y=y)
 
 
 def divergences(run: Result, selected: int | None = None) -> go.Figure:
@@ -59,14 +69,14 @@ def divergences(run: Result, selected: int | None = None) -> go.Figure:
     figure = go.Figure(row_points(run, rows, run.divergence, selected))
     add_density(figure, run, rows, run.divergence)
     mark_selected(figure, run, rows, run.divergence, selected)
-    return styled(figure, "Row", "KL divergence")
+    return compress(styled(figure, row_axis(figure, run), "KL divergence"), y=run.divergence)
 
 
 def predictive(run: Run, position: int) -> go.Figure:
     """What the other rows predict for one row, and what was observed."""
     found, y = run.predictions, run.model.design.y[position]
-    if found.chances is not None:
-        return _class_chances(run, found.chances[position], int(y) - 1)
+    if classes := check_tables.class_chances(run, position):
+        return _class_chances(run, *classes)
     quantiles = np.interp(LEVELS, found.levels, found.quantiles[position])
     quantiles = quantiles.round() if run.model.discrete else quantiles
     values, counts = np.unique(quantiles, return_counts=True)
@@ -86,15 +96,18 @@ def predictive(run: Run, position: int) -> go.Figure:
         x=[y], y=[0], mode="markers", marker=marker, name="Observed", cliponaxis=False
     )
     height = "Probability" if isinstance(trace, go.Bar) else "Density"
-    return styled(figure, plain(run.model.design.response), height, 340)
+    styled(figure, plain(run.model.design.response), height, 340)
+    return compress(
+        figure, x=[trace.x[0] - 0.5 * run.model.discrete, trace.x[-1] + 0.5 * run.model.discrete]
+    )
 
 
-def _class_chances(run: Run, chances: Array, observed: int) -> go.Figure:
-    names = [plain(level, 20) for level in run.model.design.levels]
-    colours = [SELECTION if k == observed else ACCENT for k in range(len(names))]
+def _class_chances(run: Run, chances: dict[str, float], observed: str) -> go.Figure:
+    names = [plain(level, 20) for level in chances]
+    colours = [SELECTION if level == observed else ACCENT for level in chances]
     figure = go.Figure(
         [
-            go.Bar(x=names, y=chances, marker_color=colours, showlegend=False),
+            go.Bar(x=names, y=list(chances.values()), marker_color=colours, showlegend=False),
             legend_entry("Observed", SELECTION),
         ]
     )
@@ -120,21 +133,33 @@ def two_fits(runs: dict[str, Run]) -> go.Figure:
 
 
 def _intervals(frames: dict[str, pd.DataFrame]) -> go.Figure:
-    figure = go.Figure()
+    """In the first fit's sds, since coefficients have no unit in common."""
+    figure, first = go.Figure(), next(iter(frames.values()))
     for (name, frame), colour, lift in zip(
         frames.items(), (ACCENT, SELECTION), (0.12, -0.12), strict=True
     ):
         figure.add_scatter(
-            x=frame["mean"],
+            x=(frame["mean"] - first["mean"]) / first["sd"],
             y=np.arange(len(frame)) + lift,
             mode="markers",
             name=plain(name),
             marker={"color": colour, "size": 9},
-            error_x={"array": 2 * frame["sd"], "color": colour, "width": 0},
-            hovertemplate="%{x:.4g}",
+            error_x={"array": 2 * frame["sd"] / first["sd"], "color": colour, "width": 0},
+            hovertext=list(map(_to_its_sd, frame["mean"], frame["sd"].fillna(first["sd"]))),
+            hovertemplate="%{hovertext}",
         )
-    ticks = {
-        "tickvals": np.arange(len(frame)),
-        "ticktext": [plain(name, 21) for name in frame["coefficient"]],
-    }
-    return styled(figure, "Posterior mean", "Coefficient", 340).update_yaxes(**ticks)
+    labels = [
+        f"{plain(name, 21)}: {before} → {after}"
+        for name, before, after in zip(
+            first["coefficient"], *(trace.hovertext for trace in figure.data), strict=True
+        )
+    ]
+    styled(figure, "Shift, in posterior sds", "Coefficient", 340)
+    figure.update_yaxes(tickvals=np.arange(len(first)), ticktext=labels)
+    return compress(figure, x=[-2, 2])
+
+
+def _to_its_sd(mean: float, sd: float) -> str:
+    """With the digits that show a shift of a tenth of the sd."""
+    ratio = abs(mean) / sd if sd > 0 else 1.0
+    return number(mean, int(np.clip(np.nan_to_num(np.log10(max(ratio, 1.0))) + 2.5, 2, 12)))

@@ -7,12 +7,16 @@ import plotly.graph_objects as go
 
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
+from mixloo_core.errors import number
+from mixloo_core.plots.scale import compress
 from mixloo_core.plots.style import (
     NEUTRAL,
     add_density,
     legend_entry,
     mark_selected,
+    row_axis,
     row_points,
+    shown_rows,
     styled,
     threshold,
 )
@@ -45,14 +49,21 @@ def pointwise(
     if methods:
         add_density(figure, run, x + shifts[0], run.estimates[methods[0]].pointwise)
         mark_selected(figure, run, x + shifts[0], run.estimates[methods[0]].pointwise, selected)
-    return styled(figure, "Rank, from the worst predicted" if ranked else "Row", ROW_ELPD, 430)
+    title, noun = row_axis(figure, run, x), run.model.design.noun
+    if ranked:
+        title = f"{'Rank' if noun == 'row' else title}, from the worst predicted"
+    return compress(styled(figure, title, ROW_ELPD.replace("row", noun), 430), y=lead)
 
 
 def shares(run: Result, selected: int | None = None) -> go.Figure:
     """The share of the paper's mixture that each row holds."""
     rows, values = run.model.design.rows, run.mixture_shares
     figure = go.Figure(row_points(run, rows, values, selected, colour=METHODS["mixture"].colour))
+    figure.data[0].hovertext = [
+        f"{number(100 * share)}%" for share in values[shown_rows(run, selected)]
+    ]
     threshold(figure, "equal shares", y=1 / run.model.n)
     add_density(figure, run, rows, values)
     mark_selected(figure, run, rows, values, selected)
-    return styled(figure, "Row", "Share π of the mixture", 340).update_yaxes(tickformat=".1~%")
+    styled(figure, row_axis(figure, run), "Share π of the mixture", 340)
+    return figure.update_yaxes(tickformat=".3~%")

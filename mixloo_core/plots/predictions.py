@@ -1,13 +1,11 @@
 """Leave-one-out predictions against what was observed."""
 
-from typing import Any
-
 import numpy as np
 import plotly.graph_objects as go
 
 from mixloo_core.analysis.result import Run
-from mixloo_core.arrays import Array
 from mixloo_core.checks import calibration
+from mixloo_core.plots.scale import Scale, compress
 from mixloo_core.plots.style import (
     ACCENT,
     FIT,
@@ -27,7 +25,7 @@ PIT_READING = (
     "low on the right means too much confidence, and the reverse too little."
 )
 _MOST_BARS, _BAND_STEPS, _BAND = 100, 40, "rgba(31,131,200,0.12)"
-_SKEWED = 12  # the largest response over the median of the positive ones
+_SKEWED = 12  # the largest responses over the median of the positive ones
 _DIAGONAL = {"mode": "lines", "line": {"color": NEUTRAL, "dash": "dash"}, "showlegend": False}
 
 
@@ -39,16 +37,16 @@ def intervals(run: Run, level: float, selected: int | None = None) -> go.Figure:
     found, y = run.predictions, run.model.design.y
     (low, high), order = found.interval(level), np.argsort(found.mean)
     rank, missed = np.argsort(order) + 1, (y < low) | (y > high)
-    scale, name = _Scale(y), f"{level:.0%} interval"
+    name = f"{level:.0%} interval"
     if run.model.n <= _MOST_BARS:
-        ends = np.column_stack([scale(low), scale(high), np.full(len(y), np.nan)]).ravel()
+        ends = np.column_stack([low, high, np.full(len(y), np.nan)]).ravel()
         line = {"color": "rgba(138,143,152,0.55)", "width": 3}
         behind = [go.Scatter(x=np.repeat(rank, 3), y=ends, line=line, name=name)]
     else:
         bins = np.array_split(order, min(_BAND_STEPS, run.model.n // 8))
         x, lower, middle, upper = (
             np.array([np.median(values[rows]) for rows in bins])
-            for values in (rank, scale(low), scale(found.mean), scale(high))
+            for values in (rank, low, found.mean, high)
         )
         x[[0, -1]] = 1, run.model.n
         outline = {"x": np.append(x, x[::-1]), "y": np.append(lower, upper[::-1])}
@@ -63,53 +61,26 @@ def intervals(run: Run, level: float, selected: int | None = None) -> go.Figure:
             go.Scatter(x=x, y=middle, line_color=NEUTRAL, name="Prediction"),
         ]
     points, rows = (
-        row_points(run, rank, scale(y), selected, name="Observed"),
+        row_points(run, rank, y, selected, name="Observed"),
         shown_rows(run, selected),
     )
     points.marker.color = np.where(missed[rows], FIT, ACCENT).tolist()
-    points.update(
-        hovertext=[f"{v:.4g}" for v in y[rows]],
-        hovertemplate="Row %{text}<br>%{hovertext}<extra></extra>",
-    )
     legend = [legend_entry("Observed", ACCENT), legend_entry("Outside its interval", FIT)]
     figure = go.Figure(
         [*(t.update(mode="lines", hoverinfo="skip") for t in behind), points, *legend]
     )
-    add_density(figure, run, rank, scale(y))
-    mark_selected(figure, run, rank, scale(y), selected)
-    title = plain(run.model.design.response, 30) + " (log scale)" * bool(scale.unit)
-    return styled(figure, "Rank of the prediction", title, 450).update_yaxes(
-        **scale.axis(low, high)
+    add_density(figure, run, rank, y)
+    mark_selected(figure, run, rank, y, selected)
+    title = plain(run.model.design.response, 30)
+    skewed = (
+        y.min() >= 0
+        and y.any()
+        and np.quantile(y, 0.99, method="lower") > _SKEWED * np.median(y[y > 0])
     )
-
-
-class _Scale:
-    """Linear; or for a response with a long right tail, logarithmic except near zero."""
-
-    def __init__(self, y: Array) -> None:
-        self.y = y
-        skewed = y.min() >= 0 and y.max() > _SKEWED * np.median(y[y > 0])
-        self.unit = 10 ** np.floor(np.log10(np.quantile(y[y > 0], 0.1))) if skewed else 0.0
-
-    def __call__(self, values: Array) -> Array:
-        return np.arcsinh(values / self.unit) if self.unit else values
-
-    def axis(self, low: Array, high: Array) -> dict[str, Any]:
-        """Its ticks, and a range that one wild interval cannot stretch."""
-        ends = self(np.array([self.y.min(), self.y.max()]))
-        span = np.ptp(ends)
-        reach = np.clip(
-            self(np.array([np.nanmin(low), np.nanmax(high)])),
-            ends[0] - span / 2,
-            ends[1] + span / 2,
-        )
-        axis: dict[str, Any] = {
-            "range": [min(reach[0], ends[0]) - span / 25, max(reach[1], ends[1]) + span / 25]
-        }
-        ticks = np.append(0, self.unit * 10.0 ** np.arange(12))
-        return axis | (
-            {"tickvals": self(ticks), "ticktext": [f"{t:,g}" for t in ticks]} if self.unit else {}
-        )
+    styled(figure, "Rank of the prediction", f"{title} (log scale)" if skewed else title, 450)
+    if skewed:
+        return Scale(0, 0, np.quantile(y[y > 0], 0.1)).apply(figure, "y")
+    return compress(figure, y=y)
 
 
 def pit(run: Run) -> go.Figure:

@@ -9,6 +9,8 @@ import plotly.graph_objects as go
 
 from mixloo_core.analysis.result import Result
 from mixloo_core.arrays import Array, Index, Mask
+from mixloo_core.errors import number
+from mixloo_core.plots.scale import Scale
 
 NEUTRAL = "#8A8F98"
 ACCENT = "#1F83C8"
@@ -17,7 +19,7 @@ SELECTION = "#E5489B"
 CHAIN_COLOURS = ("#1F83C8", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 MOST_POINTS = 4000
 _WEBGL_FROM = 1000
-_NAMED = 5
+_NAMED, _MOST_NAMES = 5, 40
 _DENSITY_BINS = (100, 60)
 
 
@@ -40,8 +42,27 @@ def styled(figure: go.Figure, x: str, y: str, height: int = 400) -> go.Figure:
         legend={"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
         hovermode="closest",
     )
-    figure.update_xaxes(title_text=x, automargin=True, zeroline=False, minexponent=6)
-    return figure.update_yaxes(title_text=y, automargin=True, zeroline=False, minexponent=6)
+    axis = {"automargin": True, "zeroline": False, "minexponent": 7, "exponentformat": "power"}
+    return figure.update_xaxes(title_text=x, **axis).update_yaxes(title_text=y, **axis)
+
+
+def written(values: Array) -> list[str]:
+    """For hover labels, where Plotly's own formats would give 1.440e+4."""
+    return [number(value, 4) for value in np.asarray(values, np.float64).tolist()]
+
+
+def row_axis(figure: go.Figure, run: Result, places: Index | None = None) -> str:
+    """The title for an x axis that has each row at its number, or else at its place in `places`.
+
+    Groups have no numbers that the user knows, so this puts their names on the axis.
+    """
+    design = run.model.design
+    if design.noun != "row":
+        places = design.rows if places is None else places
+        named = np.argsort(places)[:: 1 + (len(places) - 1) // _MOST_NAMES]
+        names = [plain(name, 14) for name in design.name_rows(named)]
+        figure.update_xaxes(tickvals=places[named], ticktext=names)
+    return design.noun.capitalize()
 
 
 def threshold(figure: go.Figure, label: str, *, x: float | None = None, y: float = 0.0) -> None:
@@ -84,7 +105,7 @@ def row_points(
     name: str | None = None,
 ) -> go.Scatter:
     """One marker for each row, hollow if flagged. Its custom data is the row's position."""
-    rows = shown_rows(run, selected)
+    rows, noun = shown_rows(run, selected), run.model.design.noun.capitalize()
     trace = go.Scattergl if len(rows) > _WEBGL_FROM else go.Scatter
     marker: dict[str, Any] = {"color": colour, "size": 8 if len(rows) < 200 else 6}
     if flagged is not None:
@@ -106,7 +127,8 @@ def row_points(
         error_y=None if bars is None else bars | {"color": colour},
         customdata=rows.tolist(),
         text=[plain(label) for label in run.model.design.name_rows(rows)],
-        hovertemplate=f"Row %{{text}}<br>%{{y:.4g}}<extra>{name or ''}</extra>",
+        hovertext=written(y[rows]),
+        hovertemplate=f"{noun} %{{text}}<br>%{{hovertext}}<extra>{name or ''}</extra>",
     )
 
 
@@ -115,7 +137,11 @@ def add_density(figure: go.Figure, run: Result, x: Array | Index, y: Array) -> N
     known = np.isfinite(x) & np.isfinite(y)
     if not is_long(run) or not known.any():
         return
-    counts, across, up = np.histogram2d(x[known], y[known], _DENSITY_BINS)
+    edges = [
+        Scale.of(values).spaced(values, bins + 1) if np.ptp(values) else bins
+        for values, bins in zip((x[known], y[known]), _DENSITY_BINS, strict=True)
+    ]
+    counts, across, up = np.histogram2d(x[known], y[known], edges)
     with np.errstate(divide="ignore"):
         shade = np.where(counts > 0, np.log10(counts), np.nan)
     figure.add_heatmap(
@@ -147,8 +173,9 @@ def name_points(
     lift: int = 15,
 ) -> None:
     """Label these rows, `lift` pixels above them, unless a label would cover an earlier one."""
+    drawn = (Scale.of(values)(values) for values in (x, y))
     spots = np.column_stack(
-        [(v - np.nanmin(v)) / (np.nanmax(v) - np.nanmin(v) or 1) for v in (x, y)]
+        [(v - np.nanmin(v)) / (np.nanmax(v) - np.nanmin(v) or 1) for v in drawn]
     )
     named: list[int] = []
     for row in rows[:_NAMED]:
@@ -180,6 +207,6 @@ def mark_selected(
         marker=ring,
         unselected={"marker": {"opacity": 1}},
         hoverinfo="skip",
-        name=f"Row {plain(name)}",
+        name=f"{run.model.design.noun.capitalize()} {plain(name)}",
         showlegend=True,
     )

@@ -1,10 +1,13 @@
 """A web page that needs no other file and no network. All text that enters it is escaped."""
 
-from collections.abc import Iterable
-from html import escape
+import re
+from collections.abc import Iterable, Mapping
+from html import escape, unescape
 
 import pandas as pd
 import plotly.graph_objects as go
+
+from mixloo_core.errors import number
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1f24; max-width: 60rem; margin: 2rem auto;
@@ -15,6 +18,8 @@ table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabul
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #dde1e6; text-align: right }
 .good, .bad { padding: .7rem 1rem; border-radius: .4rem; font-weight: 600 }
 .good { background: #e3f5ea } .bad { background: #fff3cd }
+dl { display: grid; grid-template-columns: fit-content(35%) 1fr; gap: .2rem 1rem; font-size: .9rem }
+dt { font-weight: 600 } dd { margin: 0 }
 pre { background: #f4f5f7; padding: .7rem 1rem; font-size: .85rem }
 """
 _POLICY = (
@@ -34,13 +39,26 @@ def bullets(lines: Iterable[str]) -> str:
     return items and f"<ul>{items}</ul>"
 
 
+def definitions(meanings: Mapping[str, str]) -> str:
+    """Terms, each beside its meaning."""
+    return f"<dl>{''.join(tag('dt', k) + tag('dd', v) for k, v in meanings.items())}</dl>"
+
+
+def words(parts: Iterable[str]) -> str:
+    """The prose, the tables and the figures' labels in these parts, without their code."""
+    page = " ".join(parts)
+    labels = re.findall(r'"(?:name|text)":"([^"]*)"', page)
+    prose = re.sub(r"<(script|pre)\b.*?</\1>|<[^>]*>", " ", page, flags=re.DOTALL)
+    return unescape(" ".join([prose, *labels]))
+
+
 def table(frame: pd.DataFrame) -> str:
     """With three significant digits, or two decimals if that is more."""
 
-    def number(value: float) -> str:
-        return f"{value:,.2f}" if abs(value) >= 1 else f"{value:.3g}"
+    def cell(value: float) -> str:
+        return f"{value:,.2f}" if 1 <= abs(value) < 1e12 else number(value)
 
-    cells = frame.to_html(index=False, na_rep="–", border=0, float_format=number)
+    cells = frame.to_html(index=False, na_rep="–", border=0, float_format=cell)
     return f'<div class="scroll">{cells}</div>'
 
 

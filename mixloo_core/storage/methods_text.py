@@ -33,7 +33,7 @@ _SOURCES = {
     "exact": "the closed form",
     "direct": "ratios of normalising constants, by quasi-random importance sampling",
     "classical": "importance sampling from the posterior",
-    "integrated": "importance sampling with the row's own direction integrated out",
+    "integrated": "importance sampling with the direction in which each pulls integrated out",
     "balanced": "a weighted mixture of leave-one-out posteriors (after Silva and Zanella), pooled "
     "with the posterior by bridge sampling (Meng and Wong 1996)",
     "refit": "a refit, joined to the posterior by bridge sampling (Meng and Wong 1996)",
@@ -42,11 +42,18 @@ _SOURCES = {
 
 def methods_paragraph(run: Result) -> tuple[str, list[str]]:
     """The text, and the references that it cites."""
-    lead, settings = run.estimates[run.lead], run.settings
+    lead, settings, noun = run.estimates[run.lead], run.settings, run.model.design.noun
     sentences = [
         f"Predictive accuracy was measured by the leave-one-out expected log predictive density, "
         f"elpd (Vehtari et al. 2017), with MixLOO {__version__}."
     ]
+    if groups := run.model.grouping:
+        way = (
+            f"each group of rows with the same {groups.column}"
+            if groups.column
+            else f"each of {groups.n} random folds"
+        )
+        sentences.append(f"What was left out in turn, and predicted jointly, was {way}.")
     for target, draws in run.samples.items():
         cited = " (Silva and Zanella)" * (target.kind == "mixture")
         size = f"{counted(draws.shape[0], 'chain')} of {draws.shape[1]:,} draws"
@@ -65,11 +72,11 @@ def methods_paragraph(run: Result) -> tuple[str, list[str]]:
         sentences.append("Group effects and smooths were integrated out where that was possible.")
     if run.lead == "best" and lead.source:
         counts = Counter(lead.source).most_common()
-        parts = "; ".join(f"{counted(k, 'row')} from {_SOURCES[source]}" for source, k in counts)
+        parts = "; ".join(f"{counted(k, noun)} from {_SOURCES[source]}" for source, k in counts)
         sentences.append(f"The reported values came, for {parts}.")
     else:
         sentences.append(f"The reported values are those of the {METHODS[run.lead].title} method.")
-    sentences.append(f"It flagged {counted(int(lead.flagged.sum()), 'row')} as unreliable.")
+    sentences.append(f"It flagged {counted(int(lead.flagged.sum()), noun)} as unreliable.")
     if not lead.reliable:
         sentences.append(f"The total is therefore {UNRELIABLE}.")
     text = " ".join(sentences)

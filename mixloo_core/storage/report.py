@@ -1,16 +1,18 @@
 """A run as one web page, to send to someone who has no MixLOO."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import pandas as pd
 
-from mixloo_core.analysis import check_tables, tables
+from mixloo_core.analysis import check_tables, glossary, tables
 from mixloo_core.analysis.group_tables import effect_names, group_table, group_terms
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.quality import quality
 from mixloo_core.analysis.result import Result
 from mixloo_core.analysis.verdict import verdict
+from mixloo_core.errors import FLAG
 from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.model import describe
 from mixloo_core.model.effects.smooth import Smooth
@@ -30,6 +32,7 @@ from mixloo_core.storage.run_file import default_name
 from mixloo_core.storage.script import script
 
 _LISTED = 10
+_OPTIONS = re.compile(rf" ?\((?:{FLAG.pattern}(?:, )?)+\)")
 
 
 def write_report(run: Result, path: str | Path, title: str | None = None) -> None:
@@ -77,7 +80,26 @@ def report_bytes(run: Result, title: str | None = None) -> bytes:
         *_effects(run),
         *_methods(run),
     ]
-    return html.document(title or default_name(run), parts)
+    return html.document(title or default_name(run), [*parts, *_terms(run, html.words(parts))])
+
+
+def _notes(lines: Iterable[str]) -> str:
+    """Without the options that they cite, since the reader has no command line."""
+    return html.bullets(_OPTIONS.sub("", line) for line in lines)
+
+
+def _table(frame: pd.DataFrame, own: dict[str, str] | None = None) -> str:
+    """With the meaning of each column below it."""
+    known = glossary.GLOSSARY | (own or {})
+    return html.table(frame) + html.definitions({k: known[k] for k in frame.columns if k in known})
+
+
+def _terms(run: Result, text: str) -> Iterator[str]:
+    yield html.tag("h2", "Terms")
+    if (noun := run.model.design.noun) != "row":
+        yield html.tag("p", f"Whole {noun}s were left out, so read “{noun}” for “row”.", "note")
+    used = glossary.terms_in(text)
+    yield html.definitions({term: used[term] for term in sorted(used, key=str.casefold)})
 
 
 def _quality(run: Result) -> Iterator[str]:
@@ -104,13 +126,13 @@ def _verdict(run: Result) -> Iterator[str]:
     yield html.tag("h2", "Can these numbers be trusted?")
     yield html.tag("p", "This is about the computation, and says nothing about the model.", "note")
     yield html.tag("p", judged.headline, "good" if judged.trusted else "bad")
-    yield html.bullets(judged.reasons)
+    yield _notes(judged.reasons)
     caveat = "" if lead.reliable else f" ({UNRELIABLE})"
     yield html.tag(
         "p",
-        f"elpd is {lead.elpd:,.2f}{caveat} with a standard error of {lead.se:,.2f}, and p_loo is "
-        f"{lead.p_loo:,.2f} ({METHODS[run.lead].title} method). Higher elpd means better "
-        "predictions of rows that the model has not seen.",
+        f"elpd is {lead.elpd:z,.2f}{caveat} with a standard error of {lead.se:z,.2f}, and p_loo is "
+        f"{lead.p_loo:z,.2f} ({METHODS[run.lead].title} method). Higher elpd means better "
+        f"predictions of {run.model.design.noun}s that the model has not seen.",
     )
 
 
@@ -123,39 +145,45 @@ def _model(run: Result) -> Iterator[str]:
     else:
         yield html.tag("pre", model.user_program or model.headline)
     table = model.design.table
-    yield html.bullets([*([f"Data: {table.name}.", *table.notes] if table else []), *model.notes])
+    yield _notes([*([f"Data: {table.name}.", *table.notes] if table else []), *model.notes])
 
 
 def _rows(run: Result) -> Iterator[str]:
     shown = [name for name in run.estimates if name in (run.lead, "mixture", "psis")]
-    yield html.tag("h2", "How well each row is predicted from the others")
+    noun = run.model.design.noun
+    yield html.tag("h2", f"How well each {noun} is predicted from the others")
     yield html.figure(
         observations.pointwise(run, shown),
-        "Low points are rows that surprise the model. Bars reach two Monte Carlo errors each way.",
+        f"Low points are {noun}s that surprise the model. Bars reach two Monte Carlo errors each "
+        "way.",
     )
-    yield html.tag("h2", "Influential rows")
+    yield html.tag("h2", f"Influential {noun}s")
+    ranked = check_tables.by_name(run, check_tables.influence_table(run).head(_LISTED))
     if full := run.rowwise:
         yield html.figure(influence.influence_map(full), influence.MAP_READING)
-    yield html.table(check_tables.influence_table(run).head(_LISTED))
+        ranked["tail probability"] = ranked["tail probability"].map(check_tables.probability)
+    yield _table(ranked)
     if full:
         yield html.figure(
-            leverage.by_row(full), "Above the line, a row decides its own fit more than all others."
+            leverage.by_row(full), "Above 0.5, a row decides its own fit more than all others."
         )
         yield html.tag("h2", "Predictions")
-        yield html.table(pd.DataFrame([check_tables.prediction_scores(full)]))
+        yield _table(pd.DataFrame([check_tables.prediction_scores(full)]))
         yield html.figure(predictions.pit(full), predictions.PIT_READING)
 
 
 def _effects(run: Result) -> Iterator[str]:
-    if not ((model := run.model.regression) and run.posterior):
+    if not ((model := run.model.regression) and run.knows_effects):
         return
     for factor, terms in group_terms(run).items():
         table = group_table(run, factor)
         yield html.tag("h2", f"The groups of {factor}")
+        own = dict(glossary.OF_GROUPS)
         for name in (name for term in terms for name in effect_names(model, term)):
+            own |= glossary.effect_columns(name)
             yield html.figure(groups.effects(table, name), groups.EFFECTS_READING)
         yield html.tag("p", "The groups that the fit leans on most:")
-        yield html.table(table.sort_values("KL divergence", ascending=False).head(_LISTED))
+        yield _table(table.sort_values("KL divergence", ascending=False).head(_LISTED), own)
     for factor in dict.fromkeys(term.factor for term in model.effects if isinstance(term, Smooth)):
         yield html.tag("h2", f"The smooth of {factor}")
         yield html.figure(data.smooth(run, factor), "The fitted curve, with its 90% band.")
@@ -164,9 +192,13 @@ def _effects(run: Result) -> Iterator[str]:
 def _methods(run: Result) -> Iterator[str]:
     text, references = methods_paragraph(run)
     yield html.tag("h2", "Estimators side by side")
-    yield html.table(tables.totals_table(run))
-    yield html.figure(methods.totals(run), "A hollow point includes rows that its method flags.")
-    yield html.bullets(verdict(run).remarks)
+    noun = run.model.design.noun
+    yield html.bullets(f"{METHODS[name].title}: {METHODS[name].summary}" for name in run.estimates)
+    yield _table(tables.totals_table(run).rename(columns={"flagged rows": f"flagged {noun}s"}))
+    yield html.figure(
+        methods.totals(run), f"A hollow point includes {noun}s that its method flags."
+    )
+    yield _notes(verdict(run).remarks)
     yield html.tag("h2", "Methods")
     yield html.tag("p", text) + html.bullets(references)
     yield html.tag("h2", "To reproduce") + html.tag("pre", script(run))

@@ -93,7 +93,7 @@ EXAMPLES = {
             "stackloss",
             "Stack loss",
             "21 days at a chemical plant: the classic influential point.",
-            "Row 21 is both the most surprising day and one with unusual settings, so the fit "
+            "Row 21 is the most surprising day, and its leverage is above the average, so the fit "
             "leans on it. On Convergence, watch the classical estimate of that row jump whenever "
             "a rare draw turns up.",
             "Brownlee (1965)",
@@ -103,11 +103,11 @@ EXAMPLES = {
         Example(
             "hills",
             "Scottish hill races",
-            "35 record times: one slip of the pen, one extreme race.",
+            "35 record times: one slip of the pen, two extreme races.",
             "Knock Hill's time was recorded an hour too long, which makes it an outlier. Bens of "
-            "Jura is unusual in its climb, which gives it leverage. Knock Hill takes nearly the "
-            "whole of the paper's mixture, which then serves the other rows badly. Best does not "
-            "need it: this model has a closed form.",
+            "Jura has the highest climb and Lairig Ghru the longest distance, which gives them "
+            "leverage. Knock Hill takes nearly the whole of the paper's mixture, which then serves "
+            "the other rows badly. Best does not need it: this model has a closed form.",
             "Atkinson (1986)",
             lambda: _shipped("hills"),
             ModelSpec(response="time", id="race", family="gaussian"),
@@ -138,8 +138,8 @@ EXAMPLES = {
             "cbpp",
             "Cattle disease",
             "New cases in 15 herds, over four periods.",
-            "Each herd has an intercept, which only four counts inform. So a single count can move "
-            "it far, and PSIS has trouble with some rows. Best integrates the intercepts out.",
+            "Each herd has an intercept, which at most four counts inform. So a single count can "
+            "move it far, and PSIS has trouble with some rows. Best integrates the intercepts out.",
             "Lesnoff et al. (2004)",
             lambda: _shipped("cbpp"),
             ModelSpec(
@@ -151,9 +151,9 @@ EXAMPLES = {
             "Cockroaches, flat by flat",
             "An effect for each row, which defeats importance sampling.",
             "Each flat has an effect that only its own count informs. No posterior draw shows what "
-            "that effect would be without the count, so PSIS and the paper's mixture are too "
-            "optimistic by over a hundred. Compare them on Methods. A lesson on Learn explains "
-            "why.",
+            "that effect would be without the count, so PSIS is too optimistic by over two "
+            "hundred, and the paper's mixture by dozens. Compare them on Methods. A lesson on "
+            "Learn explains why.",
             "Gelman and Hill (2007)",
             _flats,
             ModelSpec(
@@ -166,8 +166,9 @@ EXAMPLES = {
             "gasoline",
             "Gasoline spectra",
             "Real wide data: 60 samples at 401 wavelengths.",
-            "Neighbouring wavelengths are nearly copies of each other, so 401 predictors act like "
-            "far fewer: compare p_loo with p. Leverage shows which samples the fit leans on.",
+            "With far more predictors than rows, the fit can follow nearly every sample: p_loo is "
+            "about 50, for 60 rows. Leverage shows that most samples decide most of their own "
+            "fit, so PSIS is too optimistic. Best uses the closed form.",
             "Kalivas (1997)",
             lambda: _shipped("gasoline"),
             ModelSpec(response="octane", family="gaussian"),

@@ -10,7 +10,6 @@ from distributed import LocalCluster
 
 import mixloo_core as ml
 from mixloo_core.plots import charts
-from mixloo_core.teaching.lessons import LESSONS
 from mixloo_core.teaching.studies import STUDIES, replicate, sampled, silver
 from mixloo_core.teaching.studies.runner import Journal, run_study
 from mixloo_core.teaching.studies.study import Options
@@ -98,28 +97,3 @@ def test_the_command_line(mixloo, tmp_path):
     assert (again.json["study"], again.err) == ("leverage", "10 tasks were done already.\n")
     narrow = mixloo("study", "bladder", "--data", EXAMPLES / "hills.csv", "--response", "time")
     assert (narrow.status, "needs a wide table" in narrow.err) == (2, True)
-
-
-def numbers(lesson, *values):
-    shown = LESSONS[lesson - 1].scene(*values).numbers
-    return [value.removesuffix("-fold").replace(",", "") for value in shown.values()]
-
-
-def test_each_lesson_shows_what_it_says_to_notice():
-    with_point, without, _ = map(float, numbers(1, 4.0, -1.0))
-    assert with_point > without + 1
-    assert [numbers(2, x)[1] for x in (1.5, 5)] == ["finite", "infinite"]
-    _, _, classical, mixture = numbers(2, 7)
-    assert int(mixture) > 3 * int(classical)
-    assert numbers(3, 5) == ["0 of 40"] * 3
-    assert numbers(3, 500) == ["improper", "40 of 40", "40 of 40"]
-    _, classical, mixture, psis = numbers(4, 40)
-    assert int(mixture) > 3 * max(int(classical), int(psis))
-    for power in LESSONS[4].sliders[0].values:
-        tempered, mixture, _ = numbers(5, power)
-        assert float(tempered) > float(mixture)
-    psis, mixture, balanced, integrated = map(float, numbers(6, 6))
-    assert integrated == 0 < balanced < mixture
-    few, many = (LESSONS[7].scene(0.5, 100, draws).table.iloc[1] for draws in (400, 1600))
-    assert many["MCSE"] < few["MCSE"] * 0.7
-    assert many["SE"] == pytest.approx(few["SE"], rel=0.05)

@@ -44,7 +44,7 @@ def _meaning(x: float, y: float) -> Scene:
         ("Without it", Target.without([MOVED]), _WITHOUT),
     ):
         mean, root = _normal(model, target)
-        centre, reach = along @ mean, 2 * np.linalg.norm(along @ root.T, axis=1)
+        centre, reach = along @ mean, 1.96 * np.linalg.norm(along @ root.T, axis=1)
         band = {
             "x": np.append(grid, grid[::-1]),
             "y": np.append(centre - reach, (centre + reach)[::-1]),
@@ -57,7 +57,7 @@ def _meaning(x: float, y: float) -> Scene:
         densities.add_scatter(
             x=heights, y=law.pdf(heights), mode="lines", line_color=colour, name=name
         )
-        scores[f"Log density, {name.lower()}"] = f"{law.logpdf(y):.2f}"
+        scores[f"Log density, {name.lower()}"] = f"{law.logpdf(y):z.2f}"
     fits.add_scatter(
         x=_X, y=_Y, mode="markers", marker={"color": NEUTRAL, "size": 9}, showlegend=False
     )
@@ -76,7 +76,11 @@ def _meaning(x: float, y: float) -> Scene:
                 "Each fit's score is the height of its curve at the pink line.",
             ),
         ],
-        scores | {"elpd, over all eight points": f"{loo_log_density(model).sum():.2f}"},
+        scores
+        | {
+            "elpd, over all eight points": f"{loo_log_density(model).sum():.2f}",
+            "The point's leverage": f"{leverage(model, None)[MOVED]:.2f}",
+        },
     )
 
 
@@ -93,8 +97,8 @@ MEANING = Lesson(
         "The orange fit never moves, because it has not seen the point. Its density there is the "
         "point's **leave-one-out** score, and **elpd** adds up that score over every point.",
         "The blue fit chases the point, so it always scores higher. That is flattery.",
-        "At x = 0 the two fits stay close wherever y is. Far to the right, the point gets its own "
-        "way: it has **leverage**.",
+        "At x = 0 the point pulls the line an eighth of the way towards itself, wherever y is. At "
+        "x = 7 it pulls it almost nine tenths of the way. That share is its **leverage**.",
     ),
 )
 
@@ -133,7 +137,9 @@ def _weights(x: float) -> Scene:
     return Scene(
         [
             (
-                styled(shapes, "Slope", "Intercept").update_xaxes(range=[-0.6, 1.7]),
+                styled(shapes, "Slope", "Intercept").update_xaxes(
+                    autorangeoptions_include=[-0.6, 1.7]
+                ),
                 "Each outline holds 95% of one posterior.",
             ),
             (
@@ -152,14 +158,14 @@ WEIGHTS = Lesson(
     setting="Refitting for every point is slow, so the classical estimator reuses the posterior's "
     "draws, each weighted by one over the point's likelihood. The mixture draws from all eight "
     "leave-one-out posteriors at once.",
-    sliders=(Slider("The point's x", (0, 1, 1.5, 2, 2.5, 3, 4, 5, 7), 1.5),),
+    sliders=(Slider("The point's x", (0, 1, 1.5, 2, 2.5, 3, 4, 5, 7), 3),),
     scene=_weights,
     notice=(
         "As the point moves out, it squeezes the posterior, while the orange outline stays as it "
         "is. Posterior draws then seldom visit the orange ends, and the few that do get huge "
         "weights.",
-        "At a leverage of **0.5** the orange posterior has twice the variance along one direction. "
-        "From there on, the weights have infinite variance.",
+        "At a leverage of **0.5** the orange posterior has twice the purple one's variance along "
+        "one direction. From there on, the weights have infinite variance.",
         "The mixture has draws inside every outline, so its weights stay **bounded**.",
     ),
 )

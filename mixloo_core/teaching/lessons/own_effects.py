@@ -74,18 +74,19 @@ OWN_EFFECTS = Lesson(
     title="An effect for each row",
     question="What if every row has a parameter to itself?",
     setting="Sixty counts each have their own effect, as the cockroach flats do. Without its "
-    "count, a row's effect could be anything that the prior allows. Make the effects larger.",
+    "count, a row's effect could be anything that the prior allows. Change the effects' size.",
     sliders=(
         Slider("The effects' sd", (0.05, 0.1, 0.2, 0.5, 1, 2), 1),
         Slider("Draws", (500, 2000, 8000), 2000),
     ),
     scene=_scene,
     notice=(
-        "The count pins its effect down, so no draw visits most of the grey curve. Weights cannot "
-        "make up for draws that do not exist.",
-        "The draws that are missing are those that predict the count badly. So the error always "
-        "has one sign, and **adds up** over the rows. More draws hardly help.",
-        "Rows that **pass** PSIS's check are wrong too: the check sees only the draws.",
+        "From an sd of 0.5, the count pins its effect down, so no draw visits much of the grey "
+        "curve. Weights cannot make up for draws that do not exist.",
+        "The draws that are missing are those that predict the count badly. So most rows then err "
+        "to the same side, and their errors **add up**. More draws hardly help.",
+        "Rows that **pass** PSIS's check can be wrong too: the check sees only the draws.",
+        "With an sd of 0.1 or less, the two curves overlap well, and PSIS is right.",
         "The cure is to **integrate** each effect out, which is a sum in one dimension. That gave "
         "the truth here, and is what Best does for group effects.",
     ),

@@ -35,7 +35,7 @@ def _reading(effect: float, n: int, draws: int) -> Scene:
     threshold(figure, "", x=0)
     return Scene(
         [(figure, "Bars reach two standard errors of the difference each way.")],
-        {"Gain from x": f"{-total[0]:.1f}", "In standard errors": f"{-total[0] / se[0]:.1f}"},
+        {"Gain from x": f"{-total[0]:z.1f}", "In standard errors": f"{-total[0] / se[0]:z.1f}"},
         table,
     )
 
@@ -53,12 +53,13 @@ READING = Lesson(
     scene=_reading,
     notice=(
         "**elpd** means little alone: it falls as rows are added. Compare models by their "
-        "**difference**: both face the same rows, so for similar models its standard error is far "
-        "smaller than their own.",
+        "**difference**: both face the same rows, so for models that predict alike, its standard "
+        "error is far smaller than their own.",
         "More draws shrink the **Monte Carlo error** and leave the **SE** alone. Only more rows "
-        "make a small effect clear. Treat a difference under 4 as a tie.",
-        "**p_loo** is near the number of coefficients. A useless one costs about half a point of "
-        "elpd, on average.",
+        "can make a small effect clear. Treat a difference under 4 as a tie, however many "
+        "standard errors it is.",
+        "With 100 rows or more, **p_loo** is near the number of coefficients. A useless one then "
+        "costs about half a point of elpd on average, though one table can stray far from that.",
         "With 15 rows and 11 coefficients **k** passes its threshold, and the Monte Carlo error is "
         "blank. That is trouble with the computation, and no reason to drop a row.",
     ),

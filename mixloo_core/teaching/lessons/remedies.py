@@ -1,11 +1,13 @@
 """A lesson on where the paper's mixture fails."""
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.checks.shares import mixture_shares
 from mixloo_core.engines.exact.engine import loo_log_density
+from mixloo_core.plots.scale import compress
 from mixloo_core.plots.style import styled, threshold
 from mixloo_core.teaching.lessons.lesson import Lesson, Scene, Slider
 from mixloo_core.teaching.studies.replicate import Replicate, array_model
@@ -24,13 +26,13 @@ def _outlier(size: float) -> Scene:
         go.Bar(x=rows, y=mixture_shares(truth), marker_color=METHODS["mixture"].colour, name="π")
     )
     threshold(shares, "balanced", y=1 / _ROWS)
-    errors, numbers = go.Figure(), {}
+    errors, lines = go.Figure(), []
     for method in (METHODS[name] for name in ("psis", "mixture", "balanced", "integrated")):
         error = fit.method(method.name).pointwise - truth
         errors.add_scatter(
             x=rows, y=error, mode="markers", marker_color=method.colour, name=method.title
         )
-        numbers[f"Largest error, {method.title}"] = f"{np.abs(error).max():.2f}"
+        lines.append((method.title, abs(error[0]), np.abs(error[1:]).max()))
     threshold(errors, "")
     return Scene(
         [
@@ -39,11 +41,13 @@ def _outlier(size: float) -> Scene:
                 "The share of the mixture's draws that leave each row out.",
             ),
             (
-                styled(errors, "Row", "Estimate minus truth"),
+                compress(styled(errors, "Row", "Estimate minus truth"), y=[-0.3, 0.3]),
                 "Every method has 2,000 draws of each distribution that it samples.",
             ),
         ],
-        numbers,
+        {"Row 1's share": f"{mixture_shares(truth)[0]:.0%}"}
+        | {f"Largest error, {title}": f"{max(sizes):.2f}" for title, *sizes in lines},
+        pd.DataFrame(lines, columns=["method", "error on row 1", "largest on the others"]).round(3),
     )
 
 
@@ -51,15 +55,17 @@ OUTLIER = Lesson(
     title="Where the mixture fails",
     question="What if one row is so surprising that it takes all of the mixture's draws?",
     setting="The paper's mixture gives each row a share in proportion to one over its predictive "
-    "density. Push row 1 away from the other nineteen.",
-    sliders=(Slider("Row 1's error, in sds", tuple(range(0, 13)), 2),),
+    "density. Move row 1 towards the other nineteen, or away.",
+    sliders=(Slider("Row 1's error, in sds", tuple(range(0, 13)), 8),),
     scene=_outlier,
     notice=(
-        "Soon nearly every draw leaves out row 1. The mixture is then just that one posterior, "
-        "and serves the **other** rows worse than PSIS does.",
-        "**Balancing** gives every row the same share again, from a pilot estimate. Far enough "
-        "out it fails too, because the fits with and without row 1 no longer overlap.",
+        "From about 6 sds, nearly every draw leaves out row 1. The mixture is then just that one "
+        "posterior, and far out it serves the **other** rows much worse than PSIS does.",
+        "From 8 sds, both PSIS and the mixture fail on row 1 itself: each has draws from only one "
+        "of the fits with and without that row.",
+        "**Balancing** gives every row the same share again, from a pilot estimate. Here the pilot "
+        "is exact, and the error stays small however far row 1 goes.",
         "**Integration** replaces the draws along the row's own direction by an integral, so no "
-        "overlap is needed. In this model that is exact. **Best** picks among these for each row.",
+        "draw has to reach the other fit. In this model that is exact.",
     ),
 )

@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.arrays import effective_draws, normalise
 from mixloo_core.checks.leverage import leverage
+from mixloo_core.errors import number
 from mixloo_core.estimators.importance import posterior_log_weights
 from mixloo_core.model.target import Target
 from mixloo_core.plots import charts
@@ -26,7 +27,8 @@ from mixloo_core.teaching.studies.replicate import (
 
 _WIDTHS = (2, 5, 10, 20, 30, 39, 60, 100, 200, 500)
 _POWERS = (0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.0)
-_DATA_SETS = 4
+_DATA_SETS = 16
+"""With only a few, the luck of their draws would outweigh what the lessons are about."""
 
 
 @cache
@@ -71,15 +73,18 @@ DIMENSION = Lesson(
     sliders=(Slider("Predictors, p", _WIDTHS, 10),),
     scene=_dimension,
     notice=(
-        "Under a flat prior the mean leverage is exactly p/n, so half the rows cross at p = n/2.",
-        "A fixed prior variance hardly helps: every leverage tends to 1.",
-        "A variance of c/p holds the leverages at c/(1 + c). That is under 0.5 only if the prior "
-        "says that the noise outweighs all the predictors together.",
+        "Under a flat prior the mean leverage is exactly p/n, so about half the rows have "
+        "crossed 0.5 at p = n/2.",
+        "A fixed prior variance hardly helps: as p grows, every leverage tends to 1.",
+        "With a variance of c/p they tend to c/(1 + c). That is under 0.5 only if the prior says "
+        "that the noise outweighs all the predictors together.",
     ),
 )
 
 
-def _more_draws(p: int) -> Scene:
+@cache
+def _errors(p: int) -> tuple[pd.DataFrame, float]:
+    """Each method's error by its draws, and the share of leverages above 0.5."""
     lines, high = [], []
     for seed in range(_DATA_SETS):
         model = synthetic(20, p, 1.0, seed)
@@ -96,7 +101,13 @@ def _more_draws(p: int) -> Scene:
             }
             lines += [(size, method, np.mean((v - truth) ** 2)) for method, v in found.items()]
     frame = pd.DataFrame(lines, columns=["Draws", "method", "Mean squared error"])
-    frame = frame.groupby(["method", "Draws"]).mean().reset_index()
+    # A geometric mean, since the classical error has so heavy a tail that one table would decide.
+    typical = frame.groupby(["method", "Draws"]).agg(lambda errors: np.exp(np.log(errors).mean()))
+    return typical.reset_index(), float(np.mean(high))
+
+
+def _more_draws(p: int) -> Scene:
+    frame, high = _errors(p)
     chart = Chart(title="", reading="", frame=frame, x="Draws", y="Mean squared error", log="xy")
     errors = frame.groupby("method")["Mean squared error"]
     gains = (errors.first() / errors.last()).items()
@@ -104,26 +115,29 @@ def _more_draws(p: int) -> Scene:
         [
             (
                 charts.draw(chart),
-                "From left to right the draws grow 64-fold, and so should the precision.",
+                "From left to right the draws grow 64-fold. At the usual rate, the error falls "
+                "as much.",
             )
         ],
-        {"Leverages above 0.5": f"{np.mean(high):.0%}"}
+        {"Leverages above 0.5": f"{high:.0%}"}
         | {f"Error falls, {METHODS[method].title}": f"{gain:.0f}-fold" for method, gain in gains},
     )
 
 
 MORE_DRAWS = Lesson(
-    title="More draws do not help",
+    title="When more draws hardly help",
     question="If the estimate is noisy, why not just sample for longer?",
     setting=f"The exact answers are known for these {_DATA_SETS} simulated tables of 20 rows, so "
-    "each estimator's error can be measured as its draws accumulate.",
-    sliders=(Slider("Predictors, p", (1, 2, 4, 8, 12, 20, 40), 2),),
+    "each estimator's error on a typical table can be measured as its draws accumulate.",
+    sliders=(Slider("Predictors, p", (2, 4, 8, 12, 20, 40), 20),),
     scene=_more_draws,
     notice=(
-        "With few predictors all three fall at about the usual rate, and the mixture has no edge.",
-        "Once leverages pass 0.5, the classical line flattens: the draws that matter are so rare "
-        "that even a long run has not met them.",
-        "PSIS smooths the weights that it has seen. It cannot supply those that it has not.",
+        "From p = 20 nearly every leverage is above 0.5, and the classical line is almost flat: "
+        "the draws that matter are so rare that even a long run has not met them.",
+        "PSIS does no better. It smooths the weights that it has seen, and cannot supply those "
+        "that it has not.",
+        "The mixture's error falls at about the usual rate, whatever p is. At p = 2 all three "
+        "fall about that fast.",
     ),
 )
 
@@ -165,16 +179,17 @@ def _tempering(power: float) -> Scene:
         [
             (
                 styled(rows, "Row", "Estimate minus truth"),
-                "Points above the line are too optimistic.",
+                "The rows of one table. Points above the line are too optimistic.",
             ),
             (
-                styled(errors, "Power", "Mean squared error").update_yaxes(type="log"),
-                "A power of 1 is the classical estimator.",
+                styled(errors, "Power", "Mean squared error").update_yaxes(type="log", dtick=1),
+                f"The mean of {_DATA_SETS} tables. A power of 1 is the classical estimator.",
             ),
         ],
         {
-            "Error, tempered": f"{curve[_POWERS.index(power)]:.2g}",
-            "Error, mixture": f"{level:.2g}",
+            "Error, tempered": number(curve[_POWERS.index(power)], 2),
+            "Error, classical": number(curve[-1], 2),
+            "Error, mixture": number(level, 2),
             "Draws that still describe the posterior": f"{kept[power]:,.0f} of 2,000",
         },
     )
@@ -184,12 +199,13 @@ TEMPERING = Lesson(
     title="Why tempering is not enough",
     question="The posterior is too narrow. Why not sample a wider one?",
     setting="Raising the likelihood to a power below 1 widens the posterior. Here n = p = 25.",
-    sliders=(Slider("Power", _POWERS, 0.9),),
+    sliders=(Slider("Power", _POWERS, 0.65),),
     scene=_tempering,
     notice=(
-        "Some tempering helps a little, but never comes near the mixture. More makes it worse.",
+        "A power from 0.5 to 0.8 helps a little, but none comes near the mixture. At 0.2 and "
+        "below, tempering is worse than none.",
         "Leaving out a row widens the posterior in **one** direction. Tempering widens it in all "
-        "25, so nearly every draw lands where no leave-one-out posterior has any mass.",
+        "25, so at low powers nearly every draw lands where no leave-one-out posterior would go.",
         "Each of the mixture's draws is widened in just one row's direction.",
     ),
 )

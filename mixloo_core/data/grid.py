@@ -121,9 +121,12 @@ def _skip_surroundings(names: Row, body: list[Line], kept: set[int], found: Foun
         place = summaries.label_place(row, above)
         if _is_remark(row):
             skip([number], "remark", f", a remark below the table: '{max(row)[:40]}'")
-        elif place is not None and (summing or summaries.sums_up(row, place, above)):
+        elif place is not None and (
+            (summing and row[place]) or summaries.sums_up(row, place, above)
+        ):
             summing = True
-            skip([number], "total", f", which sums up the rows above it: '{row[place][:40]}'")
+            label = f": '{row[place][:40]}'" if row[place] else ""
+            skip([number], "total", f", which sums up the rows above it{label}")
         else:
             above.append(row)
 

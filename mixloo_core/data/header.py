@@ -64,10 +64,14 @@ def is_series(rows: Sequence[Row]) -> bool:
 def doubt(rows: Sequence[Row], above: Row) -> str:
     """Why the first row may not be the header, if there is a reason."""
     header = rows[0]
-    if any(cell and not name for name, cell in zip(header[1:], rows[1][1:], strict=False)):
+    pairs = (pair for row in rows[1:20] for pair in zip(header[1:], row[1:], strict=False))
+    if any(cell and not name for name, cell in pairs):
         return "it leaves some columns without a name"
     if not (all_words(header) or words_above_numbers(rows)):
         return "it holds numbers, as a row of data would"
     if filled(above) >= max(2, filled(header) - 1):
         return "the line above it could be one too"
+    lower = (p for p in range(2, min(20, len(rows))) if all_words(rows[p]) and rows[p] != header)
+    if any(len(words_above_numbers(rows[place:])) > 1 for place in lower):
+        return "a line further down could be one too"
     return ""

@@ -13,11 +13,10 @@ from mixloo_core.data.cells import Cells, is_numeric
 from mixloo_core.data.decorated import undress
 from mixloo_core.data.found import Row
 
-_TOTAL = (
-    r"(.* )?(sub[- ]?)?totals?|totals? .*|sum|summe|gesamt|insgesamt|totaa?le?|somme|suma|"
-    r"итого|всего|合计|合計|总计"
-)
-_MEAN = r"(.* )?(mean|average|avg)s?|mittelwert|durchschnitt|moyenne|media|promedio|平均"
+_TOTALS = "total|totaal|sum|summe|gesamt|insgesamt|somme|suma|итого|всего|合计|合計|总计"
+_MEANS = "mean|average|avg|mittelwert|durchschnitt|moyenne|media|promedio|平均"
+_TOTAL = rf"(.* )?(sub[- ]?)?total[se]?|totals? .*|{_TOTALS}"
+_MEAN = rf"(.* )?(mean|average|avg)s?|{_MEANS}"
 _STATISTICS: dict[str, Callable[[Array], list[Any]]] = {
     _TOTAL: lambda v: [v.sum()],
     _MEAN: lambda v: [v.mean()],
@@ -33,7 +32,9 @@ _STATISTICS: dict[str, Callable[[Array], list[Any]]] = {
     r"%? ?cv ?%?|iqr|q[13]|mode|(25|50|75)%": lambda v: [],
 }
 _LABEL_COLUMNS = 3
-_INNER = re.compile(f"(?P<total>{_TOTAL})|{_MEAN}|median")
+_INNER = re.compile(f"({_TOTAL})|{_MEAN}|median")
+_STEMS = f"{_TOTALS}|{_MEANS}".split("|")
+"""Each such name holds one of these, which spares a long column of ids the full search."""
 
 
 def _bare(label: str) -> str:
@@ -46,18 +47,22 @@ def _statistic(label: str) -> str | None:
 
 
 def label_place(row: Row, above: Sequence[Row]) -> int | None:
-    """Which cell calls the row a summary. A name that recurs above it is that of a category."""
+    """Which cell calls the row a summary, or is 0 if the row alone has no name.
+
+    A name that recurs above it is that of a category.
+    """
     for place, cell in enumerate(row):
         if cell and (place < _LABEL_COLUMNS or not any(row[:place])) and _statistic(cell):
             return None if any(other[place : place + 1] == [cell] for other in above) else place
-    return None
+    alone = not row[0] and all(other[0] for other in above) and not numbers.is_number(above[0][0])
+    return 0 if alone else None
 
 
 def sums_up(row: Row, place: int, above: Sequence[Row]) -> bool:
     """Whether more than the name in cell `place` sets the row apart from those above it."""
-    statistic = _statistic(row[place]) or ""
+    statistic = _statistic(row[place]) or _TOTAL
     columns = [[other[k] if k < len(other) else "" for other in above] for k in range(len(row))]
-    if not any(columns[place]) or _values(columns[place]):
+    if row[place] and (not any(columns[place]) or _values(columns[place])):
         return place == 0 or not any(row[:place]) or statistic in (_TOTAL, _MEAN)
     fits, beyond, gaps = [], False, False
     for cell, column in zip(row, columns, strict=True):
@@ -65,6 +70,8 @@ def sums_up(row: Row, place: int, above: Sequence[Row]) -> bool:
         if cell and (readings := _values([*column, cell])) and not numbers.is_missing(cell):
             fits.append(any(_fits(statistic, cell, values) for values in readings))
             beyond |= not readings[0][:-1].min() <= readings[0][-1] <= readings[0][:-1].max()
+    if not row[place]:
+        return bool(fits) and all(fits)
     if statistic == _TOTAL:
         return gaps or beyond or any(fits) or not fits
     if gaps:
@@ -74,8 +81,9 @@ def sums_up(row: Row, place: int, above: Sequence[Row]) -> bool:
 
 def _values(cells: Sequence[str]) -> list[Array]:
     """The column's numbers by each decimal mark that fits, since the file's is not yet known."""
-    bare = [(undress(cell) or (cell, ""))[0] for cell in cells]
-    readings = (numbers.parse(bare, mark) for mark in numbers.DECIMALS)
+    if any(undress(cell) and not numbers.is_number(cell) for cell in cells[:20]):
+        cells = [(undress(cell) or (cell, ""))[0] for cell in cells]
+    readings = (numbers.parse(cells, mark) for mark in numbers.DECIMALS)
     present = (values[~np.isnan(values)] for values in readings if values is not None)
     return [values for values in present if len(values) > 1]
 
@@ -93,13 +101,16 @@ def among(columns: Mapping[str, Cells]) -> dict[int, str]:
     """The places and names of the rows that are called a total, or as one of few a mean."""
     suspects: dict[int, str] = {}
     for cells in list(columns.values())[:_LABEL_COLUMNS]:
-        counts = Counter(() if is_numeric(cells) else cells.tolist())
+        if is_numeric(cells):
+            continue
+        whole = "\n".join(filter(None, cells.tolist())).casefold()
+        counts = Counter(cells.tolist() if any(stem in whole for stem in _STEMS) else ())
         names = {
             label
             for label, count in counts.items()
             if label
             and (name := _INNER.fullmatch(_bare(label)))
-            and (name["total"] or count == 1 or 2 * len(counts) > len(cells))
+            and (name[1] or count == 1 or 2 * len(counts) > len(cells))
         }
         if names:
             suspects |= {place: cell for place, cell in enumerate(cells) if cell in names}

@@ -49,9 +49,9 @@ def test_a_title_above_years_is_no_header(names, padded):
     assert "Took line 2 as the header" in citing(table, "header_line")
 
 
-@pytest.mark.parametrize("text", [ROWS, "id,,y\n" + ROWS, "made,by,\nid,x,y\n" + ROWS])
-def test_a_doubtful_header_is_pointed_out(text):
-    assert "Check that" in citing(read(text).table, "header_line")
+@pytest.mark.parametrize("top", ["", "id,,y\n", "made,by,\nid,x,y\n", "a,b,c\nd,e,f\nid,x,y\n"])
+def test_a_doubtful_header_is_pointed_out(top):
+    assert "Check that" in citing(read(top + ROWS).table, "header_line")
     assert not citing(read(PLAIN).table, "header_line")
 
 
@@ -80,6 +80,8 @@ def test_a_chosen_header_frees_the_table_from_whatever_is_above_it():
         ("Median,3.25,12\n", [6]),
         ("Std. dev.,2.9,8.29\nN,4,4\n", [6, 7]),
         ("Grand total,,61\n", [6]),
+        (",16,60\n", [6]),
+        (",16,20\n", []),
         ("SD,3,20\n", []),
         ("Max,2,27\n", []),
         ("Total,3,20\n", []),

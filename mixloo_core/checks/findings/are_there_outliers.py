@@ -49,7 +49,7 @@ def gross(residuals: Residuals) -> Index:
     if model.family.conjugate:  # a lone row is measured best by the σ that has not seen it
         own = (np.abs(model.design.y - found.mean) / found.sd)[residuals.rows]
         if own.max() > limits.GROSS * max(np.sort(own)[-2], 2):
-            return own.argmax(keepdims=True)
+            return np.array([own.argmax()])
     order = np.argsort(-sizes)[: max(1, int(limits.FEW_ROWS * residuals.n)) + 1]
     gaps = np.flatnonzero(sizes[order[:-1]] > limits.GROSS * sizes[order[1:]])
     return order[: gaps.max(initial=-1) + 1]

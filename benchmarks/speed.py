@@ -17,7 +17,7 @@ from benchmarks.release import spread
 from mixloo_core import Settings, analyse, mixture_pointwise
 from mixloo_core.locations import WORKSPACE_VARIABLE
 from mixloo_core.teaching.lessons import LESSONS
-from pages.widgets import visit
+from pages.widgets import serving
 
 
 def efficiency(seeds: Sequence[int]) -> Iterator[Line]:
@@ -61,10 +61,10 @@ def pages() -> Iterator[Line]:
     model = cases.reference_model("voice-laplace")
     run = analyse(model)
     app = AppTest.from_file(cases.ROOT / "app.py", default_timeout=60).run()
-    state = visit.named(app.session_state[visit.COOKIE])
+    state = serving.visit(app.session_state[serving.COOKIE])
     state.store.runs[run.key] = run
     state.show(run)
-    state.row = 1
+    state.selection.select(run, 0)
     for script in sorted((cases.ROOT / "pages").glob("[a-z]*.py")):
         app.switch_page(f"pages/{script.name}")
         line = {"page": script.stem}

@@ -5,7 +5,7 @@ import streamlit as st
 from mixloo_core.analysis import tables
 from mixloo_core.analysis.traces import hardest_rows
 from mixloo_core.plots import convergence
-from pages.widgets import display, prerequisites, results
+from pages.widgets import display, messages, prerequisites, results
 from pages.widgets.shell import enter
 
 visit = enter()
@@ -13,19 +13,20 @@ run, selected = results.open_results(visit)
 
 if not run.samples:
     st.info("This run took no draws, so there is nothing to converge.")
-    prerequisites.link("sample", "Add a method that samples")
+    results.add_method_button(visit, run, "psis", "Add PSIS, which samples the posterior")
     st.stop()
-if not all(draws.kept for draws in run.samples.values()):
+if run.draws_dropped:
     st.info("The draws of this run were dropped to save space. These checks were made before that.")
     display.table(tables.sampling_table(run), "sampling")
+    prerequisites.offer_draws(visit, run)
     st.stop()
 
-st.header("Running estimates of single rows", anchor=False)
+st.header(f"Running estimates of single {run.model.design.noun}s", anchor=False)
 hardest = hardest_rows(run, 2000)
 first = list(dict.fromkeys([*([] if selected is None else [selected]), *hardest]))
 names = dict(zip(first, run.model.design.name_rows(first), strict=True))
 rows = st.multiselect(
-    "Rows (the selected one, then the hardest)",
+    f"{run.model.design.noun.capitalize()}s (the selected one, then the hardest)",
     names,
     first[:4],
     names.__getitem__,
@@ -56,9 +57,8 @@ if len(weights := tables.weights_table(run)):
     )
     display.table(weights, "weights")
 if not (chains := [target for target, draws in run.samples.items() if not draws.weights]):
-    for problem in run.warnings:
-        st.warning(display.text(problem), icon=":material/warning:")
-    with_chains = display.guarded(lambda: visit.follow_up(run, engine="stan"))
+    messages.warnings(run.warnings)
+    with_chains = messages.guarded(lambda: visit.follow_up(run, engine="stan"))
     st.button("Sample with Markov chains instead", on_click=with_chains)
     st.stop()
 
@@ -75,6 +75,5 @@ display.figure(
     "Chains that have converged overlap in one even band; this opens on the parameter with "
     "the highest R-hat.",
 )
-for problem in check.problems:
-    st.warning(display.text(problem), icon=":material/warning:")
+messages.warnings(check.problems)
 display.table(tables.convergence_table(run), "convergence")

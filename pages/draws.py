@@ -4,30 +4,26 @@ from functools import partial
 
 import streamlit as st
 
-from mixloo_core import InputError, analyse_log_lik
-from mixloo_core.data import log_lik
-from pages.widgets import display, results
-from pages.widgets.binding import remembered
+from mixloo_core import InputError
+from pages.state.own_models import GivenDraws
+from pages.widgets import display, jobs, messages, results
+from pages.widgets.binding import control, to_attribute
 from pages.widgets.shell import enter
 
 KINDS = {"posterior": "The posterior, as usual", "mixture": "The paper's mixture"}
 COMBINATIONS = {"sum": "Add them, row by row", "join": "Set their rows side by side"}
 
 visit = enter()
+tasks = visit.store.tasks
 
 
 def read() -> None:
-    """Keep what the files hold, or why they cannot be read."""
-    uploads = st.session_state["draw-files"]
-    files = {f"{place}/{file.name}": file.getvalue() for place, file in enumerate(uploads)}
-    for stale in ("variables", "given", "draws-error", "draws"):
-        visit.memory.pop(stale, None)
-    try:
-        visit.memory["draws"] = (
-            visit.store.read(partial(log_lik.read_files, files)) if files else None
-        )
-    except InputError as error:
-        visit.memory["draws-error"] = str(error)
+    """Other files replace the earlier ones, with all that was chosen about those."""
+    uploads = [(file.name, file.getvalue()) for file in st.session_state["draw-files"]]
+    if earlier := visit.memory.pop(GivenDraws, None):
+        tasks.forget(earlier.reading)
+    if uploads:
+        visit.memory[GivenDraws] = GivenDraws.read(visit.store, uploads)
 
 
 st.write(
@@ -35,43 +31,44 @@ st.write(
     "each chain), an ArviZ netCDF file, an array from NumPy or R, or any CSV of draws. From brms "
     "or rstanarm, `write.csv(log_lik(fit), 'draws.csv')` makes one."
 )
-st.file_uploader("Files", accept_multiple_files=True, key="draw-files", on_change=read)
-if problem := visit.memory.get("draws-error"):
-    display.error(problem)
-if not (files := visit.memory.get("draws")):
+st.file_uploader(
+    "Files", accept_multiple_files=True, key="draw-files", on_change=messages.guarded(read)
+)
+given: GivenDraws | None = visit.memory.get(GivenDraws)
+if not given:
+    st.stop()
+st.header(display.text(given.names), anchor=False)
+if not given.files:
+    jobs.status(tasks.job(given.reading), lead_in="")
     st.stop()
 
-first = next(iter(files.values()))
-variables, combine = first.likelihoods, None
-if len(first.variables) > 1:
-    binding = remembered(visit, "variables", first.likelihoods)
-    variables = st.multiselect("Log-likelihood variables", first.variables, **binding)
-if len(variables) > 1:
-    binding = remembered(visit, "combine", None)
-    combine = st.radio(
-        "Choose one above, or", COMBINATIONS, None, COMBINATIONS.__getitem__, **binding
+first = next(iter(given.files.values()))
+variables = [] if given.columns else given.variables or list(first.likelihoods)
+if len(first.variables) > 1 or (first.variables and not first.likelihoods):
+    st.multiselect(
+        options=first.variables, **control("variable", variables, given.choose_variables)
     )
-    if not combine:
-        st.stop()
+if len(variables) > 1:
+    binding = control("combine", given.combine, partial(setattr, given, "combine"))
+    st.radio(options=COMBINATIONS, index=None, format_func=COMBINATIONS.__getitem__, **binding)
+data, problem = None, None
 try:
-    data = log_lik.select(files, variables, combine)
+    data = given.data()
 except InputError as error:
-    display.error(error)
+    problem = error
+if first.columns:
+    used = given.columns or (data.columns if data else ())
+    with st.expander("Which columns are used", expanded=bool(given.columns or problem)):
+        binding = control("columns", used, partial(setattr, given, "columns"))
+        st.multiselect(options=first.columns, placeholder="One for each row of the data", **binding)
+if not data:
+    messages.error(problem, linked=False)
     st.stop()
 
 st.success(f"Read {data.shape}.")
-display.notes(data.notes)
-binding = remembered(visit, "draws-from", None)
-kind = st.radio("These are draws from", KINDS, None, KINDS.__getitem__, horizontal=True, **binding)
-choices = (tuple(variables), combine, kind)
-
-
-def estimate() -> None:
-    """This takes no sampling, so it counts as reading."""
-    run = visit.store.read(partial(analyse_log_lik, data, draws_from=str(kind)))
-    visit.memory["given"] = {choices: run.key}
-    visit.store.keep(run)
-
-
-if not results.side_result(visit, visit.memory.get("given", {}).get(choices)):
-    st.button("Estimate", type="primary", disabled=not kind, on_click=display.guarded(estimate))
+messages.notes(data.notes)
+binding = to_attribute(given, "kind")
+st.radio("These are draws from", KINDS, None, KINDS.__getitem__, horizontal=True, **binding)
+if not results.side_result(visit, given.key) and not jobs.status(tasks.job(given.estimating)):
+    estimate = messages.guarded(given.estimate)
+    st.button("Estimate", type="primary", disabled=not given.kind, on_click=estimate)

@@ -15,9 +15,12 @@ if not (model and model.effects):
     st.info("This model has no group effects and no smooths.", icon=":material/info:")
     prerequisites.link("model", "Say that the rows belong to groups")
     st.stop()
-if run.posterior is None:
+if not run.knows_effects:
     st.info("This page needs the posterior's draws, and this run holds none.")
-    prerequisites.link("sample", "Sample with the best method")
+    if run.draws_dropped:
+        prerequisites.offer_draws(visit, run)
+    else:
+        results.add_method_button(visit, run, "psis", "Add PSIS, which samples the posterior")
     st.stop()
 
 if group_terms(run):

@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from mixloo_core.teaching.examples import EXAMPLES
-from pages.widgets import data_form, display, serving, warm_up
+from pages.widgets import messages, reading_form, warm_up
 from pages.widgets.prerequisites import link
 from pages.widgets.shell import enter
 
@@ -19,7 +19,8 @@ st.markdown(
 )
 with st.container(key="main-action", border=True):
     st.header("Upload your table", anchor=False)
-    if data_form.uploader(visit, "first-file"):
+    reading_form.uploader(visit, partial(st.session_state.update, uploaded=True))
+    if st.session_state.pop("uploaded", False):
         st.switch_page("pages/data.py")
 st.html(
     "<style>.st-key-main-action [data-testid=stFileUploaderDropzone] {min-height: 8rem;"
@@ -40,8 +41,8 @@ for start in range(0, len(examples), 3):
         if column.button(
             "Show results", key=f"example-{example.name}", icon=":material/play_arrow:"
         ):
-            display.guarded(partial(visit.open_example, example))()
+            messages.guarded(partial(visit.open_example, example))()
             st.switch_page("pages/overview.py")
 
-if not serving.is_shared():  # a whole class would fetch megabytes at the same moment
+if not visit.store.server.shared:  # a whole class would fetch megabytes at the same moment
     warm_up.draw_unseen()

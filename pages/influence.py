@@ -6,12 +6,14 @@ import streamlit as st
 
 from mixloo_core.analysis import check_tables
 from mixloo_core.plots import influence
+from pages.state import variants
 from pages.widgets import display, one_row, results, what_if
 from pages.widgets.shell import enter
 
 visit = enter()
 run, selected = results.open_results(visit)
 ranked = check_tables.influence_table(run)
+position = int(ranked.index[0]) if selected is None else selected
 
 if full := run.rowwise:
     lasso = st.toggle("Lasso rows, to refit without them under What if")
@@ -22,17 +24,16 @@ if full := run.rowwise:
         "influence-map",
         f"{influence.MAP_READING} "
         f"{'Draw around some rows.' if lasso else 'Click a row to inspect it.'}",
-        lasso=partial(what_if.choose, visit, full) if lasso else None,
+        lasso=partial(variants.set_rows_to_drop, visit, full, position) if lasso else None,
     )
 else:
     reading = "The higher a point, the further the fit moves without its row."
     display.row_figure(visit, run, influence.divergences(run, selected), "divergences", reading)
     st.info("Telling outliers from leverage needs a built-in regression, and its single rows.")
 
-st.header("Rows by influence", anchor=False)
+st.header(f"{run.model.design.noun.capitalize()}s by influence", anchor=False)
 results.selectable_rows(visit, run, ranked, "influence", height=250)
 
 if full:
-    position = int(ranked.index[0]) if selected is None else selected
     one_row.show(full, position, chosen=selected is not None)
     what_if.show(visit, full, position)

@@ -15,10 +15,11 @@ number = st.pills(
     format_func=lambda place: f"{place + 1} · {LESSONS[place].title}",
     required=True,
     label_visibility="collapsed",
-    **remembered(visit, "lesson", 0),
+    **remembered(visit.memory, "lesson", 0),
 )
 lesson = LESSONS[number or 0]
 
+display.scroll_to("[data-testid=stMain] h1", f"lesson {number}")
 st.header(lesson.question, anchor=False)
 st.write(lesson.setting)
 values = [

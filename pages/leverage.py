@@ -40,7 +40,7 @@ with left:
     st.header("Against Pareto k", anchor=False)
     if (k := pareto_k(run)) is None:
         st.info("Pareto k comes from PSIS, which this run did not include.")
-        prerequisites.link("sample", "Add PSIS")
+        results.add_method_button(visit, run, "psis", "Add PSIS")
     else:
         display.row_figure(
             visit,

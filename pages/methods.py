@@ -6,7 +6,7 @@ from mixloo_core.analysis import tables
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.notable_rows import abridgement_notes
 from mixloo_core.plots import methods, observations
-from pages.widgets import display, refitting, results
+from pages.widgets import display, messages, refitting, results
 from pages.widgets.shell import enter
 
 visit = enter()
@@ -14,7 +14,7 @@ run, selected = results.open_results(visit)
 
 st.header("Totals", anchor=False)
 display.table(tables.totals_table(run), "totals")
-display.notes(abridgement_notes(run.estimates))
+messages.notes(abridgement_notes(run.estimates))
 left, right = st.columns(2, gap="large")
 with left:
     display.figure(
@@ -30,16 +30,7 @@ with st.expander("What each method does"):
     st.markdown("\n".join(f"- **{METHODS[m].title}**: {METHODS[m].summary}" for m in run.estimates))
 
 st.header("Error against the truth", anchor=False)
-if run.reference and len(run.estimates) > 1:
-    display.row_figure(
-        visit,
-        run,
-        methods.errors(run, run.reference, selected),
-        "errors",
-        "Points above zero are too optimistic, and hollow ones were flagged by their own method.",
-    )
-if run.reference != "exact":
-    refitting.offer(visit, run, selected)
+refitting.show(visit, run, selected)
 
 left, right = st.columns(2, gap="large")
 with left:

@@ -8,29 +8,35 @@ from mixloo_core import InputError, Target
 from mixloo_core.model import describe
 from mixloo_core.model.stan import stan_program
 from mixloo_core.plots.prior import prior_predictive_check
-from pages.widgets import display, groups_form, model_form
-from pages.widgets.prerequisites import fit_button, link, need_design
+from pages.widgets import data_form, display, groups_form, messages, model_form
+from pages.widgets.prerequisites import fit_button, link, need_table
 from pages.widgets.shell import enter
 
 visit = enter()
-design = need_design(visit)
+need_table(visit)
+
+data_form.formula(visit)
+try:
+    design = visit.design
+except InputError as error:
+    messages.error(error)
+    st.stop()
 
 left, right = st.columns(2, gap="large")
 with left:
     model_form.family(visit, design)
 with right:
-    model_form.prior(visit, design)
+    model_form.prior(visit)
     groups_form.show(visit, design)
 
 try:
     model = visit.model
 except InputError as error:
-    display.error(error)
+    messages.error(error)
     st.stop()
-display.notes([note for note in model.notes if not note.startswith("Guessed")])
-with st.container(horizontal=True, vertical_alignment="center"):
-    fit_button(visit)
-    link("sample", "Or choose the methods and the sampler first")
+messages.notes([note for note in model.notes if not note.startswith("Guessed")])
+fit_button(visit, "model")
+link("sample", "Or choose the methods and the sampler first")
 
 mathematics, predictions = st.columns(2, gap="large")
 with mathematics:

@@ -14,7 +14,7 @@ run, selected = results.open_results(visit)
 overview.about_the_example(visit, run)
 results.totals(run)
 
-st.header("How well each row is predicted from the others", anchor=False)
+st.header(f"How well each {run.model.design.noun} is predicted from the others", anchor=False)
 beside = () if is_long(run) else ("mixture", "psis")  # their points would hide the lead's
 with st.container(horizontal=True, vertical_alignment="bottom"):
     shown = st.pills(
@@ -39,7 +39,8 @@ display.row_figure(
 results.remarks(run)
 
 if selected is not None:
-    st.header(f"Row {display.text(run.model.design.name_rows([selected])[0])}", anchor=False)
+    (name,) = run.model.design.name_rows([selected])
+    st.header(display.text(f"{run.model.design.noun.capitalize()} {name}"), anchor=False)
     display.table(tables.row_table(run, selected), "selected-row")
     prerequisites.link("influence", "See what this row does to the fit")
 

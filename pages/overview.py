@@ -16,6 +16,8 @@ if not verdict(run).trusted:
 st.header("How good is the model?", anchor=False)
 overview.quality(run)
 
+overview.guesses(visit, run)
+
 st.header("What should I look at or try?", anchor=False)
 findings.show(visit, run, selected)
 

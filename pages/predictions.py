@@ -5,7 +5,7 @@ import streamlit as st
 
 from mixloo_core.analysis import check_tables
 from mixloo_core.checks.calibration import is_binary
-from mixloo_core.errors import listing
+from mixloo_core.errors import listing, number
 from mixloo_core.plots import predictions
 from pages.widgets import display, prerequisites, results
 from pages.widgets.shell import enter
@@ -18,7 +18,7 @@ if len(rough := np.flatnonzero(run.predictions.rough)):
     names = display.text(listing(run.model.design.name_rows(rough)))
     st.warning(f"No sample covers the fit without row {names}, so those predictions are rough.")
 display.metrics(
-    {name: f"{value:.3g}" for name, value in check_tables.prediction_scores(run).items()}
+    {name: number(value) for name, value in check_tables.prediction_scores(run).items()}
 )
 
 level = 0.9
@@ -51,5 +51,5 @@ display.figure(predictions.pit(run), "pit", predictions.PIT_READING)
 
 results.rows_header(run)
 results.selectable_rows(
-    visit, run, check_tables.prediction_table(run, level), "predictions", digits="%.4g"
+    visit, run, check_tables.prediction_table(run, level), "predictions", digits=4
 )

@@ -4,58 +4,52 @@ import streamlit as st
 
 from mixloo_core import InputError
 from mixloo_core.analysis import tables
-from pages.widgets import display, jobs, prerequisites, refining, results, sample_form
-from pages.widgets.run_store import permitted
+from pages.widgets import display, jobs, messages, prerequisites, refining, results, sample_form
 from pages.widgets.shell import enter
 
 visit = enter()
 model = prerequisites.need_model(visit)
 
-st.caption(display.text(model.headline))
+st.caption(display.text(model.caption))
 sample_form.methods(visit, model)
 sample_form.sampler(visit, model)
+sample_form.reset(visit)
+messages.choices(visit.spec, but="sample")
 
-if visit.job and visit.job.running:
-    jobs.wait_briefly(visit.job)
-run = visit.run
-if run is None and (part := visit.store.so_far(visit.key)):
-    jobs.unfinished(visit.store.jobs.get(visit.key or ""), part)
-    results.show_verdict(visit, part)
-    results.totals(part)
-    prerequisites.link("overview", "Next: the results")
-    if visit.job and visit.job.running:
-        st.stop()
-elif visit.job and visit.job.running:
-    if visit.started != visit.key:
-        st.info("This run has the settings that it was started with, not those now shown.")
-    jobs.progress(visit.job, visit.job.interim)
-    st.stop()
-if run is None:
+key, tasks = visit.key, visit.store.tasks
+run = jobs.follow(visit, key)
+if not visit.run and not tasks.is_running(key):
     try:
-        expected = permitted(model, visit.settings)
+        expected = visit.store.server.permitted(model, visit.settings)
     except InputError as error:
-        display.error(error)
+        messages.error(error, linked=False)
         st.stop()
     with st.container(horizontal=True, vertical_alignment="center"):
-        start = display.guarded(visit.start)
-        st.button("Start sampling", type="primary", icon=":material/play_arrow:", on_click=start)
+        start, label = (
+            messages.guarded(visit.start),
+            "Run the other methods" if run else "Start sampling",
+        )
+        st.button(label, type="primary", icon=":material/play_arrow:", on_click=start)
         st.caption(str(expected))
-    if not part:
-        jobs.status(visit.job)
+    if tasks.busy:
+        st.info("A job with other settings is under way, and goes on. The sidebar can cancel it.")
+    if not run:
         prerequisites.offer_earlier(visit)
+if not run:
     st.stop()
 
-visit.aside = None
-st.header(f"Finished in {run.seconds:.1f} s", anchor=False)
-results.show_verdict(visit, run)
+if run.key == key:
+    st.header(f"Finished in {run.seconds:.1f} s", anchor=False)
+results.show_verdict(visit, run, key)
 results.totals(run)
-prerequisites.link("overview", "Next: the results")
+results.explore_button(visit, run, "Next: the results", key)
+if run.key != key:
+    st.stop()
 refining.offer(visit, run)
 
 if run.samples:
     st.header("Convergence", anchor=False)
-    for problem in run.warnings:
-        st.warning(display.text(problem), icon=":material/warning:")
+    messages.warnings(run.warnings)
     if not run.warnings:
         chains = any(not draws.weights for draws in run.samples.values())
         st.write(
@@ -64,3 +58,6 @@ if run.samples:
             else "This run needed no Markov chain, and its importance weights are even."
         )
     display.table(tables.sampling_table(run), "sampling")
+    if run.draws_dropped:
+        st.caption("The draws of this run were dropped to save space.")
+        prerequisites.offer_draws(visit, run)

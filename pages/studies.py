@@ -10,31 +10,31 @@ from mixloo_core.storage.workspace import file_name
 from mixloo_core.teaching.studies import STUDIES
 from mixloo_core.teaching.studies.runner import progress_of, run_study
 from mixloo_core.teaching.studies.study import Options
-from pages.widgets import display, jobs, prerequisites, serving
+from pages.widgets import display, jobs, messages, prerequisites
 from pages.widgets.binding import remembered
 from pages.widgets.shell import enter
 
 visit = enter()
 
-binding = remembered(visit, "study", next(iter(STUDIES)))
+binding = remembered(visit.memory, "study", next(iter(STUDIES)))
 study = STUDIES[st.selectbox("Study", STUDIES, format_func=lambda k: STUDIES[k].title, **binding)]
 st.header(study.question, anchor=False)
 st.info(f"**The paper (Silva and Zanella):** {study.published}", icon=":material/menu_book:")
 
 quick, whole = study.replicates
-full = not serving.is_shared() and st.toggle(
+full = not visit.store.server.shared and st.toggle(
     f"The paper's sizes: {whole:,} replicates in place of {quick:,}, which may take hours",
-    **remembered(visit, "full", False),
+    **remembered(visit.memory, "full", False),
 )
 own = study.data and st.toggle(
-    f"On my own table, in place of {study.data}", **remembered(visit, "own", False)
+    f"On my own table, in place of {study.data}", **remembered(visit.memory, "own", False)
 )
 options = Options(full=full, design=prerequisites.need_design(visit) if own else None)
 st.caption(f"On the command line: `mixloo study {study.name}{' --full' * full}`")
 
 work = partial(run_study, study.name, options, visit.store.folder)
 key = digest(study.name, full, options.stream)
-job = visit.store.jobs.get(key)
+job = visit.store.tasks.job(key)
 if job and job.result:
     result = job.result
 elif jobs.status(job):
@@ -46,16 +46,18 @@ elif (done := progress_of(study, options, visit.store.folder)) < 1:
         else "Run it" + " (about a minute)" * (not full and not own)
     )
     st.button(
-        label, type="primary", on_click=display.guarded(partial(visit.store.submit, key, work))
+        label,
+        type="primary",
+        on_click=messages.guarded(partial(visit.store.tasks.submit, key, study.title, work)),
     )
     st.stop()
 else:
     result = work()
 
-display.notes([result.caption, *result.findings.notes])
+messages.notes([result.caption, *result.findings.notes])
 for place, chart in enumerate(result.findings.charts):
     st.subheader(chart.title, anchor=False)
     display.figure(charts.draw(chart), f"study-{place}", chart.reading)
 for title, table in result.findings.tables.items():
     st.subheader(title, anchor=False)
-    display.table(table, file_name(f"{study.name} {title}", ""), digits="%.3g")
+    display.table(table, file_name(f"{study.name} {title}", ""))

@@ -19,7 +19,7 @@ from mixloo_core.sampling.sampler import Sampler
 from mixloo_core.sampling.settings import Settings
 from mixloo_core.threads import threads
 
-_INTERIM_SECONDS = 2.0  # between interim results, each of which has to be sent and drawn
+_INTERIM_SECONDS = 2.0  # of work that a cancel may cost, where no sampling is to follow
 _ESTIMATION_WORK = 0.1  # of one chain, for each method
 
 
@@ -66,7 +66,7 @@ def analyse(
         A function that is called with a `Progress` as the work goes on.
     reuse
         An earlier result. Its draws are taken over where they are the very draws that would be
-        sampled, and refining goes on from where it stopped.
+        sampled, and so are its refits. Refining goes on from where it stopped.
     interim
         A function that is called with the result of the methods that are finished, while others
         are still to come. `best` is the first.
@@ -97,19 +97,19 @@ def analyse(
     targets = {m.name: target for m in methods if (target := m.target(model, settings))}
     forecast(model, settings, workers)
     sampler = Sampler(model, settings, workers, tracker := ProgressTracker(progress, 0))
-    if reuse and same_sampling(reuse, model, settings):
+    if reuse := reuse if reuse and same_sampling(reuse, model, settings) else None:
         _take_over(reuse, sampler)
     fits = len(set(targets.values()) - set(sampler.spare))
     planned = settings.chains * (fits + sum(m.extra_fits(model, settings) for m in methods))
     tracker.planned = planned + _ESTIMATION_WORK * (len(methods) + 1)
-    so_far, reported = _SoFar(sampler, reuse), -np.inf
+    so_far, reported = _SoFar(sampler, reuse), 0.0
     with threads(sampler.workers):
         for method in methods:
-            so_far.add(method)
-            waited = time.perf_counter() - reported > _INTERIM_SECONDS
-            if interim and waited and method is not methods[-1] and "best" in so_far.estimates:
+            due = so_far.must_sample_for(method) or so_far.seconds - reported > _INTERIM_SECONDS
+            if interim and so_far.estimates and due:
                 interim(so_far.result(settings.only(list(so_far.estimates))))
-                reported = time.perf_counter()
+                reported = so_far.seconds
+            so_far.add(method)
         result = so_far.result(settings)
     tracker.finish()
     return result
@@ -125,6 +125,19 @@ class _SoFar:
         self.seconds = 0.0
         self._checks: Checks | None = None
 
+    def must_sample_for(self, method: Method) -> bool:
+        """Whether it is more than a pass over the draws that are there."""
+        model, settings = self.sampler.model, self.sampler.settings
+        target = method.target(model, settings)
+        return bool(target and (method.procedure or target not in self.sampler.samples))
+
+    def _finished_earlier(self, method: Method) -> bool:
+        """These methods keep no draws to go on from, so their estimates are taken over."""
+        rows = {"refit": "refit_rows", "smc": "smc_rows"}.get(method.name)
+        if not (rows and self.reuse and method.name in self.reuse.estimates):
+            return False
+        return getattr(self.reuse.settings, rows) == getattr(self.sampler.settings, rows)
+
     def add(self, method: Method) -> None:
         """Each method is charged for all that it needs, though another may have waited for it."""
         sampler, best = self.sampler, self.estimates.get("best")
@@ -134,7 +147,10 @@ class _SoFar:
         sampler.tracker.stage(f"Estimating: {method.title}", _ESTIMATION_WORK)
         sampler.borrowed.clear()
         started = time.perf_counter()
-        if best and checks and method.estimator and abridged(sampler.model, sampler.settings):
+        if self.reuse and self._finished_earlier(method):
+            self.estimates[method.name] = self.reuse.estimates[method.name]
+            sampling = self.reuse.method_seconds[method.name]
+        elif best and checks and method.estimator and abridged(sampler.model, sampler.settings):
             self.estimates[method.name] = on_notable_rows(method, sampler, best, checks.divergence)
         else:
             self.estimates[method.name] = method.compute(sampler)
@@ -146,7 +162,7 @@ class _SoFar:
 
     def checks(self) -> Checks:
         """The closed form of groups takes no draws, so their divergences wait for a sample."""
-        sampler, known = self.sampler, self._checks
+        sampler, known = self.sampler, self._checks if "best" in self.estimates else None
         if not known or (np.isnan(known.divergence).all() and sampler.samples):
             sampler.tracker.stage("Checking influence and predictions", _ESTIMATION_WORK)
             earlier = self.reuse.rowwise if self.reuse and sampler.earlier else None
@@ -178,10 +194,8 @@ def same_sampling(run: Result, model: Problem, settings: Settings) -> bool:
     def sampling(s: Settings) -> tuple[object, ...]:
         return s.engine, s.chains, s.draws, s.seed, s.warmup, s.adapt_delta
 
-    kept = all(draws.kept for draws in run.samples.values())
-    return (
-        kept and run.model.digest == model.digest and sampling(run.settings) == sampling(settings)
-    )
+    same_model = run.model.digest == model.digest
+    return same_model and sampling(run.settings) == sampling(settings) and not run.draws_dropped
 
 
 def _take_over(run: Result, sampler: Sampler) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.reference import truth_for
 from mixloo_core.analysis.result import Result
 
 
@@ -65,7 +66,7 @@ def total_columns(run: Result) -> dict[str, Any]:
 
 
 def _errors(run: Result, name: str, reference: str) -> tuple[float, float]:
-    errors = np.abs(run.estimates[name].pointwise - run.estimates[reference].pointwise)
+    errors = np.abs(run.estimates[name].pointwise - truth_for(run, name, reference))
     if name == reference or not len(errors := errors[~np.isnan(errors)]):
         return np.nan, np.nan
     return float(np.mean(errors**2)), float(errors.max())

@@ -25,9 +25,16 @@ class Curve:
     """Shape (2, lines, steps): a 90% interval, where the run has draws."""
 
 
+def curve_draws(posterior: Params) -> Params:
+    """The draws that a curve is made of."""
+    return at(posterior, slice(None, None, max(1, len(posterior["beta"]) // _DRAWS)))
+
+
 def _draws(run: Result, model: Model) -> Params | None:
+    if run.extract:
+        return run.extract.draws
     if draws := run.posterior:
-        return at(draws, slice(None, None, max(1, len(draws["beta"]) // _DRAWS)))
+        return curve_draws(draws)
     if (full := run.rowwise) and model.is_conjugate:
         return {"beta": full.predictions.coefficient_mean[None], "sigma": np.ones((1, 1))}
     return None

@@ -11,7 +11,7 @@ from mixloo_core.analysis.pace import slowness
 from mixloo_core.engines import choose_engine
 from mixloo_core.engines.draws import SINGLE_PRECISION_FROM
 from mixloo_core.engines.gibbs.latents import collapsible
-from mixloo_core.errors import InputError
+from mixloo_core.errors import InputError, citing
 from mixloo_core.execution.workers import worker_count
 from mixloo_core.model.problem import Problem
 from mixloo_core.sampling.settings import Settings
@@ -55,7 +55,10 @@ def forecast(model: Problem, settings: Settings, workers: int | None = None) -> 
     memory += 8 * model.n * columns * (4 + 3 * min(cores, settings.chains))
     if memory > (total := psutil.virtual_memory().total):
         raise InputError(
-            f"This run would need about {memory / 1e9:,.0f} GB of memory, and the machine has "
-            f"{total / 1e9:,.0f} GB. Take fewer draws, chains or methods."
+            citing(
+                f"This run would need about {memory / 1e9:,.0f} GB of memory, and the machine has "
+                f"{total / 1e9:,.0f} GB. Take fewer draws, chains or methods.",
+                "draws",
+            )
         )
     return Forecast(seconds * slowness() + (settings.time_limit or 0), memory)

@@ -69,11 +69,15 @@ def group_table(run: Result, factor: str | None = None) -> pd.DataFrame:
     """
     if not (terms := group_terms(run)):
         raise InputError("This model has no group effects. Add a term such as (1 | g).")
+    factor = factor or next(iter(terms))
+    chosen = lookup("factor", factor, terms)
+    if run.extract:
+        return pd.DataFrame(run.extract.groups[factor]).set_index("index").rename_axis(None)
     if run.posterior is None:
         raise InputError(
             "This run holds no draws of the posterior. Sample it with the best method."
         )
-    return _table(run, tuple(lookup("factor", factor or next(iter(terms)), terms))).copy()
+    return _table(run, tuple(chosen)).copy()
 
 
 @lru_cache(maxsize=4)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mixloo_core.analysis import procedures
 from mixloo_core.engines.exact.engine import NO_CLOSED_FORM
-from mixloo_core.errors import InputError, lookup
+from mixloo_core.errors import InputError, citing, lookup
 from mixloo_core.estimators.classical import classical
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.loglik import LogLik
@@ -232,7 +232,9 @@ def chosen_methods(model: Problem, settings: Settings) -> list[Method]:
         names.append("best")
     for name in names:
         if obstacle := lookup("method", name, METHODS).obstacle(model):
-            raise InputError(f"The {name} method does not suit this model. {obstacle}")
+            raise InputError(
+                citing(f"The {name} method does not suit this model. {obstacle}", "methods")
+            )
     return [method for method in METHODS.values() if method.name in names]
 
 

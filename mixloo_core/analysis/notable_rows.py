@@ -43,7 +43,7 @@ def on_notable_rows(
     note = (
         f"On this long table, the methods other than best ran on the {len(rows):,} most "
         "influential or surprising rows, and took best's values elsewhere. "
-        "Name them (--methods) to have them in full, or ask for that on the Sample page."
+        "Ask for them to have them in full. (--methods)"
     )
     return replace(
         found,

@@ -7,7 +7,10 @@ import numpy as np
 from mixloo_core.analysis.result import Result, Run
 from mixloo_core.arrays import Array
 from mixloo_core.checks import baseline, calibration
+from mixloo_core.errors import counted, number
 from mixloo_core.estimators.estimate import UNRELIABLE
+
+_FEW_TERMS = 20  # from here on, a standard error is good to within a half
 
 
 @dataclass(frozen=True)
@@ -37,13 +40,23 @@ def gain_over_baseline(run: Run) -> tuple[float, float]:
     return total_and_error(run.estimates[run.lead].pointwise - run.baseline)
 
 
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}"
+def error_caution(run: Result) -> str | None:
+    """What to say of a standard error that comes from the spread of a few terms."""
+    if (n := run.model.n) >= _FEW_TERMS:
+        return None
+    from scipy.special import chdtri
+
+    low, high = np.sqrt((n - 1) / chdtri(n - 1, [0.025, 0.975]))
+    return (
+        f"The standard error comes from the spread of only {counted(n, run.model.design.noun)}, "
+        f"so it is unreliable: the true one may be {number(low, 2)} to {number(high, 2)} times "
+        "as large."
+    )
 
 
 def _with_error(value: float, error: float, sign: str = "") -> str:
     digits = int(abs(value) < 1000)
-    return f"{value:{sign},.{digits}f} ± {error:,.{digits}f}"
+    return f"{value:{sign}z,.{digits}f} ± {error:,.{digits}f}"
 
 
 @np.errstate(all="ignore")
@@ -51,6 +64,7 @@ def quality(run: Result) -> Quality:
     """Only a built-in regression's single rows have predictions, and so a baseline."""
     lead = run.estimates[run.lead]
     caveat = "" if lead.reliable else f" This one is {UNRELIABLE}."
+    caveat += f" {caution}" if (caution := error_caution(run)) else ""
     elpd = Measure(
         "elpd",
         _with_error(lead.elpd, lead.se) if np.isfinite(lead.elpd) else "unknown",
@@ -60,7 +74,7 @@ def quality(run: Result) -> Quality:
     if not (full := run.rowwise):
         fitted = Measure(
             "p_loo",
-            f"{lead.p_loo:,.1f}" if np.isfinite(lead.p_loo) else "unknown",
+            f"{lead.p_loo:z,.1f}" if np.isfinite(lead.p_loo) else "unknown",
             "The effective number of parameters. More is no better: a value above the real "
             "number suggests that the model is wrong.",
         )
@@ -124,19 +138,19 @@ def _of_numbers(run: Run) -> tuple[str, list[Measure]]:
     covered = calibration.scores(model, run.predictions)["90% coverage"]
     verdict = f"{1 - error / usual:.0%} less than" if error < 0.995 * usual else "no better than"
     sentence = (
-        f"Predicted from the other rows, {name} is off by {_number(error)} on average. That is "
-        f"{verdict} the {_number(usual)} from always guessing the mean."
+        f"Predicted from the other rows, {name} is off by {number(error)} on average. That is "
+        f"{verdict} the {number(usual)} from always guessing the mean."
     )
     return sentence, [
         Measure(
             "Average error",
-            _number(error),
+            number(error),
             "The distance between a response and its prediction, in the response's units. Lower "
             "is better.",
         ),
         Measure(
             "R²",
-            f"{r2:z.2f}" if r2 > -10 else _number(r2),
+            f"{r2:z.2f}" if r2 > -10 else number(r2),
             "The share of the variance that the predictions explain. Higher is better: 1 is "
             "perfect, and below 0 is worse than guessing the mean.",
         ),

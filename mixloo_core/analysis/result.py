@@ -23,8 +23,19 @@ from mixloo_core.sampling.settings import Settings
 
 
 def run_key(model: Problem, settings: Settings) -> str:
-    """Equal exactly when the data, the model and the settings are."""
-    return digest(model.digest, settings)
+    """Equal exactly when the data, the model and the settings are, and what is said of the file."""
+    table = (model.regression or model).design.table
+    return digest(model.digest, settings, table and (table.name, table.notes))
+
+
+@dataclass(frozen=True, eq=False)
+class Extract:
+    """What a run keeps of its posterior when its draws are dropped."""
+
+    draws: Params
+    """The few from which the fitted curves are drawn."""
+    groups: dict[str, dict[str, np.ndarray]]
+    """The columns of `group_table`, by factor."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,6 +54,7 @@ class Result:
     """The wall time of sampling and estimation."""
     method_seconds: dict[str, float]
     """What each method would take alone, the sampling that it needs included."""
+    extract: Extract | None = None
 
     @property
     def key(self) -> str:
@@ -79,9 +91,21 @@ class Result:
         return draws.flat() if draws and draws.kept else None
 
     @property
+    def draws_dropped(self) -> bool:
+        """Whether it took draws, and no longer holds them."""
+        return not all(draws.kept for draws in self.samples.values())
+
+    @property
+    def knows_effects(self) -> bool:
+        """Whether it can give each group's effects, and the curves of its smooths."""
+        return bool(self.extract or self.posterior)
+
+    @property
     def reference(self) -> str | None:
-        """The method whose values serve as the truth, where the run has one."""
-        return next((name for name in ("exact", "refit") if name in self.estimates), None)
+        """The method that the others are judged by: the closed form, or unflagged refits."""
+        found = (name for name in ("exact", "refit") if name in self.estimates)
+        sound = {k: np.isfinite(e.pointwise) & ~e.flagged for k, e in self.estimates.items()}
+        return next((name for name in found if sound[name].any()), None)
 
     @property
     def mixture_shares(self) -> Array:

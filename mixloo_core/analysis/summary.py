@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mixloo_core.analysis.quality import gain_over_baseline
+from mixloo_core.analysis.quality import error_caution, gain_over_baseline
 from mixloo_core.analysis.result import Result, Run
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.checks.calibration import scores
@@ -86,6 +86,8 @@ def summary(run: Result) -> dict[str, Any]:
         "n": model.n,
         "seconds": run.seconds,
         "description": model.headline,
+        "formula": model.formula,
+        "se_caution": error_caution(run),
         "question": model.question,
         "rows": model.design.rows,
         "labels": list(model.design.labels),

@@ -12,6 +12,7 @@ from mixloo_core.data.table import Table
 from mixloo_core.estimators.estimate import UNRELIABLE
 
 CAVEAT = "this elpd is"
+_APART = 3.0  # Monte Carlo errors
 
 
 def columns_table(table: Table) -> pd.DataFrame:
@@ -40,6 +41,24 @@ def rows_table(run: Result, *, with_data: bool = False) -> pd.DataFrame:
     own = own.rename(columns=lambda name: f"{name} (data)" if name in frame else name)
     errors = -len(run.estimates)
     return pd.concat([frame.iloc[:, :errors], own, frame.iloc[:, errors:]], axis=1)
+
+
+def refit_table(run: Result) -> pd.DataFrame:
+    """One line for each refitted row: the refit beside the lead method, and what that shows."""
+    refit, lead = run.estimates["refit"], run.estimates[run.lead]
+    rows, title = np.flatnonzero(np.isfinite(refit.pointwise)), METHODS[run.lead].title
+    apart = np.abs(refit.pointwise - lead.pointwise) > _APART * np.hypot(
+        refit.pointwise_mcse, lead.pointwise_mcse
+    )
+    outcome = np.select(
+        [refit.flagged, apart],
+        ["nothing: the refit is flagged", "they differ by more than their errors"],
+        "they agree within their errors",
+    )
+    columns: dict[str, object] = {run.model.design.noun: run.model.design.name_rows(rows)}
+    for name, estimate in {"Refit": refit, title: lead}.items():
+        columns |= {name: estimate.pointwise[rows], f"{name} MCSE": estimate.pointwise_mcse[rows]}
+    return pd.DataFrame(columns | ({"what it shows": outcome[rows]} if lead is not refit else {}))
 
 
 def row_table(run: Result, position: int) -> pd.DataFrame:

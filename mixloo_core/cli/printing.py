@@ -93,7 +93,7 @@ def print_run(run: Result, trials: Mapping[int, Trial | str]) -> None:
     `trials` holds the outcome of each remedy that was tried, by its finding's place.
     """
     console, judged, good = _console(), verdict(run), quality(run)
-    console.print(f"{run.model.headline}. {run.model.question}")
+    console.print(f"{run.model.caption}. {run.model.question}")
     console.print("\nHow good is the model?", style="bold")
     console.print(good.sentence)
     console.print("; ".join(f"{measure.label}: {measure.value}" for measure in good.measures))

@@ -32,12 +32,14 @@ class Comparison:
     differences: pd.DataFrame
     """One column for each model, and one line for each row, indexed by the row's name."""
     cautions: tuple[str, ...]
+    noun: str = "row"
+    """What a line of `differences` is: a row, or a group."""
 
     @property
     def conclusion(self) -> str:
         """In one sentence."""
         best, second = self.table.iloc[0], self.table.iloc[1]
-        gap = f"{-second['elpd_diff']:,.1f} (SE {second['se_diff']:,.1f})"
+        gap = f"{-second['elpd_diff']:z,.1f} (SE {second['se_diff']:,.1f})"
         if doubted := self.table["model"][self.table["flagged"] > 0].tolist():
             if best["flagged"] or second["flagged"]:
                 return (
@@ -144,17 +146,20 @@ def compare(runs: Mapping[str, Result], *, same_order: bool = False) -> Comparis
         if not judged.trusted
     ]
     cautions += filter(None, [selection_warning(len(runs))])
+    noun = runs[first].model.design.noun
     if len(pointwise) < FEW_ROWS:
         cautions.append(
-            f"With only {counted(len(pointwise), 'row')}, the standard errors tend to be too "
+            f"With only {counted(len(pointwise), noun)}, the standard errors tend to be too "
             "small, and the probabilities too sure."
         )
     for place, name in enumerate(names[1:], 1):
-        cautions += _cautions(name, differences[:, place], table["mcse_diff"][place], labels)
-    return Comparison(table, pd.DataFrame(differences, labels, names), tuple(cautions))
+        cautions += _cautions(name, differences[:, place], table["mcse_diff"][place], labels, noun)
+    return Comparison(table, pd.DataFrame(differences, labels, names), tuple(cautions), noun)
 
 
-def _cautions(name: str, differences: Array, mcse: float, labels: list[str]) -> list[str]:
+def _cautions(
+    name: str, differences: Array, mcse: float, labels: list[str], noun: str
+) -> list[str]:
     """After Sivula, Magnusson, Matamoros and Vehtari (2025)."""
     found, gap = [], abs(differences.sum())
     if gap < SMALL_DIFFERENCE:
@@ -170,7 +175,7 @@ def _cautions(name: str, differences: Array, mcse: float, labels: list[str]) -> 
     if shares[-1] > _DOMINANT_SHARE:
         top = top[: shares.searchsorted(_DOMINANT_SHARE) + 1]
         found.append(
-            f"The difference of {name} rests on {counted(len(top), 'row')}, with "
+            f"The difference of {name} rests on {counted(len(top), noun)}, with "
             f"{shares[len(top) - 1]:.0%} of its variance: {listing([labels[i] for i in top])}."
         )
     return found

@@ -61,7 +61,7 @@ def _keys(models: Sequence[Problem], same_order: bool) -> list[Sequence[Hashable
     if not same_order and any(design.observed is None for design in designs):
         raise InputError(
             "Nothing but their order identifies the rows of these models: some have neither ids "
-            "nor responses. If you know that the order is the same, say so (--same-order)."
+            "nor responses. If you know that the order is the same, say so. (--same-order)"
         )
     if len({model.n for model in models}) > 1:
         raise InputError(
@@ -129,7 +129,7 @@ def _group_keys(models: Sequence[Problem]) -> list[Sequence[Hashable]]:
     raise InputError(
         "These results leave out different groups of rows, so they cannot be compared. Predicting "
         "a new row and predicting a new group are different questions: ask the same one of each "
-        "model (--group)."
+        "model. (--group)"
     )
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 from mixloo_core.analysis.analyse import analyse
 from mixloo_core.checks.findings.remedies import in_family
-from mixloo_core.errors import InputError
+from mixloo_core.comparison.trials import SMALL_DIFFERENCE
+from mixloo_core.errors import InputError, number
 from mixloo_core.execution.progress import Listener, Progress, ProgressTracker, Report
 from mixloo_core.model.build import build_model, drop_rows
 from mixloo_core.model.problem import Problem
@@ -42,10 +43,33 @@ def robust(model: Model) -> Model:
 
 
 def sweep_scales(model: Model, factors: Iterable[float] = SWEEP_FACTORS) -> list[float]:
-    """Multiples of the model's own prior scale."""
+    """The model's own prior scale, and multiples of it to three digits."""
     if not model.prior.proper:
         raise InputError("A flat prior has no scale to sweep. Choose another prior.")
-    return [float(model.prior.scale * factor) for factor in factors]
+    own = float(model.prior.scale)
+    return sorted({own, *(float(f"{own * factor:.3g}") for factor in factors if factor != 1)})
+
+
+def sweep_advice(sweep: pd.DataFrame, present: float) -> tuple[str, float | None]:
+    """What a sweep that includes the present scale shows; and a better scale, if it has one."""
+    lines = sweep.set_index("prior_scale")
+    top, own = float(lines["elpd"].idxmax()), lines.loc[present]
+    gain, error = -own["elpd_diff"], own["se_diff"]
+    better = gain > 2 * np.hypot(own["mcse"], lines["mcse"][top]) and top != present
+    if not better:
+        words = f"No scale here predicts better than the present one, {number(present)}."
+    elif lines["flagged"][top]:
+        words, better = f"The elpd is highest at {number(top)}, but it is unreliable there.", False
+    else:
+        clear = gain > max(SMALL_DIFFERENCE, 2 * error)
+        words = (
+            f"The scale {number(top)} gains {number(gain, 2)} (SE {number(error, 2)}) on the "
+            f"present {number(present)}, which is {'a' if clear else 'no'} clear gain."
+        )
+    if top in (lines.index.min(), lines.index.max()):
+        way = "smaller" if top == lines.index.min() else "larger"
+        words += f" The highest elpd lies at the edge of the range, so a {way} scale may do better."
+    return words, top if better else None
 
 
 def _with_prior_scale(model: Model, scale: float) -> Model:
@@ -105,7 +129,7 @@ def sweep_prior_scale(
         report(inner.fraction)
 
     for scale in scales:
-        listener = partial(relay, tracker.stage(f"Prior scale {scale:.3g}", 1))
+        listener = partial(relay, tracker.stage(f"Prior scale {number(scale)}", 1))
         variant = _with_prior_scale(model, scale)
         estimates.append(analyse(variant, settings, progress=listener).estimates["best"])
     top = max(estimates, key=lambda estimate: estimate.elpd)

@@ -31,10 +31,11 @@ def main() -> None:
             import_module(module)
         gc.freeze()
         while True:
-            send(_outcome(pickle.load(sys.stdin.buffer), send))
+            send(outcome_of(pickle.load(sys.stdin.buffer), send))
 
 
-def _outcome(request: tuple[Callable[..., Any], bool], send: Callable[[object], None]) -> Outcome:
+def outcome_of(request: tuple[Callable[..., Any], bool], send: Callable[[object], None]) -> Outcome:
+    """Do the work, and send its progress. A failure becomes a message."""
     work, in_parts = request
     listeners = {"progress": send} | (
         {"interim": lambda part: send(Interim(part))} if in_parts else {}

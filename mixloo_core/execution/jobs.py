@@ -8,9 +8,14 @@ from contextlib import suppress
 from typing import Any
 
 from mixloo_core.errors import InputError, MixLOOError
+from mixloo_core.execution.job_process import outcome_of
 from mixloo_core.execution.progress import Progress
 from mixloo_core.execution.worker import Interim, Outcome, Worker
 from mixloo_core.execution.workers import kill_tree
+
+
+class _CancelledError(BaseException):
+    """No handler of the work's own errors may catch it."""
 
 
 class Job:
@@ -61,12 +66,16 @@ class Job:
         """Block until the job has ended."""
         self._ended.wait(seconds)
 
-    def execute(self, queue: "Queue") -> None:
-        """Do the work, and return when it has ended in any way."""
+    def execute(self, queue: "Queue | None" = None) -> None:
+        """Do the work, and return when it has ended in any way. With no queue, in this thread."""
         (work, self._work), keep = (self._work, None), self._keep
         try:
-            if not self.cancelled:
+            if queue and not self.cancelled:
                 self._converse(pickle.dumps((work, self._in_parts), pickle.HIGHEST_PROTOCOL), queue)
+            elif work and not self.cancelled:
+                with suppress(_CancelledError):
+                    outcome = outcome_of((work, self._in_parts), self._hear)
+                    self.result, self.error = outcome.result, outcome.error
             finished = self.interim if self.result is None else self.result
             if keep and finished is not None:
                 keep(finished)
@@ -81,6 +90,19 @@ class Job:
             self._ended.set()
             self.interim = self._keep = None
 
+    def _hear(self, message: object) -> None:
+        """Work in this thread cannot be killed, so it stops at its next report."""
+        if self.cancelled:
+            raise _CancelledError
+        self._note(message)
+
+    def _note(self, message: object) -> None:
+        match message:
+            case Progress():
+                self.progress = message
+            case Interim():
+                self.interim = message.result
+
     def _converse(self, request: bytes, queue: "Queue") -> None:
         worker, outcome = queue.take_worker(), None
         self.pid = worker.pid
@@ -90,14 +112,10 @@ class Job:
             timer.start()
         try:
             for message in () if self.cancelled else worker.ask(request):
-                match message:
-                    case Progress():
-                        self.progress = message
-                    case Interim():
-                        self.interim = message.result
-                    case Outcome():
-                        outcome = message
-                        break
+                if isinstance(message, Outcome):
+                    outcome = message
+                    break
+                self._note(message)
         finally:
             timer.cancel()
             with self._lock:

@@ -12,7 +12,7 @@ import numpy as np
 from mixloo_core.arrays import Array, root_mean_square
 from mixloo_core.data.design import Design, build_design
 from mixloo_core.data.table import Table
-from mixloo_core.errors import InputError, counted, flag, listing, lookup
+from mixloo_core.errors import InputError, citing, counted, flag, listing, lookup
 from mixloo_core.model import conjugate, propriety
 from mixloo_core.model.effects.base import Effects
 from mixloo_core.model.effects.groups import GroupEffects
@@ -79,7 +79,7 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
     notes = list(design.notes)
     if spec.family is None:
         kind, reason = guess_family(spec, design)
-        notes.append(f"Guessed the {kind.name} family, because {reason}.")
+        notes.append(citing(f"Guessed the {kind.name} family, because {reason}.", "family"))
     else:
         kind = lookup("family", spec.family, FAMILIES)
     prior_kind = lookup("prior", spec.prior, PRIORS)
@@ -88,7 +88,9 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
     if spec.scale_by_sigma and "preset" not in prior_kind.options:
         raise InputError(f"The {prior_kind.name} prior cannot be scaled by σ.")
     if design.trials is not None and "trials" not in kind.options:
-        raise InputError(f"Trials do not apply to the {kind.name} family. Use the binomial.")
+        raise InputError(
+            citing(f"Trials do not apply to the {kind.name} family. Use the binomial.", "family")
+        )
     design = kind.recode(design, spec, notes)
     if kind.discrete and design.log_jacobian.any():
         raise InputError(f"The {kind.name} family needs the response untransformed.")
@@ -136,7 +138,7 @@ def _without_rows(model: Model) -> Model:
     kept = ~np.isin(design.rows, rows)
     if kept.sum() < 2:
         raise InputError("Leave-one-out needs at least two rows. Drop fewer.")
-    note = f"{_WITHOUT} {counted(len(rows), 'row')}: {listing(rows, 20)}."
+    note = citing(f"{_WITHOUT} {counted(len(rows), 'row')}: {listing(rows, 20)}.", "drop_rows")
     return replace(model.only(kept), notes=(*model.notes, note))
 
 
@@ -204,8 +206,11 @@ def _scale_warnings(x: Array, spec: ModelSpec) -> list[str]:
     if not sizes.size or sizes.max() < 100 * sizes.min():
         return []
     return [
-        "The predictors differ over a hundredfold in size and share one prior scale, so the "
-        "small ones are shrunk hard. Standardising them avoids this."
+        citing(
+            "The predictors differ over a hundredfold in size and share one prior scale, so the "
+            "small ones are shrunk hard. Standardising them avoids this.",
+            "no_standardize",
+        )
     ]
 
 
@@ -217,8 +222,11 @@ def _offset_warnings(design: Design, family: Family) -> list[str]:
     if re.search(r"log|(?<![a-z])ln|^l[_.]", name, re.IGNORECASE):
         return []
     return [
-        f"The offset '{name}' was added as it is, on the log scale, so the mean is multiplied by "
-        f"exp({name}). If it is an exposure, you probably meant log({name})."
+        citing(
+            f"The offset '{name}' was added as it is, on the log scale, so the mean is multiplied "
+            f"by exp({name}). If it is an exposure, you probably meant log({name}).",
+            "offset",
+        )
     ]
 
 

@@ -68,6 +68,14 @@ class Grouped(Problem):
         return f"{self.regression.headline}. {self.scheme}: each row of the results is one group"
 
     @property
+    def formula(self) -> str:
+        return self.regression.formula
+
+    @property
+    def caption(self) -> str:
+        return f"{self.regression.caption}. {self.scheme}: {self.n:,} groups, each left out in turn"
+
+    @property
     def question(self) -> str:
         if self.column:
             return f"How well is a new group predicted, which means a new {self.column}?"

@@ -61,6 +61,16 @@ class Problem(ABC):
         """What this is, in one line."""
 
     @property
+    def formula(self) -> str | None:
+        """A regression's terms, for reading: a long list of them is abridged."""
+        return None
+
+    @property
+    def caption(self) -> str:
+        """The line above its results, with whatever tells it from a similar model."""
+        return self.headline
+
+    @property
     def question(self) -> str:
         """What its elpd answers."""
         return "How well is a new row predicted?"

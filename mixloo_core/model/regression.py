@@ -9,8 +9,8 @@ import numpy as np
 
 from mixloo_core.arrays import COARSE_FROM, Array, Mask, Params, blocks, digest, root_mean_square
 from mixloo_core.data.design import Design
-from mixloo_core.errors import listing
-from mixloo_core.model import propriety
+from mixloo_core.errors import listing, number
+from mixloo_core.model import propriety, rewriting
 from mixloo_core.model.effects.base import Effects
 from mixloo_core.model.families.base import Family, further
 from mixloo_core.model.parameter import Parameter, values_of
@@ -163,6 +163,20 @@ class Model(Problem):
             f"{self.prior.title} prior, n = {self.n:,}, p = {self.p:,}"
         )
 
+    @cached_property
+    def formula(self) -> str:
+        return rewriting.in_brief(self.spec, self.design, [e.written for e in self.effects])
+
+    @property
+    def caption(self) -> str:
+        spec, table = self.spec, self.design.table
+        scale = f" of scale {number(spec.prior_scale)}" if spec.prior_scale else ""
+        without = f", without row {listing(spec.drop_rows)}" if spec.drop_rows else ""
+        return (
+            f"{self.formula}{f', on {table.name}' if table else ''}{without}. {self.family.title} "
+            f"family, {self.prior.title} prior{scale}, n = {self.n:,}, p = {self.p:,}"
+        )
+
     @property
     def question(self) -> str:
         if any(1 < len(effects.levels) < self.n for effects in self.effects):
@@ -224,6 +238,7 @@ class Model(Problem):
         d = self.design
         more: list[object] = [part for e in self.effects for part in (e.index, e.columns, e.levels)]
         more += d.levels * self.family.labelled
+        more.append(d.table and d.table.digest)  # the findings also search the unused columns
         return digest(self.spec, d.y, d.x, d.offset, d.trials, d.rows, d.names, d.labels, *more)
 
     def size(self, parameter: Parameter) -> int:

@@ -5,7 +5,17 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from mixloo_core.comparison.compare import Comparison
-from mixloo_core.plots.style import ACCENT, MOST_POINTS, NEUTRAL, plain, styled, threshold
+from mixloo_core.plots.scale import compress
+from mixloo_core.plots.style import (
+    ACCENT,
+    MOST_POINTS,
+    NEUTRAL,
+    plain,
+    ring,
+    styled,
+    threshold,
+    written,
+)
 
 
 def totals(comparison: Comparison) -> go.Figure:
@@ -29,20 +39,31 @@ def totals(comparison: Comparison) -> go.Figure:
     return figure.update_yaxes(type="category")
 
 
-def by_row(comparison: Comparison, model: str) -> go.Figure:
-    """Where one model loses to the best, and where it wins."""
-    values = comparison.differences[model].to_numpy()
-    shown = np.sort(np.argsort(-np.abs(values))[:MOST_POINTS])
-    names = [plain(name) for name in comparison.differences.index[shown]]
-    points = go.Scatter(x=shown + 1, y=values[shown], text=names, mode="markers", name="Rows")
-    points.update(marker_color=ACCENT, hovertemplate="Row %{text}<br>%{y:.3g}<extra></extra>")
-    figure = go.Figure(points)
-    for k in np.argsort(-np.abs(values[shown]))[:3]:
-        figure.add_annotation(
-            x=shown[k] + 1, y=values[shown[k]], text=names[k], showarrow=False, yshift=13
-        )
+def by_row(comparison: Comparison, model: str, selected: int | None = None) -> go.Figure:
+    """Where one model loses to the best, and where it wins. Custom data is the row's position."""
+    values, noun = comparison.differences[model].to_numpy(), comparison.noun.capitalize()
+    order = np.argsort(-np.abs(values))
+    shown = np.union1d(order[:MOST_POINTS], order[order == selected])
+    names = {row: plain(comparison.differences.index[row]) for row in shown.tolist()}
+    figure = go.Figure().add_scatter(
+        x=shown + 1,
+        y=values[shown],
+        text=list(names.values()),
+        mode="markers",
+        name=f"{noun}s",
+        showlegend=False,
+        marker_color=ACCENT,
+        unselected={"marker": {"opacity": 1}},
+        customdata=shown.tolist(),
+        hovertext=written(values[shown]),
+        hovertemplate=f"{noun} %{{text}}<br>%{{hovertext}}<extra></extra>",
+    )
+    for row in order[:3]:
+        figure.add_annotation(x=row + 1, y=values[row], text=names[row], showarrow=False, yshift=13)
+    if selected is not None:
+        ring(figure, selected + 1, values[selected], f"{noun} {names[selected]}")
     threshold(figure, "")
-    return styled(figure, "Row, in order", "Difference from the best model")
+    return compress(styled(figure, f"{noun}, in order", "Difference from the best model"), y=values)
 
 
 def sweep(frame: pd.DataFrame) -> go.Figure:
@@ -57,5 +78,5 @@ def sweep(frame: pd.DataFrame) -> go.Figure:
     marker = {"color": ACCENT, "size": 10, "symbol": np.where(frame["flagged"], 102, 0)}
     figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name="elpd")
     return styled(figure, "Prior scale", "elpd").update_xaxes(
-        type="log", tickvals=x, tickformat=".3~g"
+        type="log", tickvals=x, tickformat=",.3~r"
     )

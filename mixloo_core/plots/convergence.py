@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.reference import truth_for_all
 from mixloo_core.analysis.result import Result
 from mixloo_core.analysis.traces import running_estimates
 from mixloo_core.checks.running import Running
@@ -22,13 +23,14 @@ def running_rows(run: Result, positions: Sequence[int]) -> go.Figure:
     """One panel for each row: every estimator against the number of draws."""
     columns = min(2, len(positions))
     lines = -(-len(positions) // columns)
-    titles = [f"Row {plain(name)}" for name in run.model.design.name_rows(positions)]
+    noun = run.model.design.noun.capitalize()
+    titles = [f"{noun} {plain(name)}" for name in run.model.design.name_rows(positions)]
     figure = make_subplots(lines, columns, subplot_titles=titles, vertical_spacing=0.34 / lines)
     running = running_estimates(run, tuple(positions))
-    truths = run.estimates[run.reference].pointwise if run.reference else None
+    truths = truth_for_all(run)
     named: set[str] = set()
     for panel, position in enumerate(positions):
-        for line in _lines(run, running, panel, np.nan if truths is None else truths[position]):
+        for line in _lines(run, running, panel, truths[position]):
             line.showlegend = line.name not in named
             named.add(line.name)
             figure.add_trace(line, row=panel // columns + 1, col=panel % columns + 1)
@@ -39,7 +41,7 @@ def running_rows(run: Result, positions: Sequence[int]) -> go.Figure:
 
 def running_total(run: Result) -> go.Figure:
     """Every estimator's total against the number of draws."""
-    truth = run.estimates[run.reference].elpd if run.reference else np.nan
+    truth = float(truth_for_all(run).sum())
     return styled(go.Figure(_lines(run, running_estimates(run, None), 0, truth)), "Draws", "elpd")
 
 

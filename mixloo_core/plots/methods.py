@@ -4,12 +4,15 @@ import numpy as np
 import plotly.graph_objects as go
 
 from mixloo_core.analysis.methods import METHODS
+from mixloo_core.analysis.reference import truth_for
 from mixloo_core.analysis.result import Result
+from mixloo_core.plots.scale import Scale
 from mixloo_core.plots.style import (
     NEUTRAL,
     add_density,
     legend_entry,
     mark_selected,
+    row_axis,
     row_points,
     styled,
     threshold,
@@ -66,20 +69,24 @@ def one_against_other(run: Result, across: str, up: str, selected: int | None = 
         figure.add_trace(legend_entry("Flagged by either", colour, flagged=True))
     add_density(figure, run, x, y)
     mark_selected(figure, run, x, y, selected)
-    return styled(figure, f"{METHODS[across].title} estimate", f"{METHODS[up].title} estimate")
+    styled(figure, f"{METHODS[across].title} estimate", f"{METHODS[up].title} estimate")
+    scale = Scale.of(x, y)  # one for both axes, which keeps the line of agreement straight
+    return scale.apply(scale.apply(figure, "x"), "y")
 
 
 def errors(run: Result, reference: str, selected: int | None = None) -> go.Figure:
-    """Each method's estimate minus the reference's, by row."""
+    """Each method's estimate minus the reference's, by row, where the reference can judge it."""
     figure, rows, truth = go.Figure(), run.model.design.rows, run.estimates[reference].pointwise
     for name, estimate in reversed(run.estimates.items()):
         if name != reference:
-            method, error = METHODS[name], estimate.pointwise - truth
+            method, error = METHODS[name], estimate.pointwise - truth_for(run, name, reference)
             look = {"colour": method.colour, "name": method.title}
             points = row_points(
                 run, rows, error, selected, flagged=estimate.flagged, error=None, **look
             )
-            figure.add_traces([points, legend_entry(method.title, method.colour)])
+            if np.isfinite(error).any():
+                figure.add_traces([points, legend_entry(method.title, method.colour)])
     threshold(figure, "")
     mark_selected(figure, run, rows, truth * 0, selected)
-    return styled(figure, "Row", f"Estimate minus {METHODS[reference].title.lower()} value")
+    title = f"Estimate minus {METHODS[reference].title.lower()} value"
+    return styled(figure, row_axis(figure, run), title)

@@ -199,14 +199,18 @@ def mark_selected(
     if row is None or not np.isfinite([x[row], y[row]]).all():
         return
     (name,) = run.model.design.name_rows([row])
-    ring = {"symbol": "circle-open", "size": 20, "color": SELECTION, "line": {"width": 2.5}}
+    ring(figure, x[row], y[row], f"{run.model.design.noun.capitalize()} {plain(name)}")
+
+
+def ring(figure: go.Figure, x: float, y: float, name: str) -> None:
+    """The mark of the selected point, with its name in the legend."""
     figure.add_scatter(
-        x=[x[row]],
-        y=[y[row]],
+        x=[x],
+        y=[y],
         mode="markers",
-        marker=ring,
+        marker={"symbol": "circle-open", "size": 20, "color": SELECTION, "line": {"width": 2.5}},
         unselected={"marker": {"opacity": 1}},
         hoverinfo="skip",
-        name=f"{run.model.design.noun.capitalize()} {plain(name)}",
+        name=name,
         showlegend=True,
     )

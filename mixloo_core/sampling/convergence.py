@@ -109,7 +109,7 @@ def _problems(draws: Draws, names: tuple[str, ...], rhat: Array, ess: Array) -> 
         problems.append(
             f"Sampling the {draws.target} had {counted(draws.divergences, 'divergence')} in "
             f"{total:,} draws: the sampler met a region too sharply curved to follow, and may "
-            "have missed part of it. Raise the target acceptance rate (--adapt-delta) to 0.99."
+            "have missed part of it. Raise the target acceptance rate to 0.99. (--adapt-delta)"
         )
     if draws.saturated > total / 10:
         problems.append(

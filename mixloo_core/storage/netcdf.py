@@ -58,8 +58,8 @@ def export_netcdf(run: Result, path: str | Path) -> None:
 
 def fits(run: Result) -> bool:
     """Whether the whole log-likelihood matrix, which ArviZ needs, is there and within the limit."""
-    kept = all(draws.kept for draws in run.samples.values())
-    return kept and run.settings.chains * run.settings.draws * run.model.n <= MOST_LOG_LIK_CELLS
+    cells = run.settings.chains * run.settings.draws * run.model.n
+    return not run.draws_dropped and cells <= MOST_LOG_LIK_CELLS
 
 
 def netcdf_bytes(run: Result) -> bytes:
@@ -67,7 +67,7 @@ def netcdf_bytes(run: Result) -> bytes:
     import xarray  # slow to import
 
     model, design, samples = run.model, run.model.design, dict(run.samples)
-    if not all(draws.kept for draws in samples.values()):
+    if run.draws_dropped:
         raise InputError("The draws of this run were dropped to save space. Sample it again.")
     if not fits(run):
         raise InputError(f"The log-likelihood would have over {MOST_LOG_LIK_CELLS:,} values.")

@@ -105,7 +105,7 @@ def _terms(run: Result, text: str) -> Iterator[str]:
 def _quality(run: Result) -> Iterator[str]:
     good = quality(run)
     yield html.tag(
-        "p", f"Leave-one-out cross-validation. {run.model.headline}. {run.model.question}", "note"
+        "p", f"Leave-one-out cross-validation. {run.model.caption}. {run.model.question}", "note"
     )
     yield html.tag("h2", "How good is the model?") + html.tag("p", good.sentence)
     yield html.bullets(f"{m.label}: {m.value}. {m.meaning}" for m in good.measures)

@@ -21,7 +21,7 @@ from mixloo_core.analysis.verdict import verdict
 from mixloo_core.arrays import digest
 from mixloo_core.data import limits
 from mixloo_core.data.expressions import evaluate
-from mixloo_core.errors import InputError, StorageError, counted, listing
+from mixloo_core.errors import InputError, StorageError, listing, number
 from mixloo_core.model.problem import Problem
 from mixloo_core.storage import atomic
 from mixloo_core.storage.archive import read_record, write_record
@@ -31,6 +31,7 @@ from mixloo_core.version import __version__
 
 FORMAT, VERSION, SUFFIX = "mixloo-run", 2, ".mixloo"
 _MANIFEST = "manifest.json"
+_LONGEST_FORMULA = 64
 _LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "stanli", "cmdstanpy")
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, StopIteration),
@@ -64,22 +65,25 @@ class Manifest:
 
 
 def default_name(run: Result) -> str:
-    """Short, and different for the models that people compare."""
-    if not (model := run.model.regression):
-        return run.model.headline.partition(":")[0].partition(",")[0]
-    spec, names = model.spec, model.design.names[model.design.intercept :]
-    terms = " + ".join(names) or "1"
-    formula = (
-        f"{model.design.response[:30]} ~ "
-        f"{terms if len(terms) < 40 else counted(len(names), 'predictor')}"
-    )
-    formula += "".join(dict.fromkeys(f" + {term.written}" for term in model.effects))
-    parts = [model.family.title]
-    parts += [f"{model.prior.name} prior"] * (spec.prior != "normal")
-    parts += [f"scale {spec.prior_scale or 0:.3g}"] * bool(spec.prior_scale)
-    parts += [f"without {listing(spec.drop_rows, 3)}"] * bool(spec.drop_rows)
-    parts += [run.model.grouping.scheme] if run.model.grouping else []
-    return f"{formula} ({', '.join(parts)})"
+    """What a run is called until the user names it."""
+    return short_name(run.model)
+
+
+def short_name(model: Problem) -> str:
+    """Different for the models that people compare."""
+    if not (regression := model.regression):
+        return model.headline.partition(":")[0].partition(",")[0]
+    spec, formula = regression.spec, regression.formula
+    if len(formula) > _LONGEST_FORMULA:
+        formula = f"{formula[: _LONGEST_FORMULA // 2]}…{formula[-_LONGEST_FORMULA // 2 :]}"
+    parts = [
+        regression.family.title,
+        spec.prior != "normal" and f"{regression.prior.name} prior",
+        spec.prior_scale and f"scale {number(spec.prior_scale)}",
+        spec.drop_rows and f"without {listing(spec.drop_rows, 3)}",
+        model.grouping and model.grouping.scheme,
+    ]
+    return f"{formula} ({', '.join(part for part in parts if isinstance(part, str))})"
 
 
 @cache
@@ -130,7 +134,7 @@ def write(run: Result, file: IO[bytes], name: str, like: Manifest | None = None)
         saved=like.saved if like else datetime.now(UTC).isoformat(),
         description=run.model.headline,
         table=table.name if table else "",
-        problem=_problem(run.model),
+        problem=problem_digest(run.model),
         model=run.model.digest,
         elpd=lead.elpd,
         se=lead.se,
@@ -144,9 +148,10 @@ def write(run: Result, file: IO[bytes], name: str, like: Manifest | None = None)
         write_record(archive, results.write(run))
 
 
-def _problem(problem: Problem) -> str:
+def problem_digest(problem: Problem) -> str:
+    """Equal for models that set out to predict the same response in the same table."""
     if groups := problem.grouping:
-        return digest(_problem(groups.regression), groups.scheme)
+        return digest(problem_digest(groups.regression), groups.scheme)
     if (model := problem.regression) and (table := model.design.table):
         column = evaluate(model.design.response, table).sources
         return digest(table.digest, column, model.discrete, model.spec.drop_rows)

@@ -1,16 +1,14 @@
-"""A folder of saved runs."""
+"""A folder of saved runs, with a bin for the deleted ones."""
 
 import re
 import secrets
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from itertools import count
-from operator import call
 from pathlib import Path
 
 from mixloo_core.analysis.result import Result
+from mixloo_core.analysis.thinning import without_draws
 from mixloo_core.errors import InputError, StorageError
 from mixloo_core.storage import atomic, run_file
 from mixloo_core.storage.run_file import SUFFIX, Manifest
@@ -29,6 +27,11 @@ class Entry:
     problem: str | None = None
 
     @property
+    def id(self) -> str:
+        """What identifies the run, through renaming and through the bin."""
+        return self.path.name
+
+    @property
     def name(self) -> str:
         """The user's name for the run. It never becomes part of a path."""
         return self.manifest.name if self.manifest else self.path.name
@@ -39,20 +42,35 @@ def file_name(name: str, suffix: str) -> str:
     return (re.sub(r"\W+", "-", name).strip("-")[:60].lower() or "run") + suffix
 
 
-def _require_opens(content: bytes) -> None:
+def _new_name() -> str:
+    return f"{secrets.token_hex(8)}{SUFFIX}"
+
+
+def _move(path: Path, folder: Path) -> Path:
+    """Never over another file."""
+    place = atomic.make_folder(folder) / path.name
+    try:
+        return path.rename(folder / _new_name() if place.exists() else place)
+    except OSError as error:
+        raise StorageError(f"Cannot move the run: {error.strerror}.") from None
+
+
+def checked(content: bytes) -> bytes:
+    """The content of a run file. Raises InputError unless it opens."""
     run_file.load_run(content)
+    return content
 
 
 class Workspace:
     """With a quota in bytes, it takes no further run once that is used up."""
 
     def __init__(self, folder: Path, quota: float = float("inf")) -> None:
-        self.folder, self.quota = folder / "runs", quota
+        self.folder, self.bin, self.quota = folder / "runs", folder / "deleted", quota
 
-    def entries(self) -> list[Entry]:
-        """The newest first, and unreadable files last."""
+    def entries(self, *, deleted: bool = False) -> list[Entry]:
+        """The runs, or those in the bin: the newest first, and unreadable files last."""
         found = []
-        for path in self.folder.glob(f"*{SUFFIX}"):
+        for path in (self.bin if deleted else self.folder).glob(f"*{SUFFIX}"):
             try:
                 size = path.stat().st_size
                 found.append(Entry(path, size, run_file.read_manifest(path)))
@@ -72,9 +90,8 @@ class Workspace:
                 raise StorageError(str(error).replace(path.name, "the run")) from None
         return path
 
-    def add(self, content: bytes, run_check: Callable[[Callable[[], None]], object] = call) -> Path:
-        """Take in a run's file, once it has proved to open. `run_check` does that work."""
-        run_check(partial(_require_opens, content))
+    def add(self, content: bytes) -> Path:
+        """Take in a run's file, which has been `checked`."""
         with _NAMING:
             path, name = self._new_path(), run_file.read_manifest(content).name[:LONGEST_NAME]
             run_file.copy_renamed(content, path, self._unused(name))
@@ -92,25 +109,46 @@ class Workspace:
 
     def drop_draws(self, entry: Entry) -> None:
         """Keep the run's data and results, without the draws that make up most of its size."""
+        self.overwrite(entry.path, without_draws(run_file.load_run(entry.path)))
+
+    def overwrite(self, path: Path, run: Result) -> None:
+        """Put another form of the same run into its file. Its name and its time stay."""
         with _NAMING:
-            run, manifest = run_file.load_run(entry.path), run_file.read_manifest(entry.path)
-            lean = replace(run, samples={target: d.dropped() for target, d in run.samples.items()})
-            with atomic.writing(entry.path) as file:
-                run_file.write(lean, file, manifest.name, like=manifest)
+            manifest = run_file.read_manifest(path)
+            with atomic.writing(path) as file:
+                run_file.write(run, file, manifest.name, like=manifest)
 
     def delete(self, entry: Entry) -> None:
-        """For good."""
+        """Move it to the bin."""
+        with _NAMING:
+            _move(entry.path, self.bin)
+
+    def restore(self, entry: Entry) -> Path:
+        """Take it out of the bin, under another name if its own has been taken since."""
+        with _NAMING:
+            if entry.manifest and (name := self._unused(entry.name)) != entry.name:
+                run_file.copy_renamed(entry.path, entry.path, name)
+            return _move(entry.path, self.folder)
+
+    def destroy(self, entry: Entry) -> None:
+        """Remove it from the bin, for good."""
         try:
-            entry.path.unlink(missing_ok=True)
+            (self.bin / entry.id).unlink(missing_ok=True)
         except OSError as error:
             raise StorageError(f"Cannot delete the run: {error.strerror}.") from None
 
+    @property
+    def size(self) -> int:
+        """In bytes, the bin included."""
+        return sum(entry.size for entry in self.entries() + self.entries(deleted=True))
+
     def _new_path(self) -> Path:
-        if sum(entry.size for entry in self.entries()) >= self.quota:
+        if self.size >= self.quota:
             raise StorageError(
-                f"Your {self.quota / 1e9:g} GB are used up. Delete some runs, or drop their draws."
+                f"Your {self.quota / 1e9:g} GB are used up. Drop some runs' draws, or delete runs "
+                "and empty the bin."
             )
-        return atomic.make_folder(self.folder) / f"{secrets.token_hex(8)}{SUFFIX}"
+        return atomic.make_folder(self.folder) / _new_name()
 
     def _unused(self, name: str) -> str:
         taken = {entry.name for entry in self.entries()}

@@ -9,30 +9,24 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from mixloo_core import MixLOOError, Result
+from mixloo_core import Result
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.tables import to_csv
 from mixloo_core.teaching.lessons.glossary import GLOSSARY
+from pages.state.visit import Visit
 from pages.widgets import serving
-from pages.widgets.visit import Visit
 
 MOST_COLUMNS = 60
 SHADING = " On this long table, points are the notable rows, and shading shows all rows."
 _READY_CELLS = 20_000
-_FORMATS = {
-    **{method.title: "%.3f" for method in METHODS.values()},
-    **{f"{method.title} MCSE": "%.3f" for method in METHODS.values()},
-    **dict.fromkeys(["SE", "p_loo", "Pareto k", "leverage", "LOO residual", "seconds"], "%.2f"),
-    **dict.fromkeys(["elpd", "MCSE", "R-hat", "largest R-hat", "largest error"], "%.3f"),
-    **dict.fromkeys(["bulk ESS", "tail ESS", "smallest ESS"], "%.0f"),
-    **dict.fromkeys(["mean squared error", "tail probability"], "%.1e"),
-    **dict.fromkeys(["KL divergence", "largest shift", "shift in sds", "LOO-PIT"], "%.2f"),
-    **dict.fromkeys(["elpd_diff", "se_diff", "mcse_diff", "mcse", "se", "p_worse"], "%.2f"),
-    **dict.fromkeys(["stacking", "pseudo_bma", "sds from the other rows"], "%.2f"),
-    "mixture share": "percent",
-    "share that count": "percent",
+_DECIMALS = {
+    **{method.title: 3 for method in METHODS.values()},
+    **dict.fromkeys(["elpd", "R-hat", "largest R-hat"], 3),
+    **dict.fromkeys(["SE", "se", "Pareto k", "LOO residual", "seconds", "LOO-PIT"], 2),
+    **dict.fromkeys(["largest shift", "shift in sds", "sds from the other rows"], 2),
+    **dict.fromkeys(["elpd_diff", "se_diff", "p_worse", "stacking", "pseudo_bma"], 2),
+    **dict.fromkeys(["bulk ESS", "tail ESS", "smallest ESS"], 0),
 }
-_SMALL_ON_LONG_TABLES = ("leverage", "p_loo", "KL divergence", "mixture share")
 _TOOLBAR = {"displaylogo": False, "modeBarButtonsToRemove": ["select2d", "lasso2d"]}
 
 
@@ -42,24 +36,19 @@ def text(value: str) -> str:
     return escaped.replace("\\-\\-", "\\-\u2060\\-")  # Streamlit would make two hyphens a dash
 
 
-def error(problem: object) -> None:
-    """A message's later paragraphs are code, or a compiler's output, and keep their layout."""
-    message, _, details = str(problem).partition("\n\n")
-    st.error(text(message), icon=":material/error:")
-    if details:
-        st.code(details, language=None)
+def script(code: str) -> None:
+    """Run our own JavaScript in the page. It runs again only when its text changes."""
+    st.html(f"<script>{code}</script>", unsafe_allow_javascript=True)
 
 
-def guarded(action: Callable[[], object]) -> Callable[[], None]:
-    """A callback whose refusal becomes a message."""
-
-    def attempt() -> None:
-        try:
-            action()
-        except MixLOOError as problem:
-            st.toast(text(str(problem)), icon=":material/error:", duration="long")
-
-    return attempt
+def scroll_to(selector: str, occasion: object) -> None:
+    """Once for each occasion, as soon as the element is drawn."""
+    script(
+        f"/* {occasion} */ (function seek(tries) {{"
+        f"const found = document.querySelector('{selector}');"
+        "if (found) found.scrollIntoView({block: 'center'});"
+        "else if (tries) setTimeout(seek, 100, tries - 1) })(30)"
+    )
 
 
 def metrics(
@@ -80,19 +69,16 @@ def metrics(
             )
 
 
-def notes(lines: Sequence[str]) -> None:
-    """What was detected, guessed or dropped."""
-    if lines:
-        st.caption("  \n".join(map(text, lines)))
-
-
-def _number_format(column: pd.Series, digits: str | None) -> str | None:
-    """Powers of ten, where two decimals would show nine rows in ten as next to zero."""
-    if column.name in _SMALL_ON_LONG_TABLES:
-        last_digit = 1e-4 if _FORMATS[str(column.name)] == "percent" else 0.01
-        if column.abs().quantile(0.9) < 2 * last_digit:
-            return "%.1e"
-    return _FORMATS.get(str(column.name), digits)
+def _rounded(column: pd.Series, digits: int) -> tuple[pd.Series, str]:
+    """The values to show, and their format. No zero keeps a sign, and few numbers need an e."""
+    if (decimals := _DECIMALS.get(str(column.name))) is not None:
+        return column.round(decimals) + 0.0, f"%,.{decimals}f"
+    if column.name in ("mixture share", "share that count"):
+        return _rounded((100 * column).rename(None), 2)[0], "%g%%"
+    digits = 2 if "mcse" in str(column.name).lower() else digits
+    return column.map(
+        lambda v: round(v) + 0.0 if 10**digits <= abs(v) < 1e15 else float(f"{v:z.{digits}g}")
+    ), "%,g"
 
 
 def table(
@@ -100,23 +86,19 @@ def table(
     name: str,
     *,
     formatted: bool = True,
-    digits: str | None = None,
+    digits: int = 3,
     whole: pd.DataFrame | None = None,
     **options: Any,
 ) -> None:
     """A sortable table with its download. A very wide one shows its first columns.
 
-    `digits` is the format of the columns that have none of their own. `whole` is what to
-    download, where `frame` is only its notable rows.
+    `digits` are the significant ones of the columns that have no format of their own. `whole`
+    is what to download, where `frame` is only its notable rows.
     """
-    shown = frame.iloc[:, :MOST_COLUMNS]
-    config = {
-        column: st.column_config.NumberColumn(
-            format=_number_format(shown[column], digits), help=GLOSSARY.get(column)
-        )
-        for column in shown.columns
-        if formatted and shown[column].dtype.kind == "f" and (digits or column in _FORMATS)
-    }
+    shown, config = frame.iloc[:, :MOST_COLUMNS].copy(), {}
+    for column in shown.select_dtypes("float") if formatted else ():
+        shown[column], look = _rounded(shown[column], digits)
+        config[column] = st.column_config.NumberColumn(format=look, help=GLOSSARY.get(column))
     if formatted and "kind" in shown:
         config["kind"] = st.column_config.TextColumn(width=230)
     if formatted and "source" in shown:
@@ -134,22 +116,25 @@ def table(
             st.caption(f"Showing {MOST_COLUMNS} of {frame.shape[1]:,} columns; the file has all.")
 
 
-def download(label: str, content: Any, file_name: str) -> None:
+def download(label: str, content: Any, file_name: str, owner: str = "") -> None:
     """A quiet button. `content` may be a function, which runs only on a click.
 
     Streamlit discards a file made on a click as soon as any two script runs have ended. So while
-    others may be running, the first click makes the file and a second one saves it.
+    others may be running, the first click makes the file and a second one saves it. `owner` tells
+    apart the files that may come to have one name.
     """
     slot = st.empty()
-    if callable(content) and (serving.is_shared() or serving.queue().busy):
-        if not slot.button(label, f"make-{file_name}", type="tertiary", icon=":material/download:"):
+    if callable(content) and (serving.server().shared or serving.server().queue.busy):
+        if not slot.button(
+            label, f"make-{file_name}{owner}", type="tertiary", icon=":material/download:"
+        ):
             return
         label, content = f"{label} is ready: save it", content()
     slot.download_button(
         label,
         content,
         file_name,
-        key=f"download-{file_name}",
+        key=f"download-{file_name}{owner}",
         on_click="ignore",
         type="tertiary",
         icon=":material/download:",
@@ -177,11 +162,11 @@ def row_figure(
     def select() -> None:
         selection = st.session_state[key]["selection"]
         places = [point.get("customdata") for point in selection["points"]]
-        rows = [int(run.model.design.rows[place]) for place in places if isinstance(place, int)]
+        positions = [place for place in places if isinstance(place, int)]
         if lasso:
-            lasso(rows)
-        elif rows:
-            visit.row = rows[-1]
+            lasso(run.model.design.rows[positions].tolist())
+        elif positions:
+            visit.selection.select(run, positions[-1])
 
     if reading and any(trace.name == "All rows" for trace in chart.data):
         reading += SHADING

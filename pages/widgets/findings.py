@@ -1,15 +1,13 @@
 """A run's findings, each with its figure and the button that tries its remedy."""
 
-from functools import partial
-from typing import Literal
-
 import streamlit as st
 
 from mixloo_core import Finding, Result
 from mixloo_core.comparison import trials
 from mixloo_core.plots import findings as plots
-from pages.widgets import display, jobs, prerequisites
-from pages.widgets.visit import Visit
+from pages.state import variants
+from pages.state.visit import Visit
+from pages.widgets import display, jobs, messages, prerequisites
 
 
 def show(visit: Visit, run: Result, selected: int | None) -> None:
@@ -20,7 +18,7 @@ def show(visit: Visit, run: Result, selected: int | None) -> None:
         left, right = st.container(border=True).columns([2, 3], gap="large")
         with left:
             st.subheader(display.text(finding.title), anchor=False)
-            st.write(display.text(finding.text))
+            st.write(messages.text(finding.text))
             if finding.remedy:
                 _remedy(visit, run, finding, place)
             if finding.rows and run.rowwise:
@@ -37,29 +35,22 @@ def show(visit: Visit, run: Result, selected: int | None) -> None:
 
 
 def _remedy(visit: Visit, run: Result, finding: Finding, place: int) -> None:
-    slot = f"remedy-{run.model.digest}-{finding.remedy}"
-    job = visit.store.jobs.get(key := visit.memory.get(slot, ""))
-    if job and job.running:
-        jobs.wait_briefly(job)
-    if changed := visit.store.so_far(key):
+    variant, name = variants.remedy(visit, run, finding), display.text(str(finding.action))
+    if changed := jobs.follow(visit, variant.key, f"remedy-{place}"):
         tried = trials.trial(run, changed)
-        st.info(
-            f"**{display.text(str(finding.action))}.** {tried.conclusion}",
-            icon=":material/compare_arrows:",
-        )
-        kind: Literal["primary", "secondary"] = "primary" if tried.helps else "secondary"
-        adopt = display.guarded(partial(visit.adopt, run, *trials.remedied(run, finding)))
-        st.button("Go on with the changed model", f"adopt-{place}", on_click=adopt, type=kind)
-    elif not jobs.status(job, f"remedy-{place}"):
-
-        def start() -> None:
-            visit.memory[slot] = visit.store.sample(*trials.remedied(run, finding))
-
+        st.info(f"**{name}.** {tried.conclusion}", icon=":material/compare_arrows:")
         st.button(
-            display.text(str(finding.action)),
-            f"remedy-{place}",
+            "Go on with the changed model",
+            f"adopt-{place}-{variant.key}",
+            on_click=messages.guarded(variant.adopt),
+            type="primary" if tried.helps else "secondary",
+        )
+    elif not visit.store.tasks.is_running(variant.key):
+        st.button(
+            name,
+            f"remedy-{place}-{run.model.digest[:8]}",
             "Fits the changed model, and compares it with this one.",
-            display.guarded(start),
+            messages.guarded(variant.start),
             type="secondary" if place else "primary",
             icon=":material/build:",
         )

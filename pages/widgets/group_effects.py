@@ -8,8 +8,8 @@ from mixloo_core import Result, group_table
 from mixloo_core.analysis import tables
 from mixloo_core.analysis.group_tables import effect_names, group_terms
 from mixloo_core.plots import groups
+from pages.state.visit import Visit
 from pages.widgets import display, prerequisites, results
-from pages.widgets.visit import Visit
 
 
 def show(visit: Visit, run: Result) -> None:
@@ -21,20 +21,15 @@ def show(visit: Visit, run: Result) -> None:
     effect = right.selectbox(
         "Effect", [n for term in terms[factor] for n in effect_names(model, term)]
     )
-    table, index, slot = (
-        group_table(run, factor),
-        terms[factor][0].index,
-        f"level-{run.key}-{factor}",
-    )
-    level = visit.memory.get(slot)
-    if level is None and run.rowwise and (row := visit.position(run)) is not None:
-        level = int(index[row])
+    table, first = group_table(run, factor), terms[factor][0]
+    index, level = first.index, visit.selection.group(run, factor, first.levels, first.index)
+    level = level if level in table.index else None
 
     def clickable(chart: go.Figure, key: str, reading: str) -> None:
         def select() -> None:
             for point in st.session_state[key]["selection"]["points"]:
                 if isinstance(point.get("customdata"), int):
-                    visit.memory[slot] = point["customdata"]
+                    visit.selection.select_group(run, factor, first.levels[point["customdata"]])
 
         display.figure(chart, key, reading, on_select=select, selection_mode="points")
 
@@ -60,7 +55,7 @@ def show(visit: Visit, run: Result) -> None:
             )
 
     st.header("All groups", anchor=False)
-    display.table(table, "group-table", digits="%.3g")
+    display.table(table, "group-table")
     if run.rowwise:
         st.caption("A group's elpd is the sum over its rows, each a new row of that known group.")
         prerequisites.link("groups", "Ask how well a new group is predicted")

@@ -8,55 +8,43 @@ from mixloo_core.data.columns import repeats_labels
 from mixloo_core.data.design import Design
 from mixloo_core.data.expressions import evaluate
 from mixloo_core.model import rewriting
-from pages.widgets import prerequisites
-from pages.widgets.binding import bind, to_spec
-from pages.widgets.visit import Visit
+from pages.state import editing
+from pages.state.visit import Visit
+from pages.widgets import display, model_form, prerequisites
+from pages.widgets.binding import bind
 
 
 def show(visit: Visit, design: Design) -> None:
-    """Offer each column with repeated labels, and show the formula that results."""
+    """Offer each column with repeated labels."""
     table, chosen = design.table, rewriting.grouping(visit.spec)
     assert table
-    taken = {*evaluate(design.response, table).sources, visit.spec.trials}
+    given = filter(None, (design.response, design.trials_name, design.offset_name))
+    taken = {source for text in given for source in evaluate(text, table).sources}
     offered = [
         name
         for name, column in table.columns.items()
         if name not in taken and repeats_labels(table.cells[name], column)
     ]
-    if not (offered := list(dict.fromkeys([*chosen, *offered]))):
-        return
-
-    def store(column: str, slopes: list[str] | None) -> None:
-        visit.change_spec(rewriting.with_groups(visit.spec, design, column, slopes))
-
-    def store_columns(columns: list[str]) -> None:
-        for column in sorted(set(columns) ^ set(chosen)):
-            store(column, [] if column in columns else None)
-
-    st.multiselect(
-        "Rows belong to groups",
-        offered,
-        placeholder="Such as a subject, a site or a class",
-        help="Each group then gets an intercept of its own, which is shrunk towards the average.",
-        **bind("groups", list(chosen), store_columns),
-    )
+    if offered := list(dict.fromkeys([*chosen, *offered])):
+        st.multiselect(
+            "Rows belong to groups",
+            offered,
+            placeholder="Such as a subject, a site or a class",
+            help="Each group then gets an intercept of its own, shrunk towards the average.",
+            select_all=False,
+            **bind("groups", list(chosen), partial(editing.set_groups, visit)),
+        )
     for column, slopes in chosen.items():
         st.multiselect(
-            f"Slopes that differ by {column}",
+            display.text(f"Slopes that differ by {column}"),
             list(dict.fromkeys([*slopes, *rewriting.factors(design)])),
             placeholder="None",
-            **bind(f"slopes-{column}", slopes, partial(store, column)),
+            **bind(f"slopes-{column}", slopes, partial(editing.set_slopes, visit, column)),
         )
-    if design.groups:
-        st.code(visit.spec.formula, language=None, wrap_lines=True)
-        label = "Typical size of the group effects (the prior mean of their sd)"
-        st.number_input(
-            label,
-            value=None,
-            step=0.1,
-            format="%g",
-            placeholder="Automatic",
-            **to_spec(visit, "group_scale"),
+    if design.groups or visit.spec.group_scale:
+        model_form.numbers(visit, ("group_scale",))
+        st.caption(
+            "That is the prior mean of their sd. The results will say how well a **new row of a "
+            "known group** is predicted."
         )
-        st.caption("The results will say how well a **new row of a known group** is predicted.")
         prerequisites.link("groups", "Or ask how well a new group is predicted")

@@ -23,12 +23,11 @@ def show(run: Run, position: int, *, chosen: bool) -> None:
         display.figure(
             influence.predictive(run, position),
             "row-predictive",
-            "What the other rows predict here: a response this extreme has probability "
-            f"{run.predictions.tail[position]:.2g}.",
+            check_tables.surprise(run, position),
         )
         st.subheader("Its predictors, the most unusual first", anchor=False)
         display.table(
-            check_tables.predictor_table(run, position), "row-predictors", digits="%.4g", height=180
+            check_tables.predictor_table(run, position), "row-predictors", digits=4, height=180
         )
     if not run.model.p:
         return
@@ -37,13 +36,12 @@ def show(run: Run, position: int, *, chosen: bool) -> None:
         display.figure(
             influence.shifts(run, position),
             "row-shifts",
-            "Coefficients as modelled, with two posterior sds each way, and where they go without "
-            f"the row{', to first order' * rough}.",
+            f"Where the coefficients go without the row{', to first order' if rough else ''}. "
+            f"{influence.SHIFTS_READING}",
         )
         st.subheader("The coefficients", anchor=False)
         display.table(
             check_tables.coefficient_table(run, position),
             "row-coefficients",
-            digits="%.3g",
             height=180,
         )

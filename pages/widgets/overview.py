@@ -4,15 +4,15 @@ import html
 
 import streamlit as st
 
-from mixloo_core import Result
+from mixloo_core import Result, Settings
 from mixloo_core.analysis.quality import quality as quality_of
 from mixloo_core.checks.influence import influential, outlying
 from mixloo_core.model.rewriting import factors
 from mixloo_core.plots import data as plots
 from mixloo_core.plots import observations
 from mixloo_core.plots.style import is_long
-from pages.widgets import display
-from pages.widgets.visit import Visit
+from pages.state.visit import Visit
+from pages.widgets import display, messages
 
 _SHOWN_AT_FIRST = 4
 
@@ -53,6 +53,22 @@ def data(visit: Visit, run: Result, selected: int | None) -> None:
             with column:
                 chart = plots.against(full, factor, selected, positions)
                 display.row_figure(visit, run, chart, f"data-{offered.index(factor)}", "")
+
+
+def guesses(visit: Visit, run: Result) -> None:
+    """What was guessed or dropped on the way to this model, each with a link to its control."""
+    model = run.model.regression or run.model
+    notes = list(
+        dict.fromkeys([*(model.design.table.notes if model.design.table else ()), *model.notes])
+    )
+    if not (notes or model.regression):
+        return
+    with st.expander("What was guessed, dropped or chosen", expanded=True):
+        if model.regression and visit.is_own(model):
+            messages.linked_notes(notes)
+            messages.choices(visit.spec, visit.settings if run.rowwise else Settings())
+        else:
+            messages.notes(notes)
 
 
 def about_the_example(visit: Visit, run: Result) -> None:

@@ -5,8 +5,9 @@ import streamlit as st
 from mixloo_core import Result
 from mixloo_core.analysis.next_step import refine_step
 from mixloo_core.best.policy import DEFAULT_TIME_LIMIT, TOLERANCE
+from pages.state.controls import label
+from pages.state.visit import Visit
 from pages.widgets.results import step_button
-from pages.widgets.visit import Visit
 
 
 def offer(visit: Visit, run: Result) -> None:
@@ -21,10 +22,8 @@ def offer(visit: Visit, run: Result) -> None:
     )
     left, middle, right = st.columns([1, 1, 2], vertical_alignment="bottom")
     wanted = float(run.settings.precision or TOLERANCE)
-    precision = left.number_input("Largest error of a row", 1e-5, 1.0, wanted, 0.001, "%g")
-    seconds = middle.number_input(
-        "Seconds to spend at most", 1, 86_400, int(DEFAULT_TIME_LIMIT), 30
-    )
+    precision = left.number_input(label("precision"), 1e-5, 1.0, wanted, 0.001, "%g")
+    seconds = middle.number_input(label("time_limit"), 1, 86_400, int(DEFAULT_TIME_LIMIT), 30)
     with right:
         if step := refine_step(run, precision, seconds):
             step_button(visit, run, step, "refine")

@@ -1,19 +1,21 @@
 """The controls of the Sample page."""
 
-from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import streamlit as st
 
-from mixloo_core import Model
+from mixloo_core import Model, Settings
 from mixloo_core.analysis.methods import METHODS, default_methods
 from mixloo_core.analysis.notable_rows import LONG_ROWS
 from mixloo_core.engines import AUTO, ENGINES, choose_engine
+from mixloo_core.engines.nuts import cmdstan
 from mixloo_core.sampling.settings import LIMITS
-from pages.widgets.binding import bind, to_settings
+from pages.state import controls
+from pages.state.visit import Visit
+from pages.widgets import messages
+from pages.widgets.binding import bind, control, to_settings
 from pages.widgets.results import title
-from pages.widgets.visit import Visit
 
 
 def _in_full(visit: Visit, defaults: list[str]) -> None:
@@ -21,7 +23,7 @@ def _in_full(visit: Visit, defaults: list[str]) -> None:
     named = visit.settings.methods
 
     def store(on: bool) -> None:
-        visit.settings = replace(visit.settings, methods=defaults if on else None)
+        visit.change_settings(methods=defaults if on else None)
 
     st.toggle(
         "Run every method on every row",
@@ -44,61 +46,82 @@ def methods(visit: Visit, model: Model) -> None:
         rows = {name: (some or None) if name in names else None for name, some in rows.items()}
         ordered = [name for name in METHODS if name in names and not rows.get(name)] or names
         methods = None if ordered == defaults else ordered
-        visit.settings = replace(
-            settings, methods=methods, refit_rows=rows["refit"], smc_rows=rows["smc"]
-        )
+        visit.change_settings(methods=methods, refit_rows=rows["refit"], smc_rows=rows["smc"])
 
     def store_rows(method: str, rows: list[int]) -> None:
         store(chosen, by_rows | {method: rows})
 
     st.pills(
-        "Methods",
-        offered,
+        options=offered,
         selection_mode="multi",
         format_func=title,
         help="\n\n".join(f"**{title(name)}**: {METHODS[name].summary}" for name in offered),
-        **bind("methods", list(dict.fromkeys(chosen)), store),
+        **control("methods", list(dict.fromkeys(chosen)), store),
     )
     if model.n > LONG_ROWS:
         _in_full(visit, defaults)
     if "tempered" in chosen:
-        st.slider("Tempering power", 0.05, 1.0, step=0.01, **to_settings(visit, "power"))
-    for method, label in (("refit", "Rows to refit"), ("smc", "Rows for SMC")):
+        st.slider(min_value=0.05, max_value=1.0, step=0.01, **to_settings(visit, "power"))
+    for method in by_rows:
         if method in chosen:
             st.multiselect(
-                label,
-                model.design.rows.tolist(),
+                options=model.design.rows.tolist(),
                 placeholder=f"All {model.n:,} rows, one at a time",
-                **bind(f"{method}-rows", by_rows[method] or (), partial(store_rows, method)),
+                **control(f"{method}_rows", by_rows[method] or (), partial(store_rows, method)),
             )
 
 
+@cache
+def has_cmdstan() -> bool:
+    """Whether one that serves is installed."""
+    return cmdstan.missing() is None
+
+
 def sampler(visit: Visit, model: Model) -> None:
-    """The engine, and how much it samples."""
-    titles = {name: engine.title for name, engine in ENGINES.items()}
-    titles = {AUTO: f"Automatic: {choose_engine(model).title}"} | titles
+    """The engine, and how much it samples. Only engines that can run the model are offered."""
+    settings = visit.settings
+    titles = {AUTO: f"Automatic: {choose_engine(model).title}"} | {
+        name: engine.title
+        for name, engine in ENGINES.items()
+        if name == settings.engine or not engine.obstacle(model)
+    }
+
+    def whole(option: str) -> dict[str, Any]:
+        return dict(zip(("min_value", "max_value"), LIMITS[option], strict=True)) | to_settings(
+            visit, option
+        )
+
     engine, chains, draws, seed = st.columns([3, 2, 2, 2])
-    engine.selectbox(
-        "Engine", titles, format_func=titles.__getitem__, **to_settings(visit, "engine")
+    engine.selectbox(options=titles, format_func=titles.__getitem__, **to_settings(visit, "engine"))
+    chains.number_input(**whole("chains"))
+    draws.number_input(step=500, **whole("draws"))
+    seed.number_input(**whole("seed"))
+    tuned = (
+        settings.warmup or settings.adapt_delta or messages.wanted() in ("warmup", "adapt_delta")
     )
-    chains.number_input("Chains", *LIMITS["chains"], **to_settings(visit, "chains"))
-    draws.number_input("Draws per chain", *LIMITS["draws"], step=500, **to_settings(visit, "draws"))
-    seed.number_input("Seed", *LIMITS["seed"], **to_settings(visit, "seed"))
-    with st.expander("Tuning"):
+    with st.expander("Tuning", expanded=bool(tuned)):
         warmup, acceptance = st.columns(2)
         automatic: dict[str, Any] = {"value": None, "placeholder": "Automatic"}
-        warmup.number_input(
-            "Warm-up iterations",
-            *LIMITS["warmup"],
-            step=100,
-            **automatic | to_settings(visit, "warmup"),
-        )
+        warmup.number_input(step=100, **automatic | whole("warmup"))
         acceptance.number_input(
-            "Target acceptance rate",
-            0.5,
-            0.999,
             step=0.01,
             format="%g",
             help="For Stan. Higher means shorter steps: slower, with fewer divergences.",
             **automatic | to_settings(visit, "adapt_delta"),
         )
+
+
+def reset(visit: Visit) -> None:
+    """The way back to the defaults. Refining has no box before its run, so it is named here."""
+    if visit.settings == Settings():
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        defaults = partial(visit.change_settings, **vars(Settings()))
+        st.button(
+            "Back to the defaults", type="tertiary", icon=":material/undo:", on_click=defaults
+        )
+        refining = Settings(
+            precision=visit.settings.precision, time_limit=visit.settings.time_limit
+        )
+        if named := controls.choices(refining):
+            st.caption(f"Best is refined. {'; '.join(named.values())}.")

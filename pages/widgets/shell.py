@@ -7,10 +7,16 @@ from contextlib import contextmanager
 import streamlit as st
 
 from mixloo_core.locations import dashboard_folder
-from pages.widgets import display, jobs, navigation, serving, visit
-from pages.widgets.visit import Visit
+from pages.state import shelf
+from pages.state.visit import Visit
+from pages.widgets import display, jobs, messages, navigation, serving
 
-_FRAMED = "framed"
+_ROUTE = "route"
+_STYLE = (  # a toolbar lies over the legend, and a touch screen shows it all the time
+    "<style>@media (max-width: 900px), (hover: none) {.js-plotly-plot .modebar-container, "
+    "[data-testid=stFullScreenFrame]:has(.js-plotly-plot) [data-testid=stElementToolbar] "
+    "{display: none !important}}</style>"
+)
 
 
 def enter() -> Visit:
@@ -19,10 +25,10 @@ def enter() -> Visit:
     Until st.navigation has run once, Streamlit serves a link to /leverage by running
     pages/leverage.py on its own. Such a page hands over to app.py, which runs it properly.
     """
-    if not st.session_state.get(_FRAMED):
+    if _ROUTE not in st.session_state:
         runpy.run_path(str(dashboard_folder() / "app.py"), run_name="__main__")
         st.stop()
-    return visit.current()
+    return serving.visit()
 
 
 def configure() -> None:
@@ -35,23 +41,28 @@ def frame(route: str, title: str) -> Iterator[None]:
     """Draw the title and the sidebar around a page."""
     st.set_page_config(f"{title} · MixLOO")
     st.logo(dashboard_folder() / "assets" / "logo.svg", size="large")
-    st.session_state[_FRAMED] = True
+    visit = serving.visit()
+    visit.refresh()
+    if route == "runs" and st.session_state.get(_ROUTE) != route:
+        shelf.of(visit).reopen()
+    st.session_state[_ROUTE] = route
     with st.sidebar:
         navigation.menu(route)
-        _status(visit.current())
-        st.html(
-            f"<script>document.cookie = '{visit.COOKIE}={visit.token()}; path=/; "
-            "max-age=31536000; samesite=strict'</script>",
-            unsafe_allow_javascript=True,
+        _status(visit)
+        st.html(_STYLE)
+        display.script(
+            f"document.cookie = '{serving.COOKIE}={serving.token()}; path=/; "
+            "max-age=31536000; samesite=strict'"
         )
+        messages.point_at_wanted_control()
     st.title("MixLOO" if title == "Home" else title, anchor=False)
-    serving.queue()  # its worker warms up while the visitor reads
     yield
 
 
-def _status(state: Visit) -> None:
-    if state.table:
-        rows, columns = state.table.length, len(state.table.cells)
-        st.caption(f"**{display.text(state.table.name)}**  \n{rows:,} rows, {columns:,} columns")
-    if busy := state.store.busy:
-        jobs.watch(busy)
+def _status(visit: Visit) -> None:
+    with st.container():  # what follows in the sidebar keeps its place
+        if visit.table:
+            size = f"{visit.table.length:,} rows, {len(visit.table.cells):,} columns"
+            st.caption(f"**{display.text(visit.table.name)}**  \n{size}")
+        if busy := visit.store.tasks.busy:
+            jobs.watch(busy)

@@ -1,70 +1,51 @@
 """Refit without some rows, or with the robust family, beside the original."""
 
-from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 import streamlit as st
 
-from mixloo_core import Model, Run, prediction_scores
+from mixloo_core import Run, prediction_scores
 from mixloo_core.analysis.tables import with_caveats
 from mixloo_core.analysis.verdict import verdict
-from mixloo_core.comparison import variants
 from mixloo_core.errors import counted
-from mixloo_core.model.families import FAMILIES
 from mixloo_core.plots import influence
-from pages.widgets import display, jobs, prerequisites
+from pages.state import variants
+from pages.state.visit import Visit
+from pages.widgets import display, jobs, messages, prerequisites
 from pages.widgets.binding import bind
-from pages.widgets.visit import Visit
 
 _LISTED_ROWS = 2000
 
 
-def choose(visit: Visit, run: Run, rows: list[int]) -> None:
-    """Set the rows to refit without."""
-    visit.memory[f"without-{run.model.digest}"] = sorted(rows)
-
-
 def show(visit: Visit, run: Run, position: int) -> None:
-    """The choice of a variant, and both fits once it has been sampled."""
-    design, slot = run.model.design, f"what-if-{run.key}"
-    rows = visit.memory.get(f"without-{run.model.digest}", [int(design.rows[position])])
+    """The choice of rows, and the fits that have been made for exactly this choice."""
+    design, rows = run.model.design, variants.rows_to_drop(visit, run, position)
     offered = [*design.rows.searchsorted(rows), *(-run.divergence).argsort()[:_LISTED_ROWS]]
     names = dict(zip(design.rows[offered].tolist(), design.name_rows(offered), strict=True))
-
-    def start(variant: Callable[[], Model]) -> Callable[[], None]:
-        settings = run.settings.for_another_model(best_only=True)
-        return display.guarded(
-            lambda: visit.memory.update({slot: visit.store.sample(variant(), settings)})
-        )
-
     st.header("What if", anchor=False)
+    binding = bind("what-if-rows", rows, partial(variants.set_rows_to_drop, visit, run, position))
     st.multiselect(
-        "Rows to do without",
-        names,
-        format_func=names.__getitem__,
-        **bind("what-if-rows", rows, lambda rows: choose(visit, run, rows)),
+        "Rows to do without", names, format_func=names.__getitem__, select_all=False, **binding
     )
-    with st.container(horizontal=True):
-        dropped = start(lambda: variants.without_rows(run.model, rows))
-        st.button(f"Refit without {counted(len(rows), 'row')}", disabled=not rows, on_click=dropped)
-        if robust := run.model.family.robust:
-            label = f"Keep all rows, and switch to the {FAMILIES[robust].title} family"
-            st.button(label, on_click=start(lambda: variants.robust(run.model)))
-    other = visit.store.get(visit.memory.get(slot))
-    if other and other.rowwise:
-        _side_by_side(run, other.rowwise)
-    else:
-        jobs.status(visit.store.jobs.get(visit.memory.get(slot, "")))
-
-
-def _side_by_side(run: Run, other: Run) -> None:
-    fewer = run.model.n - other.model.n
-    runs = {
-        "Original": run,
-        f"Without {counted(fewer, 'row')}" if fewer else other.model.family.title: other,
+    labels = {
+        f"Refit without {counted(len(rows), 'row')}": rows and variants.without(visit, run, rows)
     }
-    if not (judged := verdict(other)).trusted:
-        st.warning(display.text(f"The new fit: {judged.headline}"))
+    if robust := variants.robust(visit, run):
+        labels[f"Keep all rows, and switch to the {robust.title}"] = robust
+    offers = {label: variant for label, variant in labels.items() if variant}
+    with st.container(horizontal=True):
+        for label, variant in offers.items():
+            started = bool(variant.result) or visit.store.tasks.is_running(variant.key)
+            st.button(label, disabled=started, on_click=messages.guarded(variant.start))
+    fits = {v.title: jobs.follow(visit, v.key, v.title) for v in offers.values()}
+    if done := {title: fit.rowwise for title, fit in fits.items() if fit and fit.rowwise}:
+        _side_by_side({"Original": run} | done)
+
+
+def _side_by_side(runs: dict[str, Run]) -> None:
+    judged = {name: verdict(fit) for name, fit in list(runs.items())[1:]}
+    messages.warnings(f"{name}: {v.headline}" for name, v in judged.items() if not v.trusted)
     lines = (
         {"fit": name, "rows": fit.model.n, "elpd": lead.elpd, "SE": lead.se, "p_loo": lead.p_loo}
         | prediction_scores(fit)
@@ -72,13 +53,9 @@ def _side_by_side(run: Run, other: Run) -> None:
         for lead in [fit.estimates[fit.lead]]
     )
     reliable = [fit.estimates[fit.lead].reliable for fit in runs.values()]
-    display.table(with_caveats(pd.DataFrame(lines), reliable), "what-if", digits="%.3g")
-    display.figure(
-        influence.two_fits(runs),
-        "two-fits",
-        "Coefficients as modelled, with two posterior sds each way.",
-    )
-    if fewer:
+    display.table(with_caveats(pd.DataFrame(lines), reliable), "what-if")
+    display.figure(influence.two_fits(runs), "two-fits", influence.SHIFTS_READING)
+    if len({fit.model.n for fit in runs.values()}) > 1:
         st.caption(
             "These scores cover different rows, so a better one does not make a better model. Drop "
             "a row only for a reason that lies outside the fit, such as a recording error."

@@ -20,7 +20,7 @@ _OLDEST, _OLDEST_FOR_CMDSTANPY_2 = (2, 35), (2, 37)
 _INSTALL = (
     "Install it with `python -m cmdstanpy.install_cmdstan` (it needs make and a C++ compiler), "
     "or set the CMDSTAN environment variable to its folder. "
-    "The embedded engine (--engine stan) runs the same program with nothing to install."
+    "The embedded engine, --engine stan, runs the same program with nothing to install."
 )
 
 
@@ -38,7 +38,7 @@ def referral(feature: str) -> str:
     """What to tell a user whose program the embedded Stan cannot run."""
     return (
         f"The embedded Stan lacks a feature that this program uses: {feature}. Run it on CmdStan, "
-        "with `mixloo stan --engine cmdstan`."
+        "with --engine cmdstan."
     )
 
 
@@ -98,7 +98,7 @@ class CmdStan(Nuts):
     """Runs the same programs as the embedded engine."""
 
     name = "cmdstan"
-    title = "CmdStan (installed)"
+    title = "CmdStan"
 
     def obstacle(self, model: Problem) -> str | None:
         return super().obstacle(model) or missing()

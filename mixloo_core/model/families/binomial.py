@@ -111,7 +111,7 @@ class Binomial(Logistic):
     def __init__(self, spec: ModelSpec, design: Design) -> None:
         super().__init__(spec, design)
         if design.trials is None:
-            raise InputError("The binomial family needs a column of trials (--trials).")
+            raise InputError("The binomial family needs a column of trials. (--trials)")
         valid = is_count(design.trials) & (design.trials > 0)
         if not valid.all():
             raise InputError(

@@ -29,7 +29,7 @@ def resolve(table: Record, options: Record, names: list[str], numbers: Array) ->
     intercept's mean and sd, any fixed parameters, the rows, y, and each column's sum of squares.
     """
     whole = first_design(tables.read_table(table), Roles(**{k: options[k] for k in _ROLES}))
-    family, notes = names[0], list(whole.notes)
+    family, notes = names[0], [note.partition(" (--")[0] for note in whole.notes]
     if options["family"] is None:
         of_sigma = family == "gaussian" and (options["sigma"] or options["scale_by_sigma"])
         reason = "the settings speak of σ" if of_sigma else _REASONS[family]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.analysis.result import Result, Run
+from mixloo_core.analysis.result import Extract, Result, Run
 from mixloo_core.checks.predictions import Predictions
 from mixloo_core.engines.draws import Draws, WeightCheck
 from mixloo_core.engines.gibbs.latents import Collapsed
@@ -74,6 +74,7 @@ def write(run: Result) -> Record:
             for target, draws in run.samples.items()
         ],
         "divergence": run.divergence,
+        "extract": run.extract and _write_extract(run.extract),
         "leverage": full and full.leverage,
         "predictions": full and _PREDICTIONS.write(full.predictions),
     }
@@ -109,11 +110,34 @@ def read(record: Record) -> Result:
             if s["convergence"]
         },
         "divergence": record["divergence"],
+        "extract": record.get("extract") and _read_extract(record["extract"]),
     }
     if not problem.rowwise:
         return Result(**parts)
     predictions = _PREDICTIONS.read({"chances": None} | record["predictions"])
     return Run(**parts, leverage=record["leverage"], predictions=predictions)
+
+
+def _write_extract(extract: Extract) -> Record:
+    """The user's words are values, and never keys."""
+    return {
+        "parameters": extract.draws,
+        "groups": [
+            {"factor": factor, "names": list(columns), "columns": list(columns.values())}
+            for factor, columns in extract.groups.items()
+        ],
+    }
+
+
+def _read_extract(record: Record) -> Extract:
+    groups = {
+        table["factor"]: {
+            name: np.array(column, object) if isinstance(column, list) else column
+            for name, column in zip(table["names"], table["columns"], strict=True)
+        }
+        for table in record["groups"]
+    }
+    return Extract(record["parameters"], groups)
 
 
 def _read_estimate(entry: Record) -> Estimate:

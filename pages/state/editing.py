@@ -1,0 +1,243 @@
+"""What a change of one control does to the whole model.
+
+No choice outlives its control, and going back to a control's earlier value brings back whatever
+went with it.
+"""
+
+from contextlib import suppress
+from dataclasses import fields, replace
+from typing import Any
+
+from mixloo_core import InputError, ModelSpec
+from mixloo_core.data.r_syntax import backticked, has_dot
+from mixloo_core.data.special_terms import arguments, outside_backticks, split
+from mixloo_core.errors import listing
+from mixloo_core.model import rewriting
+from mixloo_core.model.families import FAMILIES, guess_family
+from mixloo_core.model.families.base import Family
+from mixloo_core.model.priors import PRIORS
+from mixloo_core.model.spec import EMPIRICAL_BAYES, FAMILY_OPTIONS, PRIOR_OPTIONS
+from pages.state.visit import Visit
+
+ALL, CHOSEN, FORMULA = "All other columns", "Only some columns", "A formula"
+_SPELLED_OUT = 30  # predictors; more are written as a dot
+_COLUMNS = ("formula", "response", "predictors", "exclude", "intercept")
+
+
+def _values(spec: ModelSpec, names: Any) -> dict[str, Any]:
+    return {name: getattr(spec, name) for name in names}
+
+
+def _defaults(names: tuple[str, ...], kept: tuple[str, ...]) -> dict[str, Any]:
+    return _values(ModelSpec(), (name for name in names if name not in kept))
+
+
+def _apply(visit: Visit, spec: ModelSpec) -> None:
+    if "|" not in outside_backticks(split(spec.formula or "", "~")[-1]):
+        spec = replace(spec, group_scale=None)
+    if lost := [code for code in visit.lost_codes if code not in spec.missing]:
+        raise InputError(
+            f"This table came with a saved run, without the cells that held {listing(lost)}. "
+            "Upload the file to have them back."
+        )
+    visit.change_spec(spec)
+    if spec.family and not visit.run:  # naming the family that was guessed makes no new model
+        visit.spec = replace(spec, family=None)
+        if not (
+            (run := visit.run) and run.rowwise and run.rowwise.model.family.name == spec.family
+        ):
+            visit.spec = spec
+
+
+def _switch(visit: Visit, control: str, old: object, new: object, spec: ModelSpec) -> None:
+    """Move a control from `old` to `new`, which gives `spec` unless that is a way back."""
+    before, memory = visit.spec, visit.about_table
+    if left := memory.pop((control, new), None):
+        was, became = left
+        touched = [f.name for f in fields(spec) if getattr(was, f.name) != getattr(became, f.name)]
+        touched = [name for name in touched if name != control]
+        if _values(before, touched) == _values(became, touched):
+            spec = replace(spec, **_values(was, touched))
+    memory[control, old] = before, spec
+    _apply(visit, spec)
+
+
+def change(visit: Visit, **changes: Any) -> None:
+    """Set fields that bear on no other."""
+    _apply(visit, replace(visit.spec, **changes))
+
+
+def mode(spec: ModelSpec) -> str:
+    """How the predictors are given."""
+    return FORMULA if spec.formula is not None else ALL if spec.predictors is None else CHOSEN
+
+
+def set_mode(visit: Visit, new: str) -> None:
+    """Give them in another way."""
+    spec = visit.spec
+    if new == FORMULA:
+        changed = _typed(spec, formula_text(visit))
+    else:
+        left = spec.response or split(spec.formula or "", "~")[0].strip(" `")
+        changed = replace(
+            spec,
+            formula=None,
+            response=left if visit.table and left in visit.table.cells else None,
+            predictors=() if new == CHOSEN else None,
+            exclude=(),
+            intercept=rewriting.has_intercept(spec),
+        )
+    _switch(visit, "mode", mode(spec), new, changed)
+
+
+def formula_text(visit: Visit) -> str:
+    """All that the choices say of the terms, as a formula that can be edited."""
+    spec = visit.spec
+    removed = "".join(f" - {backticked(name)}" for name in spec.exclude)
+    if spec.formula is not None:
+        text = spec.formula + (removed if has_dot(spec.formula) else "")
+    elif not spec.response:
+        return ""
+    else:
+        terms = None if spec.predictors is None else list(map(backticked, spec.predictors))
+        with suppress(InputError):
+            if terms is None and len(found := rewriting.factors(visit.design)) <= _SPELLED_OUT:
+                terms = list(map(backticked, found))
+        right = f".{removed}" if terms is None else " + ".join(terms) or "1"
+        text = f"{backticked(spec.response)} ~ {right}"
+    return (
+        text if spec.intercept else str(rewriting.with_intercept(_typed(spec, text), False).formula)
+    )
+
+
+def _typed(spec: ModelSpec, text: str) -> ModelSpec:
+    return replace(spec, formula=text, response=None, predictors=None, exclude=(), intercept=True)
+
+
+def set_formula(visit: Visit, text: str) -> None:
+    """A typed formula says everything about the terms."""
+    _apply(visit, _typed(visit.spec, text))
+
+
+def set_intercept(visit: Visit, wanted: bool) -> None:
+    """In the formula, where there is one."""
+    _switch(
+        visit, "has intercept", not wanted, wanted, rewriting.with_intercept(visit.spec, wanted)
+    )
+
+
+def set_response(visit: Visit, name: str | None) -> None:
+    """Another response may need another family, and can play no other part."""
+    spec = visit.spec
+    changed = replace(
+        spec,
+        response=name,
+        predictors=spec.predictors and [other for other in spec.predictors if other != name],
+        exclude=[other for other in spec.exclude if other != name],
+        family=None,
+        **_defaults(FAMILY_OPTIONS, () if name == spec.trials else ("trials",)),
+    )
+    _switch(visit, "response", spec.response, name, changed)
+
+
+def family(visit: Visit) -> tuple[type[Family], str | None]:
+    """The family; and the reason, where it is a guess. Raises InputError without a design."""
+    spec = visit.spec
+    return (FAMILIES[spec.family], None) if spec.family else guess_family(spec, visit.design)
+
+
+def set_family(visit: Visit, name: str) -> None:
+    """A column of trials that the family has no use for does not become a predictor."""
+    spec = visit.spec
+    changed = replace(spec, family=name, **_defaults(FAMILY_OPTIONS, FAMILIES[name].options))
+    if spec.sigma == EMPIRICAL_BAYES:
+        changed = replace(changed, sigma=None)
+    takes_all = mode(spec) == ALL or has_dot(spec.formula or "")
+    if visit.table and spec.trials in visit.table.cells and not changed.trials and takes_all:
+        changed = replace(changed, exclude=list(dict.fromkeys([*spec.exclude, spec.trials])))
+    _switch(visit, "family", family(visit)[0].name, name, changed)
+
+
+def set_trials(visit: Visit, name: str | None) -> None:
+    """Trials mean the binomial family, and without them it is guessed afresh."""
+    spec = visit.spec
+    changed = replace(
+        spec,
+        family=None,
+        trials=name,
+        exclude=[other for other in spec.exclude if other != name],
+        predictors=spec.predictors and [other for other in spec.predictors if other != name],
+        **_defaults(FAMILY_OPTIONS, ("trials",)),
+    )
+    _switch(visit, "trials", spec.trials, name, changed)
+
+
+def offset(visit: Visit) -> tuple[str | None, bool]:
+    """The offset's column or expression, and whether the log of that column is taken."""
+    text, columns = visit.spec.offset, visit.table.cells if visit.table else {}
+    inner = (arguments(text or "", "log") or [""])[0].strip("`")
+    return (inner, True) if inner in columns and text not in columns else (text, False)
+
+
+def set_offset(visit: Visit, column: str | None, logged: bool) -> None:
+    """The counterpart of `offset`."""
+    change(visit, offset=f"log({backticked(column)})" if column and logged else column)
+
+
+def set_prior(visit: Visit, name: str) -> None:
+    """One prior's scale means little to another."""
+    spec, presets = visit.spec, "preset" in PRIORS[name].options
+    stale = _defaults(PRIOR_OPTIONS, ("preset",) if presets else ())
+    changed = replace(spec, prior=name, scale_by_sigma=spec.scale_by_sigma and presets, **stale)
+    if spec.sigma == EMPIRICAL_BAYES and not PRIORS[name].conjugate:
+        changed = replace(changed, sigma=None)
+    _switch(visit, "prior", spec.prior, name, changed)
+
+
+def set_slopes(visit: Visit, column: str, slopes: list[str]) -> None:
+    """Give the column's groups an intercept each, and these slopes."""
+    if column not in rewriting.grouping(visit.spec):
+        visit.about_table["ungrouped", column] = visit.spec
+    _apply(visit, rewriting.with_groups(visit.spec, visit.design, column, slopes))
+
+
+def set_groups(visit: Visit, columns: list[str]) -> None:
+    """A column that was a predictor before it had group effects becomes one again."""
+    present = rewriting.grouping(visit.spec)
+    for column in (column for column in present if column not in columns):
+        _ungroup(visit, column)
+    for column in (column for column in columns if column not in present):
+        set_slopes(visit, column, [])
+
+
+def _ungroup(visit: Visit, column: str) -> None:
+    spec = rewriting.without_groups(visit.spec, column)
+    if earlier := visit.about_table.pop(("ungrouped", column), None):
+        with suppress(InputError):
+            design = visit.design_of(earlier)
+            spec = rewriting.without_groups(
+                spec, column, rewriting.own_terms(earlier, design, column)
+            )
+            left, terms = rewriting.sides(earlier, design)
+            now_left, now = rewriting.sides(spec, design)
+            if left == now_left and {*terms, "+ 1"} == {*now, "+ 1"}:
+                spec = replace(spec, **_values(earlier, _COLUMNS))
+    _apply(visit, spec)
+
+
+def missing_words(visit: Visit) -> list[str]:
+    """The usual words for a missing value that the file holds, and the codes that were added."""
+    upload = visit.upload
+    usual = upload.layout.missing_words if upload and upload.layout else ()
+    literal = upload.options.get("not_missing", ()) if upload else ()
+    return list(dict.fromkeys([*(w for w in usual if w not in literal), *visit.spec.missing]))
+
+
+def set_missing_words(visit: Visit, words: list[str]) -> None:
+    """Exactly these mean that a value is missing."""
+    upload = visit.upload
+    usual = upload.layout.missing_words if upload and upload.layout else ()
+    change(visit, missing=[word for word in words if word not in usual])
+    literal = [word for word in usual if word not in words]
+    if upload and literal != list(upload.options.get("not_missing", ())):
+        visit.read(upload.with_options(not_missing=literal))

@@ -1,6 +1,7 @@
-"""A program written against the first release, commit 59acaf6, keeps working.
+"""A program written against any release keeps working.
 
-The fixture lists that release's names, signatures, options, JSON keys and routes.
+Each fixture was written by the commit that it names. It lists that release's names, signatures,
+options, JSON keys and routes.
 """
 
 import dataclasses
@@ -19,19 +20,27 @@ from streamlit.testing.v1 import AppTest
 import mixloo_core as ml
 from tests.problems import EXAMPLES, ROOT, example
 
-RELEASED = json.loads((ROOT / "tests" / "fixtures" / "interface-0.1.json").read_text("utf-8"))
+RELEASES = {
+    path.stem.removeprefix("interface-"): json.loads(path.read_text("utf-8"))
+    for path in sorted((ROOT / "tests" / "fixtures").glob("interface-*.json"))
+}
 PUBLIC_FUNCTIONS = [name for name in ml.__all__ if inspect.isroutine(getattr(ml, name))]
 
 
-def test_names_and_attributes():
-    assert set(RELEASED["names"]) <= set(ml.__all__)
-    for name, attributes in RELEASED["attributes"].items():
+@pytest.fixture(params=["59acaf6", "f2b7bc3"])
+def release(request):
+    return RELEASES[request.param]
+
+
+def test_names_and_attributes(release):
+    assert set(release["names"]) <= set(ml.__all__)
+    for name, attributes in release["attributes"].items():
         kind = getattr(ml, name)
         assert set(attributes) <= {*dir(kind), *(f.name for f in dataclasses.fields(kind))}, name
 
 
-def test_every_released_call_means_what_it_did():
-    for name, released in RELEASED["functions"].items():
+def test_every_released_call_means_what_it_did(release):
+    for name, released in release["functions"].items():
         if not released:
             assert callable(resolve_name(f"mixloo_core.{name}"))
             continue
@@ -49,16 +58,15 @@ def test_the_figures_are_reachable_from_the_package_alone():
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "pointwise\n"
 
 
-def test_the_columns_of_the_tables():
+def test_the_columns_of_the_tables(release):
     run = example("hills")
-    for name, columns in RELEASED["columns"].items():
+    for name, columns in release["columns"].items():
         assert list(getattr(ml, name)(run))[: len(columns)] == columns
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_options(mixloo, command):
-    words = mixloo(command, "--help").out.split()
-    assert set(RELEASED["commands"][command]) <= set(words)
+def test_options(mixloo, release):
+    for command, options in release["commands"].items():
+        assert set(options) <= set(mixloo(command, "--help").out.split()), command
 
 
 def keys(value, prefix=""):
@@ -81,10 +89,12 @@ def test_json_keys(mixloo, tmp_path):
         ["stan", *schools, "--draws", 25, "--chains", 2],
         ["study", "leverage", "--replicates", 1],
     ):
-        assert set(RELEASED["json"][arguments[0]]) <= keys(mixloo(*arguments, "--json").json)
+        found = keys(mixloo(*arguments, "--json").json)
+        for release in RELEASES.values():
+            assert set(release["json"][arguments[0]]) <= found
 
 
-def test_routes(monkeypatch):
+def test_routes(monkeypatch, release):
     """The browser tests also open each by its address."""
     listed, real = [], streamlit.navigation
 
@@ -94,8 +104,8 @@ def test_routes(monkeypatch):
 
     monkeypatch.setattr(streamlit, "navigation", navigation)
     assert not AppTest.from_file(ROOT / "app.py", default_timeout=60).run().exception
-    assert len(RELEASED["routes"]) == 19
-    assert set(RELEASED["routes"]) <= set(listed)
+    assert len(release["routes"]) >= 19
+    assert set(release["routes"]) <= set(listed)
 
 
 @pytest.mark.parametrize("name", PUBLIC_FUNCTIONS)

@@ -10,6 +10,7 @@ from benchmarks import problems
 from mixloo_core.analysis import notable_rows
 from mixloo_core.analysis.traces import hardest_rows
 from mixloo_core.data import long_text
+from mixloo_core.data.read_options import ReadOptions
 from mixloo_core.plots import data, leverage
 from tests.problems import assert_within_error, settings
 
@@ -39,7 +40,7 @@ def long_file(change):
 def test_the_quick_reader_gives_the_usual_table_or_declines(change, quick, monkeypatch):
     content = long_file(change)
     usual = ml.read_table(content, name="t.csv")
-    assert (long_text.tidy_columns(content, None) is not None) == quick
+    assert (long_text.tidy_columns(content, ReadOptions()) is not None) == quick
     monkeypatch.setattr(long_text, "LONG_BYTES", 0)
     pd.testing.assert_frame_equal(ml.read_table(content, name="t.csv").frame, usual.frame)
 

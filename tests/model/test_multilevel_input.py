@@ -58,7 +58,7 @@ def test_a_formula_gains_and_loses_group_terms(frame):
     varying = rewriting.with_groups(spec, design, "g", ["x"])
     assert varying.formula == "y ~ x + (1 + x | g)"
     assert rewriting.grouping(varying) == {"g": ["x"]}
-    assert rewriting.with_groups(varying, design, "g", None).formula == "y ~ x"
+    assert rewriting.without_groups(varying, "g").formula == "y ~ x"
 
 
 def test_the_group_table_agrees_with_each_subjects_own_least_squares():

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import mixloo_core as ml
 from mixloo_core.analysis.summary import run_json
+from mixloo_core.analysis.thinning import without_draws
 from mixloo_core.analysis.traces import running_estimates
 from mixloo_core.data import design, table
 from mixloo_core.data.columns import Column, Kind
@@ -23,10 +24,15 @@ from tests.problems import ROOT, simulated
 # These files were written by commit 59acaf6, and as-opened.json is how it read them back.
 FIRST = ROOT / "tests" / "fixtures" / "format-1"
 AS_OPENED = json.loads((FIRST / "as-opened.json").read_text())
+# The same of commit f2b7bc3.
+SECOND = FIRST.with_name("format-2")
+SECOND_AS_OPENED = json.loads((SECOND / "as-opened.json").read_text())
 
 
 def assert_holds(found, wanted, path=""):
     """Every key of `wanted`, with the same value."""
+    if isinstance(found, np.ndarray):
+        found = found.tolist()
     if isinstance(wanted, dict):
         for key in wanted:
             assert_holds(found[key], wanted[key], f"{path}.{key}")
@@ -42,7 +48,7 @@ def opened(run):
     found, model = run_json(run) | {"columns": run.model.parameter_names}, run.model.regression
     if model:
         found["x"] = model.x[:2].tolist()
-        for draws in list(run.samples.values())[:1]:
+        for draws in [draws for draws in run.samples.values() if draws.kept][:1]:
             found["log_prior"] = model.log_prior({k: v[0, 0] for k, v in draws.params.items()})
     return found
 
@@ -63,6 +69,19 @@ def test_format_1_opens_as_the_first_release_opened_it(name, other_guesses, tmp_
     assert_holds(opened(run), AS_OPENED[name])
     ml.save_run(run, tmp_path / "again")
     assert_holds(opened(ml.load_run(tmp_path / "again")), AS_OPENED[name])
+
+
+@pytest.mark.parametrize("name", SECOND_AS_OPENED)
+def test_format_2_opens_as_the_second_release_opened_it(name, other_guesses, tmp_path):
+    run = ml.load_run(SECOND / f"{name}.mixloo")
+    assert_holds(opened(run), SECOND_AS_OPENED[name])
+    ml.save_run(run, tmp_path / "again")
+    assert_holds(opened(ml.load_run(tmp_path / "again")), SECOND_AS_OPENED[name])
+
+
+@pytest.mark.parametrize("name", SECOND_AS_OPENED)
+def test_a_format_2_run_can_be_reported(name):
+    assert b"How good is the model?" in report_bytes(ml.load_run(SECOND / f"{name}.mixloo"))
 
 
 @pytest.mark.parametrize("name", ["regression", "exact", "groups", "stan", "given"])
@@ -154,7 +173,9 @@ def test_the_manual_names_every_key_of_format_2(tmp_path):
         return set(value).union(*(keys(v) for k, v in value.items() if k not in open_ended))
 
     manual, found = (ROOT / "docs" / "run-file.md").read_text(), set()
-    for run in (*(ml.load_run(path) for path in FIRST.glob("*.mixloo")), ml.analyse(simulated())):
+    runs = [ml.load_run(path) for folder in (FIRST, SECOND) for path in folder.glob("*.mixloo")]
+    thinned = without_draws(ml.load_run(SECOND / "multilevel.mixloo"))
+    for run in (*runs, thinned, ml.analyse(simulated())):
         ml.save_run(run, tmp_path / "run")
         with zipfile.ZipFile(tmp_path / "run") as archive:
             found |= keys([json.loads(archive.read(f"{m}.json")) for m in ("manifest", "content")])

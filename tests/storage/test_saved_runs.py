@@ -97,6 +97,8 @@ def test_runs_are_renamed_copied_in_and_deleted(tmp_path):
     here.delete(first)
     there.add(second.path.read_bytes())
     assert [e.name for e in here.entries() + there.entries()] == ["../../mine"] * 2
+    assert [entry.name for entry in here.entries(deleted=True)] == [first.name]
+    here.destroy(first)
     assert len(list(tmp_path.rglob("*.mixloo"))) == 2
     with pytest.raises(ml.StorageError, match="used up"):
         there.save(made("exact"))

@@ -67,5 +67,7 @@ if run := results.side_result(visit, key):
     results.selectable_rows(visit, run, frame.assign(rows=grouped.sizes), "groups")
 elif not visit.store.tasks.is_running(key):
     start = messages.guarded(partial(visit.store.sample, grouped, settings))
-    st.button(f"Leave out each of {grouped.n:,} groups", type="primary", on_click=start)
+    st.button(
+        f"Leave out each of {grouped.n:,} {grouped.design.noun}s", type="primary", on_click=start
+    )
     st.caption(f"{expected} A group that moves the fit far takes a refit besides.")

@@ -17,7 +17,7 @@ from rich.table import Table
 
 from mixloo_core.analysis.columns import row_columns, total_columns
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.analysis.quality import quality
+from mixloo_core.analysis.quality import error_caution, quality
 from mixloo_core.analysis.result import Result
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.cli.messages import tolerate_any_character
@@ -97,6 +97,8 @@ def print_run(run: Result, trials: Mapping[int, Trial | str]) -> None:
     console.print("\nHow good is the model?", style="bold")
     console.print(good.sentence)
     console.print("; ".join(f"{measure.label}: {measure.value}" for measure in good.measures))
+    if caution := error_caution(run):
+        console.print(caution, style="yellow")
     _print_findings(console, run, trials)
     console.print("\nIs the computation sound? This says nothing about the model.", style="bold")
     console.print(judged.headline, style=None if judged.trusted else "bold yellow")

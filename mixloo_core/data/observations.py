@@ -34,7 +34,7 @@ class Observations:
     def name_rows(self, positions: Sequence[int] | Index) -> list[str]:
         """'7', or '7 (Bens of Jura)' where rows have ids."""
         if self.noun != "row":
-            return [self.labels[i] for i in positions]
+            return [self.labels[i].removeprefix(f"{self.noun} ") for i in positions]
         pairs = ((str(self.rows[i]), self.labels[i]) for i in positions)
         return [row if row == label else f"{row} ({label})" for row, label in pairs]
 

@@ -9,7 +9,7 @@ import numpy as np
 from mixloo_core.arrays import Array, Index, Params, blocks, digest
 from mixloo_core.data.cells import as_text, missing
 from mixloo_core.data.groups import number_groups
-from mixloo_core.data.observations import numbered
+from mixloo_core.data.observations import Observations, numbered
 from mixloo_core.data.special_terms import split
 from mixloo_core.errors import InputError, listing
 from mixloo_core.model import propriety
@@ -73,7 +73,8 @@ class Grouped(Problem):
 
     @property
     def caption(self) -> str:
-        return f"{self.regression.caption}. {self.scheme}: {self.n:,} groups, each left out in turn"
+        parts = f"{self.n:,} groups of {self.column}" if self.column else f"{self.n} random folds"
+        return f"{self.regression.caption}. {parts}, each left out in turn"
 
     @property
     def question(self) -> str:
@@ -202,11 +203,16 @@ def by_fold(model: Model, folds: int, seed: int = 0) -> Grouped:
     return _grouped(model, membership, labels, None, seed)
 
 
+def as_groups(rows: Observations, column: str | None) -> Observations:
+    """Called by what they are: the groups of a column, or folds."""
+    return replace(rows, noun="group" if column else "fold")
+
+
 def _grouped(
     model: Model, membership: Index, labels: Sequence[str], column: str | None, seed: int
 ) -> Grouped:
     grouped = Grouped(
-        design=replace(numbered(model.design.response, len(labels), labels), noun="group"),
+        design=as_groups(numbered(model.design.response, len(labels), labels), column),
         notes=model.notes,
         model=model,
         membership=membership,

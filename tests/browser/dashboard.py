@@ -98,6 +98,13 @@ class Dashboard:
         )
         return dict(sorted(drawn, key=lambda trace: len(trace[1])))
 
+    def hovered(self, key, name=None):
+        """The values that hovering tells. On a compressed axis, `traces` gives places instead."""
+        expect(self.figure(key).locator(".ytitle")).to_be_visible()
+        drawn = self.figure(key).evaluate("plot => plot.data.map(t => [t.name, t.hovertext])")
+        texts = next(texts for found, texts in drawn if texts and name in (None, found))
+        return [float(text.replace(",", "").replace("−", "-")) for text in texts]
+
     def click_point(self, key, position):
         point = (
             self.figure(key).locator(".scatterlayer .trace").first.locator(".point").nth(position)

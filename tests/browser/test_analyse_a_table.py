@@ -31,7 +31,9 @@ def test_upload_choose_sample_and_explore(app):
     spec = ml.ModelSpec(response="time", id="race", family="student-t", prior="laplace")
     run = ml.analyse(ml.build_model(ml.read_table(EXAMPLES / "hills.csv"), spec))
     app.go("Observations")
-    np.testing.assert_allclose(app.traces("pointwise")["PSIS"], run.estimates["psis"].pointwise)
+    np.testing.assert_allclose(
+        app.hovered("pointwise", "PSIS"), run.estimates["psis"].pointwise, 1e-3
+    )
     rows = app.download("observations.csv")
     np.testing.assert_allclose(rows["Mixture"], run.estimates["mixture"].pointwise)
     assert list(rows.loc[17, ["row", "race", "climb"]]) == [18, "Knock Hill", 350]
@@ -43,7 +45,7 @@ def test_upload_choose_sample_and_explore(app):
         "leverage-k": run.estimates["psis"].pareto_k,
         "leverage-residual": run.loo_residuals,
     }.items():
-        np.testing.assert_allclose(max(app.traces(key).values(), key=len), values)
+        np.testing.assert_allclose(app.hovered(key), values, 1e-3)
     app.screenshot("leverage")
 
     app.go("Convergence")
@@ -59,8 +61,7 @@ def test_upload_choose_sample_and_explore(app):
     np.testing.assert_allclose(totals.loc["PSIS", "elpd"], run.estimates["psis"].elpd)
     assert len(max(app.traces("shares").values(), key=len)) == 35
     app.press("Refit 3 rows")
-    errors = np.array(app.traces("errors")["Mixture"], dtype=float)
-    assert np.isfinite(errors).sum() == 3
+    assert len(app.download("refits.csv")) == 3
     app.screenshot("methods")
 
 

@@ -32,7 +32,7 @@ def test_find_the_rows_that_matter_and_do_without_them(app):
     app.screenshot("sweep")
     app.go("Groups")
     app.tick("One of K random folds")
-    app.press("Leave out each of 10 groups")
+    app.press("Leave out each of 10 folds")
     app.sees("Standard error")
     assert app.download("groups.csv")["rows"].sum() == 35
     app.screenshot("groups")

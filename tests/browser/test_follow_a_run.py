@@ -25,9 +25,10 @@ def test_a_run_survives_everything_but_cancel(app, server):
     expect(app.sidebar).to_contain_text("Running")
     app.open("sample")  # a full reload
     app.enter("Seed", 7)
-    app.sees("the settings that it was started with")
+    app.sees("A job with other settings is under way")
     assert workers[0].is_running()
-    app.press("Cancel")
+    app.sidebar.get_by_role("button", name="Cancel").click()
+    app.enter("Seed", 0)
     app.sees("The run was cancelled")
     app.sees("Start sampling")
     _, alive = psutil.wait_procs(workers, timeout=10)

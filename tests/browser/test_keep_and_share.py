@@ -41,9 +41,10 @@ def test_runs_outlive_the_server_and_the_users_text_stays_text(
         assert app.save("Run file", tmp_path / "run") == "hills-b.mixloo"
         app.save("Report", tmp_path / "report.html")
         app.main.get_by_role("button", name="Delete", exact=False).first.click()
-        app.page.get_by_role("button", name="Delete it for good").click()
+        app.press("Move it to the bin")
         expect(app.main.get_by_role("button", name="Run file")).to_have_count(0)
         app.attach(tmp_path / "run")
+        app.sees("../Hills <b> is now among your runs")
         app.press("Open this run")
         app.sees(f"18 ({MARKUP})")
         expect(app.main.locator("img, .katex")).to_have_count(0)
@@ -130,12 +131,16 @@ def test_draws_are_dropped_on_request_and_the_results_stay(start_server, open_da
         app.settle()
         app.screenshot("runs-space")
         app.press("Drop the draws of 1 run")
+        assert path.stat().st_size == size
+        app.press("Yes, drop them")
         assert path.stat().st_size < size / 2
         app.press("Open this run")
         app.go("Observations")
         assert app.traces("pointwise")["Best"] == before
         app.go("Convergence")
         app.sees("dropped to save space")
+        app.press("Sample the draws again")
+        app.sees("Running total")
 
 
 def test_only_loopback_counts_as_private(server):
@@ -154,4 +159,5 @@ def test_a_phone_needs_no_sideways_scrolling(server, open_dashboard):
         app.open(route)
         expect(app.main.locator(".xtitle").first).to_be_visible()
         assert app.main.evaluate("main => main.scrollWidth <= main.clientWidth")
+        expect(app.main.locator(".modebar").filter(visible=True)).to_have_count(0)
         app.screenshot(f"narrow-{route}")

@@ -25,6 +25,13 @@ def test_every_lesson_answers_its_slider(app):
     app.sees("Effective sample size")
 
 
+def test_the_next_lesson_opens_at_its_top(server, open_dashboard):
+    app = open_dashboard(server[0], viewport={"width": 1200, "height": 600})
+    app.open("learn")
+    app.press("Next lesson")
+    expect(app.main.get_by_role("heading", name=LESSONS[1].question)).to_be_in_viewport()
+
+
 def test_a_study_shows_its_figure_beside_the_papers_numbers(app):
     app.open("studies")
     app.press("Run it")

@@ -50,7 +50,9 @@ def test_groups_without_a_formula(app):
     app.upload(EXAMPLES / "sleepstudy.csv", response="reaction")
     app.go("Model")
     app.choose("Rows belong to groups", "subject")
-    app.sees("reaction ~ days + (1 | subject)")
+    expect(app.main.get_by_label("Formula", exact=True)).to_have_value(
+        "reaction ~ days + (1 | subject)"
+    )
     app.screenshot("model-groups")
 
 

@@ -1,11 +1,10 @@
 """Each kind of problem as a record."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from mixloo_core.model.external import ExternalModel
-from mixloo_core.model.grouped import Grouped
+from mixloo_core.model.grouped import Grouped, as_groups
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.stan.user_program import LOG_LIK, StanModel
 from mixloo_core.storage.schema import Record, regression, tables
@@ -41,7 +40,7 @@ def _write_groups(groups: Grouped) -> Record:
 
 def _read_groups(record: Record) -> Grouped:
     return Grouped(
-        design=replace(tables.read_rows(record["rows"]), noun="group"),
+        design=as_groups(tables.read_rows(record["rows"]), record["column"]),
         notes=tuple(record["notes"]),
         model=regression.read(record["regression"]),
         membership=record["membership"],

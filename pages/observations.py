@@ -10,11 +10,12 @@ from pages.widgets.shell import enter
 
 visit = enter()
 run, selected = results.open_results(visit)
+noun = run.model.design.noun
 
 overview.about_the_example(visit, run)
 results.totals(run)
 
-st.header(f"How well each {run.model.design.noun} is predicted from the others", anchor=False)
+st.header(f"How well each {noun} is predicted from the others", anchor=False)
 beside = () if is_long(run) else ("mixture", "psis")  # their points would hide the lead's
 with st.container(horizontal=True, vertical_alignment="bottom"):
     shown = st.pills(
@@ -33,16 +34,16 @@ display.row_figure(
         run, [name for name in run.estimates if name in shown], selected, ranked=ranked
     ),
     "pointwise",
-    "Low points are rows that surprise the model, and bars reach two Monte Carlo errors each way; "
-    "click a point to select its row on every page.",
+    f"Low points are {noun}s that surprise the model, and bars reach two Monte Carlo errors each "
+    f"way; click a point to select its {noun} on every page.",
 )
 results.remarks(run)
 
 if selected is not None:
     (name,) = run.model.design.name_rows([selected])
-    st.header(display.text(f"{run.model.design.noun.capitalize()} {name}"), anchor=False)
+    st.header(display.text(f"{noun.capitalize()} {name}"), anchor=False)
     display.table(tables.row_table(run, selected), "selected-row")
-    prerequisites.link("influence", "See what this row does to the fit")
+    prerequisites.link("influence", f"See what this {noun} does to the fit")
 
 results.rows_header(run)
 results.selectable_rows(visit, run, tables.rows_table(run, with_data=True), "observations")

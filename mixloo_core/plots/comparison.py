@@ -63,7 +63,8 @@ def by_row(comparison: Comparison, model: str, selected: int | None = None) -> g
     if selected is not None:
         ring(figure, selected + 1, values[selected], f"{noun} {names[selected]}")
     threshold(figure, "")
-    return compress(styled(figure, f"{noun}, in order", "Difference from the best model"), y=values)
+    styled(figure, f"{noun}, in order", "Difference from the best model")
+    return compress(figure, y=[values, -values])  # zero stays in the part that is to scale
 
 
 def sweep(frame: pd.DataFrame) -> go.Figure:

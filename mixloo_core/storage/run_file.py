@@ -8,7 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
@@ -20,6 +20,7 @@ from mixloo_core.analysis.summary import summary
 from mixloo_core.analysis.verdict import verdict
 from mixloo_core.arrays import digest
 from mixloo_core.data import limits
+from mixloo_core.data.design import Roles
 from mixloo_core.data.expressions import evaluate
 from mixloo_core.errors import InputError, StorageError, listing, number
 from mixloo_core.model.problem import Problem
@@ -128,14 +129,14 @@ def save_run(run: Result, path: str | Path, name: str | None = None) -> None:
 
 def write(run: Result, file: IO[bytes], name: str, like: Manifest | None = None) -> None:
     """The same into an open file. With `like`, it keeps that one's time and versions."""
-    lead, table = run.estimates[run.lead], run.model.design.table
+    lead, table = run.estimates[run.lead], (run.model.regression or run.model).design.table
     manifest = Manifest(
         name=name,
         saved=like.saved if like else datetime.now(UTC).isoformat(),
         description=run.model.headline,
         table=table.name if table else "",
         problem=problem_digest(run.model),
-        model=run.model.digest,
+        model=model_digest(run.model),
         elpd=lead.elpd,
         se=lead.se,
         trusted=verdict(run).trusted,
@@ -156,6 +157,16 @@ def problem_digest(problem: Problem) -> str:
         column = evaluate(model.design.response, table).sources
         return digest(table.digest, column, model.discrete, model.spec.drop_rows)
     return digest(problem.n, problem.design.observed)
+
+
+def model_digest(problem: Problem) -> str:
+    """Equal for two ways of asking for one model, such as a named and a guessed family."""
+    if not (model := problem.regression):
+        return problem.digest
+    spec, design = replace(model.spec, **vars(Roles()), family=model.family.name), model.design
+    effects = [effects.written for effects in model.effects]
+    columns = sorted(design.names), design.rows, design.y, design.offset, design.trials
+    return digest(spec, *columns, sorted(effects), problem.grouping and problem.grouping.membership)
 
 
 def _manifest_text(manifest: Manifest) -> str:

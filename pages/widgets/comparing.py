@@ -62,10 +62,14 @@ def _why_too_few(lineup: comparing.Lineup) -> str:
     if len(models) > 1:
         return "Choose at least two of these runs."
     others = len(lineup.entries) - len(models)
+    apart = (
+        f" Or choose among the {counted(others, 'other saved run')} above. Those have another "
+        "table, response or choice of rows; or one model takes for counts what the other takes for "
+        "measurements, and then their elpds cannot be compared."
+    )
     return (
         f"{'Only one' if models else 'No'} saved model predicts this response in these rows. Every "
-        "run is saved: change the model, and fit it again."
-        + (f" Or choose among the {counted(others, 'other saved run')} above." if others else "")
+        "run is saved: change the model, and fit it again." + (apart if others else "")
     )
 
 

@@ -14,17 +14,16 @@ from pages.widgets import display, messages, serving
 _BRIEF_SECONDS = 1.0
 
 
-def wait_briefly(job: Job | None) -> None:
+def wait_briefly(busy: list[Task]) -> None:
     """A short job is over before a progress bar could be drawn, and then needs no second redraw."""
-    started = job and job.running and not serving.server().queue.place(job)
-    if job and started and job.progress.seconds < _BRIEF_SECONDS:
-        job.wait(_BRIEF_SECONDS)
+    for _, job in busy[-1:]:
+        if not serving.server().queue.place(job) and job.progress.seconds < _BRIEF_SECONDS:
+            job.wait(_BRIEF_SECONDS)
 
 
 def follow(visit: Visit, key: str | None, place: str = "") -> Result | None:
     """The run, or its finished part under a line that says so. With neither, its job's status."""
-    wait_briefly(job := visit.store.tasks.job(key))
-    run = visit.store.so_far(key)
+    job, run = visit.store.tasks.job(key), visit.store.so_far(key)
     if run is None or (run.key == key and job and job.running):
         status(job, place)
     elif run.key != key:

@@ -32,9 +32,10 @@ def data(visit: Visit, run: Result, selected: int | None) -> None:
     """The response against each predictor. Without predictors, each row's log density."""
     full = run.rowwise
     if not (full and (offered := factors(full.model.design))):
-        st.header("How well each row is predicted", anchor=False)
+        noun = run.model.design.noun
+        st.header(f"How well each {noun} is predicted", anchor=False)
         chart = observations.pointwise(run, [run.lead], selected)
-        display.row_figure(visit, run, chart, "data-rows", "Low rows surprise the model.")
+        display.row_figure(visit, run, chart, "data-rows", f"Low {noun}s surprise the model.")
         return
     st.header("The data and the fit", anchor=False)
     design, named = full.model.design, [finding.column for finding in run.findings]

@@ -30,7 +30,6 @@ def wait_for_upload(visit: Visit) -> None:
     if not (upload := visit.incoming) or upload.overtaken or upload.error:
         return
     if job := visit.store.tasks.job(upload.key):
-        jobs.wait_briefly(job)
         if job.running:
             st.write(display.text(f"Reading {upload.name}."))
             jobs.progress(job, None)
@@ -82,14 +81,13 @@ def need_run(visit: Visit) -> Result:
     """The results of exactly the present choices, or those that were opened in their place."""
     wait_for_upload(visit)
     key = visit.shown_key
-    if visit.store.tasks.is_running(key) and not visit.shown:
-        st.caption(display.text(visit.store.tasks.by_key[str(key)].title))
     if run := jobs.follow(visit, key):
         _unread_upload(visit)
         if run.key != key and not visit.store.tasks.is_running(key) and key == visit.key:
             st.button("Run the other methods", on_click=messages.guarded(visit.start))
         return run
     if visit.store.tasks.is_running(key):
+        st.caption(display.text(f"Fitting {visit.store.tasks.by_key[str(key)].title}."))
         st.stop()
     offer_earlier(visit)
     model = need_model(visit)

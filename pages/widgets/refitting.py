@@ -32,6 +32,8 @@ def show(visit: Visit, run: Result, selected: int | None) -> None:
             st.write(
                 "The refits are less precise than the other methods, so they cannot judge them."
             )
+    elif "refit" in run.estimates and not run.reference:
+        st.write("Every refit is flagged itself, so none of them can serve as the truth.")
     if "refit" in run.estimates:
         display.table(tables.refit_table(run), "refits")
     if run.reference != "exact":

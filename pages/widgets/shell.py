@@ -41,7 +41,9 @@ def frame(route: str, title: str) -> Iterator[None]:
     """Draw the title and the sidebar around a page."""
     st.set_page_config(f"{title} · MixLOO")
     st.logo(dashboard_folder() / "assets" / "logo.svg", size="large")
+    st.title("MixLOO" if title == "Home" else title, anchor=False)
     visit = serving.visit()
+    jobs.wait_briefly(visit.store.tasks.busy)
     visit.refresh()
     if route == "runs" and st.session_state.get(_ROUTE) != route:
         shelf.of(visit).reopen()
@@ -55,7 +57,6 @@ def frame(route: str, title: str) -> Iterator[None]:
             "max-age=31536000; samesite=strict'"
         )
         messages.point_at_wanted_control()
-    st.title("MixLOO" if title == "Home" else title, anchor=False)
     yield
 
 

@@ -54,7 +54,12 @@ def _side_by_side(runs: dict[str, Run]) -> None:
     )
     reliable = [fit.estimates[fit.lead].reliable for fit in runs.values()]
     display.table(with_caveats(pd.DataFrame(lines), reliable), "what-if")
-    display.figure(influence.two_fits(runs), "two-fits", influence.SHIFTS_READING)
+    original, *others = runs.items()
+    for place, column in enumerate(st.columns(len(others), gap="large")):
+        with column:
+            chart = influence.two_fits(dict([original, others[place]]))
+            display.figure(chart, f"two-fits-{place}", "")
+    st.caption(influence.SHIFTS_READING)
     if len({fit.model.n for fit in runs.values()}) > 1:
         st.caption(
             "These scores cover different rows, so a better one does not make a better model. Drop "

@@ -53,7 +53,7 @@ class Dashboard:
         self.settle()
 
     def choose(self, label, option):
-        box = self.page.get_by_role("combobox", name=label)
+        box = self.page.get_by_role("combobox", name=label).first
         box.click()
         box.fill(option)
         self.page.get_by_role("option", name=option, exact=True).click()

@@ -56,8 +56,8 @@ def test_a_refit_goes_when_another_row_is_clicked(app):
     app.example("hills", "Influence")
     app.press("Refit without 1 row")
     app.press("Keep all rows, and switch to the Student-t family")
-    expect(app.figure("two-fits")).to_contain_text("Student-t")
-    expect(app.figure("two-fits")).to_contain_text("Without row 18")
+    expect(app.figure("two-fits-1")).to_contain_text("Student-t")
+    expect(app.figure("two-fits-0")).to_contain_text("Without row 18")
     app.screenshot("what-if")
     app.click_point("influence-map", 6)
     app.sees("Row 7 (Bens of Jura)")
@@ -81,7 +81,12 @@ def test_compare_shows_every_model_and_the_selected_row(start_server, open_dashb
 
 def test_every_guess_about_a_workbook_can_be_corrected(app, tmp_path):
     rows = [[f"p{i}", i % 4, 3 + i * 7 % 5, 4 + i * 3 % 7] for i in range(12)]
-    cells = [["Trial of 2023"], ["id", "dose", 2022, 2023], *rows, ["Total", 18, 58, 82]]
+    cells = [
+        ["Trial of 2023", None, None, None],
+        ["id", "dose", 2022, 2023],
+        *rows,
+        ["Total", 18, 58, 82],
+    ]
     with pd.ExcelWriter(tmp_path / "trial.xlsx") as book:
         pd.DataFrame([["Read me first"]]).to_excel(
             book, sheet_name="Notes", header=False, index=False

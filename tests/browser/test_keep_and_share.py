@@ -81,7 +81,7 @@ def test_ten_visitors_queue_and_see_only_their_own_runs(start_server, open_dashb
         names = ["hills", "stackloss", "wide"] * 3
         for app, name in zip(others, names, strict=True):
             app.main.locator(f".st-key-example-{name} button").click()
-            app.sees("n = ")
+            app.sees("Fitting ")
         if psutil.cpu_count() < 8:  # more cores give more slots
             others[-1].sees("number 9 in the queue")
         others[-1].screenshot("queue")

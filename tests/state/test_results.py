@@ -76,6 +76,17 @@ def test_compare_takes_every_model_of_this_table_and_no_other(visit):
     assert compared(visit) == {}
 
 
+def test_one_model_that_was_asked_for_in_two_ways_is_compared_once(visit):
+    editing.change(visit, predictors=["x", "z"])
+    fit(visit)
+    editing.set_family(visit, "student-t")
+    editing.set_formula(visit, "y ~ z + x")
+    fit(visit)
+    editing.set_family(visit, "gaussian")
+    fit(visit)
+    assert (len(visit.store.workspace.entries()), len(compared(visit))) == (3, 2)
+
+
 def test_a_new_model_joins_a_comparison_from_which_another_was_removed(visit):
     for formula in ("y ~ 1", "y ~ x", "y ~ z"):
         fit(visit, formula)

@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from pages.widgets import navigation
-from pages.widgets.shell import configure, frame
+from pages.frame import navigation
+from pages.frame.shell import configure, frame
 
 configure()
 current = st.navigation({"": navigation.pages()}, position="hidden")

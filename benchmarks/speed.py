@@ -17,7 +17,7 @@ from benchmarks.release import spread
 from mixloo_core import Settings, analyse, mixture_pointwise
 from mixloo_core.locations import WORKSPACE_VARIABLE
 from mixloo_core.teaching.lessons import LESSONS
-from pages.widgets import serving
+from pages.frame import serving
 
 
 def efficiency(seeds: Sequence[int]) -> Iterator[Line]:

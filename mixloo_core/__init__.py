@@ -12,14 +12,7 @@ from mixloo_core.version import __version__
 
 if TYPE_CHECKING:
     from mixloo_core.analysis.analyse import analyse
-    from mixloo_core.analysis.check_tables import (
-        coefficient_table,
-        influence_table,
-        prediction_scores,
-        prediction_table,
-    )
     from mixloo_core.analysis.external import analyse_log_lik
-    from mixloo_core.analysis.group_tables import group_table
     from mixloo_core.analysis.methods import estimate
     from mixloo_core.analysis.result import Result, Run
     from mixloo_core.checks.findings.finding import Finding
@@ -27,8 +20,7 @@ if TYPE_CHECKING:
     from mixloo_core.comparison.identity import RowsDiffer
     from mixloo_core.comparison.trials import Trial, try_remedy
     from mixloo_core.comparison.variants import sweep_prior_scale
-    from mixloo_core.data.log_lik import read_log_lik
-    from mixloo_core.data.table import Table, read_table
+    from mixloo_core.conclusions.group_tables import group_table
     from mixloo_core.engines.draws import Draws
     from mixloo_core.errors import InputError, MixLOOError, SamplingError, StorageError
     from mixloo_core.estimators.estimate import Estimate
@@ -36,11 +28,19 @@ if TYPE_CHECKING:
     from mixloo_core.estimators.mixture import mixture_pointwise
     from mixloo_core.execution.cluster import on_cluster
     from mixloo_core.execution.progress import Progress
+    from mixloo_core.io.log_lik.reader import read_log_lik
+    from mixloo_core.io.table import Table, read_table
     from mixloo_core.model.build import build_model
     from mixloo_core.model.grouped import by_fold, by_group
     from mixloo_core.model.regression import Model
     from mixloo_core.model.spec import ModelSpec
     from mixloo_core.model.target import Target
+    from mixloo_core.report.check_tables import (
+        coefficient_table,
+        influence_table,
+        prediction_scores,
+        prediction_table,
+    )
     from mixloo_core.sampling.programs import build_stan_model
     from mixloo_core.sampling.sampler import sample
     from mixloo_core.sampling.settings import Settings
@@ -96,9 +96,9 @@ __all__ = [
 ]
 _MODULES = {
     "analysis.analyse": "analyse",
-    "analysis.check_tables": "coefficient_table influence_table prediction_scores prediction_table",
+    "report.check_tables": "coefficient_table influence_table prediction_scores prediction_table",
     "analysis.external": "analyse_log_lik",
-    "analysis.group_tables": "group_table",
+    "conclusions.group_tables": "group_table",
     "analysis.methods": "estimate",
     "analysis.result": "Result Run",
     "checks.findings.finding": "Finding",
@@ -106,8 +106,8 @@ _MODULES = {
     "comparison.compare": "Comparison compare",
     "comparison.identity": "RowsDiffer",
     "comparison.variants": "sweep_prior_scale",
-    "data.log_lik": "read_log_lik",
-    "data.table": "Table read_table",
+    "io.log_lik.reader": "read_log_lik",
+    "io.table": "Table read_table",
     "engines.draws": "Draws",
     "errors": "InputError MixLOOError SamplingError StorageError",
     "estimators.estimate": "Estimate",

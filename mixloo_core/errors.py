@@ -60,6 +60,13 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if abs(rounded) >= 10**digits else f"{rounded:z,.{digits}g}"
 
 
+def duration(seconds: float) -> str:
+    """A time, as roughly as a forecast deserves."""
+    if seconds < 90:
+        return f"{max(1, round(seconds))} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
 def listing(items: Sequence[object], most: int = 6) -> str:
     """The first few items, and a count of the others."""
     shown = ", ".join(str(item) for item in items[:most])

@@ -4,8 +4,9 @@ import streamlit as st
 
 from mixloo_core.comparison.trials import MANY_MODELS, selection_warning
 from mixloo_core.plots import comparison as plots
-from pages.widgets import comparing, display, messages, results
-from pages.widgets.shell import enter
+from pages.frame.shell import enter
+from pages.panels import comparing
+from pages.widgets import display, messages, results
 
 visit = enter()
 

@@ -2,11 +2,11 @@
 
 import streamlit as st
 
-from mixloo_core.analysis import tables
-from mixloo_core.analysis.traces import hardest_rows
 from mixloo_core.plots import convergence
+from mixloo_core.report import tables
+from mixloo_core.report.traces import hardest_rows
+from pages.frame.shell import enter
 from pages.widgets import display, messages, prerequisites, results
-from pages.widgets.shell import enter
 
 visit = enter()
 run, selected = results.open_results(visit)

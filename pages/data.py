@@ -3,10 +3,11 @@
 import streamlit as st
 
 from mixloo_core import InputError
-from mixloo_core.analysis.tables import columns_table
 from mixloo_core.errors import counted, listing
-from pages.widgets import data_form, display, messages, prerequisites, reading_form
-from pages.widgets.shell import enter
+from mixloo_core.report.tables import columns_table
+from pages.forms import data_form, reading_form
+from pages.frame.shell import enter
+from pages.widgets import display, messages, prerequisites
 
 visit = enter()
 

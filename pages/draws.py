@@ -5,10 +5,10 @@ from functools import partial
 import streamlit as st
 
 from mixloo_core import InputError
+from pages.frame.shell import enter
 from pages.state.own_models import GivenDraws
 from pages.widgets import display, jobs, messages, results
 from pages.widgets.binding import control, to_attribute
-from pages.widgets.shell import enter
 
 KINDS = {"posterior": "The posterior, as usual", "mixture": "The paper's mixture"}
 COMBINATIONS = {"sum": "Add them, row by row", "join": "Set their rows side by side"}

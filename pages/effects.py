@@ -2,11 +2,12 @@
 
 import streamlit as st
 
-from mixloo_core.analysis.group_tables import group_terms
-from mixloo_core.model.effects.smooth import Smooth
+from mixloo_core.conclusions.group_tables import group_terms
+from mixloo_core.model.terms.smooth import Smooth
 from mixloo_core.plots import data
-from pages.widgets import display, group_effects, prerequisites, results
-from pages.widgets.shell import enter
+from pages.frame.shell import enter
+from pages.panels import group_effects
+from pages.widgets import display, prerequisites, results
 
 visit = enter()
 run, selected = results.open_results(visit)

@@ -4,7 +4,7 @@ import streamlit as st
 
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.teaching.lessons.glossary import TERMS
-from pages.widgets.shell import enter
+from pages.frame.shell import enter
 
 enter()
 

@@ -6,14 +6,14 @@ from functools import partial
 import streamlit as st
 
 from mixloo_core import InputError, Settings, by_fold, by_group
-from mixloo_core.analysis import tables
 from mixloo_core.analysis.result import run_key
 from mixloo_core.model.rewriting import grouping
 from mixloo_core.plots import observations
+from mixloo_core.report import tables
+from pages.frame.shell import enter
 from pages.state import controls
 from pages.widgets import display, messages, prerequisites, results
 from pages.widgets.binding import remembered
-from pages.widgets.shell import enter
 
 BY_COLUMN, FOLDS = "One group, by a column", "One of K random folds"
 

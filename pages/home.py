@@ -5,9 +5,11 @@ from functools import partial
 import streamlit as st
 
 from mixloo_core.teaching.examples import EXAMPLES
-from pages.widgets import messages, reading_form, warm_up
+from pages.forms import reading_form
+from pages.frame import warm_up
+from pages.frame.shell import enter
+from pages.widgets import messages
 from pages.widgets.prerequisites import link
-from pages.widgets.shell import enter
 
 visit = enter()
 

@@ -4,11 +4,12 @@ from functools import partial
 
 import streamlit as st
 
-from mixloo_core.analysis import check_tables
 from mixloo_core.plots import influence
+from mixloo_core.report import check_tables
+from pages.frame.shell import enter
+from pages.panels import one_row, what_if
 from pages.state import variants
-from pages.widgets import display, one_row, results, what_if
-from pages.widgets.shell import enter
+from pages.widgets import display, results
 
 visit = enter()
 run, selected = results.open_results(visit)

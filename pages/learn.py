@@ -3,9 +3,9 @@
 import streamlit as st
 
 from mixloo_core.teaching.lessons import LESSONS
+from pages.frame.shell import enter
 from pages.widgets import display, prerequisites
 from pages.widgets.binding import remembered
-from pages.widgets.shell import enter
 
 visit = enter()
 

@@ -2,12 +2,12 @@
 
 import streamlit as st
 
-from mixloo_core.analysis import tables
-from mixloo_core.analysis.columns import pareto_k
 from mixloo_core.checks.leverage import CRITICAL_LEVERAGE, is_exact
 from mixloo_core.plots import leverage
+from mixloo_core.report import tables
+from mixloo_core.report.columns import pareto_k
+from pages.frame.shell import enter
 from pages.widgets import display, prerequisites, results
-from pages.widgets.shell import enter
 
 visit = enter()
 result, selected = results.open_results(visit)

@@ -2,12 +2,13 @@
 
 import streamlit as st
 
-from mixloo_core.analysis import tables
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.notable_rows import abridgement_notes
 from mixloo_core.plots import methods, observations
-from pages.widgets import display, messages, refitting, results
-from pages.widgets.shell import enter
+from mixloo_core.report import tables
+from pages.frame.shell import enter
+from pages.panels import refitting
+from pages.widgets import display, messages, results
 
 visit = enter()
 run, selected = results.open_results(visit)

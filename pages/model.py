@@ -5,12 +5,12 @@ import json
 import streamlit as st
 
 from mixloo_core import InputError, Target
-from mixloo_core.model import describe
-from mixloo_core.model.stan import stan_program
+from mixloo_core.model import describe, stan_program
 from mixloo_core.plots.prior import prior_predictive_check
-from pages.widgets import data_form, display, groups_form, messages, model_form
+from pages.forms import data_form, groups_form, model_form
+from pages.frame.shell import enter
+from pages.widgets import display, messages
 from pages.widgets.prerequisites import fit_button, link, need_table
-from pages.widgets.shell import enter
 
 visit = enter()
 need_table(visit)

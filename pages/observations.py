@@ -2,11 +2,12 @@
 
 import streamlit as st
 
-from mixloo_core.analysis import tables
 from mixloo_core.plots import observations
 from mixloo_core.plots.style import is_long
-from pages.widgets import display, overview, prerequisites, results
-from pages.widgets.shell import enter
+from mixloo_core.report import tables
+from pages.frame.shell import enter
+from pages.panels import overview
+from pages.widgets import display, prerequisites, results
 
 visit = enter()
 run, selected = results.open_results(visit)

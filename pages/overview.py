@@ -2,9 +2,10 @@
 
 import streamlit as st
 
-from mixloo_core.analysis.verdict import verdict
-from pages.widgets import findings, overview, prerequisites, results
-from pages.widgets.shell import enter
+from mixloo_core.report.verdict import verdict
+from pages.frame.shell import enter
+from pages.panels import findings, overview
+from pages.widgets import prerequisites, results
 
 visit = enter()
 run, selected = results.open_results(visit, with_verdict=False)

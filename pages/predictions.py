@@ -3,12 +3,12 @@
 import numpy as np
 import streamlit as st
 
-from mixloo_core.analysis import check_tables
 from mixloo_core.checks.calibration import is_binary
 from mixloo_core.errors import listing, number
 from mixloo_core.plots import predictions
+from mixloo_core.report import check_tables
+from pages.frame.shell import enter
 from pages.widgets import display, prerequisites, results
-from pages.widgets.shell import enter
 
 visit = enter()
 result, selected = results.open_results(visit)

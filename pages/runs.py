@@ -3,10 +3,11 @@
 import streamlit as st
 
 from mixloo_core.storage.run_file import SUFFIX
+from pages.frame.shell import enter
+from pages.panels import saved
 from pages.state import shelf as shelves
-from pages.widgets import display, prerequisites, saved
+from pages.widgets import display, prerequisites
 from pages.widgets.binding import file_box
-from pages.widgets.shell import enter
 
 visit = enter()
 shelf, workspace = shelves.of(visit), visit.store.workspace

@@ -3,9 +3,11 @@
 import streamlit as st
 
 from mixloo_core import InputError
-from mixloo_core.analysis import tables
-from pages.widgets import display, jobs, messages, prerequisites, refining, results, sample_form
-from pages.widgets.shell import enter
+from mixloo_core.report import tables
+from pages.forms import sample_form
+from pages.frame.shell import enter
+from pages.panels import refining
+from pages.widgets import display, jobs, messages, prerequisites, results
 
 visit = enter()
 model = prerequisites.need_model(visit)

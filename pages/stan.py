@@ -6,12 +6,13 @@ import streamlit as st
 
 from mixloo_core.engines import AUTO, ENGINES
 from mixloo_core.sampling.settings import LIMITS
+from pages.forms import sample_form
+from pages.frame.shell import enter
 from pages.state import controls
 from pages.state.own_models import Program
 from pages.state.server import NO_PROGRAMS
-from pages.widgets import jobs, messages, results, sample_form
+from pages.widgets import jobs, messages, results
 from pages.widgets.binding import file_box, to_attribute
-from pages.widgets.shell import enter
 
 visit = enter()
 if not visit.store.server.allows_programs:

@@ -10,9 +10,9 @@ from mixloo_core.storage.workspace import file_name
 from mixloo_core.teaching.studies import STUDIES
 from mixloo_core.teaching.studies.runner import progress_of, run_study
 from mixloo_core.teaching.studies.study import Options
+from pages.frame.shell import enter
 from pages.widgets import display, jobs, messages, prerequisites
 from pages.widgets.binding import remembered
-from pages.widgets.shell import enter
 
 visit = enter()
 

@@ -6,16 +6,15 @@ from functools import partial
 import streamlit as st
 
 from mixloo_core import InputError, sweep_prior_scale
-from mixloo_core.analysis.next_step import duration
 from mixloo_core.analysis.result import run_key
-from mixloo_core.analysis.tables import with_caveats
 from mixloo_core.arrays import digest
 from mixloo_core.comparison.variants import sweep_advice, sweep_scales
-from mixloo_core.errors import number
+from mixloo_core.errors import duration, number
 from mixloo_core.plots import comparison
+from mixloo_core.report.tables import with_caveats
+from pages.frame.shell import enter
 from pages.state import editing
 from pages.widgets import display, jobs, messages, prerequisites
-from pages.widgets.shell import enter
 
 FACTORS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100)
 

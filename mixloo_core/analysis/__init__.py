@@ -1,1 +1,1 @@
-"""One analysis: the methods, the result, and what can be said of it."""
+"""`analyse`, with its methods and its result."""

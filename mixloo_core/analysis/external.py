@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 from mixloo_core.analysis.methods import estimate
 from mixloo_core.analysis.result import Result
 from mixloo_core.arrays import digest
+from mixloo_core.backends.external import ExternalModel
 from mixloo_core.best import evidence
 from mixloo_core.checks.influence import DivergenceTally, divergence
-from mixloo_core.data.log_lik import LogLikData, from_values
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import InputError, counted, unknown
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.execution.workers import worker_count
-from mixloo_core.model.external import ExternalModel
+from mixloo_core.io.log_lik.reader import LogLikData, from_values
 from mixloo_core.model.target import Target
 from mixloo_core.sampling.convergence import convergence
 from mixloo_core.sampling.settings import LIMITS, Settings

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import psutil
 
 from mixloo_core.analysis.methods import chosen_methods
-from mixloo_core.analysis.next_step import duration
 from mixloo_core.analysis.notable_rows import INFLUENTIAL, SURPRISING, abridged
 from mixloo_core.analysis.pace import slowness
 from mixloo_core.engines import choose_engine
 from mixloo_core.engines.draws import SINGLE_PRECISION_FROM
 from mixloo_core.engines.gibbs.latents import collapsible
-from mixloo_core.errors import InputError, citing
+from mixloo_core.errors import InputError, citing, duration
 from mixloo_core.execution.workers import worker_count
 from mixloo_core.model.problem import Problem
 from mixloo_core.sampling.settings import Settings

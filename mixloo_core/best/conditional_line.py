@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from mixloo_core.arrays import Index
+from mixloo_core.backends.stan.stan_density import StanDensity
 from mixloo_core.best import audit, policy
 from mixloo_core.best.state import State, attempt, evenly_spaced, from_integrated
 from mixloo_core.best.structure import Structure
@@ -12,7 +13,6 @@ from mixloo_core.errors import counted
 from mixloo_core.estimators.conditional_line import TYPICAL_NODES, ConditionalLines
 from mixloo_core.estimators.row_estimates import RowEstimates
 from mixloo_core.execution.workers import run_tasks
-from mixloo_core.model.stan.stan_density import StanDensity
 
 
 class GivenScales:

@@ -11,7 +11,7 @@ from mixloo_core.engines.effects.base import at
 from mixloo_core.engines.effects.choice import held_share, pieces_of
 from mixloo_core.estimators.row_estimates import Doubt
 from mixloo_core.model.approximation import leverage_from_draws
-from mixloo_core.model.effects.base import Effects
+from mixloo_core.model.terms.effects import Effects
 
 
 def integrate_factors(state: State) -> None:

@@ -64,7 +64,7 @@ def app(
         os.environ[WORKSPACE_VARIABLE] = str(workspace.resolve())
     arguments = [
         sys.executable,
-        *("-P", str(dashboard_folder() / "pages" / "widgets" / "launch.py")),
+        *("-P", str(dashboard_folder() / "pages" / "frame" / "launch.py")),
         *("run", str(dashboard_folder() / "app.py")),
         *(f"--server.allowedHosts={name}" for name in _hosts(address, allow_host)),
         *(f"--server.corsAllowedOrigins={name}" for name in allow_host),

@@ -24,7 +24,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     def run(**options: Any) -> None:
         if not (files := {name: options[name] for name in _FILES if options.get(name)}):
             return command(**options)
-        from mixloo_core.data import limits
+        from mixloo_core.io import limits
 
         _check(files)
         with limits.watching(lambda path: spare(path, f"the input {path}", files)):

@@ -29,7 +29,7 @@ def loglik(
     """Estimate from the log-likelihoods in FILES: CSV, netCDF, .npy, .npz or .rds."""
     from mixloo_core.analysis.external import analyse_log_lik
     from mixloo_core.cli import sampling
-    from mixloo_core.data.log_lik import read_log_lik
+    from mixloo_core.io.log_lik.reader import read_log_lik
 
     picked = shared.split(columns or "")
     data = read_log_lik(files, variables=variable, combine=combine, columns=picked)
@@ -45,7 +45,8 @@ def loglik(
 def stan(program: str, data: str | None, variable: str, **options: Any) -> None:
     """Sample a Stan PROGRAM that defines log_lik, with one term for each row."""
     from mixloo_core.cli import sampling
-    from mixloo_core.data import limits, text
+    from mixloo_core.io import limits
+    from mixloo_core.io.files import text
     from mixloo_core.sampling.programs import build_stan_model
 
     settings, path = sampling.read_settings(options), Path(program)

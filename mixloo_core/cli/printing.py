@@ -15,14 +15,14 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from mixloo_core.analysis.columns import row_columns, total_columns
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.analysis.quality import error_caution, quality
 from mixloo_core.analysis.result import Result
-from mixloo_core.analysis.verdict import verdict
 from mixloo_core.cli.messages import tolerate_any_character
 from mixloo_core.errors import flag, number
 from mixloo_core.estimators.estimate import UNRELIABLE
+from mixloo_core.report.columns import row_columns, total_columns
+from mixloo_core.report.quality import error_caution, quality
+from mixloo_core.report.verdict import verdict
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,7 +13,7 @@ from mixloo_core.cli.messages import print_notes
 from mixloo_core.errors import InputError
 
 if TYPE_CHECKING:
-    from mixloo_core.data.table import Table
+    from mixloo_core.io.table import Table
     from mixloo_core.model.spec import ModelSpec
 
 option = click.option
@@ -68,8 +68,8 @@ def run(data: str, group: str | None, folds: int | None, **options: Any) -> None
     """Fit a model to the table DATA, and estimate how well it predicts each row from the others."""
     startup.defer_numpy_extras()
     from mixloo_core.cli import sampling
-    from mixloo_core.data.read_options import ReadOptions
-    from mixloo_core.data.table import read_table
+    from mixloo_core.io.files.read_options import ReadOptions
+    from mixloo_core.io.table import read_table
     from mixloo_core.model.build import build_model
     from mixloo_core.model.grouped import by_fold, by_group
     from mixloo_core.model.problem import Problem
@@ -89,7 +89,7 @@ def run(data: str, group: str | None, folds: int | None, **options: Any) -> None
 
 def _spec(given: dict[str, Any], table: Table, group: str | None) -> ModelSpec:
     """Turn the options that hold lists, or either a number or a word, into their values."""
-    from mixloo_core.data import numbers
+    from mixloo_core.io.values import numbers
     from mixloo_core.model.spec import ModelSpec
 
     for name in {"predictors", "exclude"} & set(given):

@@ -8,7 +8,6 @@ from typing import Any
 from mixloo_core.analysis.analyse import analyse
 from mixloo_core.analysis.forecast import forecast
 from mixloo_core.analysis.result import Result
-from mixloo_core.analysis.summary import json_number, json_pieces, summary
 from mixloo_core.cli.messages import print_notes, progress_bar
 from mixloo_core.cli.options import pick, row_numbers, split
 from mixloo_core.cli.outputs import reason, separately
@@ -16,6 +15,7 @@ from mixloo_core.comparison.trials import Trial, try_remedy
 from mixloo_core.errors import MixLOOError
 from mixloo_core.execution.cluster import on_cluster
 from mixloo_core.model.problem import Problem
+from mixloo_core.report.summary import json_number, json_pieces, summary
 from mixloo_core.sampling.settings import Settings
 
 LONG_SECONDS = 20

@@ -40,9 +40,9 @@ def study(
     name: str, data: str | None, response: str | None, workspace: Path | None, **options: Any
 ) -> None:
     """Reproduce an experiment of Silva and Zanella's. An interrupted study goes on where it was."""
-    from mixloo_core.data.design import Roles, build_design
-    from mixloo_core.data.table import read_table
     from mixloo_core.execution.cluster import on_cluster
+    from mixloo_core.formula.design import Roles, build_design
+    from mixloo_core.io.table import read_table
     from mixloo_core.teaching.studies import STUDIES
     from mixloo_core.teaching.studies.runner import Journal, run_study
     from mixloo_core.teaching.studies.study import Options

@@ -9,15 +9,15 @@ import pandas as pd
 from scipy.special import ndtr
 
 from mixloo_core.analysis.result import Result
-from mixloo_core.analysis.summary import json_number, json_numbers
-from mixloo_core.analysis.tables import with_caveats
-from mixloo_core.analysis.verdict import verdict
 from mixloo_core.arrays import Array
 from mixloo_core.comparison.identity import align
 from mixloo_core.comparison.trials import SMALL_DIFFERENCE, selection_warning
 from mixloo_core.comparison.weights import pseudo_bma_plus, stacking
 from mixloo_core.errors import InputError, counted, listing
 from mixloo_core.estimators.estimate import UNRELIABLE
+from mixloo_core.report.summary import json_number, json_numbers
+from mixloo_core.report.tables import with_caveats
+from mixloo_core.report.verdict import verdict
 
 FEW_ROWS = 100
 _DOMINANT_SHARE = 0.6  # of the variance of a difference

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mixloo_core.arrays import Index
-from mixloo_core.data.columns import Kind
-from mixloo_core.data.observations import Observations
 from mixloo_core.errors import InputError, counted, listing
+from mixloo_core.io.columns import Kind
+from mixloo_core.io.observations import Observations
 from mixloo_core.model.problem import Problem
 
 

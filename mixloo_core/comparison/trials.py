@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 
 from mixloo_core.analysis.analyse import analyse
-from mixloo_core.analysis.quality import total_and_error
 from mixloo_core.analysis.result import Result
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.engines import AUTO
@@ -13,6 +12,7 @@ from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.execution.progress import Listener
 from mixloo_core.model.build import build_model
 from mixloo_core.model.regression import Model
+from mixloo_core.report.quality import total_and_error
 from mixloo_core.sampling.settings import Settings
 
 SMALL_DIFFERENCE = 4.0

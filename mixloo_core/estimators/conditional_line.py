@@ -15,9 +15,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, blocks
+from mixloo_core.backends.stan.stan_density import StanDensity
 from mixloo_core.estimators.line import Reach, integrate
 from mixloo_core.execution.progress import Report
-from mixloo_core.model.stan.stan_density import StanDensity
 
 TYPICAL_NODES = 12
 _REACH = Reach(4, 4, spacing=1.9, negligible=5)

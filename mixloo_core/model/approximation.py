@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixloo_core.arrays import Array, Params, blocks
-from mixloo_core.model.effects.base import Effects
 from mixloo_core.model.families.base import further
 from mixloo_core.model.regression import Model
+from mixloo_core.model.terms.effects import Effects
 
 _DRAWS_AVERAGED = 200
 _LEVERAGE_CELLS = 4_000_000

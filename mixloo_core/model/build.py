@@ -10,13 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mixloo_core.arrays import Array, root_mean_square
-from mixloo_core.data.design import Design, build_design
-from mixloo_core.data.table import Table
 from mixloo_core.errors import InputError, citing, counted, flag, listing, lookup
+from mixloo_core.formula.design import Design, build_design
+from mixloo_core.io.table import Table
 from mixloo_core.model import conjugate, propriety
-from mixloo_core.model.effects.base import Effects
-from mixloo_core.model.effects.groups import GroupEffects
-from mixloo_core.model.effects.smooth import Smooth
 from mixloo_core.model.families import FAMILIES, guess_family
 from mixloo_core.model.families.base import Family, further
 from mixloo_core.model.parameter import values_of
@@ -31,6 +28,9 @@ from mixloo_core.model.spec import (
     PRIOR_OPTIONS,
     ModelSpec,
 )
+from mixloo_core.model.terms.effects import Effects
+from mixloo_core.model.terms.groups import GroupEffects
+from mixloo_core.model.terms.smooth import Smooth
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,17 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params, blocks, digest
-from mixloo_core.data.cells import as_text, missing
-from mixloo_core.data.groups import number_groups
-from mixloo_core.data.observations import Observations, numbered
-from mixloo_core.data.special_terms import split
 from mixloo_core.errors import InputError, listing
-from mixloo_core.model import propriety
+from mixloo_core.formula.groups import number_groups
+from mixloo_core.formula.special_terms import split
+from mixloo_core.io.cells import as_text, missing
+from mixloo_core.io.observations import Observations, numbered
+from mixloo_core.model import propriety, stan_program
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 from mixloo_core.model.regression_density import GroupedDensity
-from mixloo_core.model.stan import stan_program
-from mixloo_core.model.stan.stan_form import StanForm
+from mixloo_core.model.stan_form import StanForm
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params
-from mixloo_core.data.observations import Observations
+from mixloo_core.io.observations import Observations
 
 if TYPE_CHECKING:
+    from mixloo_core.backends.stan.user_program import StanModel
     from mixloo_core.model.density import Density
     from mixloo_core.model.grouped import Grouped
     from mixloo_core.model.regression import Model
-    from mixloo_core.model.stan.stan_form import StanForm
-    from mixloo_core.model.stan.user_program import StanModel
+    from mixloo_core.model.stan_form import StanForm
 
 Rows = slice | Index
 ALL = slice(None)

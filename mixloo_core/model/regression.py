@@ -8,10 +8,9 @@ from itertools import accumulate
 import numpy as np
 
 from mixloo_core.arrays import COARSE_FROM, Array, Mask, Params, blocks, digest, root_mean_square
-from mixloo_core.data.design import Design
 from mixloo_core.errors import listing, number
-from mixloo_core.model import propriety, rewriting
-from mixloo_core.model.effects.base import Effects
+from mixloo_core.formula.design import Design
+from mixloo_core.model import propriety, rewriting, stan_program
 from mixloo_core.model.families.base import Family, further
 from mixloo_core.model.parameter import Parameter, values_of
 from mixloo_core.model.priors.base import Prior
@@ -19,9 +18,9 @@ from mixloo_core.model.problem import ALL, Problem, Rows
 from mixloo_core.model.regression_density import RegressionDensity
 from mixloo_core.model.scaling import Scaling
 from mixloo_core.model.spec import ModelSpec
-from mixloo_core.model.stan import stan_program
-from mixloo_core.model.stan.stan_form import StanForm
+from mixloo_core.model.stan_form import StanForm
 from mixloo_core.model.terms.base import Term
+from mixloo_core.model.terms.effects import Effects
 from mixloo_core.model.terms.intercept import Intercept
 from mixloo_core.model.terms.predictors import Predictors
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mixloo_core.data.design import Design
-from mixloo_core.data.r_syntax import backticked, has_dot
-from mixloo_core.data.special_terms import arguments, extract, split
+from mixloo_core.formula.design import Design
+from mixloo_core.formula.r_syntax import backticked, has_dot
+from mixloo_core.formula.special_terms import arguments, extract, split
 from mixloo_core.model.spec import ModelSpec
 
 _SHOWN_TERMS = 10

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 
-from mixloo_core.data.design import Roles
-from mixloo_core.data.missing_codes import as_words
 from mixloo_core.errors import InputError, flag, unknown
+from mixloo_core.formula.design import Roles
+from mixloo_core.io.values.missing_codes import as_words
 
 EMPIRICAL_BAYES = "empirical-bayes"
 PAPER = "paper"

@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 import plotly.graph_objects as go
 
-from mixloo_core.data.cells import is_numeric, missing
-from mixloo_core.data.table import Table
+from mixloo_core.io.cells import is_numeric, missing
+from mixloo_core.io.table import Table
 from mixloo_core.plots.scale import Scale
 from mixloo_core.plots.style import ACCENT, plain, styled
 

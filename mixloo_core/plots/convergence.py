@@ -7,13 +7,13 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.analysis.reference import truth_for_all
 from mixloo_core.analysis.result import Result
-from mixloo_core.analysis.traces import running_estimates
 from mixloo_core.checks.running import Running
 from mixloo_core.model.target import Target
 from mixloo_core.plots.observations import ROW_ELPD
 from mixloo_core.plots.style import CHAIN_COLOURS, plain, styled
+from mixloo_core.report.reference import truth_for_all
+from mixloo_core.report.traces import running_estimates
 
 _SKIPPED = 0.02  # of the draws: the first few estimates would flatten the rest of the curve
 _LONGEST_TRACE = 1000

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from mixloo_core.analysis.curves import fitted_curve
 from mixloo_core.analysis.result import Result, Run
-from mixloo_core.data.cells import is_numeric
-from mixloo_core.data.expressions import evaluate
+from mixloo_core.conclusions.curves import fitted_curve
+from mixloo_core.formula.expressions import evaluate
+from mixloo_core.io.cells import is_numeric
 from mixloo_core.plots.scale import compress
 from mixloo_core.plots.style import (
     ACCENT,

@@ -10,8 +10,8 @@ from mixloo_core.analysis.result import Result, Run
 from mixloo_core.arrays import Array, Index
 from mixloo_core.checks.findings.are_the_rows_grouped import labels
 from mixloo_core.checks.findings.finding import Finding
-from mixloo_core.data.cells import is_numeric
-from mixloo_core.data.expressions import evaluate
+from mixloo_core.formula.expressions import evaluate
+from mixloo_core.io.cells import is_numeric
 from mixloo_core.plots import influence, predictions
 from mixloo_core.plots.scale import Scale, compress
 from mixloo_core.plots.style import (

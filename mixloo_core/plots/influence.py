@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from mixloo_core.analysis import check_tables
 from mixloo_core.analysis.result import Result, Run
 from mixloo_core.checks.predictions import LEVELS
 from mixloo_core.errors import number
@@ -24,6 +23,7 @@ from mixloo_core.plots.style import (
     shown_rows,
     styled,
 )
+from mixloo_core.report import check_tables
 
 MAP_READING = (
     "Rows high up have a surprising response, rows to the right have unusual predictors, and "

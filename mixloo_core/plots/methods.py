@@ -4,7 +4,6 @@ import numpy as np
 import plotly.graph_objects as go
 
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.analysis.reference import truth_for
 from mixloo_core.analysis.result import Result
 from mixloo_core.plots.scale import Scale
 from mixloo_core.plots.style import (
@@ -17,6 +16,7 @@ from mixloo_core.plots.style import (
     styled,
     threshold,
 )
+from mixloo_core.report.reference import truth_for
 
 
 def totals(run: Result) -> go.Figure:

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from mixloo_core.data.observations import numbered
+from mixloo_core.backends.stan import inspection, source, variables
+from mixloo_core.backends.stan.user_program import LOG_LIK, StanModel, draws_random_numbers
 from mixloo_core.engines.nuts import cmdstan
 from mixloo_core.errors import InputError
-from mixloo_core.model.stan import inspection, source, variables
-from mixloo_core.model.stan.user_program import LOG_LIK, StanModel, draws_random_numbers
+from mixloo_core.io.observations import numbered
 from mixloo_core.model.target import Target
 
 _LACKING = re.compile(r"stanli[^:\n]*: ((?:[^|\n]*)(?:unsupported|not supported)[^|\n]*)")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mixloo_core.data import limits
+from mixloo_core.io import limits
 from mixloo_core.storage.schema import Record
 
 CONTENT = "content.json"

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from mixloo_core.analysis.result import Result
-from mixloo_core.data.limits import MOST_LOG_LIK_CELLS
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import InputError
-from mixloo_core.model.effects.groups import GroupEffects
-from mixloo_core.model.effects.smooth import Smooth
+from mixloo_core.io.limits import MOST_LOG_LIK_CELLS
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.target import Target
+from mixloo_core.model.terms.groups import GroupEffects
+from mixloo_core.model.terms.smooth import Smooth
 from mixloo_core.sampling.sampler import sample
 from mixloo_core.storage import atomic
 from mixloo_core.storage.run_file import library_versions

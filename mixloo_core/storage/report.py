@@ -6,16 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from mixloo_core.analysis import check_tables, glossary, tables
-from mixloo_core.analysis.group_tables import effect_names, group_table, group_terms
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.analysis.quality import quality
 from mixloo_core.analysis.result import Result
-from mixloo_core.analysis.verdict import verdict
+from mixloo_core.conclusions.group_tables import effect_names, group_table, group_terms
 from mixloo_core.errors import FLAG
 from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.model import describe
-from mixloo_core.model.effects.smooth import Smooth
+from mixloo_core.model.terms.smooth import Smooth
 from mixloo_core.plots import (
     data,
     findings,
@@ -26,6 +23,9 @@ from mixloo_core.plots import (
     observations,
     predictions,
 )
+from mixloo_core.report import check_tables, glossary, tables
+from mixloo_core.report.quality import quality
+from mixloo_core.report.verdict import verdict
 from mixloo_core.storage import atomic, html
 from mixloo_core.storage.methods_text import methods_paragraph
 from mixloo_core.storage.run_file import default_name

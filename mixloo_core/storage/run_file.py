@@ -16,14 +16,14 @@ from pathlib import Path
 from typing import IO, Any
 
 from mixloo_core.analysis.result import Result
-from mixloo_core.analysis.summary import summary
-from mixloo_core.analysis.verdict import verdict
 from mixloo_core.arrays import digest
-from mixloo_core.data import limits
-from mixloo_core.data.design import Roles
-from mixloo_core.data.expressions import evaluate
 from mixloo_core.errors import InputError, StorageError, listing, number
+from mixloo_core.formula.design import Roles
+from mixloo_core.formula.expressions import evaluate
+from mixloo_core.io import limits
 from mixloo_core.model.problem import Problem
+from mixloo_core.report.summary import summary
+from mixloo_core.report.verdict import verdict
 from mixloo_core.storage import atomic
 from mixloo_core.storage.archive import read_record, write_record
 from mixloo_core.storage.format1 import migrate

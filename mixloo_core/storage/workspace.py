@@ -8,10 +8,10 @@ from itertools import count
 from pathlib import Path
 
 from mixloo_core.analysis.result import Result
-from mixloo_core.analysis.thinning import without_draws
 from mixloo_core.errors import InputError, StorageError
 from mixloo_core.storage import atomic, run_file
 from mixloo_core.storage.run_file import SUFFIX, Manifest
+from mixloo_core.storage.thinning import without_draws
 
 LONGEST_NAME = 100
 _NAMING = threading.Lock()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mixloo_core.data.table import Table, read_table
+from mixloo_core.io.table import Table, read_table
 from mixloo_core.locations import dashboard_folder
 from mixloo_core.model.spec import PAPER, ModelSpec
 

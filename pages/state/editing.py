@@ -9,9 +9,9 @@ from dataclasses import fields, replace
 from typing import Any
 
 from mixloo_core import InputError, ModelSpec
-from mixloo_core.data.r_syntax import backticked, has_dot
-from mixloo_core.data.special_terms import arguments, outside_backticks, split
 from mixloo_core.errors import listing
+from mixloo_core.formula.r_syntax import backticked, has_dot
+from mixloo_core.formula.special_terms import arguments, outside_backticks, split
 from mixloo_core.model import rewriting
 from mixloo_core.model.families import FAMILIES, guess_family
 from mixloo_core.model.families.base import Family

@@ -7,12 +7,12 @@ from pathlib import PurePath
 
 from mixloo_core import Result, Settings, analyse_log_lik, build_stan_model
 from mixloo_core.arrays import digest
-from mixloo_core.data import log_lik
-from mixloo_core.data.log_lik import LogLikData
-from mixloo_core.data.log_lik_contents import Contents
-from mixloo_core.data.text import decode
 from mixloo_core.engines import AUTO
 from mixloo_core.errors import listing
+from mixloo_core.io.files.text import decode
+from mixloo_core.io.log_lik import reader as log_lik
+from mixloo_core.io.log_lik.contents import Contents
+from mixloo_core.io.log_lik.reader import LogLikData
 from mixloo_core.model.problem import Problem
 from mixloo_core.teaching.examples import eight_schools
 from pages.state.store import RunStore

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from mixloo_core import InputError, Table
-from mixloo_core.data.layout import Layout, Reading, read_file
+from mixloo_core.io.layout import Layout, Reading, read_file
 from pages.state.tasks import Tasks
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from mixloo_core import InputError, Model, ModelSpec, Result, Settings, Table
 from mixloo_core.analysis.result import run_key
-from mixloo_core.data.design import Design, Roles, build_design
+from mixloo_core.formula.design import Design, Roles, build_design
 from mixloo_core.model.build import model_from_design
 from mixloo_core.model.problem import Problem
 from mixloo_core.teaching.examples import Example

@@ -11,10 +11,10 @@ import streamlit as st
 
 from mixloo_core import Result
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.analysis.tables import to_csv
+from mixloo_core.report.tables import to_csv
 from mixloo_core.teaching.lessons.glossary import GLOSSARY
+from pages.frame import serving
 from pages.state.visit import Visit
-from pages.widgets import serving
 
 MOST_COLUMNS = 60
 SHADING = " On this long table, points are the notable rows, and shading shows all rows."

@@ -4,12 +4,12 @@ import streamlit as st
 
 from mixloo_core import Result
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.analysis.next_step import duration
-from mixloo_core.errors import listing
+from mixloo_core.errors import duration, listing
 from mixloo_core.execution.jobs import Job
+from pages.frame import serving
 from pages.state.tasks import Task
 from pages.state.visit import Visit
-from pages.widgets import display, messages, serving
+from pages.widgets import display, messages
 
 _BRIEF_SECONDS = 1.0
 

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 import streamlit as st
 
 from mixloo_core import MixLOOError, ModelSpec, Settings
+from pages.frame import navigation
 from pages.state import controls
 from pages.state.controls import CONTROLS, Control
-from pages.widgets import display, navigation
+from pages.widgets import display
 
 _WANTED = "control"
 

@@ -6,7 +6,7 @@ from typing import NoReturn
 import streamlit as st
 
 from mixloo_core import InputError, Model, Result, Run, Table
-from mixloo_core.data.design import Design
+from mixloo_core.formula.design import Design
 from pages.state.visit import Visit
 from pages.widgets import display, jobs, messages
 

@@ -9,14 +9,14 @@ import pandas as pd
 import streamlit as st
 
 from mixloo_core import Result
-from mixloo_core.analysis.check_tables import by_name
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.analysis.next_step import Step, duration
-from mixloo_core.analysis.quality import error_caution
-from mixloo_core.analysis.verdict import verdict
-from mixloo_core.errors import counted
+from mixloo_core.errors import counted, duration
 from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.plots.style import is_long, shown_rows
+from mixloo_core.report.check_tables import by_name
+from mixloo_core.report.next_step import Step
+from mixloo_core.report.quality import error_caution
+from mixloo_core.report.verdict import verdict
 from pages.state.visit import Visit
 from pages.widgets import display, jobs, messages
 from pages.widgets.binding import bind

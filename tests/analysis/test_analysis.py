@@ -12,9 +12,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mixloo_core as ml
-from mixloo_core.analysis.tables import to_csv
 from mixloo_core.execution.jobs import Job, Queue
 from mixloo_core.execution.workers import run_tasks
+from mixloo_core.report.tables import to_csv
 from tests.problems import ROOT, settings, simulated
 
 SHORT = settings(draws=100, chains=3, seed=11)

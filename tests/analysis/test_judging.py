@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import mixloo_core as ml
-from mixloo_core.analysis.quality import error_caution, quality
-from mixloo_core.analysis.reference import truth_for
 from mixloo_core.comparison.variants import sweep_advice
 from mixloo_core.plots import convergence, methods
+from mixloo_core.report.quality import error_caution, quality
+from mixloo_core.report.reference import truth_for
 from tests.problems import EXAMPLES, settings, simulated
 
 

@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mixloo_core as ml
 from benchmarks import problems
 from mixloo_core.analysis import notable_rows
-from mixloo_core.analysis.traces import hardest_rows
-from mixloo_core.data import long_text
-from mixloo_core.data.read_options import ReadOptions
+from mixloo_core.io.files import long_text
+from mixloo_core.io.files.read_options import ReadOptions
 from mixloo_core.plots import data, leverage
+from mixloo_core.report.traces import hardest_rows
 from tests.problems import assert_within_error, settings
 
 

@@ -10,10 +10,10 @@ from numpy.testing import assert_array_equal
 import mixloo_core as ml
 from benchmarks import cases, problems
 from benchmarks.truth import by_normalising_constants
-from mixloo_core.analysis.verdict import verdict
 from mixloo_core.best import policy, steps
 from mixloo_core.best.regression_lines import RegressionLines
 from mixloo_core.estimators.warp import warp
+from mixloo_core.report.verdict import verdict
 from mixloo_core.sampling.sampler import Sampler
 from tests.problems import assert_within_error, settings, simulated
 

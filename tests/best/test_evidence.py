@@ -13,12 +13,12 @@ from scipy import stats
 import mixloo_core as ml
 from benchmarks import cases
 from benchmarks.programs import PROGRAMS
-from mixloo_core.analysis import tables
-from mixloo_core.analysis.summary import run_json
-from mixloo_core.analysis.verdict import verdict
 from mixloo_core.best import audit, evidence, local, policy, steps
 from mixloo_core.estimators.conditional_line import ConditionalLines
 from mixloo_core.estimators.locality import local_batches
+from mixloo_core.report import tables
+from mixloo_core.report.summary import run_json
+from mixloo_core.report.verdict import verdict
 from mixloo_core.storage.report import report_bytes
 from mixloo_core.storage.workspace import Workspace
 from tests.problems import assert_within_error, reference_case, settings

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 from playwright.sync_api import expect
 
-from pages.widgets import navigation
+from pages.frame import navigation
 
 RESULT_PAGES = ("Observations", "Leverage", "Convergence", "Methods")
 

@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from pages.widgets import navigation
+from pages.frame import navigation
 from tests.problems import EXAMPLES
 
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 import mixloo_core as ml
-from mixloo_core.analysis.traces import running_estimates
 from mixloo_core.checks.running import running_importance
+from mixloo_core.report.traces import running_estimates
 from mixloo_core.sampling.convergence import convergence
 from tests.problems import settings, simulated
 

@@ -9,11 +9,11 @@ from scipy import stats
 
 import mixloo_core as ml
 from benchmarks.findings import FAULTS, SOUND, planted
-from mixloo_core.analysis.quality import quality
 from mixloo_core.checks.baseline import log_densities
 from mixloo_core.checks.findings.residuals import normal_scores
 from mixloo_core.comparison.trials import MANY_MODELS
 from mixloo_core.plots import findings as plots
+from mixloo_core.report.quality import quality
 from mixloo_core.storage.report import report_bytes
 from tests.problems import EXAMPLES, exactly, example, settings
 

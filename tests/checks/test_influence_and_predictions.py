@@ -7,10 +7,10 @@ from scipy import special, stats
 
 import mixloo_core as ml
 from benchmarks import problems
-from mixloo_core.analysis import check_tables
 from mixloo_core.checks import calibration
 from mixloo_core.comparison import variants
 from mixloo_core.model.families import FAMILIES
+from mixloo_core.report import check_tables
 from tests.problems import example, settings, simulated
 
 BEST = settings(methods=["best"])

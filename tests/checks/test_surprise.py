@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import mixloo_core as ml
-from mixloo_core.analysis.check_tables import probability, surprise
 from mixloo_core.plots.influence import predictive
+from mixloo_core.report.check_tables import probability, surprise
 from tests.problems import exactly, settings, simulated
 
 

@@ -7,8 +7,8 @@ import pytest
 
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.cli import choices
-from mixloo_core.data.text import DELIMITERS
 from mixloo_core.engines import ENGINES
+from mixloo_core.io.files.text import DELIMITERS
 from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.teaching.studies import STUDIES

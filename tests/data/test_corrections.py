@@ -10,9 +10,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mixloo_core as ml
-from mixloo_core.data import log_lik, long_text
-from mixloo_core.data.layout import read_file
 from mixloo_core.errors import options_in
+from mixloo_core.io.files import long_text
+from mixloo_core.io.layout import read_file
+from mixloo_core.io.log_lik import reader as log_lik
 from mixloo_core.storage.script import script
 
 ROWS = "a,1.5,10\nb,2.5,14\nc,4,9\nd,8,27\n"
@@ -177,7 +178,7 @@ def test_the_quick_way_gives_the_same_table_notes_and_layout(middle, foot, monke
     monkeypatch.setattr(long_text, "LONG_BYTES", 0)
     monkeypatch.setattr(long_text, "_SAMPLE_BYTES", 1500)
     if "Median" not in foot and not middle.startswith("\n"):
-        monkeypatch.setattr("mixloo_core.data.reader._from_rows", None)
+        monkeypatch.setattr("mixloo_core.io.files.reader._from_rows", None)
     quick = read(text)
     assert (quick.table.digest, quick.table.notes) == (usual.table.digest, usual.table.notes)
     assert quick.layout.lines == {n: usual.layout.lines[n] for n in quick.layout.lines}

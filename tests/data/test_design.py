@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mixloo_core as ml
-from mixloo_core.data.design import Roles, build_design
+from mixloo_core.formula.design import Roles, build_design
 
 FRAME = pd.DataFrame(
     {

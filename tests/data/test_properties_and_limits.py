@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mixloo_core as ml
-from mixloo_core.analysis.summary import run_json
-from mixloo_core.data import limits
+from mixloo_core.io import limits
+from mixloo_core.report.summary import run_json
 from tests.problems import simulated
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=80)

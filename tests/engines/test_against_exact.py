@@ -9,7 +9,7 @@ from scipy import stats
 import mixloo_core as ml
 from mixloo_core.engines import ENGINES
 from mixloo_core.engines.nuts import cmdstan
-from mixloo_core.model.stan import stan_program
+from mixloo_core.model import stan_program
 from tests.problems import EXAMPLES, assert_within_error, settings, simulated
 
 TARGETS = [

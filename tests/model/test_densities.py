@@ -9,11 +9,10 @@ from scipy.special import expit, logsumexp, softmax
 
 import mixloo_core as ml
 from benchmarks import multilevel
-from mixloo_core.model import describe
+from mixloo_core.model import describe, stan_program
 from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.laws import student_t_log_density
 from mixloo_core.model.priors import PRIORS
-from mixloo_core.model.stan import stan_program
 from tests.problems import simulated
 
 SCIPY = {

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import mixloo_core as ml
-from mixloo_core.analysis.verdict import verdict
+from mixloo_core.report.verdict import verdict
 from mixloo_core.teaching.examples import eight_schools
 from tests.problems import assert_within_error, settings
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import mixloo_core as ml
-from mixloo_core.analysis.verdict import verdict
 from mixloo_core.plots import findings, influence, observations
+from mixloo_core.report.verdict import verdict
 from tests.problems import EXAMPLES, example, settings
 
 

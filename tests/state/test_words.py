@@ -7,8 +7,8 @@ import pytest
 
 import mixloo_core as ml
 from mixloo_core.errors import options_in
+from pages.frame import navigation
 from pages.state import controls
-from pages.widgets import navigation
 from tests.problems import ROOT
 from tests.state.desk import frame
 

@@ -9,15 +9,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mixloo_core as ml
-from mixloo_core.analysis.summary import run_json
-from mixloo_core.analysis.thinning import without_draws
-from mixloo_core.analysis.traces import running_estimates
-from mixloo_core.data import design, table
-from mixloo_core.data.columns import Column, Kind
+from mixloo_core.formula import design
+from mixloo_core.io import table
+from mixloo_core.io.columns import Column, Kind
 from mixloo_core.model import build
 from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.priors import PRIORS
+from mixloo_core.report.summary import run_json
+from mixloo_core.report.traces import running_estimates
 from mixloo_core.storage.report import report_bytes
+from mixloo_core.storage.thinning import without_draws
 from mixloo_core.storage.workspace import Workspace
 from tests.problems import ROOT, simulated
 

@@ -45,7 +45,8 @@ def test_every_column_is_explained_and_every_number_is_plain(name):
     meanings = dict(zip(elements(page, "dt"), elements(page, "dd"), strict=True))
     assert set(elements(page, "th")) <= set(meanings)
     assert meanings["KL divergence"] == GLOSSARY["KL divergence"]
-    assert not re.search(r"\de\+|\de-0|-0\.0+\b(?!\.)|\bnan\b", page)
+    words = re.sub("<[^>]*>", " ", page)  # a figure has a random id
+    assert not re.search(r"\de\+|\de-0|-0\.0+\b(?!\.)|\bnan\b", words)
     assert not FLAG.search(page)
 
 

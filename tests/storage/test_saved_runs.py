@@ -15,8 +15,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mixloo_core as ml
-from mixloo_core.analysis.summary import run_json
 from mixloo_core.execution.jobs import Job, Queue
+from mixloo_core.report.summary import run_json
 from mixloo_core.storage.script import script
 from mixloo_core.storage.workspace import Workspace
 from mixloo_core.teaching.examples import eight_schools

@@ -9,13 +9,13 @@ from mixloo_core.arrays import Array, Index
 from mixloo_core.checks.findings import remedies
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.residuals import Detection, Residuals, gain_of
-from mixloo_core.data.cells import missing
-from mixloo_core.data.columns import repeats_labels
-from mixloo_core.data.expressions import evaluate
-from mixloo_core.data.groups import sources_of
+from mixloo_core.formula.expressions import evaluate
+from mixloo_core.formula.groups import sources_of
+from mixloo_core.io.cells import missing
+from mixloo_core.io.columns import repeats_labels
 from mixloo_core.model import rewriting
-from mixloo_core.model.effects.groups import GroupEffects
 from mixloo_core.model.regression import Model
+from mixloo_core.model.terms.groups import GroupEffects
 
 QUESTION = "Do rows that share a label in an unused column share their errors?"
 _MOST_COLUMNS = 50

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mixloo_core.arrays import Array, Index
-from mixloo_core.data.observations import Observations
 from mixloo_core.errors import listing
+from mixloo_core.io.observations import Observations
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,8 +9,8 @@ from mixloo_core.arrays import Array
 from mixloo_core.checks.findings import remedies
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.residuals import Detection, Residuals, gain_of, orthonormal
-from mixloo_core.model.effects.smooth import Smooth
 from mixloo_core.model.regression import Model
+from mixloo_core.model.terms.smooth import Smooth
 
 QUESTION = "Is each predictor's effect a straight line?"
 _FEWEST_VALUES, _MOST_TESTED = 5, 25

@@ -9,8 +9,8 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params
 from mixloo_core.engines.draws import storage
-from mixloo_core.model.effects.base import Effects
 from mixloo_core.model.regression import Model
+from mixloo_core.model.terms.effects import Effects
 
 
 @dataclass(frozen=True, eq=False)

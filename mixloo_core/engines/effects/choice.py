@@ -9,9 +9,9 @@ from mixloo_core.engines.effects.base import Integrator, at
 from mixloo_core.engines.effects.crossed import Crossed, split_largest
 from mixloo_core.engines.effects.layout import find_blocks
 from mixloo_core.engines.effects.small_blocks import SmallBlocks
-from mixloo_core.model.effects.base import Effects
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
+from mixloo_core.model.terms.effects import Effects
 
 _BLOCK = 24
 """Effects. A lattice over more is too noisy, and small matrices' arithmetic too slow."""

@@ -14,9 +14,9 @@ import scipy  # its subpackages load on first use
 
 from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.engines.effects.base import Integrated, Integrator, at, prior_precision
-from mixloo_core.model.effects.base import Effects
 from mixloo_core.model.laws import normal_log_density
 from mixloo_core.model.regression import Model
+from mixloo_core.model.terms.effects import Effects
 from mixloo_core.threads import mapped
 
 _FLOPS_A_TERM = 40  # a product of dense matrices does this many in the time of one term

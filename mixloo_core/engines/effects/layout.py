@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, blocks
-from mixloo_core.model.effects.base import Effects
+from mixloo_core.model.terms.effects import Effects
 
 _STACK_ROWS = 500
 _LONGEST_CHAIN = 30  # of groups that are linked through shared rows; a longer one is no small block

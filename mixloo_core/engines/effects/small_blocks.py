@@ -14,10 +14,10 @@ from mixloo_core.engines.effects import quadrature, triangles
 from mixloo_core.engines.effects.base import Integrated, Integrator, at
 from mixloo_core.engines.effects.conditional import Conditional
 from mixloo_core.engines.effects.layout import Stack, stacks
-from mixloo_core.model.effects.base import Effects
 from mixloo_core.model.families.base import even_normals
 from mixloo_core.model.laws import normal_log_density
 from mixloo_core.model.regression import Model
+from mixloo_core.model.terms.effects import Effects
 from mixloo_core.threads import keep_freed_memory, mapped
 
 T = TypeVar("T")

@@ -13,7 +13,7 @@ from mixloo_core.errors import InputError, SamplingError
 from mixloo_core.execution import scratch
 from mixloo_core.locations import workspace
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.stan.stan_form import DATA_SEED
+from mixloo_core.model.stan_form import DATA_SEED
 
 COMPILING = "Compiling the program with CmdStan, which takes about a minute the first time"
 _OLDEST, _OLDEST_FOR_CMDSTANPY_2 = (2, 35), (2, 37)

@@ -8,7 +8,7 @@ from mixloo_core.arrays import Array
 from mixloo_core.engines.nuts.base import MAX_DEPTH, REFRESH, Nuts, NutsCall
 from mixloo_core.engines.nuts.cmdstan import referral
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.stan.stan_form import DATA_SEED
+from mixloo_core.model.stan_form import DATA_SEED
 
 
 class EmbeddedStan(Nuts):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mixloo_core.data.design import Design
+from mixloo_core.formula.design import Design
 from mixloo_core.model.families.base import Family, is_count
 from mixloo_core.model.families.bernoulli import Bernoulli
 from mixloo_core.model.families.beta import Beta

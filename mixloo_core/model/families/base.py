@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from mixloo_core.arrays import ONE, Array, Mask, Params
-from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError, listing
+from mixloo_core.formula.design import Design
 from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.spec import ModelSpec
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import logit
 
 from mixloo_core.arrays import Array, Params, softplus
-from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
+from mixloo_core.formula.design import Design
 from mixloo_core.model.families.base import require
 from mixloo_core.model.families.binomial import Logistic
 from mixloo_core.model.spec import ModelSpec

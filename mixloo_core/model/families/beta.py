@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import betainc, digamma, expit, gammaln, logit, polygamma
 
 from mixloo_core.arrays import Array, Mask, Params
-from mixloo_core.data.design import Design
+from mixloo_core.formula.design import Design
 from mixloo_core.model.families.base import Family, require, require_variation
 from mixloo_core.model.laws import InverseGamma
 from mixloo_core.model.parameter import Parameter

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import betainc, expit, gammaln
 
 from mixloo_core.arrays import ONE, Array, Mask, Params, softplus
-from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
+from mixloo_core.formula.design import Design
 from mixloo_core.model.families import logistic_normal
 from mixloo_core.model.families.base import Family, ScaleMixture, is_count, require
 from mixloo_core.model.families.polya_gamma import polya_gamma

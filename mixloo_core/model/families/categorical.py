@@ -3,8 +3,8 @@
 import numpy as np
 
 from mixloo_core.arrays import Array, Mask, Params, log_sum_exp
-from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
+from mixloo_core.formula.design import Design
 from mixloo_core.model.families.base import further
 from mixloo_core.model.families.labelled import Labelled
 from mixloo_core.model.spec import ModelSpec

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammainc, gammaln
 
 from mixloo_core.arrays import Array, Mask, Params, log_sum_exp
-from mixloo_core.data.design import Design
+from mixloo_core.formula.design import Design
 from mixloo_core.model.families.base import Family, require, require_variation
 from mixloo_core.model.families.poisson import log_offset, rate
 from mixloo_core.model.laws import InverseGamma

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from mixloo_core.arrays import Array, Mask, Params
-from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
+from mixloo_core.formula.design import Design
 from mixloo_core.model.families.base import ScaleMixture, even_normals
 from mixloo_core.model.laws import Gamma, normal_log_density
 from mixloo_core.model.parameter import Parameter

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from mixloo_core.arrays import Array, Params
-from mixloo_core.data.cells import as_text
-from mixloo_core.data.design import Design
-from mixloo_core.data.response import MOST_CLASSES
 from mixloo_core.errors import InputError, counted, listing
+from mixloo_core.formula.design import Design
+from mixloo_core.formula.response import MOST_CLASSES
+from mixloo_core.io.cells import as_text
 from mixloo_core.model.families.base import Family
 from mixloo_core.model.spec import ModelSpec
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import betainc, betaln, expit
 
 from mixloo_core.arrays import Array, Params, softplus
-from mixloo_core.data.design import Design
+from mixloo_core.formula.design import Design
 from mixloo_core.model.families.poisson import LARGEST_SIMULATED_RATE, Count, rate
 from mixloo_core.model.laws import InverseGamma
 from mixloo_core.model.parameter import Parameter

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from mixloo_core.arrays import Array, Mask, Params, softplus
-from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
+from mixloo_core.formula.design import Design
 from mixloo_core.model.families.labelled import Labelled
 from mixloo_core.model.laws import CentredNormal
 from mixloo_core.model.parameter import Parameter

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import gammaln, pdtr
 
 from mixloo_core.arrays import Array, Mask, Params, log_sum_exp
-from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
+from mixloo_core.formula.design import Design
 from mixloo_core.model.families.base import Family, is_count, require
 from mixloo_core.model.spec import ModelSpec
 

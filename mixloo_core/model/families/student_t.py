@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammaln, stdtr
 
 from mixloo_core.arrays import Array, Params, log_sum_exp, pick
-from mixloo_core.data.design import Design
+from mixloo_core.formula.design import Design
 from mixloo_core.model.families.gaussian import Continuous
 from mixloo_core.model.laws import Gamma, student_t_log_density
 from mixloo_core.model.parameter import Parameter

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from mixloo_core.arrays import Array, Mask, Params
-from mixloo_core.data.design import Design
+from mixloo_core.formula.design import Design
 from mixloo_core.model.families.negative_binomial import NegativeBinomial
 from mixloo_core.model.families.poisson import Count, Poisson
 from mixloo_core.model.laws import SymmetricBeta

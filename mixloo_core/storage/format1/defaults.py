@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from mixloo_core.arrays import Array, log_sum_exp, root_mean_square
-from mixloo_core.data.design import Design, Roles
 from mixloo_core.errors import counted, listing
+from mixloo_core.formula.design import Design, Roles
 from mixloo_core.model.scaling import Scaling
 from mixloo_core.storage.format1.guesses import first_design
 from mixloo_core.storage.schema import Record, regression, tables

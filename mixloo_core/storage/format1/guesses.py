@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mixloo_core.data.columns import Column, Kind
-from mixloo_core.data.design import Design, Roles, design_of
-from mixloo_core.data.expressions import evaluate
-from mixloo_core.data.formula import Formula, parse
-from mixloo_core.data.numbers import is_number
-from mixloo_core.data.table import Table
 from mixloo_core.errors import listing
+from mixloo_core.formula.design import Design, Roles, design_of
+from mixloo_core.formula.expressions import evaluate
+from mixloo_core.formula.formula import Formula, parse
+from mixloo_core.io.columns import Column, Kind
+from mixloo_core.io.table import Table
+from mixloo_core.io.values.numbers import is_number
 
 _COUNTER = r"(?i)(.*[ _.])?id|index|row|obs|no\.?|nr\.?|#|rownames|row name|unnamed: 0"
 _DATE_NAME = r"(?i)(.*[ _.])?(date|datum|fecha|dob)([ _.].*)?"

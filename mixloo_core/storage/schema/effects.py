@@ -1,9 +1,9 @@
 """Group effects and smooths as records."""
 
-from mixloo_core.model.effects.base import Effects
-from mixloo_core.model.effects.groups import GroupEffects
-from mixloo_core.model.effects.smooth import Smooth
 from mixloo_core.model.scaling import Scaling
+from mixloo_core.model.terms.effects import Effects
+from mixloo_core.model.terms.groups import GroupEffects
+from mixloo_core.model.terms.smooth import Smooth
 from mixloo_core.storage.schema import Record
 from mixloo_core.storage.schema.parameters import read_parameters, write_parameter
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from mixloo_core.model.external import ExternalModel
+from mixloo_core.backends.external import ExternalModel
+from mixloo_core.backends.stan.user_program import LOG_LIK, StanModel
 from mixloo_core.model.grouped import Grouped, as_groups
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.stan.user_program import LOG_LIK, StanModel
 from mixloo_core.storage.schema import Record, regression, tables
 
 

@@ -4,8 +4,8 @@ from dataclasses import asdict
 
 import numpy as np
 
-from mixloo_core.data.design import Design
 from mixloo_core.errors import StorageError
+from mixloo_core.formula.design import Design
 from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.model.regression import Model

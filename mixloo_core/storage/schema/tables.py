@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mixloo_core.data.cells import is_numeric
-from mixloo_core.data.observations import Observations
-from mixloo_core.data.table import Table
+from mixloo_core.io.cells import is_numeric
+from mixloo_core.io.observations import Observations
+from mixloo_core.io.table import Table
 from mixloo_core.storage.schema import Record
 
 

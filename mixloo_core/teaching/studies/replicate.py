@@ -7,7 +7,6 @@ import pandas as pd
 
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.arrays import Array, log_sum_exp
-from mixloo_core.data.design import Design
 from mixloo_core.engines.exact.engine import loo_log_density
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.importance import posterior_log_weights
@@ -16,6 +15,7 @@ from mixloo_core.estimators.mixture import mixture_pointwise
 from mixloo_core.estimators.psis import smoothed_weights
 from mixloo_core.estimators.tempered import bronze_power
 from mixloo_core.execution.progress import ProgressTracker
+from mixloo_core.formula.design import Design
 from mixloo_core.model.build import model_from_design
 from mixloo_core.model.regression import Model
 from mixloo_core.model.spec import ModelSpec

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from mixloo_core.arrays import digest
-from mixloo_core.data.design import Design
 from mixloo_core.errors import InputError
+from mixloo_core.formula.design import Design
 from mixloo_core.plots.chart import Chart
 from mixloo_core.sampling.settings import Settings
 from mixloo_core.version import __version__

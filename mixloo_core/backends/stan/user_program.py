@@ -1,0 +1,144 @@
+"""A model that the user has written in Stan."""
+
+import json
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mixloo_core.arrays import Array, Params, digest
+from mixloo_core.backends.stan import source, statements
+from mixloo_core.backends.stan.stan_density import StanDensity
+from mixloo_core.errors import InputError, SamplingError
+from mixloo_core.model import stan_program
+from mixloo_core.model.problem import Problem
+from mixloo_core.model.stan_form import FUNNEL_ACCEPTANCE, StanForm
+from mixloo_core.model.target import Target
+
+LOG_LIK = "log_lik"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StanModel(Problem):
+    """Make one with `build_stan_model`."""
+
+    kind = "stan"
+    name: str
+    program: str
+    data: str
+    """As JSON."""
+    parameters: tuple[str, ...]
+    variable: str = LOG_LIK
+    shape: tuple[int, ...] = (0,)
+    """Of the variable, where Stan's `to_vector` cannot flatten it. Otherwise it has one axis."""
+    no_mixture: str | None = None
+    """Why the variable cannot enter the program's density, if it cannot."""
+    unsupported: str | None = None
+    """What the program uses that the embedded Stan lacks."""
+    doubts: tuple[str, ...] = ()
+
+    @property
+    def headline(self) -> str:
+        return f"The Stan program {self.name}, n = {self.n:,}"
+
+    @property
+    def title(self) -> str:
+        return self.name
+
+    @cached_property
+    def digest(self) -> str:
+        named = [self.variable] * (self.variable != LOG_LIK)
+        return digest(self.name, self.program, self.data, *named)
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return self.parameters
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        return self.doubts
+
+    @property
+    def posterior_only(self) -> str | None:
+        return self.no_mixture
+
+    @property
+    def stan_model(self) -> "StanModel":
+        return self
+
+    @property
+    def user_program(self) -> str:
+        return self.program
+
+    @cached_property
+    def generated(self) -> str:
+        """The generated quantities that the variable needs; none if it is defined earlier."""
+        block = source.body(source.without_printing(self.program), source.GENERATED)
+        defined = self.variable in statements.declared(block)
+        return statements.needed_for(block, self.variable) if defined else ""
+
+    @cached_property
+    def plain_program(self) -> str:
+        """Without printing, and without needless generated quantities."""
+        return source.with_generated(source.without_printing(self.program), self.generated)
+
+    @cached_property
+    def mixture_program(self) -> str:
+        """The same, with a copy of those quantities in the model block. It serves every target."""
+        terms = statements.as_local(self.generated) + source.flattened(self.variable, self.shape)
+        return source.with_mixture(self.plain_program, terms)
+
+    @property
+    def stan_form(self) -> StanForm:
+        """Programs that people bring are mostly hierarchical, so they get short steps."""
+        program = self.plain_program if self.no_mixture else self.mixture_program
+        return StanForm(
+            program, self.stan_data, lambda _: None, self.from_stan, FUNNEL_ACCEPTANCE, "diag_e"
+        )
+
+    @cached_property
+    def density(self) -> StanDensity | None:
+        """A draw of a unit vector has lost its length, so its free coordinates are unknown."""
+        declarations = source.code_alone(source.body(self.program, "parameters"))
+        if self.unsupported or self.is_random or re.search(r"\bunit_vector\b", declarations):
+            return None
+        prior = self.mixture_program, self.stan_data(Target.posterior()) | {"mixloo_power": 0}
+        whole = self.plain_program, json.loads(self.data)
+        return StanDensity(whole, None if self.no_mixture else prior, self.variable)
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the variable takes random numbers."""
+        return draws_random_numbers(self.generated)
+
+    def stan_data(self, target: Target) -> dict[str, Any]:
+        """The posterior without a row is a mixture with that one component."""
+        if len(target.left_out) > 1:
+            raise InputError("A Stan program can leave out only one row at a time.")
+        if self.no_mixture and target.kind != "posterior":
+            raise SamplingError(self.no_mixture)
+        return dict(json.loads(self.data)) | {
+            "mixloo_n": self.n,
+            "mixloo_mixture": int(target.kind in ("mixture", "without")),
+            "mixloo_power": target.power,
+            "mixloo_log_alpha": stan_program.log_alpha(target, np.zeros(self.n)),
+        }
+
+    def own_columns(self, columns: list[str]) -> tuple[list[int], list[int]]:
+        """The places in Stan's output of the parameters, and of the rows' terms."""
+        names = [re.split(r"[.[:]", column)[0] for column in columns]
+        others = {self.variable, *statements.declared(self.generated)}
+        own = [i for i, name in enumerate(names) if name not in others and name[-2:] != "__"]
+        return own, [i for i, name in enumerate(names) if name == self.variable]
+
+    def from_stan(self, columns: list[str], values: Array) -> Params:
+        """From Stan's output table, whose rows are draws."""
+        own, terms = self.own_columns(columns)
+        return {"beta": values[:, own], "log_lik": values[:, terms]}
+
+
+def draws_random_numbers(code: str) -> bool:
+    """Stan names every function that does so with _rng."""
+    return bool(re.search(r"_rng\s*\(", source.code_alone(code)))

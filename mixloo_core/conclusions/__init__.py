@@ -1,0 +1,1 @@
+"""What a fitted model says: its curves, its groups' effects, and its predictions of new rows."""

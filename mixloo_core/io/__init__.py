@@ -1,0 +1,1 @@
+"""From files to a typed table, or to log-likelihoods."""

@@ -1,0 +1,1 @@
+"""The formats of a table's file, and the lines that surround the table in it."""

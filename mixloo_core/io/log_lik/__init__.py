@@ -1,0 +1,1 @@
+"""Pointwise log-likelihoods that another program has written."""

@@ -1,0 +1,96 @@
+"""From columns of text to numbers or labels, with the usual words for a missing value."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence, Set
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mixloo_core.errors import InputError, citing, counted, listing
+from mixloo_core.io import limits
+from mixloo_core.io.cells import Cells
+from mixloo_core.io.columns import to_labels
+from mixloo_core.io.files import grid
+from mixloo_core.io.files.found import Found
+from mixloo_core.io.values import numbers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SPELLINGS = frozenset(
+    "".join(letters)
+    for word in numbers.MISSING - {""}
+    for letters in product(*({letter, letter.upper()} for letter in word))
+)
+"""The usual words for a missing value in every letter case, so that no cell need be lowered."""
+
+
+def columns(raw: Mapping[str, Any], not_missing: Sequence[str], found: Found) -> dict[str, Cells]:
+    """Arrays stay as they are. Other columns are text, and may be lazy unless `not_missing`."""
+    literal = _literal(raw, not_missing) if not_missing else set()
+    result: dict[str, Cells] = {}
+    notes: list[str] = []
+    for name, cells in raw.items():
+        if not isinstance(cells, np.ndarray):
+            cells = cells if isinstance(cells, Sequence) else list(cells)
+            found.words.update(filter(SPELLINGS.__contains__, cells))
+            cells = column(name, cells, found.decimal, notes, literal)
+        result[name] = cells
+    for kind, words in (("missing", found.words.keys() - literal), ("text", literal)):
+        if met := [f"'{word}' in {counted(found.words[word], 'cell')}" for word in sorted(words)]:
+            found.notes.append(citing(f"Read as {kind}: {listing(met, 12)}.", "not_missing"))
+    if idle := [f"'{word}'" for word in not_missing if word not in SPELLINGS]:
+        note = f"Not among the usual words for a missing value, so read as usual: {listing(idle)}."
+        found.notes.append(citing(note, "not_missing"))
+    found.notes += notes
+    return result
+
+
+def _literal(raw: Mapping[str, Any], not_missing: Sequence[str]) -> set[str]:
+    """Letter case matters only where the file has the very spelling: Na may stand beside NA."""
+    texts = (cells for cells in raw.values() if not isinstance(cells, np.ndarray))
+    met = {word for cells in texts for word in SPELLINGS.intersection(cells)}
+    loose = {word.lower() for word in not_missing if word not in met}
+    return {word for word in met if word in not_missing or word.lower() in loose}
+
+
+def column(
+    name: str, cells: Sequence[str], decimal: str, notes: list[str], literal: Set[str]
+) -> Cells:
+    """Numbers if every cell is one or is missing. The `literal` words are not missing."""
+    if literal and not literal.isdisjoint(cells):
+        return to_labels(name, cells, notes, literal)
+    if (values := numbers.parse(cells, decimal)) is not None:
+        return values
+    if not (decorated := numbers.parse_decorated(cells, decimal)):
+        return to_labels(name, cells, notes, literal)
+    values, unit = decorated
+    first = int(np.isnan(values).argmin())
+    notes.append(
+        f"Read '{name}' as numbers{f' in {unit}' if unit else ''}: "
+        f"'{cells[first]}' is {values[first]:.15g}."
+    )
+    return values
+
+
+def from_frame(frame: pd.DataFrame, not_missing: Sequence[str], found: Found) -> dict[str, Cells]:
+    """The columns of any data frame. Its index is not used."""
+    import pandas as pd
+
+    limits.check_table(*frame.shape)
+    names = [grid.clean_name(name) for name in frame.columns]
+    grid.refuse_repeated(names)
+    if frame.empty:
+        raise InputError("The table has no data.")
+
+    def cells(values: pd.Series) -> Any:
+        values = values.infer_objects() if values.dtype == object else values
+        if values.dtype.kind in "iuf":
+            return values.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+        text = ("" if pd.isna(value) else str(value).strip() for value in values)
+        return list(text) if not_missing else text
+
+    raw = {name: cells(values) for name, (_, values) in zip(names, frame.items(), strict=True)}
+    return columns(raw, not_missing, found)

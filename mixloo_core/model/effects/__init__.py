@@ -1,1 +1,0 @@
-"""Group effects and smooths: normal coefficients with unknown sds, which can be integrated out."""

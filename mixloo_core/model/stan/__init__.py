@@ -1,1 +1,0 @@
-"""Models as Stan programs: those that MixLOO writes, and those that users bring."""

@@ -1,0 +1,1 @@
+"""The words and tables that the pages, the command line and the HTML report share."""

@@ -1,0 +1,140 @@
+"""A run as JSON. These keys are public: later releases may add to them, never take away."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mixloo_core.analysis.result import Result, Run
+from mixloo_core.checks.calibration import scores
+from mixloo_core.checks.findings.finding import as_json
+from mixloo_core.estimators.estimate import UNRELIABLE, Estimate
+from mixloo_core.report.quality import error_caution, gain_over_baseline
+from mixloo_core.report.verdict import verdict
+
+_SCORES = {
+    **{name: name.lower() for name in ("RMSE", "MAE", "CRPS", "AUC", "accuracy")},
+    **{"R²": "r2", "90% coverage": "coverage_90", "Brier score": "brier"},
+}
+
+
+def json_number(value: float) -> float | None:
+    """None for NaN and infinities, which JSON lacks."""
+    return float(value) if math.isfinite(value) else None
+
+
+def json_numbers(values: np.ndarray) -> list[Any]:
+    """The same for each value of an array."""
+    if values.dtype.kind != "f" or np.isfinite(values).all():
+        return list(values.tolist())
+    return [json_number(value) for value in values.tolist()]
+
+
+def run_json(run: Result) -> dict[str, Any]:
+    """What `mixloo run --json` prints. Lists follow the order of `rows`."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        return json_numbers(value) if isinstance(value, np.ndarray) else value
+
+    return dict(plain(summary(run)))
+
+
+def json_pieces(value: Any) -> Iterator[str]:
+    """A summary as JSON text, one list at a time: on a long table, all at once takes gigabytes."""
+    if isinstance(value, dict):
+        for place, (key, item) in enumerate(value.items()):
+            yield f"{', ' if place else '{'}{json.dumps(key)}: "
+            yield from json_pieces(item)
+        yield "}" if value else "{}"
+    else:
+        plain = json_numbers(value) if isinstance(value, np.ndarray) else value
+        yield json.dumps(plain, allow_nan=False)
+
+
+def _estimate(estimate: Estimate) -> dict[str, Any]:
+    """One method's results. Whatever is unknown or infinite is None."""
+    result: dict[str, Any] = {
+        "elpd": json_number(estimate.elpd),
+        "se": json_number(estimate.se),
+        "mcse": json_number(estimate.mcse),
+        "p_loo": json_number(estimate.p_loo),
+        "pointwise": estimate.pointwise,
+        "pointwise_mcse": estimate.pointwise_mcse,
+        "flagged": estimate.flagged,
+        "reliable": estimate.reliable,
+        "caveat": None if estimate.reliable else UNRELIABLE,
+    }
+    if estimate.pareto_k is not None:
+        result["pareto_k"] = estimate.pareto_k
+    if estimate.source is not None:
+        result["source"] = list(estimate.source)
+    if estimate.answers:
+        result["doubt"] = [doubt or None for doubt in estimate.answers.doubt]
+    return result
+
+
+def summary(run: Result) -> dict[str, Any]:
+    """The same, with arrays in place of the lists of numbers."""
+    model, judged = run.model, verdict(run)
+    step = judged.step
+    findings = [as_json(finding) for finding in run.findings]  # before the lists take their memory
+    return {
+        "n": model.n,
+        "seconds": run.seconds,
+        "description": model.headline,
+        "formula": model.formula,
+        "se_caution": error_caution(run),
+        "question": model.question,
+        "rows": model.design.rows,
+        "labels": list(model.design.labels),
+        "methods": {name: _estimate(estimate) for name, estimate in run.estimates.items()},
+        "divergence": run.divergence,
+        "mixture_shares": run.mixture_shares,
+        "sampling": [
+            {
+                "target": target.kind,
+                "name": str(target),
+                "power": target.power,
+                "chains": run.samples[target].shape[0],
+                "draws": run.samples[target].shape[1],
+                "engine": run.samples[target].engine,
+                "max_rhat": json_number(check.rhat.max()),
+                "min_ess": json_number(np.minimum(check.ess_bulk, check.ess_tail).min()),
+                "divergences": check.divergences,
+            }
+            for target, check in run.convergence.items()
+        ],
+        "verdict": {
+            "method": run.lead,
+            "trusted": judged.trusted,
+            "headline": judged.headline,
+            "reasons": list(judged.reasons),
+            "next_step": step and {"action": step.action, "options": step.options},
+        },
+        "notes": [*model.notes, *dict.fromkeys(n for e in run.estimates.values() for n in e.notes)],
+        "warnings": run.warnings,
+        "findings": findings,
+        "checked": run.review.questions,
+    } | (_regression_json(run.rowwise) if run.rowwise else {})
+
+
+def _regression_json(run: Run) -> dict[str, Any]:
+    model, found = run.model, run.predictions
+    return {
+        "p": model.p,
+        "family": model.family.name,
+        "prior": model.prior.name,
+        "prior_scale": float(model.prior.scale) if model.prior.proper else None,
+        "sigma": model.family.fixed.get("sigma"),
+        "baseline": dict(
+            zip(("gain", "se"), map(json_number, gain_over_baseline(run)), strict=True)
+        ),
+        "leverage": run.leverage,
+        "loo_residuals": run.loo_residuals,
+        "loo_predictions": found.mean,
+        "scores": {_SCORES[name]: json_number(v) for name, v in scores(model, found).items()},
+    }

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mixloo_core.comparison.trials import Trial, try_remedy
     from mixloo_core.comparison.variants import sweep_prior_scale
     from mixloo_core.conclusions.group_tables import group_table
+    from mixloo_core.conclusions.new_rows import predict
     from mixloo_core.engines.draws import Draws
     from mixloo_core.errors import InputError, MixLOOError, SamplingError, StorageError
     from mixloo_core.estimators.estimate import Estimate
@@ -84,6 +85,7 @@ __all__ = [
     "load_run",
     "mixture_pointwise",
     "on_cluster",
+    "predict",
     "prediction_scores",
     "prediction_table",
     "read_log_lik",
@@ -108,6 +110,7 @@ _MODULES = {
     "comparison.variants": "sweep_prior_scale",
     "io.log_lik.reader": "read_log_lik",
     "io.table": "Table read_table",
+    "conclusions.new_rows": "predict",
     "engines.draws": "Draws",
     "errors": "InputError MixLOOError SamplingError StorageError",
     "estimators.estimate": "Estimate",

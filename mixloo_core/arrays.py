@@ -13,6 +13,9 @@ Params = dict[str, Array]
 """Parameter values by name. Leading axes count draws; the last axis is the parameter's own
 length, which is 1 for a scalar, so that scalars broadcast against rows."""
 
+Rows = slice | Index
+ALL = slice(None)
+
 ONE = np.ones(1)
 ONE.flags.writeable = False
 

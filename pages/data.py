@@ -1,5 +1,7 @@
 """Upload a table, look at it, and say which column plays which part."""
 
+from contextlib import suppress
+
 import streamlit as st
 
 from mixloo_core import InputError
@@ -22,6 +24,7 @@ if (table := visit.table) is None:
 
 st.header(display.text(table.name), anchor=False)
 messages.notes(table.notes)
+data_form.types(visit, table)
 data_form.roles(visit, table)
 
 if visit.spec.response or visit.spec.formula:
@@ -40,6 +43,8 @@ if visit.spec.response or visit.spec.formula:
 else:
     st.info("Choose the response to go on.", icon=":material/info:")
 
+with suppress(InputError):
+    table = visit.prepared_table
 data_form.distributions(visit, table)
 preview, columns = st.tabs(["Preview", "Column types and missing values"])
 with preview:

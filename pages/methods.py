@@ -8,7 +8,7 @@ from mixloo_core.plots import methods, observations
 from mixloo_core.report import tables
 from pages.frame.shell import enter
 from pages.panels import refitting
-from pages.widgets import display, messages, results
+from pages.widgets import display, messages, prerequisites, results
 
 visit = enter()
 run, selected = results.open_results(visit)
@@ -29,6 +29,8 @@ with right:
     )
 with st.expander("What each method does"):
     st.markdown("\n".join(f"- **{METHODS[m].title}**: {METHODS[m].summary}" for m in run.estimates))
+
+prerequisites.link("convergence", "See how each estimate settles")
 
 st.header("Error against the truth", anchor=False)
 refitting.show(visit, run, selected)

@@ -21,6 +21,8 @@ display.metrics(
     {name: number(value) for name, value in check_tables.prediction_scores(run).items()}
 )
 
+prerequisites.link("predict", "Predict new rows")
+
 level = 0.9
 if is_binary(run.model):
     left, right = st.columns(2, gap="large")

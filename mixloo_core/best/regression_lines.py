@@ -37,7 +37,7 @@ class RegressionLines:
         # Unlike the weights at the mean, their average allows for classes that are nearly apart.
         some = {name: values[:: max(1, len(values) // 50)] for name, values in draws.items()}
         weights = model.family.information(
-            model.trials, model.eta(some["beta"]), model.complete(some)
+            model.response, model.eta(some["beta"]), model.complete(some)
         )
         self.fit = replace(self.fit, weights=weights.mean(axis=0) + 1e-100)
         self.given = Solver(model.x, proper=model.prior.proper)(
@@ -140,7 +140,7 @@ class RegressionLines:
         shift = np.zeros(model.p)
         for _ in range(_NEWTON_STEPS):
             eta = self.eta + model.x @ shift
-            weights = kept * model.family.information(model.trials, eta, model.complete(centre))
+            weights = kept * model.family.information(model.response, eta, model.complete(centre))
             gradient = (kept * self._score(eta, centre)) @ model.x - tilt - shift / variance
             step = solve(variance, weights + 1e-100, eta).covariance_with(gradient)
             level, gain = height(shift), step @ gradient

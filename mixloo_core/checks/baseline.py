@@ -23,7 +23,7 @@ def predictions(model: Model) -> Array:
     y, offset = model.design.y, model.offset - model.location
     if "sigma" in model.family.options:
         return offset + ((y - offset).sum() - (y - offset)) / (model.n - 1)
-    size = np.exp(offset - offset.max()) if model.family.log_link else model.trials
+    size = np.exp(offset - offset.max()) if model.family.link == "log" else model.trials
     return size * (y.sum() - y) / np.maximum(size.sum() - size, 1e-300)
 
 

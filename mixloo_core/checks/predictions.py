@@ -119,9 +119,9 @@ class Predictions:
     def record(self, model: Model, rows: Index, found: Particles) -> None:
         """Summarise the particles into these rows."""
         family, rng = model.family, np.random.default_rng(rows[0])
-        y, trials = model.design.y[rows, None], model.trials[rows, None]
+        response = model.response[rows, None]
         weights, eta, params = found.weights, found.eta, found.params
-        means, variances = family.moments(trials, eta, params)
+        means, variances = family.moments(response, eta, params)
         self.mean[rows] = mean = (weights * means).sum(axis=1)
         self.sd[rows] = np.sqrt((weights * (variances + (means - mean[:, None]) ** 2)).sum(axis=1))
         self.shift[rows], self.effective[rows] = found.shift / self.coefficient_sd, found.effective
@@ -148,10 +148,10 @@ class Predictions:
         if wanted.any():
             some = {k: np.broadcast_to(v, eta.shape)[wanted] for k, v in params.items()}
             self._record_cdf(model, rows[wanted], weights[wanted], eta[wanted], some)
-        replicates = np.sort(family.replicate(trials, even_eta, even_params, rng), axis=1)
+        replicates = np.sort(family.replicate(response, even_eta, even_params, rng), axis=1)
         self.quantiles[rows] = replicates[:, (self.levels * count).astype(np.intp)]
         half_spread = replicates @ (2 * np.arange(count) + 1 - count) / (count * (count - 1))
-        self.crps[rows] = np.abs(replicates - y).mean(axis=1) - half_spread
+        self.crps[rows] = np.abs(replicates - response.y).mean(axis=1) - half_spread
 
     def _record_classes(self, model: Model, rows: Index, chances: Array) -> None:
         own = model.design.y[rows, None].astype(np.intp) - 1
@@ -166,10 +166,11 @@ class Predictions:
     def _record_cdf(
         self, model: Model, rows: Index, weights: Array, eta: Array, params: Params
     ) -> None:
-        family, y, trials = model.family, model.design.y[rows, None], model.trials[rows, None]
-        self.up_to[rows] = self.below[rows] = (weights * family.cdf(y, trials, eta, params)).sum(1)
+        family, response = model.family, model.response[rows, None]
+        self.up_to[rows] = self.below[rows] = (weights * family.cdf(response, eta, params)).sum(1)
         if family.discrete:
-            self.below[rows] = (weights * family.cdf(y - 1, trials, eta, params)).sum(axis=1)
+            lower = response.at(response.y - 1)
+            self.below[rows] = (weights * family.cdf(lower, eta, params)).sum(axis=1)
 
 
 def _resampled(found: Particles, count: int) -> tuple[Array, Params]:

@@ -9,6 +9,7 @@ from mixloo_core.cli.app import app
 from mixloo_core.cli.messages import silence
 from mixloo_core.cli.outputs import reason
 from mixloo_core.cli.own import loglik, stan
+from mixloo_core.cli.predict import predict
 from mixloo_core.cli.run import run
 from mixloo_core.cli.saved import compare, report
 from mixloo_core.cli.study import study
@@ -17,7 +18,7 @@ from mixloo_core.version import __version__
 
 
 @click.group(
-    commands=[app, run, loglik, stan, compare, report, study],
+    commands=[app, run, loglik, stan, predict, compare, report, study],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="mixloo")

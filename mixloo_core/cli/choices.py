@@ -19,3 +19,4 @@ STUDIES = (
 )
 DELIMITERS = "tab, semicolon, comma, pipe, space"
 DECIMALS = "point, comma"
+TYPES = "number, date, logical, category, date-dmy, date-mdy"

@@ -27,6 +27,22 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
 
 FILE = click.Path(path_type=Path)
 json_option = option("--json", "as_json", is_flag=True, help="Print JSON alone on standard output.")
+reading_options = _together(
+    option("--delimiter", metavar="NAME", help=f"{choices.DELIMITERS}.  [default: detected]"),
+    option("--decimal", metavar="NAME", help=f"{choices.DECIMALS}.  [default: detected]"),
+    option("--encoding", metavar="NAME", help="Such as cp1251.  [default: detected]"),
+    option(
+        "--sheet",
+        metavar="NAME",
+        help="Of a workbook or an .RData file.  [default: the first table]",
+    ),
+    option("--header-line", type=int, metavar="N", help="Names the columns.  [default: detected]"),
+    option("--skip-lines", metavar="3,10-12", help="Further lines of the file to leave out."),
+    option("--keep-lines", metavar="3,10-12", help="Lines that only look like units or totals."),
+    option(
+        "--not-missing", metavar="NA,-", help="Usual words for a missing value to read as text."
+    ),
+)
 worker_options = _together(
     option("--workers", type=int, help="Processes; the numbers do not depend on it."),
     option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster."),

@@ -145,3 +145,11 @@ def print_comparison(comparison: Comparison, noun: str) -> None:
     second = comparison.table["model"][1]
     drivers = comparison.drivers(second, _SURPRISING_ROWS).rename_axis(noun).rename("difference")
     print_table(f"The {noun}s that drive the difference of {second}:", drivers.reset_index())
+
+
+def print_predictions(run: Result, predicted: pd.DataFrame, level: float) -> None:
+    """Every row. Their notes have been printed already."""
+    console = _console()
+    console.print(f"{run.model.caption}. The intervals are {100 * level:g}%.")
+    shown = predicted.drop(columns=["note", "flagged"], errors="ignore").dropna(axis=1, how="all")
+    console.print(_table({name: shown[name].tolist() for name in shown}))

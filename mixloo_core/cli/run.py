@@ -29,6 +29,7 @@ option = click.option
 @option("--trials", metavar="COL", help="The binomial's number of trials.")
 @option("--id", metavar="COL", help="Names the rows.")
 @option("--missing", metavar="-999,A", help="Further codes for a missing value.")
+@option("--types", metavar="A=category", help=f"Columns' types: {choices.TYPES}.")
 @option("--family", metavar="NAME", help=f"{choices.FAMILIES}.  [default: guessed]")
 @option("--sigma", metavar="X", help="A fixed noise sd, or empirical-bayes.  [default: sampled]")
 @option("--nu", type=float, help="The Student-t family's degrees of freedom.  [default: sampled]")
@@ -51,18 +52,7 @@ option = click.option
 )
 @option("--remedies", is_flag=True, help="Also fit what the findings propose, and compare.")
 @option("--folds", type=int, metavar="K", help="K-fold cross-validation.")
-@option("--delimiter", metavar="NAME", help=f"{choices.DELIMITERS}.  [default: detected]")
-@option("--decimal", metavar="NAME", help=f"{choices.DECIMALS}.  [default: detected]")
-@option("--encoding", metavar="NAME", help="Such as cp1251.  [default: detected]")
-@option(
-    "--sheet",
-    metavar="NAME",
-    help="Of a workbook or an .RData file.  [default: the first table]",
-)
-@option("--header-line", type=int, metavar="N", help="Names the columns.  [default: detected]")
-@option("--skip-lines", metavar="3,10-12", help="Further lines of the file to leave out.")
-@option("--keep-lines", metavar="3,10-12", help="Lines that only look like units or totals.")
-@option("--not-missing", metavar="NA,-", help="Usual words for a missing value to read as text.")
+@shared.reading_options
 @shared.sampling_options
 def run(data: str, group: str | None, folds: int | None, **options: Any) -> None:
     """Fit a model to the table DATA, and estimate how well it predicts each row from the others."""

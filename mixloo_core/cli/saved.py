@@ -12,7 +12,7 @@ from mixloo_core.errors import InputError
 from mixloo_core.locations import workspace
 
 
-def _find(run: str) -> Path:
+def find_run(run: str) -> Path:
     """A file, or else the run of that name in the dashboard's workspace."""
     from mixloo_core.storage.workspace import Workspace
 
@@ -38,7 +38,9 @@ def compare(runs: tuple[str, ...], refit_common: bool, same_order: bool, as_json
 
     names = [Path(run).stem if Path(run).exists() else run for run in runs]
     names = names if len(set(names)) == len(names) else list(runs)
-    results = {name: run_file.load_run(_find(run)) for name, run in zip(names, runs, strict=True)}
+    results = {
+        name: run_file.load_run(find_run(run)) for name, run in zip(names, runs, strict=True)
+    }
     try:
         comparison = comparing.compare(results, same_order=same_order)
     except RowsDiffer as error:
@@ -66,6 +68,6 @@ def report(run: str, out: Path) -> None:
     from mixloo_core.storage import run_file
     from mixloo_core.storage.report import write_report
 
-    path = _find(run)
+    path = find_run(run)
     spare(path, "the run", {"out": out})
     write_report(run_file.load_run(path), out, run_file.read_manifest(path).name)

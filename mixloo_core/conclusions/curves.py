@@ -1,17 +1,21 @@
-"""The fitted response as one predictor varies, averaged over the rows' other predictors."""
+"""The fitted response as one column varies, averaged over the rows' other columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mixloo_core.analysis.result import Result
-from mixloo_core.arrays import Array, Params
+from mixloo_core.arrays import Array, Params, blocks
+from mixloo_core.conclusions.old_runs import with_encoder
 from mixloo_core.engines.effects.base import at
-from mixloo_core.model.families.base import further
+from mixloo_core.errors import InputError
+from mixloo_core.formula.expressions import evaluate, sources
+from mixloo_core.formula.outcome import Response
+from mixloo_core.formula.scope import Scope
 from mixloo_core.model.regression import Model
-from mixloo_core.model.terms.smooth import Smooth
 
 _DRAWS, _ROWS, _STEPS = 200, 100, 51
+_CELLS = 2_000_000  # of the design of all steps together
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,29 +45,64 @@ def _draws(run: Result, model: Model) -> Params | None:
 
 
 @np.errstate(all="ignore")
-def fitted_curve(run: Result, factor: str) -> Curve | None:
-    """None unless the factor is a number that enters by itself, and the run knows its posterior."""
-    model = run.model.regression
-    assert model and model.scaling
-    codings, m = model.design.codings, model.family.outputs
-    if ((factor, None),) not in codings or not (draws := _draws(run, model)):
+def fitted_curve(run: Result, variable: str) -> Curve | None:
+    """Every term that uses the variable's column moves with it.
+
+    None unless the variable is a number made of one column of numbers or dates, and the run knows
+    its posterior.
+    """
+    assert run.model.regression
+    if not (draws := _draws(run, run.model.regression)):
         return None
-    column = codings.index(((factor, None),))
-    values, rows = (
-        model.design.x[:, column],
-        np.unique(np.linspace(0, model.n - 1, _ROWS).astype(np.intp)),
+    try:
+        x, stepped = _along(with_encoder(run.model.regression), variable)
+    except InputError:
+        return None
+    lines, each = [], stepped.n // _STEPS
+    for steps in blocks(_STEPS, each * len(draws["beta"])):
+        eta, params = stepped.placed(draws, slice(steps.start * each, steps.stop * each))
+        if stepped.family.by_class:
+            means = stepped.family.chances(eta, params)
+        else:
+            means = stepped.family.moments(Response(np.zeros(1)), eta, params)[0][None]
+        lines.append(means.reshape(*means.shape[:2], -1, each).mean(axis=3))
+    found = np.concatenate(lines, axis=2)
+    band = np.quantile(found, [0.05, 0.95], axis=1) if found.shape[1] > 1 else None
+    return Curve(x, found.mean(axis=1), band)
+
+
+def _steps(column: Array, variable: Array) -> Array:
+    """The column's values at even steps of the variable, if that only rises or only falls."""
+    order = np.argsort(column)
+    for along in (variable[order], -variable[order]):
+        if (np.diff(along) >= 0).all():
+            return np.interp(np.linspace(along[0], along[-1], _STEPS), along, column[order])
+    return np.linspace(column.min(), column.max(), _STEPS)
+
+
+def _along(model: Model, variable: str) -> tuple[Array, Model]:
+    """The variable at each step; and the model of the same few rows at one step after another."""
+    table, encoder = model.design.table, model.design.encoder
+    assert table and encoder
+    scope, refusal = Scope(table), InputError(f"{variable} has no curve.")
+    shown, names = evaluate(variable, scope), sources(variable, scope)
+    if shown.has_levels or shown.numbers.ndim > 1 or len(names) != 1:
+        raise refusal
+    if (own := scope.column(names[0])).has_levels or f"type of {names[0]}" not in encoder.memory:
+        raise refusal
+    values, places = own.numbers[model.design.rows - 1], shown.numbers[model.design.rows - 1]
+    count = int(np.clip(_CELLS // (_STEPS * model.p or 1), 5, _ROWS))
+    rows = model.design.rows[np.unique(np.linspace(0, model.n - 1, count).astype(np.intp))] - 1
+    grid = _steps(values, places)
+    stepped = table.only(np.tile(rows, _STEPS))
+    replaced = {names[0]: grid.repeat(len(rows))}
+    encoded = encoder.read(stepped, replaced)
+    if len(encoded.rows) < stepped.length:
+        raise refusal
+    x = evaluate(variable, Scope(stepped, scope.memory, replaced)).numbers[:: len(rows)]
+    moved = model.on(encoded)
+    own_groups = (
+        replace(new, index=np.tile(old.index[model.design.rows.searchsorted(rows + 1)], _STEPS))
+        for new, old in zip(moved.effects, model.effects, strict=True)
     )
-    x, etas = np.linspace(values.min(), values.max(), _STEPS), model.predictors(draws, rows)
-    moves = (x[:, None, None] - values[rows]) / model.scaling.scale[column]
-    etas = [eta + moves * draws["beta"][:, column * m + k, None] for k, eta in enumerate(etas)]
-    for term in model.effects:
-        if isinstance(term, Smooth) and term.factor == factor:
-            basis = np.array([np.interp(x, term.grid, part) for part in term.basis.T])
-            etas[term.output] += (draws[term.name] @ basis).T[..., None] - term.eta(draws, rows)
-    params = model.complete(draws) | further(etas)
-    if m > 1:
-        lines = model.family.chances(etas[0], params).mean(axis=3)
-    else:
-        lines = model.family.moments(np.ones(1), etas[0], params)[0].mean(axis=2)[None]
-    band = np.quantile(lines, [0.05, 0.95], axis=2) if lines.shape[2] > 1 else None
-    return Curve(x, lines.mean(axis=2), band)
+    return x, replace(moved, effects=tuple(own_groups))

@@ -27,7 +27,7 @@ def group_terms(run: Result) -> dict[str, list[GroupEffects]]:
 
 def effect_names(model: Model, term: GroupEffects) -> list[str]:
     """With the class that each is for, in a categorical model."""
-    several = model.family.outputs > 1
+    several = model.family.by_class
     return [
         name + (f": {model.design.levels[term.output + 1]}" if several else "")
         for name in term.names
@@ -96,23 +96,22 @@ def _table(run: Result, terms: tuple[GroupEffects, ...]) -> pd.DataFrame:
         columns |= {} if groups else {"elpd": np.bincount(first.index, pointwise, size)}
         columns["KL divergence"] = _divergences(model, terms, some)
     centre = {name: values.mean(axis=0, dtype=np.float64) for name, values in draws.items()}
-    weights = model.family.information(model.trials, *model.placed(centre))
+    weights = model.family.information(model.response, *model.placed(centre))
     for term in terms:
         values, mean = term.shaped(draws[term.name]), term.shaped(centre[term.name])
         alone, shrinkage = _unpooled(term, weights, mean.T, some)
+        own = term.scaling.per_unit
+        parts = (own(values[..., some_groups].mT) for some_groups in blocks(size, len(values)))
+        low, high = np.concatenate([np.quantile(part, [0.05, 0.95], axis=0) for part in parts], 1)
+        shown = {
+            "": own(mean.T),
+            " 5%": low,
+            " 95%": high,
+            " alone": own(alone),
+            " shrinkage": shrinkage,
+        }
         for k, name in enumerate(effect_names(model, term)):
-            parts = blocks(size, len(values))
-            low, high = np.hstack(
-                [np.quantile(values[:, k, p], [0.05, 0.95], axis=0) for p in parts]
-            )
-            shown = {
-                name: mean[k],
-                f"{name} 5%": low,
-                f"{name} 95%": high,
-                f"{name} alone": alone[:, k],
-            }
-            columns |= {label: v / term.scaling.scale[k] for label, v in shown.items()}
-            columns[f"{name} shrinkage"] = shrinkage[:, k]
+            columns |= {name + ending: found[:, k] for ending, found in shown.items()}
     return pd.DataFrame(columns)[rows > 0]
 
 

@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mixloo_core.arrays import Array, blocks
+from mixloo_core.arrays import Array, Rows, blocks
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import InputError, counted
-from mixloo_core.model.problem import Problem, Rows
+from mixloo_core.model.problem import Problem
 from mixloo_core.model.target import Target
 from mixloo_core.threads import mapped
 

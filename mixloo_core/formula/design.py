@@ -1,30 +1,28 @@
 """From a table and a choice of columns to the arrays of a regression."""
 
-from dataclasses import dataclass, replace
-from itertools import compress
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Mask
 from mixloo_core.errors import InputError, citing, counted, listing
-from mixloo_core.formula import formula, response
-from mixloo_core.formula.expressions import evaluate
-from mixloo_core.formula.formula import Coding, Formula
-from mixloo_core.formula.groups import (
-    INTERCEPT,
-    GroupColumns,
-    check_together,
-    group_columns,
-    labels_of,
-)
+from mixloo_core.formula import coding, response
+from mixloo_core.formula.coding import Coding
+from mixloo_core.formula.encoder import Encoder
+from mixloo_core.formula.expressions import evaluate, sources
+from mixloo_core.formula.groups import GroupColumns, check_together, group_columns, labels_of
+from mixloo_core.formula.outcome import Response
 from mixloo_core.formula.roles import Roles as Roles
-from mixloo_core.formula.roles import choose
-from mixloo_core.io.cells import Cells, as_text, missing
+from mixloo_core.formula.roles import choose, prepared
+from mixloo_core.formula.scope import Scope
+from mixloo_core.formula.terms import Formula
+from mixloo_core.formula.values import Order, Value
 from mixloo_core.io.columns import Kind
-from mixloo_core.io.limits import MOST_DESIGN_CELLS
 from mixloo_core.io.observations import Observations
 from mixloo_core.io.table import Table
+from mixloo_core.io.types import Type
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,147 +35,234 @@ class Design(Observations):
     names: tuple[str, ...]
     intercept: bool
     offset: Array | None
-    trials: Array | None
     log_jacobian: Array
     notes: tuple[str, ...]
+    parts: Mapping[str, Array] = field(default_factory=dict)
+    """What is known beside the response, such as its trials."""
+    extras: Mapping[str, str] = field(default_factory=dict)
+    """The variables that give the offset and those parts."""
     codings: tuple[Coding, ...] = ()
-    """What each column is made of, where it comes from a table. The intercept's is empty."""
-    offset_name: str = ""
-    trials_name: str = ""
+    """What each column is made of, where it comes from a table."""
+    encoder: Encoder | None = None
+    """None if it comes from no table, or from a run file of format 1 or 2."""
     levels: tuple[str, ...] = ()
-    """The labels of a response that is written in words, in the order of their numbers."""
+    """The labels of a response that has some, in the order of their numbers."""
+    order: Order = Order.NONE
+    """What the file says of that order."""
     groups: tuple[GroupColumns, ...] = ()
     smooths: tuple[tuple[str, Array, int], ...] = ()
     """Each smooth's name, values and knots. A model turns these two into its effects."""
 
-    def only(self, kept: Mask) -> "Design":
+    @property
+    def outcome(self) -> Response:
+        """The response, as a family takes it."""
+        return Response(self.y, dict(self.parts))
+
+    @property
+    def trials(self) -> Array | None:
+        """Of a binomial response."""
+        return self.parts.get("trials")
+
+    @property
+    def variables(self) -> list[str]:
+        """The columns and expressions that the fixed terms are made of."""
+        return list(dict.fromkeys(name for column in self.codings for name, _ in column))
+
+    @property
+    def axes(self) -> list[str]:
+        """What to plot the response against: each column, or its only transform."""
+        uses: dict[str, list[str]] = {}
+        for variable in self.variables:
+            for name in sources(variable, self.table) if self.table else ():
+                uses.setdefault(name, []).append(variable)
+        found = (self.axis(some[0]) if len(some) == 1 else name for name, some in uses.items())
+        return list(dict.fromkeys(found))
+
+    def axis(self, variable: str) -> str:
+        """The variable; but for a basis, a power or an event, the column behind it."""
+        assert self.table
+        if self.table.match(variable) or not (names := sources(variable, self.table)):
+            return variable
+        wide = evaluate(variable, self.table).numbers.ndim > 1
+        return (
+            names[0]
+            if wide or (variable.startswith(("I(", "poly(")) and len(names) == 1)
+            else variable
+        )
+
+    def only(self, kept: Mask | Index) -> "Design":
         """Some of the rows, which keep their numbers."""
-        arrays = {k: v[kept] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        fields: dict[str, Any] = arrays | {"labels": tuple(compress(self.labels, kept))}
-        return replace(self, **fields)
+        fields: dict[str, Any] = {
+            k: v[kept] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        labels = tuple(np.array(self.labels, object)[kept])
+        return replace(self, **fields, labels=labels, parts=self.outcome[kept].parts)
+
+    def without_columns(self, places: Collection[int]) -> "Design":
+        """The intercept may be among them."""
+        kept = [place for place in range(len(self.names)) if place not in places]
+        return replace(
+            self,
+            x=self.x[:, kept].copy(),
+            names=tuple(self.names[place] for place in kept),
+            codings=self.codings and tuple(self.codings[place] for place in kept),
+            intercept=self.intercept and 0 in kept,
+        )
 
 
 def build_design(table: Table, roles: Roles) -> Design:
     """Evaluate the chosen columns, and drop the rows that lack any of them."""
-    notes: list[str] = []
-    if roles.missing:
-        known, table = len(table.notes), table.with_missing(roles.missing)
-        notes += table.notes[known:]
-    for name in roles.exclude:
-        table.find(name)
-    id_column = table.find(roles.id) if roles.id else None
-    chosen, roles = choose(table, roles, notes)
-    used = {chosen.response, roles.offset, roles.trials, *chosen.factors}
-    return design_of(table, chosen, roles, id_column or _natural_id(table, used), notes)
-
-
-def design_of(
-    table: Table, chosen: Formula, roles: Roles, id_column: str | None, notes: list[str]
-) -> Design:
-    """The design of columns that are already chosen. Nothing is guessed from here on."""
-    extras = {text: evaluate(text, table) for text in (roles.offset, roles.trials) if text}
-    outcome = evaluate(chosen.response, table)
-    factors = {text: evaluate(text, table) for text in chosen.factors}
-    grouping = {text: labels_of(text, table) for term, _ in chosen.groups for text in term.factors}
-    for text, factor in (factors | extras | grouping).items():
-        total = text == roles.trials and len(set(factor.sources)) > 1  # successes + failures
-        if set(factor.sources) & set(outcome.sources) and not total:
-            raise InputError(f"'{text}' cannot help to predict the response: it is the response.")
-    used = {text: f.values for text, f in {chosen.response: outcome, **factors, **extras}.items()}
-    rows = _complete_rows({text: f.values for text, f in grouping.items()} | used, notes)
-    labels = {text: factor.values[rows - 1] for text, factor in grouping.items()}
-    if len(rows) < table.length:
-        used = {text: values[rows - 1] for text, values in used.items()}
-    y, levels = response.encode(chosen.response, used[chosen.response], notes)
-    intercept = roles.intercept and chosen.intercept
-    _refuse_oversized(chosen, used, len(rows))
-    columns = formula.expand(chosen.terms, used, intercept)
-    codings, x = _assemble(columns, len(rows), intercept, notes)
-    log_jacobian = response.log_jacobian(chosen.response, table, rows, y)
-    groups = tuple(group_columns(term, slopes, used, labels) for term, slopes in chosen.groups)
+    known, table = len(table.notes), prepared(table, roles)
+    scope = Scope(table)
+    scope.notes += table.notes[known:]
+    formula, notes = choose(scope, roles), scope.notes
+    values, grouping = _evaluated(formula, scope)
+    rows = _with_trials(_complete_rows(values, grouping, notes), formula, values, notes)
+    y, levels, order = response.encode(formula.response, values[formula.response], rows, notes)
+    codings, x = _columns(formula, values, rows, notes)
+    groups = tuple(group_columns(term, values, grouping, rows) for term in formula.groups)
     check_together(groups, notes)
+    extras = {name: _numbers(text, values)[rows] for name, text in formula.extras.items()}
+    column = response.transformed_column(formula.response, scope)
+    needed = (
+        *formula.variables,
+        *(text for name, text in formula.extras.items() if name == "offset"),
+    )
+    present = {
+        text: coding.present_levels(values[text], rows)
+        for text in needed
+        if values[text].has_levels
+    }
+    _note_many_levels(formula, present, len(rows), scope)
+    id_column = table.find(roles.id) if roles.id else _natural_id(table, values)
     return Design(
-        levels=levels,
-        groups=groups,
-        smooths=tuple((s.factor, _smoothed(s.factor, used), s.knots) for s in chosen.smooths),
-        response=chosen.response,
+        response=formula.response,
         y=y,
+        levels=levels,
+        order=order,
+        log_jacobian=response.log_jacobian(formula.response, scope, column, rows)
+        if column
+        else 0 * y,
+        observed=scope.column(column).numbers[rows] if column else y,
         x=x,
-        names=tuple(formula.column_name(coding) or INTERCEPT for coding in codings),
+        names=tuple(map(coding.column_name, codings)),
         codings=codings,
-        intercept=intercept,
-        offset=_numbers(roles.offset, used),
-        offset_name=roles.offset or "",
-        trials_name=roles.trials or "",
-        trials=_numbers(roles.trials, used),
-        log_jacobian=log_jacobian,
-        observed=table.cells[outcome.sources[0]][rows - 1] if log_jacobian.any() else y,
+        intercept=formula.fixed.intercept,
+        offset=extras.pop("offset", None),
+        parts=extras,
+        extras=formula.extras,
+        groups=groups,
+        smooths=tuple(
+            (text, _smoothed(text, values, rows), k) for text, k in formula.smooths.items()
+        ),
+        encoder=Encoder(scope.memory, needed, present, tuple(grouping), _crossed(formula, present)),
         table=table,
-        rows=rows,
-        labels=_labels(table, id_column, rows),
+        rows=rows + 1,
+        labels=row_labels(table, id_column, rows),
         notes=tuple(notes),
     )
 
 
-def _complete_rows(used: dict[str, Cells], notes: list[str]) -> Index:
-    gaps = {text: missing(values) for text, values in used.items()}
+def _evaluated(formula: Formula, scope: Scope) -> tuple[dict[str, Value], dict[str, Value]]:
+    """Every variable; and the grouping factors, as labels."""
+    factors = [factor for term in formula.groups for factor in term.factors]
+    texts, own = (
+        [*formula.variables, *formula.extras.values()],
+        set(sources(formula.response, scope)),
+    )
+    if not own:
+        raise InputError(f"The response '{formula.response}' uses no column.")
+    for text in (*texts, *factors):
+        used = set(sources(text, scope))
+        total = text == formula.extras.get("trials") and len(used) > 1  # successes + failures
+        if used & own and not total:
+            raise InputError(f"'{text}' cannot help to predict the response: it is the response.")
+    values = {text: evaluate(text, scope) for text in (formula.response, *texts)}
+    return values, {text: labels_of(text, scope) for text in factors}
+
+
+def _complete_rows(values: dict[str, Value], grouping: dict[str, Value], notes: list[str]) -> Index:
+    gaps = {text: value.missing for text, value in (grouping | values).items()}
     incomplete = np.logical_or.reduce(list(gaps.values()))
-    index = np.arange(1, len(incomplete) + 1)
     culprits = sorted((text for text in gaps if gaps[text].any()), key=lambda t: -gaps[t].sum())
-    if len(index) - incomplete.sum() < 2:
+    if (~incomplete).sum() < 2:
         cause = f" Most values are missing in: {listing(culprits)}." if culprits else ""
         message = f"Leave-one-out needs at least two complete rows.{cause}"
         raise InputError(citing(message, "missing", "not_missing") if culprits else message)
     if culprits:
         note = (
             f"Dropped {counted(incomplete.sum(), 'row')} with missing values in "
-            f"{listing(culprits)}: {listing(index[incomplete].tolist(), 20)}."
+            f"{listing(culprits)}: {listing((np.flatnonzero(incomplete) + 1).tolist(), 20)}."
         )
         notes.append(citing(note, "missing", "not_missing"))
-    return index[~incomplete]
+    return np.flatnonzero(~incomplete)
 
 
-def _refuse_oversized(chosen: Formula, used: dict[str, Cells], n: int) -> None:
-    width = {text: 1 if v.dtype.kind == "f" else len(set(v)) for text, v in used.items()}
-    sizes = {":".join(t): float(np.prod([float(width[f]) for f in t])) for t in chosen.terms}
-    if n * sum(sizes.values()) > MOST_DESIGN_CELLS:
-        raise InputError(
-            f"The design would have {n:,} rows and {sum(sizes.values()):,.0f} columns, over the "
-            f"limit of {MOST_DESIGN_CELLS:,} cells. Its widest term is "
-            f"'{max(sizes, key=sizes.__getitem__)}'."
-        )
+def _with_trials(
+    rows: Index, formula: Formula, values: dict[str, Value], notes: list[str]
+) -> Index:
+    """No successes out of no trials say nothing about any model."""
+    if not (text := formula.extras.get("trials")):
+        return rows
+    empty = (_numbers(text, values)[rows] == 0) & (values[formula.response].numbers[rows] == 0)
+    if not empty.any() or (~empty).sum() < 2:
+        return rows
+    dropped = (rows[empty] + 1).tolist()
+    note = f"Dropped {counted(len(dropped), 'row')} with no trials: {listing(dropped, 20)}."
+    notes.append(citing(note, "trials"))
+    return rows[~empty]
 
 
-def _assemble(
-    columns: dict[Coding, Array], n: int, intercept: bool, notes: list[str]
+def _columns(
+    formula: Formula, values: dict[str, Value], rows: Index, notes: list[str]
 ) -> tuple[tuple[Coding, ...], Array]:
-    idle = {k: None for k, v in columns.items() if v.min() == v.max() and (intercept or not v[0])}
-    if idle:
-        names = listing(list(map(formula.column_name, idle)))
+    codings = coding.codings(formula.fixed, values, rows)
+    x = coding.matrix(codings, values, rows)
+    idle = (x.min(axis=0) == x.max(axis=0)) & (formula.fixed.intercept | (x[0] == 0))
+    idle[: formula.fixed.intercept] = False
+    if idle.any():
+        names = listing([coding.column_name(codings[place]) for place in np.flatnonzero(idle)])
         notes.append(citing(f"Left out because they never vary: {names}.", "predictors", "formula"))
-    kept = [(name, values) for name, values in columns.items() if name not in idle]
-    if intercept:
-        kept.insert(0, ((), np.ones(n)))
-    if not kept:
+    if idle.all():
         raise InputError("The model has neither an intercept nor a predictor.")
-    return tuple(name for name, _ in kept), np.column_stack([values for _, values in kept])
+    kept = tuple(codings[place] for place in np.flatnonzero(~idle))
+    return kept, x[:, ~idle].copy() if idle.any() else x
 
 
-def _numbers(text: str | None, used: dict[str, Cells]) -> Array | None:
-    if text and used[text].dtype.kind != "f":
-        raise InputError(f"Column '{text}' must hold numbers, but it holds text.")
-    return used[text] if text else None
+def _crossed(formula: Formula, levels: Collection[str]) -> tuple[tuple[str, ...], ...]:
+    categories = (tuple(name for name in term if name in levels) for term in formula.fixed.terms)
+    return tuple(dict.fromkeys(names for names in categories if len(names) > 1))
 
 
-def _smoothed(text: str, used: dict[str, Cells]) -> Array:
-    if used[text].dtype.kind != "f" or len(np.unique(used[text])) < 4:
+def _note_many_levels(
+    formula: Formula, levels: Mapping[str, tuple[str, ...]], n: int, scope: Scope
+) -> None:
+    for text in formula.fixed.variables:
+        if len(found := levels.get(text, ())) > max(4, n / 2):
+            note = (
+                f"'{text}' is a category with {len(found):,} levels in {n:,} rows, such as "
+                f"'{found[0]}', and each gets a coefficient of its own. If it holds numbers or "
+                "dates, correct its cells or its type. If it names groups, fit it as (1 | g)."
+            )
+            scope.note(citing(note, "types", "formula"))
+
+
+def _numbers(text: str, values: dict[str, Value]) -> Array:
+    if values[text].type is Type.CATEGORY or values[text].numbers.ndim > 1:
+        raise InputError(citing(f"Column '{text}' must hold numbers, but it holds text.", "types"))
+    return values[text].numbers
+
+
+def _smoothed(text: str, values: dict[str, Value], rows: Index) -> Array:
+    x = values[text].numbers[rows]
+    if values[text].has_levels or x.ndim > 1 or len(np.unique(x)) < 4:
         raise InputError(
             f"s({text}) needs numbers with at least 4 distinct values. Use {text} or C({text})."
         )
-    return used[text]
+    return x
 
 
-def _natural_id(table: Table, used: set[str | None]) -> str | None:
+def _natural_id(table: Table, used: Collection[str]) -> str | None:
     """The first unused column that gives every row a name of its own; words before numbers."""
     unique = [
         name
@@ -187,8 +272,10 @@ def _natural_id(table: Table, used: set[str | None]) -> str | None:
     return min(unique, key=lambda name: table.cells[name].dtype.kind == "f", default=None)
 
 
-def _labels(table: Table, column: str | None, rows: Index) -> tuple[str, ...]:
+def row_labels(table: Table, column: str | None, rows: Index) -> tuple[str, ...]:
+    """What to call the rows at these positions: their cells in the column, or their numbers."""
+    numbers = tuple(map(str, (rows + 1).tolist()))
     if column is None:
-        return tuple(map(str, rows.tolist()))
-    names = as_text(table.cells[column][rows - 1])
-    return tuple(name or str(row) for row, name in zip(rows.tolist(), names, strict=True))
+        return numbers
+    names = table.series(column).labels[rows]
+    return tuple(name or number for number, name in zip(numbers, names, strict=True))

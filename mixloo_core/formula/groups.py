@@ -1,6 +1,7 @@
 """A formula's group terms as arrays: which group each row is in, and the columns that vary."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -8,16 +9,17 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Index
 from mixloo_core.errors import InputError, citing
-from mixloo_core.formula import formula
-from mixloo_core.formula.expressions import Factor, evaluate
-from mixloo_core.formula.formula import Formula
-from mixloo_core.formula.special_terms import GroupTerm, split
-from mixloo_core.io.cells import Cells, as_text
+from mixloo_core.formula import coding
+from mixloo_core.formula.coding import Coding
+from mixloo_core.formula.expressions import evaluate
+from mixloo_core.formula.functions import Site
+from mixloo_core.formula.parser import parse
+from mixloo_core.formula.scope import Scope
+from mixloo_core.formula.terms import GroupTerm, expand
+from mixloo_core.formula.values import Value
+from mixloo_core.io.cells import Cells
 from mixloo_core.io.table import Table
 
-INTERCEPT = "Intercept"
-EACH_ROW = ".row"
-"""As a grouping factor, it makes each row a group of its own."""
 MOST_SLOPES = 12
 
 
@@ -25,33 +27,42 @@ MOST_SLOPES = 12
 class GroupColumns:
     """One group term, in the user's own units."""
 
-    factor: str
-    """Such as 'school:room'."""
+    factors: tuple[str, ...]
     levels: tuple[str, ...]
     index: Index
     """Each row's level, from 0."""
     columns: Array
     """Shape (rows, effects of a group). The intercept, if there is one, is the first."""
-    names: tuple[str, ...]
+    codings: tuple[Coding, ...]
     correlated: bool
 
+    @property
+    def factor(self) -> str:
+        """Such as 'school:room'."""
+        return ":".join(self.factors)
 
-def labels_of(text: str, table: Table) -> Factor:
-    """A grouping factor as text. Any column will do: numbers, words, or a mix of them."""
-    if text == EACH_ROW and text not in table.columns:
-        return Factor(as_text(np.arange(1.0, table.length + 1)), ())
-    try:
-        name = table.find(text)
-    except InputError:
-        factor = evaluate(text, table)
-        return Factor(as_text(factor.values), factor.sources)
-    return Factor(as_text(table.cells[name]), (name,))
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the effects."""
+        return tuple(map(coding.column_name, self.codings))
 
 
-def sources_of(factor: str, table: Table) -> list[str]:
-    """The columns behind a grouping factor such as 'school:room'."""
-    parts = [factor] if factor in table.columns else split(factor, ":")
-    return [name for part in parts for name in labels_of(part, table).sources]
+def labels_of(text: str, scope: Scope) -> Value:
+    """A grouping factor as a category. Any column will do: numbers, words, or a mix of them."""
+    if name := scope.spelled(text):
+        scope.remember(f"type of {name}", lambda: (str(scope.table.columns[name].type),))
+        return scope.as_category(name)
+    return Site(scope, text).category(evaluate(text, scope))
+
+
+def factors_in(text: str, table: Table) -> tuple[str, ...]:
+    """The variables behind a grouping such as 'school:room' or 'school/room'."""
+    if name := table.match(text):
+        return (name,)
+    parts = re.split("[:/]", text)
+    if all(names := [table.match(part.strip("` ")) for part in parts]):
+        return tuple(filter(None, names))
+    return tuple(expand(parse(text)).variables) if re.search("[(`]", text) else tuple(parts)
 
 
 def number_groups(factors: Sequence[Cells]) -> tuple[Index, tuple[str, ...]]:
@@ -69,33 +80,34 @@ def is_nested(inner: Index, outer: Index) -> bool:
 
 
 def group_columns(
-    term: GroupTerm, slopes: Formula, values: dict[str, Cells], labels: dict[str, Cells]
+    term: GroupTerm, values: Mapping[str, Value], labels: Mapping[str, Value], rows: Index
 ) -> GroupColumns:
     """Raises InputError if the data cannot tell the term's effects from the other coefficients."""
-    factor = ":".join(term.factors)
-    index, levels = number_groups([labels[name] for name in term.factors])
+    factor, slopes = ":".join(term.factors), term.slopes
+    index, levels = number_groups([labels[name].cells[rows] for name in term.factors])
     if len(levels) < 2:
         raise InputError(
             f"'{factor}' is {levels[0]} in every row, and group effects need at least two groups. "
             "Remove its term."
         )
-    columns = {INTERCEPT: np.ones(len(index))} if slopes.intercept else {}
     firsts = np.unique(index, return_index=True)[1]
-    for name in slopes.factors:
-        if slopes.intercept and (values[name] == values[name][firsts][index]).all():
+    for name in slopes.variables:
+        numbers = values[name].numbers[rows]
+        if slopes.intercept and (numbers == numbers[firsts][index]).all():
             raise InputError(
                 f"'{name}' is constant within every group of '{factor}', so its slope cannot vary "
                 f"between them. Make it a plain predictor: {name} + (1 | {factor})."
             )
-    expanded = formula.expand(slopes.terms, values, slopes.intercept)
-    columns |= {formula.column_name(coding): x for coding, x in expanded.items() if x.any()}
-    if not 1 <= len(columns) <= MOST_SLOPES:
+    codings = coding.codings(slopes, values, rows)
+    x = coding.matrix(codings, values, rows)
+    kept = np.flatnonzero(x.any(axis=0))
+    if not 1 <= len(kept) <= MOST_SLOPES:
         raise InputError(
-            f"({term.slopes} | {factor}) gives each group {len(columns)} effects. It must give "
-            f"from 1 to {MOST_SLOPES}, as (1 | {factor}) does."
+            f"The term of '{factor}' gives each group {len(kept)} effects. It must give from 1 to "
+            f"{MOST_SLOPES}, as (1 | {factor}) does."
         )
-    stacked = np.column_stack(list(columns.values()))
-    return GroupColumns(factor, levels, index, stacked, tuple(columns), term.correlated)
+    own = tuple(codings[place] for place in kept)
+    return GroupColumns(term.factors, levels, index, x[:, kept].copy(), own, term.correlated)
 
 
 def check_together(groups: Sequence[GroupColumns], notes: list[str]) -> None:

@@ -1,19 +1,20 @@
 """Which columns of a table play which part: as the user chose, and otherwise by a guess."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from mixloo_core.errors import InputError, citing, counted, listing
-from mixloo_core.formula import formula, r_syntax
-from mixloo_core.formula.expressions import evaluate, stray_cell
-from mixloo_core.formula.formula import Formula
-from mixloo_core.formula.groups import EACH_ROW
-from mixloo_core.formula.special_terms import extract, split
+from mixloo_core.errors import InputError, citing, listing
+from mixloo_core.formula import cautions, terms
+from mixloo_core.formula.expressions import CONSTANTS, sources
+from mixloo_core.formula.outcome import PARTS
+from mixloo_core.formula.parser import sides
+from mixloo_core.formula.scope import Scope
+from mixloo_core.formula.terms import INTERCEPT, Formula, Terms
+from mixloo_core.formula.tree import Call, Name, Sum, backticked, parts_of, renamed
 from mixloo_core.io.cells import is_numeric
 from mixloo_core.io.columns import Kind, repeats_labels
 from mixloo_core.io.table import Table
-from mixloo_core.io.values import missing_codes
+from mixloo_core.io.types import Types
 from mixloo_core.io.values.identifiers import counts_rows
 
 _NO_PREDICTORS = (Kind.IDENTIFIER, Kind.DATE, Kind.CONSTANT, Kind.EMPTY)
@@ -35,16 +36,25 @@ class Roles:
     intercept: bool = True
     missing: Sequence[str] = ()
     """Further codes for a missing value, such as '-999'. They apply to every column."""
+    types: Types = ()
+    """Columns to take as another type, as in {'site': 'category'}: number, date, logical or
+    category. 'date-dmy' and 'date-mdy' also say whether the day or the month stands first."""
 
 
-def choose(table: Table, roles: Roles, notes: list[str]) -> tuple[Formula, Roles]:
-    """The model's terms; and the roles, with any offset and trials that the formula holds."""
+def prepared(table: Table, roles: Roles) -> Table:
+    """With the missing codes and the types that the user gave."""
+    return table.with_missing(roles.missing).with_types(roles.types)
+
+
+def choose(scope: Scope, roles: Roles) -> Formula:
+    """All that the roles ask for, as one formula. Every guess goes into the scope's notes."""
+    for name in roles.exclude:
+        scope.table.find(name)
     if roles.formula is not None:
         if roles.response or roles.predictors is not None:
             message = "Give either a formula, or a response and predictors, not both."
             raise InputError(citing(message, "formula", "response", "predictors"))
-        roles = _spelled_out(table, roles, notes)
-        chosen = _from_formula(table, roles, notes)
+        chosen = _from_formula(scope, roles)
     elif not roles.response:
         raise InputError(
             citing("Choose the response column, or give a formula.", "response", "formula")
@@ -52,46 +62,40 @@ def choose(table: Table, roles: Roles, notes: list[str]) -> tuple[Formula, Roles
     else:
         names = roles.predictors
         if names is None:  # without an intercept, a constant column is the user's own
-            names = _guessed(table, roles, [roles.response], notes, not roles.intercept)
-        chosen = Formula(roles.response, tuple((name,) for name in dict.fromkeys(names)))
-    for text in filter(None, dict.fromkeys([chosen.response, *chosen.factors, roles.offset])):
-        _inspect(text, table, notes)
-    return chosen, roles
+            names = _guessed(scope, roles, [roles.response], not roles.intercept)
+        chosen = Formula(roles.response, Terms(tuple((name,) for name in dict.fromkeys(names))))
+    given = {part: text for part in ("offset", *PARTS) if (text := getattr(roles, part, None))}
+    for part in given.keys() & chosen.extras:
+        message = f"The formula gives the {part} already. Give it in one place only."
+        raise InputError(citing(message, part, "formula"))
+    fixed = replace(chosen.fixed, intercept=chosen.fixed.intercept and roles.intercept)
+    chosen = replace(chosen, fixed=fixed, extras=chosen.extras | given)
+    for text in (chosen.response, *chosen.variables, *chosen.extras.values()):
+        cautions.about_cells(text, scope)
+    return chosen
 
 
-def _spelled_out(table: Table, roles: Roles, notes: list[str]) -> Roles:
-    found = r_syntax.spell_out(roles.formula or "", table, notes)
-    for part in ("offset", "trials"):
-        if getattr(found, part) and getattr(roles, part):
-            message = f"The formula gives the {part} already. Give it in one place only."
-            raise InputError(citing(message, part, "formula"))
-    offset, trials = found.offset or roles.offset, found.trials or roles.trials
-    return replace(roles, formula=found.formula, offset=offset, trials=trials)
+def _from_formula(scope: Scope, roles: Roles) -> Formula:
+    def spelled(name: str) -> str:
+        """As the table spells it, so that x and X are one term."""
+        return name if name in CONSTANTS else scope.spelled(name) or name
 
-
-def _from_formula(table: Table, roles: Roles, notes: list[str]) -> Formula:
-    text = roles.formula or ""
-    if r_syntax.has_dot(text):
-        left, right = split(text, "~")
-        taken = [
-            left,
-            *(
-                factor
-                for term in extract(right)[1]
-                for factor in term.factors
-                if factor != EACH_ROW
-            ),
-        ]
-        text = r_syntax.with_dot(text, _guessed(table, roles, taken, notes))
-    return formula.parse(text, [])
+    left, right = (renamed(side, spelled) for side in sides(roles.formula or ""))
+    if not scope.is_column(INTERCEPT):
+        own = Name(INTERCEPT), Call(INTERCEPT, ())
+        right = Sum(tuple((sign, own[1] if n == own[0] else n) for sign, n in parts_of(right)))
+    chosen = terms.read(left, right, lambda taken: _guessed(scope, roles, taken))
+    cautions.about_terms(right, scope)
+    return chosen
 
 
 def _guessed(
-    table: Table, roles: Roles, others: list[str], notes: list[str], keep_constant: bool = False
+    scope: Scope, roles: Roles, others: list[str], keep_constant: bool = False
 ) -> list[str]:
     """The columns that could predict, and that neither the roles nor these `others` use."""
+    table, notes = scope.table, scope.notes
     given = filter(None, (*others, roles.offset, roles.trials))
-    taken = {source for text in given for source in evaluate(text, table).sources}
+    taken = {source for text in given for source in sources(text, scope)}
     taken |= {table.find(name) for name in (*roles.exclude, roles.id) if name}
     names = [name for name in table.columns if name not in taken]
     chooser = "predictors" if roles.formula is None else "formula"
@@ -103,7 +107,7 @@ def _guessed(
         notes += [
             citing(
                 f"Rows share their '{name}', so they may belong to groups. To model that, add "
-                f"(1 | {r_syntax.backticked(name)}) to a formula.",
+                f"(1 | {backticked(name)}) to a formula.",
                 "formula",
             )
             for name in of_kind
@@ -119,23 +123,3 @@ def _guessed(
         if len(names) > 1 and is_numeric(table.cells[name]) and counts_rows(table.cells[name])
     ]
     return names
-
-
-def _inspect(text: str, table: Table, notes: list[str]) -> None:
-    """Point out the cells that are probably no values. factor() accepts any mix of labels."""
-    for name in evaluate(text, table).sources:
-        column, cells = table.columns[name], table.cells[name]
-        if column.stray and not re.search(r"(?<![\w.])(C|factor|relevel|interaction)\(", text):
-            if column.kind is Kind.MIXED:
-                raise InputError(stray_cell(name, table, f"For categories, write factor({name})."))
-            note = stray_cell(name, table, "As it stands, the column is read as categories.")
-        elif is_numeric(cells) and (codes := missing_codes.suspected(cells)):
-            count = sum(int((cells == float(code)).sum()) for code in codes)
-            note = citing(
-                f"'{name}' is {' or '.join(codes)} in {counted(count, 'row')}, far from its other "
-                "values, and was fitted so. If that means missing, declare it so.",
-                "missing",
-            )
-        else:
-            continue
-        notes += [note] * (note not in notes)

@@ -1,6 +1,5 @@
 """What a column holds, and so what it can be used for."""
 
-import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence, Set
@@ -9,24 +8,19 @@ from enum import StrEnum
 
 import numpy as np
 
-from mixloo_core.arrays import Array
 from mixloo_core.errors import listing
 from mixloo_core.io.cells import Cells, is_numeric, levels, missing
-from mixloo_core.io.values import identifiers
+from mixloo_core.io.types import Stated, Type
+from mixloo_core.io.values import dates, identifiers, spellings
 from mixloo_core.io.values.decorated import common_unit, undress
 from mixloo_core.io.values.numbers import is_missing, is_number
 
-_DATE_NAME = re.compile(r"(.*[ _.])?(date|datum|fecha|dob)([ _.].*)?", re.IGNORECASE)
-_DATE = re.compile(
-    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/. ](\d\d?|[A-Za-z]{3})[-/. ]\d{2,4})([ T].*)?"
-)
-
-
+TRUTH = {"true": 1.0, "t": 1.0, "false": 0.0, "f": 0.0}
 _FEW_NUMBERS = 4  # with no more, words among them may well be further categories
 
 
 class Kind(StrEnum):
-    """The kinds of column. Only the first two become predictors without being named."""
+    """What a column is good for. Only the first two become predictors without being named."""
 
     NUMBER = "number"
     CATEGORY = "category"
@@ -46,6 +40,7 @@ class Column:
     distinct: int
     stray: tuple[int, str] | None = None
     """In a column that mostly holds numbers, the row and the text of the first other cell."""
+    type: Type = Type.CATEGORY
 
 
 def to_labels(name: str, cells: Sequence[str], notes: list[str], literal: Set[str]) -> Cells:
@@ -70,13 +65,6 @@ def to_labels(name: str, cells: Sequence[str], notes: list[str], literal: Set[st
     return np.array([spelling[cell] for cell in cells], object)
 
 
-def _holds_day_numbers(name: str, values: Array) -> bool:
-    """Whether a column called a date holds a spreadsheet's serial days, or the like of 20240131."""
-    low, high = values.min(), values.max()
-    in_range = 10_000 < low <= high < 80_000 or 18_000_101 <= low <= high <= 21_001_231
-    return bool(in_range and _DATE_NAME.fullmatch(name))
-
-
 def repeats_labels(cells: Cells, column: Column) -> bool:
     """Whether the column could say which group a row is in: words or whole numbers that recur."""
     present = cells[~missing(cells)]
@@ -84,27 +72,41 @@ def repeats_labels(cells: Cells, column: Column) -> bool:
     return whole and 2 <= column.distinct <= 0.7 * len(present)
 
 
-def describe(name: str, cells: Cells, leads: bool = False) -> Column:
+def describe(name: str, cells: Cells, leads: bool, stated: Stated) -> Column:
     """Classify a column by its name and its values. One that `leads` may well count the rows."""
     numeric, present = is_numeric(cells), cells[~missing(cells)]
     found = np.unique(present) if numeric else levels(cells)
     absent, distinct = len(cells) - len(present), len(found)
+    if long := any(len(text) > 15 and text.isdigit() for text in stated.spellings.values()):
+        distinct = len(levels(spellings.restored(cells, stated.spellings)))
+    kind, stray = Kind.NUMBER if numeric else Kind.CATEGORY, None
+    own = stated.type or _guessed_type(name, present, found[:200])
     if distinct <= 1:
-        return Column(Kind.CONSTANT if distinct else Kind.EMPTY, absent, distinct)
-    if numeric:
-        if _holds_day_numbers(name, present):
-            return Column(Kind.DATE, absent, distinct)
-        is_id = identifiers.is_numeric_id(name, present, distinct, leads)
-        return Column(Kind.IDENTIFIER if is_id else Kind.NUMBER, absent, distinct)
-    if identifiers.is_text_id(name, list(found)):
-        return Column(Kind.IDENTIFIER, absent, distinct)
-    if all(_DATE.fullmatch(level) for level in found[:200]):
-        return Column(Kind.DATE, absent, distinct)
-    numbers, stray = _stray(cells, list(found))
-    if stray and numbers > _FEW_NUMBERS:
-        return Column(Kind.MIXED, absent, distinct, stray)
-    mostly_unique = distinct > max(2, 0.7 * len(present))
-    return Column(Kind.IDENTIFIER if mostly_unique else Kind.CATEGORY, absent, distinct, stray)
+        kind = Kind.CONSTANT if distinct else Kind.EMPTY
+    elif own is Type.DATE:
+        kind = Kind.DATE
+    elif numeric:
+        is_id = long or identifiers.is_numeric_id(name, present, distinct, leads)
+        kind = Kind.IDENTIFIER if is_id and not stated.type else kind
+    elif identifiers.is_text_id(name, list(found)):
+        kind = Kind.IDENTIFIER
+    else:
+        numbers, stray = (0, None) if stated.type else _stray(cells, list(found))
+        if stray and numbers > _FEW_NUMBERS:
+            kind = Kind.MIXED
+        elif distinct > max(2, 0.7 * len(present)):
+            kind = Kind.IDENTIFIER
+    return Column(kind, absent, distinct, stray, own)
+
+
+def _guessed_type(name: str, present: Cells, some: Sequence[str] | Cells) -> Type:
+    if not len(present):
+        return Type.NUMBER
+    if is_numeric(present):
+        return Type.DATE if dates.holds_day_numbers(name, present) else Type.NUMBER
+    if {label.lower() for label in some} <= {"true", "false"} or set(some) == {"T", "F"}:
+        return Type.LOGICAL
+    return Type.DATE if dates.are_dates(list(some)) else Type.CATEGORY
 
 
 def _stray(cells: Cells, found: list[str]) -> tuple[int, tuple[int, str] | None]:

@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mixloo_core.arrays import digest
+from mixloo_core.arrays import Index, digest
 from mixloo_core.errors import citing, counted, unknown
 from mixloo_core.io import limits
 from mixloo_core.io.cells import Cells, is_numeric, missing
 from mixloo_core.io.columns import Column, Kind, describe
 from mixloo_core.io.files import grid, reader
 from mixloo_core.io.files.found import Found
-from mixloo_core.io.values import missing_codes, numbers, typed
+from mixloo_core.io.series import Series
+from mixloo_core.io.types import Stated, Types, as_pairs
+from mixloo_core.io.values import missing_codes, numbers, spellings, typed
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+_NOTHING = Stated()
 
 
 class _Frame:
@@ -53,12 +58,16 @@ class Table:
     sheets: tuple[str, ...] = ()
     decimal: str = "point"
     """The decimal mark of any numbers in the columns of text."""
+    stated: Mapping[str, Stated] = field(default_factory=dict)
+    """What the file or the user says of some columns: their types, and their levels' order."""
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, name: str = "table") -> Table:
         """A table from any data frame. The frame's index is not used."""
-        found = Found()
-        return cls(typed.from_frame(frame, (), found), name, tuple(found.notes))
+        from mixloo_core.io.values.frames import from_frame
+
+        cells = from_frame(frame, (), found := Found())
+        return cls(cells, name, tuple(found.notes), stated=found.stated)
 
     @cached_property
     def cells(self) -> dict[str, Cells]:
@@ -78,58 +87,108 @@ class Table:
         """What each column holds."""
         found, leads = {}, True
         for place, (name, cells) in enumerate(self.cells.items()):
-            found[name] = describe(name, cells, leads and place < len(self.cells) - 2)
+            stated = self.stated.get(name, _NOTHING)
+            found[name] = describe(name, cells, leads and place < len(self.cells) - 2, stated)
             leads &= found[name].kind is Kind.IDENTIFIER
         return found
+
+    def series(self, name: str) -> Series:
+        """One column, to be read as labels or as numbers."""
+        return Series(name, self.cells[name], self.stated.get(name, _NOTHING), self.decimal)
+
+    def _with(self, changed: Sequence[Series], notes: Sequence[str]) -> Table:
+        if not changed:
+            return self
+        cells = self.cells | {series.name: series.cells for series in changed}
+        stated = {**self.stated, **{series.name: series.stated for series in changed}}
+        notes = tuple(dict.fromkeys([*self.notes, *notes]))
+        return Table(cells, self.name, notes, self.options, self.sheets, self.decimal, stated)
 
     def with_missing(self, codes: missing_codes.Codes) -> Table:
         """With these numbers or words as missing values, in every column."""
         words = missing_codes.as_words(codes)
         values = [v[0] for word in words if (v := numbers.parse([word], "point")) is not None]
-        folded, cells, notes = {word.casefold() for word in words}, dict(self.cells), list[str]()
-        for name, column in self.cells.items():
-            if is_numeric(column):
-                coded = np.isin(column, values)
+        folded, changed, notes = {word.casefold() for word in words}, list[Series](), list[str]()
+        for name, cells in self.cells.items() if words else ():
+            stated = self.stated.get(name, _NOTHING)
+            if is_numeric(cells):
+                coded = np.isin(cells, values)
             else:
-                coded = np.array([str(cell).casefold() in folded for cell in column])
-            if not (coded := coded & ~missing(column)).any():
+                pairs = zip(stated.levels, stated.codes, strict=False)
+                gone = folded | {level.casefold() for level, code in pairs if code in values}
+                coded = np.array([str(cell).casefold() in gone for cell in cells])
+            if not (coded := coded & ~missing(cells)).any():
                 continue
             note = f"In '{name}', took {counted(coded.sum(), 'value')} as missing."
             notes.append(citing(note, "missing"))
-            if is_numeric(column):
-                cells[name] = np.where(coded, np.nan, column)
-            else:
-                rest = np.where(coded | missing(column), "", column).tolist()
+            cells = np.where(coded, np.nan if is_numeric(cells) else np.array(None), cells)
+            if not (is_numeric(cells) or stated.type):
                 # Any usual word for a missing value that is still here was read as text on purpose.
-                cells[name] = typed.column(name, rest, self.decimal, notes, typed.SPELLINGS)
-        if not notes:
-            return self
-        return Table(
-            cells, self.name, (*self.notes, *notes), self.options, self.sheets, self.decimal
-        )
+                rest = [cell or "" for cell in cells.tolist()]
+                cells = typed.column(name, rest, self.decimal, notes, typed.SPELLINGS)
+                stated = Stated(spellings=spellings.lost(rest, cells) if is_numeric(cells) else {})
+            changed.append(Series(name, cells, stated, self.decimal))
+        return self._with(changed, notes)
+
+    def with_types(self, types: Types) -> Table:
+        """With these columns as numbers, dates, logicals or categories, whatever they were."""
+        chosen = {self.find(name): choice for name, choice in as_pairs(types)}
+        changed = [self.series(k).retyped(self.columns[k].type, v) for k, v in chosen.items()]
+        return self._with(changed, ())
 
     @cached_property
     def digest(self) -> str:
-        """A hash of every name and every cell."""
+        """A hash of every name and every cell, and of whatever else decides how they are fitted."""
         parts = (
             v if is_numeric(v) else np.where(missing(v), np.nan, v).tolist()
             for v in self.cells.values()
         )
-        return digest(list(self.cells), *parts)
+        stated = (
+            (name, sorted(vars(known).items()))
+            for name, known in sorted(self.stated.items())
+            if known.type or self.series(name).is_spelled
+        )
+        return digest(list(self.cells), *parts, *stated)
 
     def __getstate__(self) -> dict[str, object]:
         """The frame would only repeat the cells."""
         return {k: v for k, v in vars(self).items() if k != "frame"} | {"cells": self.cells}
 
-    def find(self, name: str) -> str:
+    def match(self, name: str) -> str | None:
         """The column that the user means by `name`; letter case matters only if it must."""
-        name = grid.clean_name(name)
-        if name in self.columns:
+        if name in self.cells or (name := grid.clean_name(name)) in self.cells:
             return name
-        alike = [column for column in self.columns if column.casefold() == name.casefold()]
-        if len(alike) != 1:
-            raise unknown("column", name, self.columns)
-        return alike[0]
+        alike = self._folded.get(name.casefold(), [])
+        return alike[0] if len(alike) == 1 else None
+
+    @cached_property
+    def _folded(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name in self.cells:
+            found.setdefault(name.casefold(), []).append(name)
+        return found
+
+    def find(self, name: str) -> str:
+        """The same, but a name that means none raises InputError."""
+        if (found := self.match(name)) is None:
+            raise unknown("column", grid.clean_name(name), self.cells)
+        return found
+
+    def only(self, rows: Index) -> Table:
+        """The rows at these positions, numbered anew."""
+        cells = {name: values[rows] for name, values in self.cells.items()}
+        stated = {
+            name: replace(
+                known,
+                spellings={
+                    k: known.spellings[row]
+                    for k, row in enumerate(rows.tolist())
+                    if row in known.spellings
+                },
+            )
+            for name, known in self.stated.items()
+        }
+        return Table(cells, self.name, (), self.options, self.sheets, self.decimal, stated)
 
 
 def read_table(
@@ -204,4 +263,4 @@ def read_noting(
 ) -> Table:
     """`read_table`, which leaves in `found` what it learns about the file, even if it fails."""
     cells, given = reader.read(limits.unpacked(limits.file_bytes(source)), options, found)
-    return Table(cells, name, tuple(found.notes), given, found.sheets, found.decimal)
+    return Table(cells, name, tuple(found.notes), given, found.sheets, found.decimal, found.stated)

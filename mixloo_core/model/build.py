@@ -11,7 +11,9 @@ import numpy as np
 
 from mixloo_core.arrays import Array, root_mean_square
 from mixloo_core.errors import InputError, citing, counted, flag, listing, lookup
+from mixloo_core.formula import hierarchy
 from mixloo_core.formula.design import Design, build_design
+from mixloo_core.formula.hierarchy import Layers
 from mixloo_core.io.table import Table
 from mixloo_core.model import conjugate, propriety
 from mixloo_core.model.families import FAMILIES, guess_family
@@ -87,20 +89,25 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
     _refuse_foreign(spec, PRIOR_OPTIONS, prior_kind.options, f"{prior_kind.name} prior")
     if spec.scale_by_sigma and "preset" not in prior_kind.options:
         raise InputError(f"The {prior_kind.name} prior cannot be scaled by σ.")
-    if design.trials is not None and "trials" not in kind.options:
-        raise InputError(
-            citing(f"Trials do not apply to the {kind.name} family. Use the binomial.", "family")
-        )
+    for part in design.parts.keys() - kind.parts:
+        able = listing([name for name, other in FAMILIES.items() if part in other.parts])
+        message = f"{part.capitalize()} do not apply to the {kind.name} family. Use the {able}."
+        raise InputError(citing(message, "family"))
     design = kind.recode(design, spec, notes)
     if kind.discrete and design.log_jacobian.any():
         raise InputError(f"The {kind.name} family needs the response untransformed.")
     family = kind(spec, design)
     centred = spec.standardize or not (spec.preset == PAPER or family.has_cut_points)
+    design, layers = _without_redundant(design, spec, notes)
     scaling = Scaling.of(
-        design.x, intercept=design.intercept, centred=centred, scaled=spec.standardize
+        design.x,
+        intercept=design.intercept,
+        centred=centred,
+        scaled=spec.standardize,
+        layers=layers,
     )
     if family.has_cut_points and design.intercept:
-        design, scaling = _without_intercept(design), Scaling(scaling.centre[1:], scaling.scale[1:])
+        design, scaling = design.without_columns([0]), scaling.without_intercept()
     own_intercept = design.intercept and spec.preset != PAPER and prior_kind.proper
     x, effects = scaling.apply(design.x), _effects(design, spec, family, notes)
     prior = prior_kind(spec, _scales(x[:, int(own_intercept) :], spec, family, design))
@@ -111,7 +118,7 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
         effects=tuple(effects),
         family=family,
         prior=prior,
-        x=x if family.outputs == 1 else x.repeat(family.outputs, axis=1),
+        x=x.repeat(family.outputs, axis=1) if family.by_class else x,
         scaling=scaling,
         location=0.0 if spec.preset == PAPER else family.location,
         intercept_sd=spread if own_intercept else None,
@@ -148,25 +155,40 @@ def _refuse_foreign(spec: ModelSpec, names: Sequence[str], own: Sequence[str], o
             raise InputError(f"{flag(name)} does not apply to the {owner}.")
 
 
-def _without_intercept(design: Design) -> Design:
-    return replace(
-        design,
-        x=design.x[:, 1:],
-        names=design.names[1:],
-        codings=design.codings[1:],
-        intercept=False,
+def _without_redundant(design: Design, spec: ModelSpec, notes: list[str]) -> tuple[Design, Layers]:
+    """As R's lm drops them. Where the prior applies as given, only interactions of levels go."""
+    if not (design.table and design.codings):
+        return design, []
+    layers = hierarchy.layers(design.codings, design.x, design.table)
+    idle = hierarchy.redundant(design.x, layers, design.intercept)
+    if not spec.standardize:
+        idle = [k for k in idle if len(c := design.codings[k]) > 1 and any(level for _, level in c)]
+    if not idle:
+        return design, layers
+    names = listing([design.names[place] for place in idle])
+    notes.append(
+        citing(f"Left out because they add nothing to the other columns: {names}.", "formula")
     )
+    lean = design.without_columns(idle)
+    return lean, hierarchy.layers(lean.codings, lean.x, design.table)
 
 
 def _effects(design: Design, spec: ModelSpec, family: Family, notes: list[str]) -> list[Effects]:
     """Every linear predictor gets effects of its own for each term."""
     if spec.group_scale and not design.groups:
         raise InputError("--group-scale applies to group terms, such as (1 | g) in a formula.")
-    classes = [f": {level}" for level in design.levels[1:]] if family.outputs > 1 else [""]
+    classes = [f": {level}" for level in design.levels[1:]] if family.by_class else [""]
     effects: list[Effects] = []
     for output, of in enumerate(classes):
         for given in design.groups:
-            effects.append(GroupEffects.of(given, spec, family.unit, len(effects) + 1, output, of))
+            assert design.table
+            layers = hierarchy.layers(given.codings, given.columns, design.table)
+            if not given.correlated or hierarchy.redundant(
+                given.columns, layers, () in given.codings
+            ):
+                layers = []
+            place = len(effects) + 1, output, of
+            effects.append(GroupEffects.of(given, layers, spec, family.unit, *place))
         for smoothed in design.smooths:
             effects.append(Smooth.of(*smoothed, family.unit, len(effects) + 1, output, of))
     binary = family.labelled or (family.bounded and design.trials is None)
@@ -188,9 +210,9 @@ def _scales(x: Array, spec: ModelSpec, family: Family, design: Design) -> Typica
         spread = (PAPER_SPREAD if spec.scale_by_sigma else DEFAULT_SPREAD * family.unit) / size
     typical = values_of(family.sampled, [np.array([q.origin]) for q in family.sampled])
     typical |= {name: np.array([value]) for name, value in family.fixed.items()}
-    trials = np.ones(len(x)) if design.trials is None else design.trials
     eta = family.location + (np.zeros(len(x)) if design.offset is None else design.offset)
-    information = family.information(trials, eta, typical | further([eta] * family.outputs)).sum()
+    typical |= further([eta, *[np.zeros_like(eta)] * (family.outputs - 1)])
+    information = family.information(design.outcome, eta, typical).sum()
     return TypicalSizes(
         sd=spread / count**0.5,
         large=family.unit / size,
@@ -216,8 +238,8 @@ def _scale_warnings(x: Array, spec: ModelSpec) -> list[str]:
 
 def _offset_warnings(design: Design, family: Family) -> list[str]:
     """An offset that is always positive, and is not named as a logarithm, may be an exposure."""
-    name, offset = design.offset_name, design.offset
-    if offset is None or not family.log_link or offset.min() <= 0:
+    name, offset = design.extras.get("offset", ""), design.offset
+    if offset is None or family.link != "log" or offset.min() <= 0:
         return []
     if re.search(r"log|(?<![a-z])ln|^l[_.]", name, re.IGNORECASE):
         return []

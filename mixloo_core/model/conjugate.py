@@ -6,10 +6,9 @@ direction k, the fit keeps the share s_k² / (s_k² + σ²) of the data.
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, blocks
+from mixloo_core.arrays import ALL, Array, Index, Rows, blocks
 from mixloo_core.errors import InputError
 from mixloo_core.model.laws import normal_log_density
-from mixloo_core.model.problem import ALL, Rows
 from mixloo_core.model.regression import Model
 
 LOG_SIGMA_RANGE = (-27.0, 7.0)
@@ -100,6 +99,15 @@ class Conjugate:
     def gain(self, sigma: Array) -> Array:
         """What turns the response's projections into the posterior mean's, shape (sigmas, rank)."""
         return self.s / (self.s**2 + self.ridge(sigma))
+
+    def at_new_rows(self, sigma: Array, x: Array) -> tuple[Array, Array]:
+        """The predictive mean, without the offset, and sd. Both have shape (sigmas, rows)."""
+        ridge, scaled = self.ridge(sigma), x * self.sd
+        inside = scaled @ self.vt.T
+        variance = 1 + (1 / (self.s**2 + ridge)) @ (inside**2).T
+        if len(self.s) < self.model.p:  # directions that the data do not reach keep their prior
+            variance += ((scaled - inside @ self.vt) ** 2).sum(axis=1) / ridge
+        return (self.gain(sigma) * self.projected) @ inside.T, sigma[:, None] * np.sqrt(variance)
 
     def coefficient_moments(self, sigma: Array, mass: Array) -> tuple[Array, Array]:
         """The posterior mean and sd of beta, where σ takes these values with these masses."""

@@ -8,6 +8,7 @@ from mixloo_core.arrays import Array
 from mixloo_core.errors import listing
 from mixloo_core.model.laws import tex
 from mixloo_core.model.regression import Model
+from mixloo_core.model.terms.base import gathered
 
 _SYMBOLS = {
     **{"beta": "β", "eta": "η", "lambda": "λ", "nu": "ν", "phi": "φ", "sigma": "σ", "tau": "τ"},
@@ -18,17 +19,17 @@ _SYMBOLS = {
 
 def latex(model: Model) -> str:
     """The likelihood and every prior, with the numbers in force."""
-    shown = [effects for effects in model.effects if not effects.output]
-    parts = [term.latex() for term, _ in model.terms] + [e.latex() for e in shown]
-    pieces = [r"\text{offset}_i"] * (model.design.offset is not None)
-    pieces += [piece for piece, _ in parts if piece]
-    lines = [
-        rf"y_i &\sim {model.family.latex}, \quad i = 1, \dots, {model.n}",
-        rf"\eta_i &= {' + '.join(pieces) or 0}",
-    ]
+    shown = [t for t in model.all_terms if not (t.output and model.family.by_class)]
+    parts = [term.latex() for term in shown]
+    lines = [rf"y_i &\sim {model.family.latex}, \quad i = 1, \dots, {model.n}"]
+    for output in sorted({term.output for term in shown}):
+        pieces = [r"\text{offset}_i"] if model.design.offset is not None and not output else []
+        pieces += [p for t, (p, _) in zip(shown, parts, strict=True) if p and t.output == output]
+        name = rf"\eta_{{{output + 1}i}}" if output else r"\eta_i"
+        lines.append(f"{name} &= {' + '.join(pieces) or 0}")
     lines += [line for _, priors in parts for line in priors]
-    lines += [parameter.latex for parameter in model.family.sampled + model.shrinkage_scales]
-    lines += [q.latex for effects in shown for q in effects.parameters if q.one_sided]
+    lines += [parameter.latex for parameter in model.family.sampled]
+    lines += [q.latex for term in shown for q in term.parameters if q.one_sided]
     lines += [rf"\{name} &= {tex(value)}" for name, value in model.family.fixed.items()]
     return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
 
@@ -51,11 +52,8 @@ def prior_predictive(model: Model, count: int = 200, seed: int = 0) -> Array:
         cuts = np.sort([params[q.name] for q in model.family.sampled], axis=0)
         params |= {q.name: cut for q, cut in zip(model.family.sampled, cuts, strict=True)}
     params = model.complete(params)
-    params["beta"] = np.hstack([term.draw(count, params, rng) for term, _ in model.terms])
-    for effects in model.effects:
-        standard = rng.standard_normal((count, effects.size))
-        params[effects.name] = effects.from_standard(standard, params)
-    return model.family.simulate(model.trials[rows], *model.placed(params, rows), rng)
+    params |= gathered(model.all_terms, lambda term: term.draw(count, params, rng))
+    return model.family.simulate(model.response[rows], *model.placed(params, rows), rng)
 
 
 def symbols(model: Model) -> str:
@@ -69,14 +67,16 @@ def symbols(model: Model) -> str:
             "standardised" if model.spec.standardize else "centred" if centred else "as given"
         )
         words.append(f"The x are {listing(predictors)} ({prepared}).")
+        if model.scaling and model.scaling.projections:
+            words.append("A power or an interaction enters by what it adds to its lower terms.")
     words += [effects.explanation() for effects in model.effects if not effects.output]
-    if model.family.outputs > 1:
+    if model.family.by_class:
         words.append(
             f"Each class but {design.levels[0]} has an η of this form, with its own unknowns."
         )
     if design.trials is not None:
         words.append(
-            f"m is {model.spec.trials or model.design.trials_name or 'the number of trials'}."
+            f"m is {model.spec.trials or design.extras.get('trials') or 'the number of trials'}."
         )
     if design.intercept and not model.first and model.prior.proper:
         words.append("The intercept has the same prior as the other coefficients.")

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params, blocks, digest
 from mixloo_core.errors import InputError, listing
-from mixloo_core.formula.groups import number_groups
-from mixloo_core.formula.special_terms import split
-from mixloo_core.io.cells import as_text, missing
+from mixloo_core.formula.groups import factors_in, labels_of, number_groups
+from mixloo_core.formula.scope import Scope
+from mixloo_core.io.cells import missing
 from mixloo_core.io.observations import Observations, numbered
 from mixloo_core.model import propriety, stan_program
 from mixloo_core.model.problem import Problem
@@ -35,11 +35,17 @@ class Grouped(Problem):
 
     @property
     def density(self) -> GroupedDensity:
-        return GroupedDensity(self)
+        return GroupedDensity(self.model, self.n, self.summed)
 
     @property
     def stan_form(self) -> StanForm:
-        return stan_program.grouped_form(self)
+        plain = self.model.stan_form
+        return replace(
+            plain,
+            program=stan_program.program(self.model, grouped=True),
+            data=partial(stan_program.grouped_data, self.model, self.membership),
+            read=lambda columns, values: self.with_log_lik(plain.read(columns, values)),
+        )
 
     @property
     def regression(self) -> Model:
@@ -152,12 +158,9 @@ def by_group(model: Model, column: str) -> Grouped:
     """
     table = model.design.table
     assert table
-    names = [column] if column in table.columns else split(column, ":/")
-    names = [table.find(name.strip("`")) for name in names]
-    column, factors = (
-        ":".join(names),
-        [as_text(table.cells[n][model.design.rows - 1]) for n in names],
-    )
+    names = [table.match(name) or name for name in factors_in(column, table)]
+    column = ":".join(names)
+    factors = [labels_of(name, Scope(table)).cells[model.design.rows - 1] for name in names]
     if absent := model.design.rows[np.any([missing(f) for f in factors], axis=0)].tolist():
         raise InputError(f"The group '{column}' is missing in row {listing(absent)}.")
     membership, labels = number_groups(factors)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Params
+from mixloo_core.arrays import ALL, Array, Index, Params, Rows
 from mixloo_core.io.observations import Observations
 
 if TYPE_CHECKING:
@@ -19,9 +19,6 @@ if TYPE_CHECKING:
     from mixloo_core.model.grouped import Grouped
     from mixloo_core.model.regression import Model
     from mixloo_core.model.stan_form import StanForm
-
-Rows = slice | Index
-ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

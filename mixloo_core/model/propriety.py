@@ -5,25 +5,20 @@ Each row blocks directions on one or both sides (`Family.pins`); the posterior i
 these blocking vectors positively span the whole space.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy  # its subpackages load on first use
 
 from mixloo_core.arrays import Array, Index
 from mixloo_core.errors import InputError, listing
-
-if TYPE_CHECKING:
-    from mixloo_core.model.regression import Model
+from mixloo_core.model.equations import Equations
 
 _REMEDY = "Use a proper prior, such as the normal."
 _TINY = 1e-9
 
 
-def check(model: Model) -> None:
+def check(model: Equations) -> None:
     """Refuse a flat prior if the posterior, or any leave-one-out posterior, is improper."""
     if model.prior.proper or not model.p:
         return
@@ -40,7 +35,7 @@ def check(model: Model) -> None:
         _check_residuals(model)
 
 
-def check_without(model: Model, rows: Sequence[int]) -> None:
+def check_without(model: Equations, rows: Sequence[int]) -> None:
     """Refuse a flat prior if the posterior without the rows at these positions is improper."""
     if model.p and not model.prior.proper:
         named = listing(model.design.name_rows(rows))
@@ -48,11 +43,12 @@ def check_without(model: Model, rows: Sequence[int]) -> None:
         _spanning_rows(model, kept, f"A flat prior is improper once row {named} is left out")
 
 
-def _spanning_rows(model: Model, rows: Index, problem: str) -> Index:
+def _spanning_rows(model: Equations, rows: Index, problem: str) -> Index:
     """A few of the rows (at most 2p) that block every direction between them."""
     x = model.x[rows] / np.maximum(np.abs(model.x[rows]).max(axis=0), 1e-300)
-    low, high = model.family.pins(model.design.y[rows], model.trials[rows])
-    if (m := model.family.outputs) > 1:  # each row blocks a gain of any other class over its own
+    low, high = model.family.pins(model.response[rows])
+    if model.family.by_class and (m := model.family.outputs) > 1:
+        # Each row blocks a gain of any other class over its own.
         corners = np.tile(np.eye(m + 1)[:, 1:], model.p // m)
         own = corners[model.design.y[rows].astype(np.intp) - 1]
         x, rows = ((own[:, None] - corners) * x[:, None]).reshape(-1, model.p), rows.repeat(m + 1)
@@ -96,7 +92,7 @@ def _positive_combination(vectors: Array) -> Index | None:
     return np.flatnonzero(found.x > _TINY) if found.success else None
 
 
-def _check_residuals(model: Model) -> None:
+def _check_residuals(model: Equations) -> None:
     """An unknown σ collapses to zero if the remaining rows can be fitted exactly."""
     basis = np.linalg.qr(model.x)[0]
     y = model.design.y - model.offset

@@ -1,19 +1,14 @@
 """The density of a built-in regression, and of groups of its rows."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
 
 from mixloo_core.arrays import COARSE_FROM, Array, Params, blocks
 from mixloo_core.model.density import Density
+from mixloo_core.model.equations import Equations
 from mixloo_core.model.parameter import values_of
 from mixloo_core.threads import mapped
-
-if TYPE_CHECKING:
-    from mixloo_core.model.grouped import Grouped
-    from mixloo_core.model.regression import Model
 
 
 class RegressionDensity(Density):
@@ -23,7 +18,7 @@ class RegressionDensity(Density):
     funnel. Without `with_effects`, a point ends before them, and its prior is that of the rest.
     """
 
-    def __init__(self, model: Model, *, with_effects: bool = True) -> None:
+    def __init__(self, model: Equations, *, with_effects: bool = True) -> None:
         self.model, self.effects = model, model.effects * with_effects
         sizes = [model.p, *map(model.size, model.sampled), *(e.size for e in self.effects)]
         self._ends = np.cumsum(sizes)
@@ -86,11 +81,11 @@ class RegressionDensity(Density):
 
 
 class GroupedDensity(RegressionDensity):
-    """The same density, with one term for each group."""
+    """The same density, with one term for each of `n` groups, which `summed` adds up."""
 
-    def __init__(self, grouped: Grouped) -> None:
-        super().__init__(grouped.regression)
-        self.grouped, self.n = grouped, grouped.n
+    def __init__(self, model: Equations, n: int, summed: Callable[[Array], Array]) -> None:
+        super().__init__(model)
+        self.n, self._summed = n, summed
 
     def log_lik(self, points: Array) -> Array:
-        return self.grouped.summed(super().log_lik(points))
+        return self._summed(super().log_lik(points))

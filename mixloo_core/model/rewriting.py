@@ -1,131 +1,182 @@
-"""A model's formula with a term added or taken away, as the dashboard and the remedies offer it."""
+"""A model's formula with a term added or taken away, as the dashboard and the remedies offer it.
+
+Every change is made to the formula's tree. A formula that cannot be read counts as having no terms.
+"""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
+from mixloo_core.errors import InputError
+from mixloo_core.formula import parser
 from mixloo_core.formula.design import Design
-from mixloo_core.formula.r_syntax import backticked, has_dot
-from mixloo_core.formula.special_terms import arguments, extract, split
+from mixloo_core.formula.terms import GroupTerm, group_terms
+from mixloo_core.formula.tree import (
+    DOT,
+    ONE,
+    ZERO,
+    Call,
+    Name,
+    Node,
+    Part,
+    Sum,
+    parts_of,
+    text_of,
+    walk,
+)
 from mixloo_core.model.spec import ModelSpec
 
 _SHOWN_TERMS = 10
-_NO_INTERCEPT = ("+ 0", "- 1")
+_NO_INTERCEPT: tuple[Part, ...] = (("+", ZERO), ("-", ONE))
 
 
-def quoted(name: str, design: Design) -> str:
-    """A column's name as a formula needs it. An expression stays as it is."""
-    is_column = design.table is not None and name in design.table.columns
-    return backticked(name) if is_column else name
+def node(variable: str, design: Design) -> Node:
+    """A column, or an expression."""
+    return (
+        Name(variable)
+        if design.table is None or design.table.match(variable)
+        else parser.parse(variable)
+    )
 
 
-def factors(design: Design) -> list[str]:
-    """The columns and expressions that the fixed terms are made of."""
-    return list(dict.fromkeys(factor for coding in design.codings for factor, _ in coding))
+def typed_sides(spec: ModelSpec) -> tuple[Node, list[Part]] | None:
+    """The response and the signed terms of the spec's formula, if it has one that can be read."""
+    with suppress(InputError):
+        left, right = parser.sides(spec.formula or "")
+        return left, parts_of(right)
+    return None
 
 
-def sides(spec: ModelSpec, design: Design) -> tuple[str, list[str]]:
-    """The response and the signed terms, even if the spec names columns and has no formula."""
-    if spec.formula is None:
-        return quoted(design.response, design), [f"+ {quoted(f, design)}" for f in factors(design)]
-    return _typed_sides(spec.formula)
+def _parts(spec: ModelSpec) -> list[Part]:
+    return found[1] if (found := typed_sides(spec)) else []
 
 
-def _typed_sides(formula: str) -> tuple[str, list[str]]:
-    left, *right = split(formula, "~")
-    parts = (part for part in split("".join(right), "+-", keep=True) if part)
-    return left, [f"{'-' if p[0] == '-' else '+'} {p.lstrip('+-').strip()}" for p in parts]
+def sides(spec: ModelSpec, design: Design) -> tuple[Node, list[Part]]:
+    """The same, even if the spec names columns and has no formula."""
+    return typed_sides(spec) or (
+        node(design.response, design),
+        [("+", _as_term(node(variable, design))) for variable in design.variables],
+    )
 
 
-def with_sides(spec: ModelSpec, left: str, parts: Sequence[str]) -> ModelSpec:
+def _as_term(expression: Node) -> Node:
+    plain = isinstance(expression, Name) or getattr(expression, "function", "+")[0].isalpha()
+    return expression if plain else Call("I", (expression,))
+
+
+def _written(left: Node | str, parts: Sequence[Part]) -> str:
+    return f"{left} ~ {Sum(tuple(parts)) if parts else ONE}"
+
+
+def with_sides(spec: ModelSpec, left: Node, parts: Sequence[Part]) -> ModelSpec:
     """The spec whose formula has these. Only a dot has any use for columns to exclude."""
-    formula = _joined(left, parts)
-    exclude = spec.exclude if has_dot(formula) else ()
-    return replace(spec, formula=formula, response=None, predictors=None, exclude=exclude)
+    spec = replace(spec, formula=_written(left, parts), response=None, predictors=None)
+    return spec if has_dot(spec) else replace(spec, exclude=())
 
 
-def _joined(left: str, parts: Sequence[str]) -> str:
-    return f"{left} ~ {' '.join(parts).removeprefix('+').strip() or '1'}"
+def has_dot(spec: ModelSpec) -> bool:
+    """Whether its formula asks for all other columns."""
+    return any(DOT in walk(part) for _, part in _parts(spec))
 
 
 def in_brief(spec: ModelSpec, design: Design, effects: Sequence[str]) -> str:
     """The formula for reading: with a dot spelled out, the offset, and the middle cut if long."""
     left, parts = sides(spec, design)
-    if has_dot(spec.formula or ""):
-        terms = (":".join(quoted(factor, design) for factor, _ in c) for c in design.codings if c)
-        fixed = [f"+ {term}" for term in dict.fromkeys(terms) if f"s({term})" not in effects]
-        kept = [part for part in parts if part in _NO_INTERCEPT or "offset(" in part]
-        parts = [*fixed, *(f"+ {term}" for term in dict.fromkeys(effects)), *kept]
-    if len(parts) > _SHOWN_TERMS:
-        parts = [*parts[:4], f"+ ({len(parts) - 7:,} more terms)", *parts[-3:]]
-    parts = parts if spec.intercept else ["0", *parts]
-    parts += [f"+ offset({spec.offset})"] if spec.offset else []
-    return _joined(f"{left} | trials({spec.trials})" if spec.trials else left, parts)
+    texts = [f"{sign} {part}" for sign, part in parts]
+    if has_dot(spec):
+        terms = (":".join(str(node(name, design)) for name, _ in c) for c in design.codings if c)
+        fixed = [term for term in dict.fromkeys(terms) if f"s({term})" not in effects]
+        kept = [p for p in parts if p in _NO_INTERCEPT or getattr(p[1], "function", "") == "offset"]
+        texts = [f"+ {term}" for term in dict.fromkeys([*fixed, *effects])]
+        texts += [f"{sign} {part}" for sign, part in kept]
+    if len(texts) > _SHOWN_TERMS:
+        texts = [*texts[:4], f"+ ({len(texts) - 7:,} more terms)", *texts[-3:]]
+    texts = texts if spec.intercept else ["0", *texts]
+    texts += [f"+ offset({spec.offset})"] if spec.offset else []
+    beside = f" | trials({spec.trials})" if spec.trials else ""
+    return f"{left}{beside} ~ {' '.join(texts).removeprefix('+ ') or 1}"
 
 
 def has_intercept(spec: ModelSpec) -> bool:
     """Whether neither the option nor the formula takes it away."""
-    return spec.intercept and not set(_typed_sides(spec.formula or "")[1]) & set(_NO_INTERCEPT)
+    parts = _parts(spec)
+    return spec.intercept and (
+        ("+", Name("Intercept")) in parts or not set(parts) & set(_NO_INTERCEPT)
+    )
 
 
 def with_intercept(spec: ModelSpec, wanted: bool) -> ModelSpec:
     """Said in the formula, where there is one."""
-    if "~" not in (spec.formula or ""):
+    if not (found := typed_sides(spec)):
         return replace(spec, intercept=wanted)
-    left, parts = _typed_sides(spec.formula or "")
-    parts = [part for part in parts if part not in (*_NO_INTERCEPT, "+ 1")]
-    return with_sides(replace(spec, intercept=True), left, parts if wanted else ["0", *parts])
+    parts = [part for part in found[1] if part[1] not in (ZERO, ONE, Name("Intercept"))]
+    return with_sides(
+        replace(spec, intercept=True), found[0], parts if wanted else [("+", ZERO), *parts]
+    )
 
 
-def _is_column(part: str, column: str) -> bool:
-    term = part.removeprefix("+").strip()
-    return (arguments(term, "C|factor|as.factor") or [term])[0].strip(
-        "`"
-    ).casefold() == column.casefold()
+def _is_variable(part: Part, variable: str) -> bool:
+    """Whether the part adds this variable by itself, as it stands or as a category."""
+    match part:
+        case "+", Call("C" | "factor", (inner,), ()):
+            return text_of(inner).casefold() == variable.casefold()
+    return part[0] == "+" and text_of(part[1]).casefold() == variable.casefold()
 
 
-def with_term(spec: ModelSpec, design: Design, term: str, in_place_of: str = "") -> ModelSpec:
-    """With one more term, which may replace a factor's own."""
+def with_term(spec: ModelSpec, design: Design, term: Node, in_place_of: str = "") -> ModelSpec:
+    """With one more term, which may replace a variable's own."""
     left, parts = sides(spec, design)
-    kept = [part for part in parts if not _is_column(part, in_place_of)]
+    kept = [part for part in parts if not _is_variable(part, in_place_of)]
     implied = in_place_of and len(kept) == len(parts)  # by a dot, or by a product
-    removal = [f"- {quoted(in_place_of, design)}"] if implied else []
-    return with_sides(spec, left, [*kept, *removal, f"+ {term}"])
+    removal = [("-", node(in_place_of, design))] if implied else []
+    return with_sides(spec, left, [*kept, *removal, ("+", term)])
 
 
-def with_smooth(spec: ModelSpec, design: Design, factor: str) -> ModelSpec:
-    """With s(factor) in place of its straight line."""
-    return with_term(spec, design, f"s({quoted(factor, design)})", factor)
+def _group_terms(part: Part) -> list[GroupTerm]:
+    with suppress(InputError):
+        return group_terms(part[1])
+    return []
+
+
+def has_groups(spec: ModelSpec) -> bool:
+    """Whether its formula has a group term."""
+    return any(map(_group_terms, _parts(spec)))
 
 
 def grouping(spec: ModelSpec) -> dict[str, list[str]]:
     """Each column that has a group term to itself, with the slopes that vary by it."""
-    terms = extract(split(spec.formula, "~")[-1])[1] if spec.formula else []
     found: dict[str, list[str]] = {}
-    for term in (term for term in terms if len(term.factors) == 1):
-        slopes = (slope.strip("`") for slope in split(term.slopes, "+") if slope not in ("0", "1"))
-        found.setdefault(term.factors[0], []).extend(slopes)
+    for term in (term for part in _parts(spec) for term in _group_terms(part)):
+        if len(term.factors) == 1:
+            found.setdefault(term.factors[0], []).extend(term.slopes.variables)
     return found
 
 
-def own_terms(spec: ModelSpec, design: Design, column: str) -> list[str]:
+def group_term(design: Design, column: str, slopes: Sequence[str] = ()) -> Node:
+    """(1 + slopes | column)."""
+    varying = Sum((("+", ONE), *(("+", node(slope, design)) for slope in slopes)))
+    return Call("(", (Call("|", (varying, Name(column))),))
+
+
+def own_terms(spec: ModelSpec, design: Design, column: str) -> list[Part]:
     """The fixed terms that are this column by itself, which its group effects would replace."""
-    return [part for part in sides(spec, design)[1] if _is_column(part, column)]
+    return [part for part in sides(spec, design)[1] if _is_variable(part, column)]
 
 
 def with_groups(
     spec: ModelSpec, design: Design, column: str, slopes: Sequence[str] = ()
 ) -> ModelSpec:
     """With an intercept and these slopes for each group of the column, in place of its own term."""
-    left, parts = sides(without_groups(spec, column) if spec.formula else spec, design)
+    left, parts = sides(without_groups(spec, column), design)
     if column not in grouping(spec):
-        parts = [part for part in parts if not _is_column(part, column)]
-    varying = " + ".join(["1", *(quoted(slope, design) for slope in slopes)])
-    parts = [part for part in parts if part != "+ 1"]
-    return with_sides(spec, left, [*parts, f"+ ({varying} | {quoted(column, design)})"])
+        parts = [part for part in parts if not _is_variable(part, column)]
+    parts = [part for part in parts if part != ("+", ONE)]
+    return with_sides(spec, left, [*parts, ("+", group_term(design, column, slopes))])
 
 
-def without_groups(spec: ModelSpec, column: str, instead: Sequence[str] = ()) -> ModelSpec:
+def without_groups(spec: ModelSpec, column: str, instead: Sequence[Part] = ()) -> ModelSpec:
     """Without the column's group effects, and with these signed terms."""
-    left, parts = _typed_sides(spec.formula or "")
-    kept = [part for part in parts if all(t.factors != (column,) for t in extract(part)[1])]
-    return with_sides(spec, left, list(dict.fromkeys([*kept, *instead])))
+    if not (found := typed_sides(spec)):
+        return spec
+    kept = [part for part in found[1] if all(t.factors != (column,) for t in _group_terms(part))]
+    return with_sides(spec, found[0], list(dict.fromkeys([*kept, *instead])))

@@ -7,6 +7,7 @@ from numbers import Real
 
 from mixloo_core.errors import InputError, flag, unknown
 from mixloo_core.formula.design import Roles
+from mixloo_core.io.types import as_pairs
 from mixloo_core.io.values.missing_codes import as_words
 
 EMPIRICAL_BAYES = "empirical-bayes"
@@ -52,6 +53,7 @@ class ModelSpec(Roles):
         if self.levels is not None:
             given = self.levels.split(",") if isinstance(self.levels, str) else self.levels
             object.__setattr__(self, "levels", tuple(str(level).strip() for level in given) or None)
+        object.__setattr__(self, "types", as_pairs(self.types))
         object.__setattr__(self, "missing", as_words(self.missing))
         object.__setattr__(self, "drop_rows", tuple(sorted(set(map(int, self.drop_rows)))))
         for name in _POSITIVE:

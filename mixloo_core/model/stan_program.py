@@ -4,22 +4,18 @@ One program serves every target, and all numbers are data, so CmdStan compiles i
 shape of model. No text of the user's enters it.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Params
+from mixloo_core.arrays import Array, Index, Params
+from mixloo_core.model.equations import Equations
 from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.stan_form import FUNNEL_ACCEPTANCE, USUAL_ACCEPTANCE, StanForm
 from mixloo_core.model.target import Target
-
-if TYPE_CHECKING:
-    from mixloo_core.model.grouped import Grouped
-    from mixloo_core.model.regression import Model
+from mixloo_core.model.terms.base import Term, gathered
 
 _DENSE_METRIC_UP_TO = 15  # coefficients; a default warm-up cannot estimate a larger covariance
 _GROUP_MIXTURE = (
@@ -31,7 +27,7 @@ _GROUP_MIXTURE = (
 )
 
 
-def form(model: Model) -> StanForm:
+def form(model: Equations) -> StanForm:
     """A dense metric removes the correlation of a few coefficients, but no funnel."""
     funnel = bool(model.shrinkage_scales or model.effects)
     return StanForm(
@@ -44,25 +40,15 @@ def form(model: Model) -> StanForm:
     )
 
 
-def grouped_form(grouped: Grouped) -> StanForm:
-    """The same for a regression whose rows are left out a group at a time."""
-    plain = form(grouped.regression)
-    return replace(
-        plain,
-        program=program(grouped.regression, grouped=True),
-        data=partial(grouped_data, grouped),
-        read=lambda columns, values: grouped.with_log_lik(plain.read(columns, values)),
-    )
-
-
-def program(model: Model, *, grouped: bool = False) -> str:
+def program(model: Equations, *, grouped: bool = False) -> str:
     """The Stan source. With `grouped`, the mixture leaves out whole groups."""
-    parts = [(term.stan_code(), range(model.family.outputs)) for term, _ in model.terms]
-    parts += [(e.stan_code(), range(e.output, e.output + 1)) for e in model.effects]
+    parts = [(t.stan_code(), range(t.output, t.output + t.outputs)) for t in model.all_terms]
     codes, etas = [code for code, _ in parts], []
     for k in range(model.family.outputs):
         pieces = " + ".join(code.eta.format(k=k + 1) for code, outputs in parts if k in outputs)
-        etas.append(f"vector[n] eta{k + 1 if k else ''} = eta0 + {pieces};")
+        etas.append(
+            f"vector[n] eta{k + 1} = {pieces};" if k else f"vector[n] eta = eta0 + {pieces};"
+        )
     priors = [code.log_prior for code in codes]
     priors += [_log_density(parameter) for parameter in model.sampled]
     sections = {
@@ -101,7 +87,7 @@ def program(model: Model, *, grouped: bool = False) -> str:
     )
 
 
-def _declaration(model: Model, parameter: Parameter) -> str:
+def _declaration(model: Equations, parameter: Parameter) -> str:
     bounds = [f"lower={parameter.after}"] * bool(parameter.after)
     ends = {"lower": parameter.lower, "upper": parameter.upper}
     bounds += [f"{side}={value:g}" for side, value in ends.items() if np.isfinite(value)]
@@ -121,26 +107,22 @@ def _log_density(parameter: Parameter) -> str:
     return f"{law.stan_name}_lpdf({value} | {', '.join(f'{name}_{a}' for a in law.arguments)})"
 
 
-def _constants(model: Model) -> dict[str, float]:
+def _constants(model: Equations) -> dict[str, float]:
     constants = dict(model.family.fixed)
     for parameter in model.sampled:
         constants |= {f"{parameter.name}_{k}": v for k, v in parameter.law.arguments.items()}
     return {name: float(value) for name, value in constants.items()}
 
 
-def data(model: Model, target: Target) -> dict[str, Any]:
+def data(model: Equations, target: Target) -> dict[str, Any]:
     """The program's data. Rows that the target leaves out are simply absent."""
     kept = target.row_weights(model.n) > 0
-    units, y = model.coefficient_units, model.design.y[kept]
-    values: dict[str, Any] = _constants(model)
-    for term, span in model.terms:
-        values |= term.stan_data(kept, units[span])
-    for effects in model.effects:
-        values |= effects.stan_data(kept)
+    units, values = model.coefficient_units, dict[str, Any](_constants(model))
+    for term in model.all_terms:
+        values |= term.stan_data(kept, units)
+    values |= model.family.stan_values(model.response[kept])
     return values | {
         "n": int(kept.sum()),
-        "y": y.astype(np.int64) if model.family.discrete else y,
-        "trials": model.trials[kept].astype(np.int64),
         "eta0": model.offset[kept],
         "power": target.power,
         "mixture": int(target.kind == "mixture"),
@@ -148,14 +130,16 @@ def data(model: Model, target: Target) -> dict[str, Any]:
     }
 
 
-def grouped_data(grouped: Grouped, target: Target) -> dict[str, Any]:
-    """The same for a target whose rows are groups."""
-    model = grouped.regression
-    left_out = tuple(grouped.members(target.left_out).tolist())
-    return data(model, replace(target, left_out=left_out, log_alpha=None)) | {
-        "groups": grouped.n,
-        "group": np.delete(grouped.membership, np.array(left_out, np.intp)) + 1,
-        "log_alpha": log_alpha(target, grouped.summed(model.design.log_jacobian)),
+def grouped_data(model: Equations, membership: Index, target: Target) -> dict[str, Any]:
+    """The same for a target whose rows are the groups that `membership` puts the rows in."""
+    absent = np.isin(membership, target.left_out)
+    rows = replace(target, left_out=tuple(np.flatnonzero(absent).tolist()), log_alpha=None)
+    return data(model, rows) | {
+        "groups": int(membership.max()) + 1,
+        "group": membership[~absent] + 1,
+        "log_alpha": log_alpha(
+            target, np.bincount(membership, model.design.log_jacobian).astype(np.float64)
+        ),
     }
 
 
@@ -164,24 +148,22 @@ def log_alpha(target: Target, log_jacobian: Array) -> Array:
     return np.maximum(target.mixture_weights(len(log_jacobian)) - log_jacobian, -1e300)
 
 
-def to_stan(model: Model, params: Params) -> dict[str, Any]:
+def to_stan(model: Equations, params: Params) -> dict[str, Any]:
     """One point of parameter space, named and shaped as the program declares it."""
     values: dict[str, Any] = {}
-    for term, span in model.terms:
-        values |= term.stan_values(params["beta"][span], model.complete(params))
-    for effects in model.effects:
-        values |= effects.stan_values(effects.to_standard(params))
+    for term in model.all_terms:
+        values |= term.stan_values(model.complete(params))
     for q in model.sampled:
         values[q.name] = params[q.name] if q.per_coefficient else float(params[q.name][0])
     return values
 
 
-def from_stan(model: Model, columns: list[str], values: Array) -> Params:
+def from_stan(model: Equations, columns: list[str], values: Array) -> Params:
     """Parameters from Stan's output table, whose rows are draws."""
     variables = np.array([column.partition("[")[0] for column in columns])
     params = {q.name: values[:, variables == q.name] for q in model.sampled}
-    for effects in model.effects:
-        names = list(effects.stan_values(np.zeros(effects.size)))
-        params[effects.name] = effects.from_standard(values[:, np.isin(variables, names)], params)
-    parts = [values[:, variables == term.stan_code().variable] for term, _ in model.terms]
-    return params | {"beta": np.hstack(parts)}
+
+    def weights(term: Term) -> Array:
+        return term.from_stan(values[:, np.isin(variables, term.stan_code().variables)], params)
+
+    return params | gathered(model.all_terms, weights)

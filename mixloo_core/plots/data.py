@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from mixloo_core.analysis.result import Result, Run
 from mixloo_core.conclusions.curves import fitted_curve
 from mixloo_core.formula.expressions import evaluate
-from mixloo_core.io.cells import is_numeric
+from mixloo_core.io.types import Type
 from mixloo_core.plots.scale import compress
 from mixloo_core.plots.style import (
     ACCENT,
@@ -17,6 +17,7 @@ from mixloo_core.plots.style import (
     MOST_POINTS,
     NEUTRAL,
     add_density,
+    date_axis,
     is_long,
     legend_entry,
     mark_selected,
@@ -39,16 +40,21 @@ def against(
     """`factor` is a column or an expression of columns. `named` are positions of rows to label."""
     model, design, rng = run.model, run.model.design, np.random.default_rng(0)
     assert design.table
-    cells, figure = evaluate(factor, design.table).values[design.rows - 1], go.Figure()
+    if (value := evaluate(factor, design.table)).numbers.ndim > 1:
+        value = evaluate(factor := design.axis(factor), design.table)
+    cells, figure = value.numbers[design.rows - 1], go.Figure()
     x, y, title = cells, design.y / model.trials, design.response
-    if not is_numeric(cells):
-        levels, places = np.unique(cells.astype(str), return_inverse=True)
+    if value.has_levels:
+        present, places = np.unique(cells, return_inverse=True)
+        levels = [value.levels[int(place)] for place in present]
         x = places + rng.uniform(-0.2, 0.2, model.n)
         few = len(levels) <= _NAMED_LEVELS
         figure.update_xaxes(
             tickvals=np.arange(len(levels) * few),
             ticktext=[plain(v, 18) for v in levels[:_NAMED_LEVELS]],
         )
+    elif value.type is Type.DATE:
+        date_axis(figure, cells)
     elif len(values := np.unique(cells)) == 2:  # the rows would hide each other
         x = cells + np.ptp(values) * rng.uniform(-0.08, 0.08, model.n)
         figure.update_xaxes(tickvals=values)
@@ -63,7 +69,7 @@ def against(
     figure.add_traces(
         [row_points(run, x, y, selected, name="Observed"), legend_entry("Observed", ACCENT)]
     )
-    if model.family.outputs == 1:
+    if not model.family.by_class:
         rows = np.arange(model.n)
         if is_long(run):  # the notable rows' predictions are not typical ones
             rows = rng.choice(rows, MOST_POINTS // 4, replace=False)
@@ -115,7 +121,7 @@ def add_fit(figure: go.Figure, run: Result, factor: str) -> None:
 
 def smooth(run: Result, factor: str, selected: int | None = None) -> go.Figure:
     """A smooth over the data. For unordered classes, or left-out groups, the curves alone."""
-    if (full := run.rowwise) and full.model.family.outputs == 1:
+    if (full := run.rowwise) and not full.model.family.by_class:
         return against(full, factor, selected)
     add_fit(figure := go.Figure(), run, factor)
     return styled(figure, plain(factor, 50), "Fitted mean or chance")

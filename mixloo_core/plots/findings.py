@@ -12,6 +12,7 @@ from mixloo_core.checks.findings.are_the_rows_grouped import labels
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.formula.expressions import evaluate
 from mixloo_core.io.cells import is_numeric
+from mixloo_core.io.types import Type
 from mixloo_core.plots import influence, predictions
 from mixloo_core.plots.scale import Scale, compress
 from mixloo_core.plots.style import (
@@ -19,6 +20,7 @@ from mixloo_core.plots.style import (
     FIT,
     NEUTRAL,
     add_density,
+    date_axis,
     mark_selected,
     name_points,
     plain,
@@ -93,8 +95,10 @@ def _against_normal(run: Run, finding: Finding, selected: int | None) -> Shown:
 def _along(run: Run, finding: Finding, selected: int | None) -> Shown:
     design, y = run.model.design, _residuals(finding)
     x, ticks = run.predictions.mean / run.model.trials, None
+    are_dates = False
     if finding.column and design.table:
-        x = evaluate(finding.column, design.table).values[design.rows - 1]
+        x = (value := evaluate(finding.column, design.table)).cells[design.rows - 1]
+        are_dates = value.type is Type.DATE
         if not is_numeric(x):
             ticks, places = np.unique(x.astype(str), return_inverse=True)
             x = places + np.random.default_rng(0).uniform(-0.2, 0.2, len(x))
@@ -102,6 +106,8 @@ def _along(run: Run, finding: Finding, selected: int | None) -> Shown:
     bins = np.array_split(known[np.argsort(x[known])], np.clip(len(known) // 20, 4, 30))
     centres, means = np.array([(x[b].mean(), y[b].mean()) for b in bins]).T
     threshold(chart, "")
+    if are_dates:
+        date_axis(chart, x)
     if ticks is not None:
         chart.update_xaxes(tickvals=np.arange(len(ticks)), ticktext=[plain(t, 16) for t in ticks])
     styled(chart, plain(finding.column or "Prediction", 40), _RESIDUAL)

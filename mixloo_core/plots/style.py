@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 from mixloo_core.analysis.result import Result
 from mixloo_core.arrays import Array, Index, Mask
 from mixloo_core.errors import number
+from mixloo_core.io.values import dates
 from mixloo_core.plots.scale import Scale
 
 NEUTRAL = "#8A8F98"
@@ -63,6 +64,13 @@ def row_axis(figure: go.Figure, run: Result, places: Index | None = None) -> str
         names = [plain(name, 14) for name in design.name_rows(named)]
         figure.update_xaxes(tickvals=places[named], ticktext=names)
     return design.noun.capitalize()
+
+
+def date_axis(figure: go.Figure, days: Array) -> None:
+    """Label an x axis of days with their dates."""
+    ticks = np.linspace(days.min(), days.max(), 5)
+    ticks = ticks.round() if np.ptp(days) > 4 else ticks
+    figure.update_xaxes(tickvals=ticks, ticktext=[dates.written(day) for day in ticks])
 
 
 def threshold(figure: go.Figure, label: str, *, x: float | None = None, y: float = 0.0) -> None:

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from mixloo_core.checks.findings.finding import as_json
 from mixloo_core.estimators.estimate import UNRELIABLE, Estimate
 from mixloo_core.report.quality import error_caution, gain_over_baseline
 from mixloo_core.report.verdict import verdict
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SCORES = {
     **{name: name.lower() for name in ("RMSE", "MAE", "CRPS", "AUC", "accuracy")},
@@ -30,6 +33,21 @@ def json_numbers(values: np.ndarray) -> list[Any]:
     if values.dtype.kind != "f" or np.isfinite(values).all():
         return list(values.tolist())
     return [json_number(value) for value in values.tolist()]
+
+
+def predictions_json(predicted: "pd.DataFrame", level: float) -> dict[str, Any]:
+    """What `mixloo predict --json` prints: each column of `predict`'s table as a list."""
+    lists = {name: json_numbers(np.asarray(column)) for name, column in predicted.items()}
+    if "class" in lists:
+        lists["class"] = [name if isinstance(name, str) else None for name in lists["class"]]
+    chances = {name[2:-1]: lists.pop(name) for name in predicted if name.startswith("P(")}
+    about = {
+        "n": len(predicted),
+        "level": level,
+        "rows": lists.pop("row"),
+        "notes": predicted.attrs["notes"],
+    }
+    return about | lists | ({"chances": chances} if chances else {})
 
 
 def run_json(run: Result) -> dict[str, Any]:

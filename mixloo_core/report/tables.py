@@ -8,6 +8,7 @@ import pandas as pd
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
 from mixloo_core.estimators.estimate import UNRELIABLE
+from mixloo_core.io.columns import Kind
 from mixloo_core.io.table import Table
 from mixloo_core.report.columns import row_columns, total_columns
 
@@ -21,14 +22,26 @@ def columns_table(table: Table) -> pd.DataFrame:
         [
             (
                 name,
-                str(c.kind),
+                str(c.type),
+                "" if c.kind in (Kind.NUMBER, Kind.CATEGORY) else str(c.kind),
+                (" < " if known.ordered else ", ").join(known.levels[:12])
+                if (known := table.series(name).stated).levels
+                else "",
                 c.missing,
                 c.distinct,
                 "row {}: {}".format(*c.stray) if c.stray else "",
             )
             for name, c in table.columns.items()
         ],
-        columns=["column", "type", "missing", "distinct values", "first stray cell"],
+        columns=[
+            "column",
+            "type",
+            "left out by default as",
+            "levels in order",
+            "missing",
+            "distinct values",
+            "first stray cell",
+        ],
     )
 
 

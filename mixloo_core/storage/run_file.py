@@ -6,9 +6,9 @@ import platform
 import shutil
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
@@ -19,21 +19,20 @@ from mixloo_core.analysis.result import Result
 from mixloo_core.arrays import digest
 from mixloo_core.errors import InputError, StorageError, listing, number
 from mixloo_core.formula.design import Roles
-from mixloo_core.formula.expressions import evaluate
+from mixloo_core.formula.expressions import sources
 from mixloo_core.io import limits
 from mixloo_core.model.problem import Problem
 from mixloo_core.report.summary import summary
 from mixloo_core.report.verdict import verdict
-from mixloo_core.storage import atomic
+from mixloo_core.storage import atomic, format2
 from mixloo_core.storage.archive import read_record, write_record
-from mixloo_core.storage.format1 import migrate
-from mixloo_core.storage.schema import results
+from mixloo_core.storage.schema import needs, results
 from mixloo_core.version import __version__
 
-FORMAT, VERSION, SUFFIX = "mixloo-run", 2, ".mixloo"
+FORMAT, VERSION, SUFFIX = "mixloo-run", 3, ".mixloo"
 _MANIFEST = "manifest.json"
 _LONGEST_FORMULA = 64
-_LIBRARIES = ("numpy", "scipy", "pandas", "formulaic", "stanli", "cmdstanpy")
+_LIBRARIES = ("numpy", "scipy", "pandas", "stanli", "cmdstanpy")
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, StopIteration),
     *(LookupError, TypeError, ValueError, AttributeError, AssertionError, OSError),
@@ -63,6 +62,8 @@ class Manifest:
     """Whether no row of the elpd is flagged. Format 1 tells only whether the run was trusted."""
     versions: dict[str, str]
     has_draws: bool = True
+    needs: Sequence[str] = ()
+    """What a release must know to open it."""
 
 
 def default_name(run: Result) -> str:
@@ -130,7 +131,9 @@ def save_run(run: Result, path: str | Path, name: str | None = None) -> None:
 def write(run: Result, file: IO[bytes], name: str, like: Manifest | None = None) -> None:
     """The same into an open file. With `like`, it keeps that one's time and versions."""
     lead, table = run.estimates[run.lead], (run.model.regression or run.model).design.table
+    record = results.write(run)
     manifest = Manifest(
+        needs=needs.of(record),
         name=name,
         saved=like.saved if like else datetime.now(UTC).isoformat(),
         description=run.model.headline,
@@ -146,7 +149,7 @@ def write(run: Result, file: IO[bytes], name: str, like: Manifest | None = None)
     )
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_MANIFEST, _manifest_text(manifest))
-        write_record(archive, results.write(run))
+        write_record(archive, record)
 
 
 def problem_digest(problem: Problem) -> str:
@@ -154,7 +157,7 @@ def problem_digest(problem: Problem) -> str:
     if groups := problem.grouping:
         return digest(problem_digest(groups.regression), groups.scheme)
     if (model := problem.regression) and (table := model.design.table):
-        column = evaluate(model.design.response, table).sources
+        column = sources(model.design.response, table)
         return digest(table.digest, column, model.discrete, model.spec.drop_rows)
     return digest(problem.n, problem.design.observed)
 
@@ -165,8 +168,11 @@ def model_digest(problem: Problem) -> str:
         return problem.digest
     spec, design = replace(model.spec, **vars(Roles()), family=model.family.name), model.design
     effects = [effects.written for effects in model.effects]
-    columns = sorted(design.names), design.rows, design.y, design.offset, design.trials
-    return digest(spec, *columns, sorted(effects), problem.grouping and problem.grouping.membership)
+    columns = sorted(design.names), design.rows, design.y, design.offset, *design.parts.values()
+    projected = model.scaling and len(model.scaling.projections)
+    return digest(
+        spec, *columns, projected, sorted(effects), problem.grouping and problem.grouping.membership
+    )
 
 
 def _manifest_text(manifest: Manifest) -> str:
@@ -187,15 +193,17 @@ def _opened(source: Source) -> Iterator[tuple[zipfile.ZipFile, Manifest]]:
             about = json.loads(archive.read(_MANIFEST))
             if about.pop("format") != FORMAT:
                 raise ValueError("its format is another")
-            if (version := about["version"]) <= VERSION:
+            unknown = sorted(set(about.get("needs", ())) - needs.KNOWN)
+            if (version := about["version"]) <= VERSION and not unknown:
                 yield archive, _typed(about)
                 return
     except _DAMAGE as error:
         raise InputError(f"{called} is damaged, or is no MixLOO run ({error}).") from None
-    raise InputError(
-        f"{called} has format version {version}, and this MixLOO reads up to {VERSION}. "
-        "Upgrade MixLOO to open it."
+    newer = f"has format version {version}, and this MixLOO reads up to {VERSION}"
+    newer = (
+        newer if version > VERSION else f"holds what this MixLOO does not know: {listing(unknown)}"
     )
+    raise InputError(f"{called} {newer}. Upgrade MixLOO to open it.")
 
 
 def _typed(about: dict[str, Any]) -> Manifest:
@@ -203,7 +211,8 @@ def _typed(about: dict[str, Any]) -> Manifest:
     about |= {key: float(about[key]) for key in ("elpd", "se")}
     about["saved"] = datetime.fromisoformat(about["saved"]).astimezone(UTC).isoformat()
     about["versions"] = {str(k): str(v) for k, v in about["versions"].items()}
-    return Manifest(**{"reliable": about["trusted"]} | about)
+    known = {field.name: about[field.name] for field in fields(Manifest) if field.name in about}
+    return Manifest(**{"reliable": about["trusted"]} | known)
 
 
 def read_manifest(source: Source) -> Manifest:
@@ -240,8 +249,13 @@ def load_run(source: Source) -> Result:
     35
     """
     with _opened(source) as (archive, manifest):
-        old = manifest.version == 1
-        run = migrate.read(archive) if old else results.read(read_record(archive))
+        if manifest.version == 1:
+            from mixloo_core.storage.format1 import migrate  # formulaic is slow to import
+
+            run = migrate.read(archive)
+        else:
+            record = read_record(archive)
+            run = results.read(format2.upgraded(record) if manifest.version == 2 else record)
         summary(run)  # touches every part
         return run
 

@@ -1,19 +1,22 @@
 """The Data page's columns: what each looks like, and which part it plays."""
 
+from collections import Counter
 from functools import partial
 
 import streamlit as st
 
 from mixloo_core import Table
 from mixloo_core.io.columns import Kind
+from mixloo_core.io.types import CHOICES, DAY_FIRST, MONTH_FIRST, as_pairs
 from mixloo_core.plots.columns import distribution
-from pages.state import editing
+from pages.state import controls, editing
 from pages.state.editing import ALL, CHOSEN, FORMULA
 from pages.state.visit import Visit
 from pages.widgets import display, messages
 from pages.widgets.binding import bind, control, to_spec
 
-_PLOTTED = 6
+_PLOTTED, _TYPED = 6, 24
+_TYPE_TITLES = {DAY_FIRST: "date, day first", MONTH_FIRST: "date, month first"}
 FORMULA_HELP = (
     "`a:b` is an interaction, `a * b` is `a + b + a:b`, `.` is all other columns, `C(g)` makes "
     "numbers into categories. Transforms: `log(x)`, `sqrt(x)`, `I(x^2)`. `s(x)` is a smooth curve, "
@@ -35,6 +38,38 @@ def distributions(visit: Visit, table: Table) -> None:
     st.caption(
         "Look for values that cannot be right, and for long tails, which may need a logarithm."
     )
+
+
+def types(visit: Visit, table: Table) -> None:
+    """A box for each column's type. On a wide table, for those that are asked for."""
+    changed = [name for name, _ in as_pairs(visit.spec.types) if name in table.cells]
+    opened = bool(changed or messages.wanted() == "types")
+    counts = Counter(editing.type_of(visit, name) for name in table.cells)
+    summary = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
+    with st.container(key="types"), st.expander(f"{controls.label('types')}: {summary}", opened):
+        shown = list(table.cells)
+        if len(shown) > _TYPED:
+            first = list(dict.fromkeys([*changed, *shown[:4]]))
+            shown = st.multiselect(
+                "Columns to show", shown, first, max_selections=max(_TYPED, len(first))
+            )
+        for start in range(0, len(shown), 4):
+            for box, name in zip(st.columns(4), shown[start:], strict=False):
+                binding = bind(
+                    f"type-{name}",
+                    editing.type_of(visit, name),
+                    partial(editing.set_type, visit, name),
+                )
+                box.selectbox(
+                    display.text(name),
+                    CHOICES,
+                    format_func=lambda k: _TYPE_TITLES.get(k, k),
+                    **binding,
+                )
+        st.caption(
+            "A number or a date gets one slope, and a category a coefficient for each level but "
+            "its first. A category keeps its cells' text, so 017 and 17 stay apart."
+        )
 
 
 def _with(names: list[str], *chosen: str | None) -> list[str]:

@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from mixloo_core.formula.design import Design
-from mixloo_core.formula.expressions import evaluate
+from mixloo_core.formula.expressions import sources
 from mixloo_core.io.columns import repeats_labels
 from mixloo_core.model import rewriting
 from pages.forms import model_form
@@ -19,8 +19,8 @@ def show(visit: Visit, design: Design) -> None:
     """Offer each column with repeated labels."""
     table, chosen = design.table, rewriting.grouping(visit.spec)
     assert table
-    given = filter(None, (design.response, design.trials_name, design.offset_name))
-    taken = {source for text in given for source in evaluate(text, table).sources}
+    given = (design.response, *design.extras.values())
+    taken = {source for text in given for source in sources(text, table)}
     offered = [
         name
         for name, column in table.columns.items()
@@ -38,7 +38,7 @@ def show(visit: Visit, design: Design) -> None:
     for column, slopes in chosen.items():
         st.multiselect(
             display.text(f"Slopes that differ by {column}"),
-            list(dict.fromkeys([*slopes, *rewriting.factors(design)])),
+            list(dict.fromkeys([*slopes, *design.variables])),
             placeholder="None",
             **bind(f"slopes-{column}", slopes, partial(editing.set_slopes, visit, column)),
         )

@@ -18,13 +18,13 @@ class Step(NamedTuple):
 STEPS = (
     Step("Home", "home", ("home",)),
     Step("Data", "counter_1", ("data", "draws", "stan")),
-    Step("Model", "counter_2", ("model", "sample", "sweep", "groups")),
+    Step("Model", "counter_2", ("model", "sample", "convergence", "sweep", "groups")),
     Step(
         "Results",
         "counter_3",
         (
             *("overview", "observations", "predictions", "influence", "leverage", "effects"),
-            *("compare", "methods", "convergence"),
+            *("predict", "compare", "methods"),
         ),
     ),
     Step("Saved runs", "folder_open", ("runs",)),
@@ -32,6 +32,7 @@ STEPS = (
 )
 _TITLES = {
     "overview": "Results",
+    "predict": "New rows",
     "runs": "Saved runs",
     "sweep": "Prior scale",
     "stan": "Stan model",

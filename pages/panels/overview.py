@@ -6,7 +6,6 @@ import streamlit as st
 
 from mixloo_core import Result, Settings
 from mixloo_core.checks.influence import influential, outlying
-from mixloo_core.model.rewriting import factors
 from mixloo_core.plots import data as plots
 from mixloo_core.plots import observations
 from mixloo_core.plots.style import is_long
@@ -31,7 +30,7 @@ def quality(run: Result) -> None:
 def data(visit: Visit, run: Result, selected: int | None) -> None:
     """The response against each predictor. Without predictors, each row's log density."""
     full = run.rowwise
-    if not (full and (offered := factors(full.model.design))):
+    if not (full and (offered := full.model.design.axes)):
         noun = run.model.design.noun
         st.header(f"How well each {noun} is predicted", anchor=False)
         chart = observations.pointwise(run, [run.lead], selected)

@@ -8,6 +8,7 @@ from mixloo_core import ModelSpec, Settings
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.engines import ENGINES
 from mixloo_core.errors import FLAG, listing, number, options_in
+from mixloo_core.io.types import as_pairs
 from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.priors import PRIORS
 
@@ -29,6 +30,7 @@ _LABELS = {
         "header_line": "Header line",
         "skip_lines": "Lines to skip",
         "missing": "Words that mean missing",
+        "types": "Column types",
         "response": "Response",
         "predictors": "Predictors",
         "exclude": "Except",
@@ -74,6 +76,7 @@ _LABELS = {
         "combine": "With several variables",
         "columns": "Columns of the log-likelihood",
     },
+    "predict": {"level": "Interval"},
     "compare": {"same_order": "Rows without ids are in the same order in all runs"},
 }
 _SHARED = {
@@ -141,6 +144,8 @@ def choices(*records: ModelSpec | Settings) -> dict[Control, str]:
 def _in_words(option: str, value: object) -> str:
     if isinstance(value, bool) or option == "preset":
         return "on" if value else "off"
+    if option == "types":
+        return listing([f"{name} as {kind}" for name, kind in as_pairs(value)])  # type: ignore[arg-type]
     if isinstance(value, tuple):
         return listing([_in_words(option, item) for item in value])
     if isinstance(value, float):

@@ -6,12 +6,15 @@ went with it.
 
 from contextlib import suppress
 from dataclasses import fields, replace
+from functools import lru_cache
 from typing import Any
 
-from mixloo_core import InputError, ModelSpec
+from mixloo_core import InputError, ModelSpec, Table
 from mixloo_core.errors import listing
-from mixloo_core.formula.r_syntax import backticked, has_dot
-from mixloo_core.formula.special_terms import arguments, outside_backticks, split
+from mixloo_core.formula.parser import parse
+from mixloo_core.formula.tree import ONE, Call, Name, backticked, text_of
+from mixloo_core.io.columns import Kind
+from mixloo_core.io.types import as_pairs
 from mixloo_core.model import rewriting
 from mixloo_core.model.families import FAMILIES, guess_family
 from mixloo_core.model.families.base import Family
@@ -33,7 +36,7 @@ def _defaults(names: tuple[str, ...], kept: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _apply(visit: Visit, spec: ModelSpec) -> None:
-    if "|" not in outside_backticks(split(spec.formula or "", "~")[-1]):
+    if not rewriting.has_groups(spec):
         spec = replace(spec, group_scale=None)
     if lost := [code for code in visit.lost_codes if code not in spec.missing]:
         raise InputError(
@@ -78,7 +81,8 @@ def set_mode(visit: Visit, new: str) -> None:
     if new == FORMULA:
         changed = _typed(spec, formula_text(visit))
     else:
-        left = spec.response or split(spec.formula or "", "~")[0].strip(" `")
+        typed = rewriting.typed_sides(spec)
+        left = text_of(typed[0]) if typed else spec.response
         changed = replace(
             spec,
             formula=None,
@@ -95,13 +99,13 @@ def formula_text(visit: Visit) -> str:
     spec = visit.spec
     removed = "".join(f" - {backticked(name)}" for name in spec.exclude)
     if spec.formula is not None:
-        text = spec.formula + (removed if has_dot(spec.formula) else "")
+        text = spec.formula + (removed if rewriting.has_dot(spec) else "")
     elif not spec.response:
         return ""
     else:
         terms = None if spec.predictors is None else list(map(backticked, spec.predictors))
         with suppress(InputError):
-            if terms is None and len(found := rewriting.factors(visit.design)) <= _SPELLED_OUT:
+            if terms is None and len(found := visit.design.variables) <= _SPELLED_OUT:
                 terms = list(map(backticked, found))
         right = f".{removed}" if terms is None else " + ".join(terms) or "1"
         text = f"{backticked(spec.response)} ~ {right}"
@@ -152,7 +156,7 @@ def set_family(visit: Visit, name: str) -> None:
     changed = replace(spec, family=name, **_defaults(FAMILY_OPTIONS, FAMILIES[name].options))
     if spec.sigma == EMPIRICAL_BAYES:
         changed = replace(changed, sigma=None)
-    takes_all = mode(spec) == ALL or has_dot(spec.formula or "")
+    takes_all = mode(spec) == ALL or rewriting.has_dot(spec)
     if visit.table and spec.trials in visit.table.cells and not changed.trials and takes_all:
         changed = replace(changed, exclude=list(dict.fromkeys([*spec.exclude, spec.trials])))
     _switch(visit, "family", family(visit)[0].name, name, changed)
@@ -175,8 +179,11 @@ def set_trials(visit: Visit, name: str | None) -> None:
 def offset(visit: Visit) -> tuple[str | None, bool]:
     """The offset's column or expression, and whether the log of that column is taken."""
     text, columns = visit.spec.offset, visit.table.cells if visit.table else {}
-    inner = (arguments(text or "", "log") or [""])[0].strip("`")
-    return (inner, True) if inner in columns and text not in columns else (text, False)
+    with suppress(InputError):
+        match parse(text or ""):
+            case Call("log", (Name(inner),), ()) if inner in columns and text not in columns:
+                return inner, True
+    return text, False
 
 
 def set_offset(visit: Visit, column: str | None, logged: bool) -> None:
@@ -220,9 +227,31 @@ def _ungroup(visit: Visit, column: str) -> None:
             )
             left, terms = rewriting.sides(earlier, design)
             now_left, now = rewriting.sides(spec, design)
-            if left == now_left and {*terms, "+ 1"} == {*now, "+ 1"}:
+            if left == now_left and {*terms, ("+", ONE)} == {*now, ("+", ONE)}:
                 spec = replace(spec, **_values(earlier, _COLUMNS))
     _apply(visit, spec)
+
+
+def type_of(visit: Visit, column: str) -> str:
+    """As chosen; or else as the file states it, or as it was guessed."""
+    assert visit.table
+    if chosen := dict(as_pairs(visit.spec.types)).get(column):
+        return chosen
+    return str(_without_codes(visit.table, tuple(visit.spec.missing)).columns[column].type)
+
+
+_without_codes = lru_cache(maxsize=4)(Table.with_missing)
+
+
+def set_type(visit: Visit, column: str, choice: str) -> None:
+    """Raises InputError if a cell does not fit. The column's own type is no choice."""
+    assert visit.table
+    others = {name: kind for name, kind in as_pairs(visit.spec.types) if name != column}
+    table = _without_codes(visit.table, tuple(visit.spec.missing))
+    own = choice == table.columns[column].type and table.columns[column].kind is not Kind.MIXED
+    if not own:
+        table.with_types({column: choice})
+    _apply(visit, replace(visit.spec, types=others if own else others | {column: choice}))
 
 
 def missing_words(visit: Visit) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 from mixloo_core import InputError, Model, ModelSpec, Result, Settings, Table
 from mixloo_core.analysis.result import run_key
 from mixloo_core.formula.design import Design, Roles, build_design
+from mixloo_core.formula.roles import prepared
 from mixloo_core.model.build import model_from_design
 from mixloo_core.model.problem import Problem
 from mixloo_core.teaching.examples import Example
@@ -112,6 +113,12 @@ class Visit:
             settings = replace(settings, power=Settings().power)
         self.settings, self.aside = settings, None
 
+    @property
+    def prepared_table(self) -> Table:
+        """With the chosen missing codes and types. Raises InputError if a cell does not fit."""
+        assert self.table
+        return _prepared(self.table, Roles(missing=self.spec.missing, types=self.spec.types))
+
     def design_of(self, spec: ModelSpec) -> Design:
         """Raises InputError if the chosen columns cannot be used."""
         if self.table is None:
@@ -209,7 +216,10 @@ class Visit:
         """A run's table has lost the cells that its missing codes marked. The file has not."""
 
         def gives_it(table: Table) -> bool:
-            found = table.with_missing(spec.missing)
+            try:
+                found = prepared(table, spec)
+            except InputError:
+                return False
             return (found.name, found.notes, found.digest) == (
                 stored.name,
                 stored.notes,
@@ -226,5 +236,6 @@ class Visit:
 
 
 # Tables and designs are immutable and hash by identity, so no array is ever sampled for a key.
+_prepared = lru_cache(maxsize=2)(prepared)
 _design = lru_cache(maxsize=8)(build_design)
 _model = lru_cache(maxsize=8)(model_from_design)

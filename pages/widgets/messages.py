@@ -67,10 +67,11 @@ def warnings(problems: Iterable[str]) -> None:
         st.warning(text(problem), icon=":material/warning:")
 
 
-def notes(lines: Sequence[str]) -> None:
+def notes(lines: Sequence[str], *, citations: bool = True) -> None:
     """What was detected, guessed or dropped."""
     if lines:
-        st.caption("  \n".join(map(text, lines)))
+        worded = (controls.worded(line, citations=citations) for line in lines)
+        st.caption("  \n".join(map(display.text, worded)))
 
 
 def linked_notes(lines: Sequence[str]) -> None:

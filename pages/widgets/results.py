@@ -30,20 +30,24 @@ def title(method: str) -> str:
     return METHODS[method].title
 
 
-def open_results(visit: Visit, *, with_verdict: bool = True) -> tuple[Result, int | None]:
+def open_results(
+    visit: Visit, *, with_verdict: bool = True, with_picker: bool = True
+) -> tuple[Result, int | None]:
     """Start a page of results. Returns the run and the position of the selected row."""
     run = need_run(visit)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption(display.text(f"{run.model.caption}. {run.model.question}"))
         if visit.shown_key != visit.key and visit.table:
-            back = f"Back to the single rows of {visit.table.name}"
+            what = "the present choices for" if run.rowwise else "the single rows of"
+            back = f"Back to {what} {visit.table.name}"
             st.button(
                 display.text(back), type="tertiary", on_click=setattr, args=(visit, "aside", None)
             )
     if with_verdict:
         show_verdict(visit, run)
-    with st.sidebar:
-        row_picker(visit, run)
+    if with_picker:
+        with st.sidebar:
+            row_picker(visit, run)
     return run, visit.selection.position(run)
 
 

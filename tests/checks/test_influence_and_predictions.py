@@ -9,6 +9,7 @@ import mixloo_core as ml
 from benchmarks import problems
 from mixloo_core.checks import calibration
 from mixloo_core.comparison import variants
+from mixloo_core.formula.outcome import Response
 from mixloo_core.model.families import FAMILIES
 from mixloo_core.report import check_tables
 from tests.problems import example, settings, simulated
@@ -87,7 +88,7 @@ def test_a_hard_row_against_its_refit(make, row):
     moved = found.coefficient_mean + found.shift[row] * found.coefficient_sd
     assert (np.abs(moved - draws["beta"].mean(axis=0)) < noise * draws["beta"].std(axis=0)).all()
     eta, rng = model.eta(draws["beta"], np.array([row])), np.random.default_rng(0)
-    replicates = model.family.simulate(model.trials[row], eta, model.complete(draws), rng)
+    replicates = model.family.simulate(model.response[row], eta, model.complete(draws), rng)
     for place, level in ((19, 0.1), (99, 0.5), (179, 0.9)):
         quantile = found.quantiles[row, place]
         assert (replicates < quantile).mean() - noise / 2 <= level
@@ -118,7 +119,9 @@ def test_each_distribution_function_against_scipy(name):
     if name == "categorical":
         y = np.arange(1.0, family.classes + 1)
         expected = special.softmax([0, 0.4, -0.5, 1][: len(y)]).cumsum()
-    assert_allclose(family.cdf(y, np.full(1, trials), np.full(1, 0.4), params), expected)
+    assert_allclose(
+        family.cdf(Response(y, {"trials": np.full(1, trials)}), np.full(1, 0.4), params), expected
+    )
 
 
 def test_loo_pit_accepts_the_right_model_of_counts_and_rejects_the_wrong_one():

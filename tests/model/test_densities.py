@@ -154,21 +154,23 @@ def test_a_family_agrees_with_scipy(family):
     law = SCIPY[family](model.trials, eta, params)
     log_density = law.logpmf if model.family.discrete else law.logpdf
     assert_allclose(model.log_lik(params), log_density(y))
-    assert_allclose(model.family.cdf(y, model.trials, eta, params), law.cdf(y), atol=1e-12)
-    mean, variance = model.family.moments(model.trials, eta, params)
+    assert_allclose(model.family.cdf(model.response, eta, params), law.cdf(y), atol=1e-12)
+    mean, variance = model.family.moments(model.response, eta, params)
     assert_allclose(mean, law.mean())
     if family != "student-t":
         assert_allclose(variance, law.var())
-    up, down = (model.family.log_lik(y, model.trials, eta + h, params) for h in (1e-5, -1e-5))
+    up, down = (model.family.log_lik(model.response, eta + h, params) for h in (1e-5, -1e-5))
     assert_allclose(
-        model.family.slope(y, model.trials, eta, params)[0], (up - down) / 2e-5, 1e-5, 1e-8
+        model.family.slope(model.response, eta, params)[0], (up - down) / 2e-5, 1e-5, 1e-8
     )
     if family == "categorical":  # its information is a mean over the classes
         return
     # The simulated score has mean zero, and Fisher's information as its variance.
-    drawn = model.family.simulate(model.trials, np.tile(eta, (4000, 1)), params, rng)
-    up, down = (model.family.log_lik(drawn, model.trials, eta + h, params) for h in (1e-5, -1e-5))
-    score = (up - down) / 2e-5 / np.sqrt(model.family.information(model.trials, eta, params))
+    drawn = model.family.simulate(model.response, np.tile(eta, (4000, 1)), params, rng)
+    up, down = (
+        model.family.log_lik(model.response.at(drawn), eta + h, params) for h in (1e-5, -1e-5)
+    )
+    score = (up - down) / 2e-5 / np.sqrt(model.family.information(model.response, eta, params))
     assert abs(score.mean()) < 4 / np.sqrt(score.size)
     assert abs((score**2).mean() - 1) < 4 * (score**2).std() / np.sqrt(score.size)
 

@@ -9,11 +9,10 @@ from mixloo_core.arrays import Array, Index
 from mixloo_core.checks.findings import remedies
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.residuals import Detection, Residuals, gain_of
-from mixloo_core.formula.expressions import evaluate
-from mixloo_core.formula.groups import sources_of
+from mixloo_core.formula.expressions import sources
+from mixloo_core.formula.groups import factors_in
 from mixloo_core.io.cells import missing
 from mixloo_core.io.columns import repeats_labels
-from mixloo_core.model import rewriting
 from mixloo_core.model.regression import Model
 from mixloo_core.model.terms.groups import GroupEffects
 
@@ -27,10 +26,10 @@ def candidates(model: Model) -> list[str]:
     design, table = model.design, model.design.table
     if not table:
         return []
-    texts = (design.response, design.offset_name, design.trials_name, *rewriting.factors(design))
-    used = {name for text in texts if text for name in evaluate(text, table).sources}
+    texts = [design.response, *design.extras.values(), *design.variables]
     for term in model.effects:
-        used |= set(sources_of(term.factor, table)) if isinstance(term, GroupEffects) else set()
+        texts += factors_in(term.factor, table) if isinstance(term, GroupEffects) else ()
+    used = {name for text in texts for name in sources(text, table)}
     return [
         name
         for name, column in table.columns.items()
@@ -42,7 +41,8 @@ def candidates(model: Model) -> list[str]:
 def labels(model: Model, column: str) -> tuple[Array, Index]:
     """The column's distinct labels, and the place among them of each of the model's rows."""
     assert model.design.table
-    cells = model.design.table.cells[column][model.design.rows - 1]
+    series = model.design.table.series(column)
+    cells = (series.text if series.is_spelled else series.cells)[model.design.rows - 1]
     return np.unique(cells if cells.dtype.kind == "f" else cells.astype(str), return_inverse=True)
 
 

@@ -30,7 +30,7 @@ def candidates(model: Model) -> dict[str, int]:
         coding[0][0]: place
         for place, coding in enumerate(design.codings)
         if len(coding) == 1 and coding[0][1] is None and coding[0][0] not in smoothed
-        if not coding[0][0].startswith(("poly(", "I("))
+        if "poly(" not in coding[0][0] and not coding[0][0].startswith("I(")
         if len(np.unique(design.x[:: 1 + model.n // 2000, place])) >= _FEWEST_VALUES
     }
 
@@ -113,9 +113,9 @@ def _remedy(residuals: Residuals, factor: str, place: int, bend: Array) -> remed
     """A logarithm if the predictor is skewed and the curve has that shape; otherwise a smooth."""
     model, weights = residuals.model, residuals.sensitivity
     x = model.design.x[residuals.rows, place]
-    if model.family.outputs == 1 and is_skewed(x):
+    if not model.family.by_class and is_skewed(x):
         assert model.scaling
-        slope = residuals.predictions.coefficient_mean[place] / model.scaling.scale[place]
+        slope = model.scaling.per_unit(residuals.predictions.coefficient_mean)[place]
         own = np.arange(residuals.columns.shape[1]) == place + (not model.design.intercept)
         logged = np.column_stack([residuals.columns[:, ~own], np.log(x + (x.min() == 0))])
         basis, curve = orthonormal(logged * weights[:, None]), slope * x * weights + bend

@@ -9,7 +9,7 @@ from mixloo_core.checks.findings import limits, remedies
 from mixloo_core.checks.findings.count_fits import CountFits
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.residuals import Residuals
-from mixloo_core.formula.groups import EACH_ROW
+from mixloo_core.formula.expressions import EACH_ROW
 from mixloo_core.model.regression import Model
 
 QUESTION = "Does the response vary more than the family allows?"

@@ -54,6 +54,7 @@ def check(residuals: Residuals) -> Detection | None:
     fits = {k: _local_sizes(sizes, columns[:, k]) for k in np.argsort(found)[:3] if found[k] < 0.1}
     place = min(fits, key=lambda k: np.log(fits[k]).sum() + (k == 0))
     local, column = fits[place], model.design.codings[places[place - 1]][0][0] if place else None
+    column = column and model.design.axis(column)
     helps = model.family.conjugate and student_gain(residuals.levelled) > limits.CLEAR_GAIN
     finding = Finding(
         kind="unequal-spread",

@@ -3,6 +3,7 @@
 from dataclasses import fields, replace
 from typing import Any
 
+from mixloo_core.formula.tree import Call
 from mixloo_core.model import rewriting
 from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.regression import Model
@@ -37,13 +38,15 @@ def family(model: Model, name: str | None) -> Proposal:
 
 def smooth(model: Model, factor: str) -> Proposal:
     """A curve in place of the factor's straight line."""
-    spec = rewriting.with_smooth(model.spec, model.design, factor)
+    spec = rewriting.with_term(
+        model.spec, model.design, Call("s", (rewriting.node(factor, model.design),)), factor
+    )
     return proposing(model, spec, f"Fit a curve, s({factor})")
 
 
 def logged_predictor(model: Model, factor: str, has_zeros: bool) -> Proposal:
     """The factor's logarithm in its place."""
-    term = f"{'log1p' if has_zeros else 'log'}({rewriting.quoted(factor, model.design)})"
+    term = Call("log1p" if has_zeros else "log", (rewriting.node(factor, model.design),))
     spec = rewriting.with_term(model.spec, model.design, term, in_place_of=factor)
     return proposing(model, spec, f"Use {term}")
 
@@ -51,7 +54,7 @@ def logged_predictor(model: Model, factor: str, has_zeros: bool) -> Proposal:
 def logged_response(model: Model) -> Proposal:
     """Scales that were given in the response's units no longer apply."""
     left, parts = rewriting.sides(model.spec, model.design)
-    left = f"{'log1p' if model.design.y.min() == 0 else 'log'}({left})"
+    left = Call("log1p" if model.design.y.min() == 0 else "log", (left,))
     spec = replace(
         rewriting.with_sides(model.spec, left, parts),
         family=model.family.name,
@@ -65,5 +68,5 @@ def logged_response(model: Model) -> Proposal:
 
 def groups(model: Model, column: str) -> Proposal:
     """An intercept for each of the column's groups."""
-    term = f"(1 | {rewriting.quoted(column, model.design)})"
+    term = rewriting.group_term(model.design, column)
     return proposing(model, rewriting.with_term(model.spec, model.design, term), f"Add {term}")

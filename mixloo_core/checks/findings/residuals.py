@@ -141,7 +141,7 @@ def normal_scores(model: Model, found: Predictions, pointwise: Array) -> Array:
 
 def _slopes(model: Model, mean: Array, sd: Array) -> Array:
     """The derivative of the mean in the linear predictor."""
-    if model.family.log_link:
+    if model.family.link == "log":
         return mean
     if model.family.labelled:
         return sd
@@ -155,7 +155,7 @@ def residuals_of(
     model: Model, found: Predictions, pointwise: Array, leverage: Array
 ) -> list[Residuals]:
     """One set. Unordered classes get one each, and zero-inflated counts one without the zeros."""
-    x, ones = model.x[:, :: model.family.outputs], np.ones((model.n, 1))
+    x, ones = model.x[:, model.feeds[0]], np.ones((model.n, 1))
     narrow = x.shape[1] <= min(model.n / 3, _MOST_COLUMNS)
     columns = (x if model.design.intercept else np.hstack([ones, x])) if narrow else ones
     slack = float(np.clip(1 - (np.nansum(leverage) - narrow * model.p) / model.n, 0.3, 1))
@@ -174,7 +174,7 @@ def residuals_of(
         known = np.isfinite(values + sensitivity)
         return whole if known.all() else whole.only(known)
 
-    if model.family.outputs > 1:
+    if model.family.by_class:
         assert found.chances is not None
         sd = np.sqrt(found.chances * (1 - found.chances) + 1e-6)
         errors = (model.design.y[:, None] == np.arange(1, sd.shape[1] + 1)) - found.chances

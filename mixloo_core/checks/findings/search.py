@@ -109,9 +109,9 @@ def of_regression(
     elif views[0].n >= limits.FEWEST_ROWS:
         views = _patterns(views, review)
         patterns = list(review.findings)
-        if model.family.outputs == 1:
+        if not model.family.by_class:
             _distribution(views[0], review)
-    elif views[0].n > 4 and model.family.outputs == 1:
+    elif views[0].n > 4 and not model.family.by_class:
         review.ask(outliers.QUESTION, _outliers(views[0], outliers.places(views[0])))
     steering = remote if review.findings else steering
     if review.kinds & {"overdispersion", "excess-zeros"}:  # a model that is too sure moves easily
@@ -188,7 +188,7 @@ def _distribution(residuals: Residuals, review: Review) -> None:
     rest = residuals.only(~np.isin(np.arange(n), found)) if len(found) else residuals
     # A group's effect cannot be taken out of counts well, so much must be left to show more.
     unexplained = "grouping" not in before or rest.levelled.var() > 2
-    if model.family.log_link and model.discrete and unexplained:
+    if model.family.link == "log" and model.discrete and unexplained:
         _counts(rest, review, refit=rest.n < model.n or bool(before))
     elif dispersion.applies(model) and unexplained:
         review.ask(dispersion.QUESTION, _matters(dispersion.check(rest), n))

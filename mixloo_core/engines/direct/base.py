@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Params, blocks
+from mixloo_core.arrays import Array, Index, Params, Rows, blocks
 from mixloo_core.engines.direct import modes
 from mixloo_core.engines.direct.pool import SETS, Pool, Weighted
 from mixloo_core.engines.direct.proposal import Proposal
 from mixloo_core.engines.direct.sobol import StandardPoints
-from mixloo_core.model.problem import Problem, Rows
+from mixloo_core.model.problem import Problem
 from mixloo_core.model.target import Target
 
 LONG_ROWS = 20_000

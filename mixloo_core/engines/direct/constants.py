@@ -8,6 +8,7 @@ from mixloo_core.arrays import (
     COARSE_FROM,
     Array,
     Index,
+    Rows,
     blocks,
     effective_draws,
     log_sum_exp,
@@ -16,7 +17,6 @@ from mixloo_core.arrays import (
 from mixloo_core.engines.direct.base import LONG_ROWS, Fit
 from mixloo_core.engines.direct.pool import SETS, Pool, set_shares
 from mixloo_core.errors import SamplingError
-from mixloo_core.model.problem import Rows
 from mixloo_core.pareto import fit_tail
 from mixloo_core.threads import mapped
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Params, blocks, effective_draws, normalise
+from mixloo_core.arrays import Array, Index, Params, Rows, blocks, effective_draws, normalise
 from mixloo_core.engines.direct import differences, modes
 from mixloo_core.engines.direct.fit import DirectFit
 from mixloo_core.engines.direct.pool import SETS, Pool, Weighted
@@ -14,7 +14,7 @@ from mixloo_core.engines.direct.proposal import Proposal
 from mixloo_core.engines.effects.base import Integrated, Integrator
 from mixloo_core.engines.effects.choice import TRIAL_POINTS, integrator, pieces_of
 from mixloo_core.errors import SamplingError
-from mixloo_core.model.problem import Problem, Rows
+from mixloo_core.model.problem import Problem
 from mixloo_core.model.target import Target
 
 _TERMS = 30_000_000

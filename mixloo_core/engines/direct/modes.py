@@ -124,7 +124,7 @@ def _of_rows(
     m, p, scalars = model.family.outputs, model.p, model.family.sampled
     x, etas = model.x[rows], model.predictors(params, rows)
     given = model.complete(params) | further(etas)
-    information = model.family.information(model.trials[rows], etas[0], given)
+    information = model.family.information(model.response[rows], etas[0], given)
     steps = [_DIFFERENCE * np.minimum(information**-0.5, model.family.unit)] * m
     steps += [np.array(_DIFFERENCE)] * len(scalars)
 
@@ -137,18 +137,19 @@ def _of_rows(
     axes = np.eye(len(steps))
     middle, ahead, behind = terms(0 * axes[0]), [terms(a) for a in axes], [terms(-a) for a in axes]
     bends = [2 * middle - up - down for up, down in zip(ahead, behind, strict=True)]
-    columns = [*(x[:, k::m] for k in range(m)), *[np.ones((len(x), 1))] * len(scalars)]
+    columns = [*(x[:, places] for places in model.feeds), *[np.ones((len(x), 1))] * len(scalars)]
     spans = [
-        *(slice(k, p, m) for k in range(m)),
-        *(slice(k, k + 1) for k in range(p, p + len(scalars))),
+        *(np.arange(p)[places] for places in model.feeds),
+        *p + np.arange(len(scalars))[:, None],
     ]
     gradient, curvature = np.empty(points.shape), np.empty((*points.shape, points.shape[1]))
     for i, (span, c) in enumerate(zip(spans, columns, strict=True)):
         gradient[:, span] = (ahead[i] - behind[i]) / (2 * steps[i]) @ c
-        curvature[:, span, span] = (c.T * (bends[i] / steps[i] ** 2)[:, None]) @ c
+        curvature[:, span[:, None], span] = (c.T * (bends[i] / steps[i] ** 2)[:, None]) @ c
     for i, j in combinations(range(len(steps)), 2):
         both = 2 * middle - terms(axes[i] + axes[j]) - terms(-axes[i] - axes[j])
         cross = (both - bends[i] - bends[j]) / (2 * steps[i] * steps[j])
         block = columns[i].T @ (cross[:, :, None] * columns[j])
-        curvature[:, spans[i], spans[j]], curvature[:, spans[j], spans[i]] = block, block.mT
+        curvature[:, spans[i][:, None], spans[j]] = block
+        curvature[:, spans[j][:, None], spans[i]] = block.mT
     return gradient, curvature

@@ -9,6 +9,7 @@ from mixloo_core.arrays import Array, Index, Params
 from mixloo_core.engines.effects import triangles
 from mixloo_core.engines.effects.base import Integrator, prior_precision
 from mixloo_core.engines.effects.layout import Stack
+from mixloo_core.formula.outcome import Response
 from mixloo_core.model.families.base import further
 from mixloo_core.model.regression import Model
 
@@ -57,9 +58,9 @@ class Conditional:
     @classmethod
     def paired(cls, model: Model, stack: Stack, params: Params) -> "Conditional":
         """Each block at a point of its own. The stack must hold all of the model's terms."""
-        m, terms = model.family.outputs, model.x[stack.rows] * params["beta"][:, None]
-        offset = model.offset[stack.rows]
-        fixed = [(terms[..., k::m].sum(axis=2) + offset)[..., None] for k in range(m)]
+        terms = model.x[stack.rows] * params["beta"][:, None]
+        fixed = [terms[..., places].sum(axis=2)[..., None] for places in model.feeds]
+        fixed[0] += model.offset[stack.rows][..., None]
         own = {name: values[..., None] for name, values in _of_family(model, params).items()}
         return cls(model, stack, fixed, own, _precision(stack, params)[..., None])
 
@@ -73,9 +74,8 @@ class Conditional:
         )
 
     @cached_property
-    def _data(self) -> tuple[Array, Array]:
-        rows = self.stack.rows[..., None]
-        return self.model.design.y[rows], self.model.trials[rows]
+    def _response(self) -> Response:
+        return self.model.response[self.stack.rows[..., None]]
 
     @cached_property
     def _columns(self) -> list[Array]:
@@ -98,7 +98,9 @@ class Conditional:
 
     def terms(self, etas: list[Array]) -> Array:
         """The rows' log-likelihoods, each times its power. It may overwrite `etas`."""
-        values = self.model.family.coarse_log_lik(*self._data, etas[0], self.params | further(etas))
+        values = self.model.family.coarse_log_lik(
+            self._response, etas[0], self.params | further(etas)
+        )
         if (self.stack.power != 1).any():
             values *= self.stack.power[..., None]
         return values
@@ -110,7 +112,7 @@ class Conditional:
 
     def _newton(self, u: Array) -> tuple[Array, Array]:
         """The curvature's factor, and the step in units of it."""
-        scores, curvatures = self.model.family.slopes(*self._data, self.etas(u), self.params)
+        scores, curvatures = self.model.family.slopes(self._response, self.etas(u), self.params)
         (count, length, size), power = self.stack.z.shape, self.stack.power[..., None]
         gradient, bend = -np.einsum("...jks,...ks->...js", self.precision, u), self.precision
         for z, score, line in zip(self._columns, scores, curvatures, strict=True):

@@ -74,7 +74,7 @@ class AugmentedModel:
         absent = power == 0
         power = power + absent
         precision, value = self.family.pseudo_data(
-            model.design.y, model.trials, eta, full, power, rng, self._memory
+            model.response, eta, full, power, rng, self._memory
         )
         precision[absent] *= _ABSENT
         if self._memory is not None:
@@ -128,7 +128,7 @@ class AugmentedModel:
         mean, variance = given.value[row] - residual[row], np.maximum(covariance[row], 0)
         full = model.complete(params)
         precision, value = self.family.pseudo_datum(
-            model.design.y[row], model.trials[row], mean + model.offset[row], variance, full, rng
+            model.response[row], mean + model.offset[row], variance, full, rng
         )
         precision, value = precision * self.family.precision(full), value - model.offset[row]
         gain = covariance * (precision / (1 + precision * variance))
@@ -159,8 +159,8 @@ def collapsed_log_lik(model: Model, cavity: Cavity, params: Params, rows: Index)
     """log p(y_i | the other rows, their latents, the scale parameters), for one draw."""
     assert model.family.latent
     mean, variance = cavity.mean.take(rows, -1) + model.offset[rows], cavity.variance.take(rows, -1)
-    y, trials = model.design.y[rows], model.trials[rows]
-    log_lik = model.family.latent.log_marginal(y, trials, mean, variance, model.complete(params))
+    full = model.complete(params)
+    log_lik = model.family.latent.log_marginal(model.response[rows], mean, variance, full)
     return log_lik + model.design.log_jacobian[rows]
 
 

@@ -64,7 +64,7 @@ class ScaleUpdates:
             self.marginal = [q for q in self.marginal if q.name != "c2"]  # it would not repay
         self._columns = [
             np.ascontiguousarray(term.columns.T)
-            if any(q.per_coefficient for q in term.scales)
+            if any(q.per_coefficient for q in term.parameters)
             else None
             for term, _ in self.model.terms
         ]

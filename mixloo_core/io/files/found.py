@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from mixloo_core.io.types import Stated
+
 FIRST_LINES, LAST_LINES, MOST_CELLS = 60, 20, 60
 Row = list[str]
 Line = tuple[int, Row]
@@ -26,6 +28,7 @@ class Found:
     words: Counter[str] = field(default_factory=Counter)
     """How often each of the usual words for a missing value occurs."""
     decimal: str = "point"
+    stated: dict[str, Stated] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def show(self, rows: Sequence[Row], lines: Iterable[int], first: int = 1) -> None:

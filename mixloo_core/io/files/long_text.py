@@ -15,7 +15,8 @@ from mixloo_core.io import limits
 from mixloo_core.io.files import grid, text
 from mixloo_core.io.files.found import Found
 from mixloo_core.io.files.read_options import ReadOptions
-from mixloo_core.io.values import numbers
+from mixloo_core.io.types import Stated
+from mixloo_core.io.values import numbers, spellings
 
 LONG_BYTES = 2_000_000
 _SAMPLE_BYTES = 200_000
@@ -59,7 +60,11 @@ def tidy_columns(content: bytes, options: ReadOptions) -> tuple[dict[str, Any], 
     found.show(rows[:first], found.ends)
     found.show(rows[first:], found.ends, first + between + 1)
     pairs = zip(columns.items(), cells, strict=True)
-    lazy = {name: _words(raw) if values is None else values for (name, values), raw in pairs}
+    lazy: dict[str, Any] = {}
+    for (name, values), raw in pairs:
+        lazy[name] = _words(raw) if values is None else values
+        if values is not None and (lost := _spellings(raw, values)):
+            found.stated[name] = Stated(spellings=lost)
     return lazy, delimiter, found
 
 
@@ -112,6 +117,16 @@ def _numbers(cells: Any, words: Counter[str]) -> Array | None:
         return None
     words.update(met)
     return values
+
+
+def _spellings(cells: Any, values: Array) -> dict[int, str]:
+    from pyarrow import compute
+
+    head = values[: 10 * spellings.MOST_FRACTIONS]
+    if len(np.unique(head)) > spellings.MOST_FRACTIONS and spellings.has_fractions(head):
+        return {}
+    odd = compute.match_substring_regex(compute.utf8_trim_whitespace(cells), spellings.ODD.pattern)
+    return spellings.lost(list(_words(cells)), values) if compute.any(odd).as_py() else {}
 
 
 def _words(cells: Any) -> Iterator[str]:

@@ -40,22 +40,33 @@ def _format(content: bytes) -> tuple[str, tuple[str, ...], Reader]:
 
 
 def _parquet(content: bytes, options: ReadOptions, found: Found) -> Columns:
-    from mixloo_core.io.files.binary import parquet_frame
+    from mixloo_core.io.files.parquet import parquet_frame
 
-    return typed.from_frame(parquet_frame(content), options.not_missing, found)
+    return _from_frame(parquet_frame(content), options, found)
 
 
 def _statistical(program: str, content: bytes, options: ReadOptions, found: Found) -> Columns:
     frame = statistical.read_frame(program, content, options.sheet, options.encoding, found)
-    return typed.from_frame(frame, options.not_missing, found)
+    return _from_frame(frame, options, found)
+
+
+def _from_frame(frame: Any, options: ReadOptions, found: Found) -> Columns:
+    from mixloo_core.io.values.frames import from_frame
+
+    columns = from_frame(frame, options.not_missing, found)
+    if suspects := summaries.among(columns):
+        named = listing([f"row {place + 1} ('{name[:40]}')" for place, name in suspects.items()])
+        note = f"Kept rows with the name of a summary: {named}. Drop any that sums up other rows."
+        found.notes.append(citing(note, "drop_rows"))
+    return columns
 
 
 def _workbook(content: bytes, options: ReadOptions, found: Found) -> Columns:
-    from mixloo_core.io.files.binary import sheet_rows
+    from mixloo_core.io.files.workbook import sheet_rows
 
     rows = sheet_rows(content, options, found)
     try:
-        return _from_rows(rows, options, found, lambda _: "point")
+        return _from_rows(rows, options, found, lambda _: found.decimal)
     except InputError as error:
         if len(found.sheets) < 2:
             raise

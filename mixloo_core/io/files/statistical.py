@@ -5,14 +5,13 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from mixloo_core.errors import InputError, citing, counted, listing, unknown
 from mixloo_core.io import limits
 from mixloo_core.io.files.found import Found
-from mixloo_core.io.files.grid import ROW_NAMES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,10 +60,12 @@ def read_frame(
     with _reading(program):
         if program == "R":
             return _r_frame(content, chosen, found)
-        return _labelled(*_by_readstat(program, content, encoding), found.notes)
+        return _by_readstat(program, content, encoding, found.notes)
 
 
-def _by_readstat(program: str, content: bytes, encoding: str | None) -> tuple[pd.DataFrame, Labels]:
+def _by_readstat(
+    program: str, content: bytes, encoding: str | None, notes: list[str]
+) -> pd.DataFrame:
     import pyreadstat
 
     read, options = (
@@ -74,77 +75,67 @@ def _by_readstat(program: str, content: bytes, encoding: str | None) -> tuple[pd
     about = read(io.BytesIO(content), metadataonly=True, **options)[1]
     limits.check_table(about.number_rows or 0, about.number_columns)
     frame, about = read(io.BytesIO(content), **options)
-    return frame, about.variable_value_labels
+    ranked = [name for name, measure in about.variable_measure.items() if measure == "ordinal"]
+    return _labelled(frame, about.variable_value_labels, notes, ranked)
+
+
+def _parsed(content: bytes) -> Any:
+    from rdata.parser import parse_data
+
+    return parse_data(content, extension=".rda" if content.startswith(b"RD") else ".rds")
 
 
 def r_objects(content: bytes) -> dict[str, Any]:
     """What an .RData file holds, by name. The one object of an .rds file is named ''."""
-    import rdata
+    from rdata.conversion import convert
 
-    def with_labels(values: Any, attributes: dict[str, Any]) -> Any:
-        """A column that haven has imported keeps its labels in an attribute."""
-        import pandas as pd
-
-        if (known := attributes.get("labels")) is None or not hasattr(known, "coords"):
-            return values
-        names = dict(zip(known.values.tolist(), known[known.dims[0]].values.tolist(), strict=True))
-        whole = all(value in names for value in pd.Series(values).dropna())
-        return pd.Series(values).map(names).array if whole else values
-
-    def as_date(unit: str) -> Any:
-        import pandas as pd
-
-        return lambda values, _: pd.to_datetime(values, unit=unit).array
-
-    classes: dict[Any, Any] = {
-        "haven_labelled": with_labels,
-        "Date": as_date("D"),
-        "POSIXct": as_date("s"),
-    }
-    many = content.startswith(b"RD")
     with _reading("R"):
-        parsed = rdata.parser.parse_data(content, extension=".rda" if many else ".rds")
-        found = rdata.conversion.convert(parsed, {**rdata.conversion.DEFAULT_CLASS_MAP, **classes})
-    return {str(name): item for name, item in found.items()} if many else {"": found}
+        found = convert(_parsed(content))
+    return {str(k): item for k, item in found.items()} if content.startswith(b"RD") else {"": found}
 
 
 def _r_frame(content: bytes, chosen: str | None, found: Found) -> pd.DataFrame:
-    import pandas as pd
+    from mixloo_core.io.files.r_data import RFile
 
-    objects = r_objects(content)
-    objects = objects[""] if isinstance(objects.get(""), dict) else objects
-    frames = {str(name): item for name, item in objects.items() if isinstance(item, pd.DataFrame)}
-    if not frames:
+    file = RFile(_parsed(content))
+    if not (names := list(file.frames)):
         raise InputError(
             "The R file holds no data frame. Save one: saveRDS(as.data.frame(x), file)."
         )
-    found.sheets = tuple(frames) if len(frames) > 1 else ()
-    if chosen is not None and chosen not in frames:
-        raise InputError(citing(str(unknown("data frame", chosen, frames)), "sheet"))
-    frame = frames[name := chosen or next(iter(frames))]
-    if len(frames) > 1:
-        of = f"{counted(len(frames), 'data frame')}: {listing(list(frames))}"
+    found.sheets = tuple(names) if len(names) > 1 else ()
+    if chosen is not None and chosen not in names:
+        raise InputError(citing(str(unknown("data frame", chosen, names)), "sheet"))
+    name = chosen or names[0]
+    if len(names) > 1:
         found.sheet = name
-        found.notes.append(citing(f"Read '{name}' of {of}.", "sheet"))
-    if frame.index.dtype.kind not in "iuf" and ROW_NAMES not in frame:
-        frame = frame.rename_axis(ROW_NAMES).reset_index()
-    return frame
+        note = f"Read '{name}' of {counted(len(names), 'data frame')}: {listing(names)}."
+        found.notes.append(citing(note, "sheet"))
+    return _labelled(*file.frame(name, found.notes), found.notes)
 
 
-def _labelled(frame: pd.DataFrame, labels: Labels, notes: list[str]) -> pd.DataFrame:
+def _labelled(
+    frame: pd.DataFrame, labels: Labels, notes: list[str], ranked: Sequence[str] = ()
+) -> pd.DataFrame:
     """Labels replace a column's numbers only if every value has one. A scale labels its ends."""
-    replaced = []
+    import pandas as pd
+
+    from mixloo_core.io.values.frames import CODES
+
+    codes = {}
     for name in (name for name in labels if name in frame):
-        present = set(frame[name].dropna())
-        if present <= set(labels[name]):
-            frame[name] = frame[name].map(labels[name])
-            replaced.append(name)
+        present = sorted(set(frame[name].dropna()))
+        if present and set(present) <= set(labels[name]):
+            words = {value: labels[name][value].strip() or str(value) for value in present}
+            order = list(dict.fromkeys(words.values()))
+            frame[name] = pd.Categorical(frame[name].map(words), order, name in ranked)
+            codes[name] = {w: float(v) for v, w in words.items() if not isinstance(v, str)}
         elif some := [f"{v} is '{label}'" for v, label in labels[name].items() if v in present]:
             note = (
                 f"'{name}' keeps its numbers, since only some have labels: {listing(some)}. "
                 "Declare as missing those that mean no answer."
             )
             notes.append(citing(note, "missing"))
-    if replaced:
-        notes.append(f"Used the value labels of {listing(replaced)}.")
+    if codes:
+        notes.append(citing(f"Used the value labels of {listing(list(codes))}.", "types"))
+        frame.attrs[CODES] = codes
     return frame

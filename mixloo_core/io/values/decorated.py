@@ -17,6 +17,7 @@ _DECORATED = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+−])?\s*(?P<before>{_CURRENCY}|%)?\s*(?P<inner>\()?"
     r"(?P<number>[-+−]?(?:\d[\d.,'’ \u00a0\u202f\u2009]*\d|\d|[.,]\d+)(?:[eE][-+]?\d+)?)"
     rf"(?:\s*(?P<close_up>{_CURRENCY}|{_UNITS})|\s+(?P<word>[^\W\d][\w/²³]*\.?))?\s*(?P<close>\))?"
+    r"(?P<minus>-)?"
 )
 
 
@@ -28,7 +29,7 @@ def undress(cell: str) -> tuple[str, str] | None:
     word = (found["word"] or "").rstrip(".")
     unit = (found["before"] or "") + (found["close_up"] or word)
     plural = len(unit) > 2 and unit.endswith("s")
-    sign = "-" if found["close"] else found["sign"] or ""
+    sign = "-" if found["close"] or found["minus"] else found["sign"] or ""
     return sign + found["number"], unit[:-1] if plural else unit
 
 

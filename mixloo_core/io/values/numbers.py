@@ -1,7 +1,7 @@
 """From text cells to numbers, whichever way the decimal mark and the thousands are written."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -23,7 +23,9 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
         rf"[1-9]\d{{0,2}}(?:[{thousands}{_GAPS}]\d{{3}})+|[1-9]\d?(?:{thousands}\d\d)+,\d{{3}}"
     )
     body = rf"(?:{grouped}|\d+)(?:{decimal}\d*)?|{decimal}\d+"
-    return re.compile(rf"[-+−]?(?:(?:{body})(?:e[-+]?\d+)?|inf(?:inity)?)", re.I | re.ASCII)
+    return re.compile(
+        rf"[-+−]?(?:(?:{body})(?:e[-+]?\d+)?|inf(?:inity)?)|(?:{body}) ?[-−]", re.I | re.ASCII
+    )
 
 
 _NUMBER = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
@@ -56,7 +58,8 @@ def parse(cells: Sequence[str], decimal: str) -> Array | None:
     values = np.full(len(cells), np.nan)
     for position, cell in enumerate(cells):
         if _NUMBER[decimal].fullmatch(cell):
-            values[position] = float(cell.translate(_PLAIN[decimal]))
+            plain = cell.translate(_PLAIN[decimal])  # accounting systems put the minus sign last
+            values[position] = -float(plain[:-1]) if plain.endswith("-") else float(plain)
         elif not is_missing(cell):
             return None
     return values
@@ -75,7 +78,7 @@ def parse_decorated(cells: Sequence[str], decimal: str) -> tuple[Array, str] | N
     return None if values is None else (values, unit)
 
 
-def detect_decimal(columns: dict[str, Sequence[str]], delimiter: str) -> str:
+def detect_decimal(columns: Mapping[str, Sequence[str]], delimiter: str) -> str:
     """The file's decimal mark, from the cells that can be read in one way only.
 
     '1,250' may be a thousand or a fraction. If no other cell settles it, the user must.

@@ -1,23 +1,17 @@
 """From columns of text to numbers or labels, with the usual words for a missing value."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence, Set
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from mixloo_core.errors import InputError, citing, counted, listing
-from mixloo_core.io import limits
-from mixloo_core.io.cells import Cells
+from mixloo_core.errors import citing, counted, listing
+from mixloo_core.io.cells import Cells, is_numeric
 from mixloo_core.io.columns import to_labels
-from mixloo_core.io.files import grid
 from mixloo_core.io.files.found import Found
-from mixloo_core.io.values import numbers
-
-if TYPE_CHECKING:
-    import pandas as pd
+from mixloo_core.io.types import Stated
+from mixloo_core.io.values import numbers, spellings
 
 SPELLINGS = frozenset(
     "".join(letters)
@@ -25,6 +19,8 @@ SPELLINGS = frozenset(
     for letters in product(*({letter, letter.upper()} for letter in word))
 )
 """The usual words for a missing value in every letter case, so that no cell need be lowered."""
+_PLUS, _MINUS = {"+", "++", "+++", "+/-", "±"}, {"-", "--"}
+"""Beside a plus sign, a minus sign is a result, and no gap."""
 
 
 def columns(raw: Mapping[str, Any], not_missing: Sequence[str], found: Found) -> dict[str, Cells]:
@@ -35,8 +31,13 @@ def columns(raw: Mapping[str, Any], not_missing: Sequence[str], found: Found) ->
     for name, cells in raw.items():
         if not isinstance(cells, np.ndarray):
             cells = cells if isinstance(cells, Sequence) else list(cells)
-            found.words.update(filter(SPELLINGS.__contains__, cells))
-            cells = column(name, cells, found.decimal, notes, literal)
+            signs = _MINUS if "-" in cells and not _PLUS.isdisjoint(cells) else set()
+            found.words.update(
+                word for word in filter(SPELLINGS.__contains__, cells) if word not in signs
+            )
+            text, cells = cells, column(name, cells, found.decimal, notes, literal | signs)
+            if is_numeric(cells) and (lost := spellings.lost(text, cells)):
+                found.stated[name] = Stated(spellings=lost)
         result[name] = cells
     for kind, words in (("missing", found.words.keys() - literal), ("text", literal)):
         if met := [f"'{word}' in {counted(found.words[word], 'cell')}" for word in sorted(words)]:
@@ -73,24 +74,3 @@ def column(
         f"'{cells[first]}' is {values[first]:.15g}."
     )
     return values
-
-
-def from_frame(frame: pd.DataFrame, not_missing: Sequence[str], found: Found) -> dict[str, Cells]:
-    """The columns of any data frame. Its index is not used."""
-    import pandas as pd
-
-    limits.check_table(*frame.shape)
-    names = [grid.clean_name(name) for name in frame.columns]
-    grid.refuse_repeated(names)
-    if frame.empty:
-        raise InputError("The table has no data.")
-
-    def cells(values: pd.Series) -> Any:
-        values = values.infer_objects() if values.dtype == object else values
-        if values.dtype.kind in "iuf":
-            return values.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
-        text = ("" if pd.isna(value) else str(value).strip() for value in values)
-        return list(text) if not_missing else text
-
-    raw = {name: cells(values) for name, (_, values) in zip(names, frame.items(), strict=True)}
-    return columns(raw, not_missing, found)

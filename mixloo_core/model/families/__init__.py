@@ -3,6 +3,7 @@
 import numpy as np
 
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.values import Order
 from mixloo_core.model.families.base import Family, is_count
 from mixloo_core.model.families.bernoulli import Bernoulli
 from mixloo_core.model.families.beta import Beta
@@ -34,6 +35,8 @@ def guess_family(spec: ModelSpec, design: Design) -> tuple[type[Family], str]:
     y = design.y
     if spec.levels:
         return Ordinal, "the order of its levels is given"
+    if len(design.levels) > 2 and design.order is Order.RANKED:
+        return Ordinal, "the response's levels are ordered"
     if len(design.levels) > 2:
         return Categorical, (
             f"the response holds {len(design.levels)} labels. If they have an order, choose the "

@@ -6,9 +6,10 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy.special import ndtri
 
-from mixloo_core.arrays import ONE, Array, Mask, Params
+from mixloo_core.arrays import ONE, Array, Index, Mask, Params
 from mixloo_core.errors import InputError, listing
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.outcome import Response
 from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.spec import ModelSpec
 
@@ -16,7 +17,8 @@ from mixloo_core.model.spec import ModelSpec
 class Family(ABC):
     """The distribution of a response y given its linear predictor eta.
 
-    Array arguments broadcast against each other. `trials` is 1 except for the binomial.
+    Array arguments broadcast against each other, and against those of the `Response`. A further
+    linear predictor, such as one for σ, comes among the `params`, as `further` names it.
     """
 
     name: ClassVar[str]
@@ -24,19 +26,23 @@ class Family(ABC):
     summary: ClassVar[str]
     options: ClassVar[tuple[str, ...]] = ()
     """The fields of ModelSpec that this family reads."""
+    parts: ClassVar[tuple[str, ...]] = ()
+    """The parts of the response that it reads."""
+    link: ClassVar[str]
+    """Of its first linear predictor. Under 'log', an offset is a log exposure."""
     discrete: ClassVar[bool] = True
     bounded: ClassVar[bool] = False
     """Whether the response counts successes out of its trials."""
     log_concave: ClassVar[bool] = True
     """Whether the log-likelihood is concave in eta, so that it cannot make a second mode."""
-    log_link: ClassVar[bool] = False
-    """Whether the mean is in proportion to exp(eta), so that an offset is a log exposure."""
     conjugate: ClassVar[bool] = False
     """Whether the likelihood is Gaussian in eta."""
     robust: ClassVar[str | None] = None
     """The family to try when outliers pull this one about."""
     labelled: ClassVar[bool] = False
     """Whether the response is one of `classes` labels, which are numbered from 1."""
+    by_class: ClassVar[bool] = False
+    """Whether every class but the first has a linear predictor, with the same terms."""
     has_cut_points: ClassVar[bool] = False
     """Whether parameters of its own stand in for the intercept."""
     latex: ClassVar[str]
@@ -83,6 +89,15 @@ class Family(ABC):
         """How many linear predictors it takes. Those after the first come among `params`."""
         return 1
 
+    def stan_values(self, response: Response) -> dict[str, Array | Index]:
+        """What `stan_data` declares."""
+        values = {"y": response.y} | {name: response.part(name) for name in self.parts}
+        return {k: v.astype(np.intp) if self.discrete else v for k, v in values.items()}
+
+    def possible(self, response: Response) -> Mask:
+        """Which of these responses it can produce."""
+        return is_count(response.y) if self.discrete else np.isfinite(response.y)
+
     def stan_lines(self) -> list[str]:
         """The statements that fill log_lik."""
         return ["for (i in 1:n) {", f"  log_lik[i] = {self.stan_log_lik};", "}"]
@@ -97,47 +112,47 @@ class Family(ABC):
         return None
 
     @abstractmethod
-    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+    def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
         """log p(y | eta), with every constant."""
 
-    def coarse_log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+    def coarse_log_lik(self, response: Response, eta: Array, params: Params) -> Array:
         """The same to 1e-7 for each trial, where there are very many. It may overwrite eta."""
-        return self.log_lik(y, trials, eta, params)
+        return self.log_lik(response, eta, params)
 
     @abstractmethod
-    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         """The derivative of `log_lik` in eta, and a positive curvature for Newton's method."""
 
     def slopes(
-        self, y: Array, trials: Array, etas: list[Array], params: Params
+        self, response: Response, etas: list[Array], params: Params
     ) -> tuple[list[Array], list[list[Array]]]:
         """The same for all of its linear predictors: a gradient and a matrix."""
-        score, curvature = self.slope(y, trials, etas[0], params)
+        score, curvature = self.slope(response, etas[0], params)
         return [score], [[curvature]]
 
     @abstractmethod
-    def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def moments(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         """The mean and the variance of y."""
 
     @abstractmethod
-    def information(self, trials: Array, eta: Array, params: Params) -> Array:
+    def information(self, response: Response, eta: Array, params: Params) -> Array:
         """Fisher's information about eta: the row's working weight."""
 
     @abstractmethod
     def simulate(
-        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+        self, response: Response, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         """One draw of y for each eta."""
 
     @abstractmethod
-    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+    def cdf(self, response: Response, eta: Array, params: Params) -> Array:
         """P(Y ≤ y). For counts, y may be −1."""
 
     def replicate(
-        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+        self, response: Response, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         """Like `simulate`, but free to spread the draws along the last axis more evenly."""
-        return self.simulate(trials, eta, params, rng)
+        return self.simulate(response, eta, params, rng)
 
     def blurred(
         self, eta: Array, variance: Array, params: Params, rng: np.random.Generator
@@ -146,7 +161,7 @@ class Family(ABC):
         return eta + np.sqrt(variance) * even_normals(eta.shape, rng), params
 
     @abstractmethod
-    def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
+    def pins(self, response: Response) -> tuple[Mask, Mask]:
         """Whether each row's likelihood vanishes as eta goes to −∞, and as it goes to +∞."""
 
 
@@ -164,8 +179,7 @@ class ScaleMixture(Family):
     @abstractmethod
     def pseudo_data(
         self,
-        y: Array,
-        trials: Array,
+        response: Response,
         eta: Array,
         params: Params,
         power: Array,
@@ -180,8 +194,7 @@ class ScaleMixture(Family):
     @abstractmethod
     def pseudo_datum(
         self,
-        y: Array,
-        trials: Array,
+        response: Response,
         mean: Array,
         variance: Array,
         params: Params,
@@ -191,7 +204,7 @@ class ScaleMixture(Family):
 
     @abstractmethod
     def log_marginal(
-        self, y: Array, trials: Array, mean: Array, variance: Array, params: Params
+        self, response: Response, mean: Array, variance: Array, params: Params
     ) -> Array:
         """log ∫ p(y | eta) N(eta; mean, variance) d eta."""
 

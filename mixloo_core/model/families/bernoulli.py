@@ -8,6 +8,8 @@ from scipy.special import logit
 from mixloo_core.arrays import Array, Params, softplus
 from mixloo_core.errors import InputError
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.outcome import Response
+from mixloo_core.io.cells import as_text
 from mixloo_core.model.families.base import require
 from mixloo_core.model.families.binomial import Logistic
 from mixloo_core.model.spec import ModelSpec
@@ -38,18 +40,19 @@ class Bernoulli(Logistic):
         if len(values) != 2 or values.tolist() == [0, 1]:
             return design
         notes.append(f"{values[1]:g} is modelled as 1 and {values[0]:g} as 0.")
-        return replace(design, y=(design.y == values[1]).astype(np.float64))
+        y = (design.y == values[1]).astype(np.float64)
+        return replace(design, y=y, levels=tuple(as_text(values)))
 
-    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
-        log_lik = softplus((1 - 2 * y) * eta)
+    def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
+        log_lik = softplus((1 - 2 * response.y) * eta)
         return np.negative(log_lik, out=log_lik)
 
-    def coarse_log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
-        eta *= 1 - 2 * y
+    def coarse_log_lik(self, response: Response, eta: Array, params: Params) -> Array:
+        eta *= 1 - 2 * response.y
         return np.negative(softplus(eta, coarse=True), out=eta)
 
     def replicate(
-        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+        self, response: Response, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         even = logit((rng.permutation(eta.shape[-1]) + rng.random()) / eta.shape[-1])
         return (eta > even).astype(np.float64)

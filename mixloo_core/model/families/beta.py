@@ -5,6 +5,7 @@ from scipy.special import betainc, digamma, expit, gammaln, logit, polygamma
 
 from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.outcome import Response
 from mixloo_core.model.families.base import Family, require, require_variation
 from mixloo_core.model.laws import InverseGamma
 from mixloo_core.model.parameter import Parameter
@@ -22,6 +23,7 @@ class Beta(Family):
     name = "beta"
     title = "Beta"
     summary = "A proportion strictly between 0 and 1 that is no count out of known trials."
+    link = "logit"
     discrete = False
     latex = r"\text{Beta}(\text{mean}=\text{logit}^{-1}\eta_i,\ \text{precision}=\phi)"
     stan_data = ("vector<lower=0, upper=1>[n] y;",)
@@ -34,37 +36,42 @@ class Beta(Family):
             remedy = "If these are percentages, divide them by 100."
         else:
             remedy = "For successes out of trials, use the binomial family, which allows 0 and 1."
-        require(design, (y > 0) & (y < 1), self.name, "values strictly between 0 and 1", remedy)
+        valid = self.possible(design.outcome)
+        require(design, valid, self.name, "values strictly between 0 and 1", remedy)
         require_variation(design)
         self.sampled.append(Parameter("phi", r"\phi", InverseGamma(0.4, 0.3), typical=5))
 
-    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+    def possible(self, response: Response) -> Mask:
+        return (response.y > 0) & (response.y < 1)
+
+    def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
+        y = response.y
         a, b = _shapes(eta, params)
         constant = gammaln(params["phi"]) - np.log(y) - np.log1p(-y)
         return a * np.log(y) + b * np.log1p(-y) - gammaln(a) - gammaln(b) + constant
 
-    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         """The trigamma function is slow, and 1/x² + 1/(x + ½) is within 2% of it."""
         a, b = _shapes(eta, params)
         change = a * b / params["phi"]
         bend = (change / a) ** 2 + (change / b) ** 2 + change**2 * (1 / (a + 0.5) + 1 / (b + 0.5))
-        return change * (logit(y) - digamma(a) + digamma(b)), bend
+        return change * (logit(response.y) - digamma(a) + digamma(b)), bend
 
-    def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def moments(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         mean = expit(eta)
         return mean, mean * (1 - mean) / (1 + params["phi"])
 
-    def information(self, trials: Array, eta: Array, params: Params) -> Array:
+    def information(self, response: Response, eta: Array, params: Params) -> Array:
         a, b = _shapes(eta, params)
         return (a * b / params["phi"]) ** 2 * (polygamma(1, a) + polygamma(1, b))
 
     def simulate(
-        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+        self, response: Response, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         return np.clip(rng.beta(*_shapes(eta, params)), 1e-300, 1 - 1e-16)
 
-    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
-        return betainc(*_shapes(eta, params), y)
+    def cdf(self, response: Response, eta: Array, params: Params) -> Array:
+        return betainc(*_shapes(eta, params), response.y)
 
-    def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
-        return np.ones(len(y), bool), np.ones(len(y), bool)
+    def pins(self, response: Response) -> tuple[Mask, Mask]:
+        return np.ones(len(response.y), bool), np.ones(len(response.y), bool)

@@ -5,6 +5,7 @@ import numpy as np
 from mixloo_core.arrays import Array, Mask, Params, log_sum_exp
 from mixloo_core.errors import InputError
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.outcome import Response
 from mixloo_core.model.families.base import further
 from mixloo_core.model.families.labelled import Labelled
 from mixloo_core.model.spec import ModelSpec
@@ -16,6 +17,7 @@ class Categorical(Labelled):
     name = "categorical"
     title = "Categorical"
     summary = "Three or more classes that have no order."
+    by_class = True
     latex = r"\text{Categorical}\big(\text{softmax}(0,\ \eta_{i2}, \dots, \eta_{iK})\big)"
 
     def __init__(self, spec: ModelSpec, design: Design) -> None:
@@ -52,26 +54,26 @@ class Categorical(Labelled):
     def chances(self, eta: Array, params: Params) -> Array:
         return np.exp(self._log_chances(eta, params))
 
-    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+    def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
         logs = self._log_chances(eta, params)
-        own = np.broadcast_to(y.astype(np.intp) - 1, logs.shape[1:])
+        own = np.broadcast_to(response.y.astype(np.intp) - 1, logs.shape[1:])
         return np.take_along_axis(logs, own[None], axis=0)[0]
 
-    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
-        scores, curvatures = self.slopes(y, trials, [eta], params)
+    def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
+        scores, curvatures = self.slopes(response, [eta], params)
         return scores[0], curvatures[0][0]
 
     def slopes(
-        self, y: Array, trials: Array, etas: list[Array], params: Params
+        self, response: Response, etas: list[Array], params: Params
     ) -> tuple[list[Array], list[list[Array]]]:
         chances = list(enumerate(self.chances(etas[0], params | further(etas))[1:], 2))
-        scores = [(y == k) - chance for k, chance in chances]
+        scores = [(response.y == k) - chance for k, chance in chances]
         return scores, [[one * ((j == k) - other) for k, other in chances] for j, one in chances]
 
-    def information(self, trials: Array, eta: Array, params: Params) -> Array:
+    def information(self, response: Response, eta: Array, params: Params) -> Array:
         """The mean over the classes of p(1 − p)."""
         return (1 - (self.chances(eta, params) ** 2).sum(axis=0)) / self.classes
 
-    def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
+    def pins(self, response: Response) -> tuple[Mask, Mask]:
         """For the first predictor alone."""
-        return y == 2, y != 2
+        return response.y == 2, response.y != 2

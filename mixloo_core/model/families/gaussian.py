@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.errors import InputError
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.outcome import Response
 from mixloo_core.model.families.base import ScaleMixture, even_normals
 from mixloo_core.model.laws import Gamma, normal_log_density
 from mixloo_core.model.parameter import Parameter
@@ -17,6 +18,7 @@ from mixloo_core.model.spec import ModelSpec
 class Continuous(ScaleMixture):
     """A response that is its linear predictor plus symmetric noise of scale sigma."""
 
+    link = "identity"
     discrete = False
     stan_data = ("vector[n] y;",)
 
@@ -37,8 +39,8 @@ class Continuous(ScaleMixture):
     def precision(self, params: Params) -> Array:
         return params["sigma"] ** -2
 
-    def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
-        return np.ones(len(y), bool), np.ones(len(y), bool)
+    def pins(self, response: Response) -> tuple[Mask, Mask]:
+        return np.ones(len(response.y), bool), np.ones(len(response.y), bool)
 
 
 class Gaussian(Continuous):
@@ -53,29 +55,29 @@ class Gaussian(Continuous):
     latex = r"\text{Normal}(\eta_i,\ \sigma)"
     stan_log_lik = "normal_lpdf(y[i] | eta[i], sigma)"
 
-    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
-        return normal_log_density(y - eta, params["sigma"])
+    def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
+        return normal_log_density(response.y - eta, params["sigma"])
 
-    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         precision = params["sigma"] ** -2
-        return (y - eta) * precision, np.broadcast_to(precision, eta.shape)
+        return (response.y - eta) * precision, np.broadcast_to(precision, eta.shape)
 
-    def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def moments(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         return eta, np.broadcast_to(params["sigma"] ** 2, eta.shape)
 
-    def information(self, trials: Array, eta: Array, params: Params) -> Array:
+    def information(self, response: Response, eta: Array, params: Params) -> Array:
         return np.broadcast_to(params["sigma"] ** -2, eta.shape)
 
     def simulate(
-        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+        self, response: Response, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         return rng.normal(eta, params["sigma"])
 
-    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
-        return ndtr((y - eta) / params["sigma"])
+    def cdf(self, response: Response, eta: Array, params: Params) -> Array:
+        return ndtr((response.y - eta) / params["sigma"])
 
     def replicate(
-        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+        self, response: Response, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         return eta + params["sigma"] * even_normals(eta.shape, rng)
 
@@ -86,28 +88,26 @@ class Gaussian(Continuous):
 
     def pseudo_data(
         self,
-        y: Array,
-        trials: Array,
+        response: Response,
         eta: Array,
         params: Params,
         power: Array,
         rng: np.random.Generator,
         memory: Array | None = None,
     ) -> tuple[Array, Array]:
-        return power, y
+        return power, response.y
 
     def pseudo_datum(
         self,
-        y: Array,
-        trials: Array,
+        response: Response,
         mean: Array,
         variance: Array,
         params: Params,
         rng: np.random.Generator,
     ) -> tuple[Array, Array]:
-        return np.ones(1), y
+        return np.ones(1), response.y
 
     def log_marginal(
-        self, y: Array, trials: Array, mean: Array, variance: Array, params: Params
+        self, response: Response, mean: Array, variance: Array, params: Params
     ) -> Array:
-        return normal_log_density(y - mean, np.sqrt(variance + params["sigma"] ** 2))
+        return normal_log_density(response.y - mean, np.sqrt(variance + params["sigma"] ** 2))

@@ -7,6 +7,7 @@ import numpy as np
 from mixloo_core.arrays import Array, Params
 from mixloo_core.errors import InputError, counted, listing
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.outcome import Response
 from mixloo_core.formula.response import MOST_CLASSES
 from mixloo_core.io.cells import as_text
 from mixloo_core.model.families.base import Family
@@ -16,6 +17,7 @@ from mixloo_core.model.spec import ModelSpec
 class Labelled(Family):
     """The classes are numbered from 1, in the order of the design's levels."""
 
+    link = "logit"
     labelled = True
     options = ("levels",)
 
@@ -50,21 +52,21 @@ class Labelled(Family):
     def _numbers(self, chances: Array) -> Array:
         return np.arange(1.0, self.classes + 1).reshape(-1, *[1] * (chances.ndim - 1))
 
-    def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def moments(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         """Of the class's number."""
         chances = self.chances(eta, params)
         mean = (chances * self._numbers(chances)).sum(axis=0)
         return mean, (chances * (self._numbers(chances) - mean) ** 2).sum(axis=0)
 
     def simulate(
-        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+        self, response: Response, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         below = self.chances(eta, params).cumsum(axis=0)[:-1]
         return 1.0 + (below < rng.random(below.shape[1:])).sum(axis=0)
 
-    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+    def cdf(self, response: Response, eta: Array, params: Params) -> Array:
         chances = self.chances(eta, params)
-        return (chances * (self._numbers(chances) <= y)).sum(axis=0)
+        return (chances * (self._numbers(chances) <= response.y)).sum(axis=0)
 
 
 def _folded(label: str) -> str:

@@ -5,6 +5,7 @@ from scipy.special import betainc, betaln, expit
 
 from mixloo_core.arrays import Array, Params, softplus
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.outcome import Response
 from mixloo_core.model.families.poisson import LARGEST_SIMULATED_RATE, Count, rate
 from mixloo_core.model.laws import InverseGamma
 from mixloo_core.model.parameter import Parameter
@@ -25,7 +26,8 @@ class NegativeBinomial(Count):
         # The long right tail lets phi grow towards the Poisson limit.
         self.sampled.append(Parameter("phi", r"\phi", InverseGamma(0.4, 0.3), typical=1))
 
-    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+    def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
+        y = response.y
         phi = params["phi"]
         log_odds = eta - np.log(phi)
         # Differences of log-gamma values lose every digit when phi is huge; betaln does not.
@@ -36,25 +38,27 @@ class NegativeBinomial(Count):
             ways = -betaln(y + 1, phi) - np.log(y + phi)
         return ways + y * log_odds - (y + phi) * softplus(log_odds)
 
-    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
+        y = response.y
         mean, phi = rate(eta), params["phi"]
         share = mean / (mean + phi)
         pull = (y + phi) * share
         return y - pull, pull * (1 - share)
 
-    def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def moments(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         mean = rate(eta)
         return mean, mean + mean**2 / params["phi"]
 
-    def information(self, trials: Array, eta: Array, params: Params) -> Array:
+    def information(self, response: Response, eta: Array, params: Params) -> Array:
         return params["phi"] * expit(eta - np.log(params["phi"]))
 
     def simulate(
-        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+        self, response: Response, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         rates = rng.gamma(params["phi"], rate(eta) / params["phi"])
         return rng.poisson(np.minimum(rates, LARGEST_SIMULATED_RATE)).astype(np.float64)
 
-    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+    def cdf(self, response: Response, eta: Array, params: Params) -> Array:
+        y = response.y
         phi = params["phi"]
         return np.where(y < 0, 0, betainc(phi, np.maximum(y + 1, 1), expit(np.log(phi) - eta)))

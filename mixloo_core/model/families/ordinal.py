@@ -4,8 +4,9 @@ import numpy as np
 from scipy.special import expit, logit
 
 from mixloo_core.arrays import Array, Mask, Params, softplus
-from mixloo_core.errors import InputError
+from mixloo_core.errors import InputError, citing
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.outcome import Response
 from mixloo_core.model.families.labelled import Labelled
 from mixloo_core.model.laws import CentredNormal
 from mixloo_core.model.parameter import Parameter
@@ -43,13 +44,15 @@ class Ordinal(Labelled):
 
     @classmethod
     def recode(cls, design: Design, spec: ModelSpec, notes: list[str]) -> Design:
-        if len(design.levels) > 2 and not spec.levels:
+        if len(design.levels) > 2 and not (spec.levels or design.order):
             raise InputError(
                 f"The ordinal family needs the order of the labels in '{design.response}'. List "
                 f"them from lowest to highest with --levels. They are: {', '.join(design.levels)}."
             )
         design = super().recode(design, spec, notes)
-        notes.append(f"The classes are {' < '.join(design.levels)}, numbered from 1.")
+        notes.append(
+            citing(f"The classes are {' < '.join(design.levels)}, numbered from 1.", "levels")
+        )
         return design
 
     def stan_lines(self) -> list[str]:
@@ -69,22 +72,22 @@ class Ordinal(Labelled):
             high = np.where(y == k, params[q.name], high)
         return low, high
 
-    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+    def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
         """A difference of two logistic functions is a product, which loses no digits."""
-        low, high = self._around(y, params)
+        low, high = self._around(response.y, params)
         with np.errstate(divide="ignore"):
             return np.log(-np.expm1(low - high)) - softplus(eta - high) - softplus(low - eta)
 
-    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
-        below, up_to = (expit(cut - eta) for cut in self._around(y, params))
+    def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
+        below, up_to = (expit(cut - eta) for cut in self._around(response.y, params))
         return below + up_to - 1, below * (1 - below) + up_to * (1 - up_to)
 
     def chances(self, eta: Array, params: Params) -> Array:
         up_to = np.stack([expit(params[q.name] - eta) for q in self.sampled])
         return np.diff(up_to, axis=0, prepend=0, append=1)
 
-    def information(self, trials: Array, eta: Array, params: Params) -> Array:
+    def information(self, response: Response, eta: Array, params: Params) -> Array:
         return (1 - (self.chances(eta, params) ** 3).sum(axis=0)) / 3
 
-    def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
-        return y > 1, y < self.classes
+    def pins(self, response: Response) -> tuple[Mask, Mask]:
+        return response.y > 1, response.y < self.classes

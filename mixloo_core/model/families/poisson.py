@@ -6,6 +6,7 @@ from scipy.special import gammaln, pdtr
 from mixloo_core.arrays import Array, Mask, Params, log_sum_exp
 from mixloo_core.errors import InputError
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.outcome import Response
 from mixloo_core.model.families.base import Family, is_count, require
 from mixloo_core.model.spec import ModelSpec
 
@@ -22,9 +23,10 @@ def log_offset(design: Design) -> Array:
     """The offset of a log link, which is refused if it cannot be on that scale."""
     offset = np.zeros(len(design.y)) if design.offset is None else design.offset
     if np.abs(offset).max() > 50:
+        name = design.extras.get("offset")
         raise InputError(
-            f"The offset '{design.offset_name}' reaches {np.abs(offset).max():g}, but it is added "
-            f"on the log scale. For an exposure, use log({design.offset_name})."
+            f"The offset '{name}' reaches {np.abs(offset).max():g}, but it is added "
+            f"on the log scale. For an exposure, use log({name})."
         )
     return offset
 
@@ -32,7 +34,7 @@ def log_offset(design: Design) -> Array:
 class Count(Family):
     """What the Poisson and the negative binomial share."""
 
-    log_link = True
+    link = "log"
 
     def __init__(self, spec: ModelSpec, design: Design) -> None:
         super().__init__(spec, design)
@@ -44,8 +46,8 @@ class Count(Family):
         if design.intercept:
             self.location = float(np.log(design.y.sum()) - log_sum_exp(offset))
 
-    def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
-        return y > 0, np.ones(len(y), bool)
+    def pins(self, response: Response) -> tuple[Mask, Mask]:
+        return response.y > 0, np.ones(len(response.y), bool)
 
 
 class Poisson(Count):
@@ -58,27 +60,28 @@ class Poisson(Count):
     latex = r"\text{Poisson}(e^{\eta_i})"
     stan_log_lik = "poisson_log_lpmf(y[i] | eta[i])"
 
-    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+    def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
+        y = response.y
         log_lik = y * eta
         log_lik -= rate(eta)
         log_lik -= gammaln(y + 1)
         return log_lik
 
-    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         mean = rate(eta)
-        return y - mean, mean
+        return response.y - mean, mean
 
-    def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def moments(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         mean = rate(eta)
         return mean, mean
 
-    def information(self, trials: Array, eta: Array, params: Params) -> Array:
+    def information(self, response: Response, eta: Array, params: Params) -> Array:
         return rate(eta)
 
     def simulate(
-        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+        self, response: Response, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         return rng.poisson(np.minimum(rate(eta), LARGEST_SIMULATED_RATE)).astype(np.float64)
 
-    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
-        return np.where(y < 0, 0, pdtr(np.maximum(y, 0), rate(eta)))
+    def cdf(self, response: Response, eta: Array, params: Params) -> Array:
+        return np.where(response.y < 0, 0, pdtr(np.maximum(response.y, 0), rate(eta)))

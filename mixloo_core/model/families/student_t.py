@@ -5,6 +5,7 @@ from scipy.special import gammaln, stdtr
 
 from mixloo_core.arrays import Array, Params, log_sum_exp, pick
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.outcome import Response
 from mixloo_core.model.families.gaussian import Continuous
 from mixloo_core.model.laws import Gamma, student_t_log_density
 from mixloo_core.model.parameter import Parameter
@@ -35,61 +36,61 @@ class StudentT(Continuous):
         else:
             self.fixed["nu"] = spec.nu
 
-    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+    def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
         sigma = params["sigma"]
-        return student_t_log_density((y - eta) / sigma, params["nu"]) - np.log(sigma)
+        return student_t_log_density((response.y - eta) / sigma, params["nu"]) - np.log(sigma)
 
-    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         """The curvature is that of reweighted least squares, whose steps never overshoot."""
-        nu, error = params["nu"], y - eta
+        nu, error = params["nu"], response.y - eta
         weight = (nu + 1) / (nu * params["sigma"] ** 2 + error * error)
         return weight * error, weight
 
-    def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def moments(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         """The squared scale stands in for the variance, which is infinite when nu ≤ 2."""
         return eta, np.broadcast_to(params["sigma"] ** 2, eta.shape)
 
-    def information(self, trials: Array, eta: Array, params: Params) -> Array:
+    def information(self, response: Response, eta: Array, params: Params) -> Array:
         nu = params["nu"]
         return np.broadcast_to((nu + 1) / ((nu + 3) * params["sigma"] ** 2), eta.shape)
 
     def simulate(
-        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+        self, response: Response, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
         return eta + params["sigma"] * rng.standard_t(params["nu"], eta.shape)
 
-    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
-        return stdtr(params["nu"], (y - eta) / params["sigma"])
+    def cdf(self, response: Response, eta: Array, params: Params) -> Array:
+        return stdtr(params["nu"], (response.y - eta) / params["sigma"])
 
     def pseudo_data(
         self,
-        y: Array,
-        trials: Array,
+        response: Response,
         eta: Array,
         params: Params,
         power: Array,
         rng: np.random.Generator,
         memory: Array | None = None,
     ) -> tuple[Array, Array]:
+        y = response.y
         nu, z = params["nu"], (y - eta) / params["sigma"]
         return np.maximum(2 * rng.standard_gamma(power * (nu + 1) / 2) / (nu + z * z), 1e-200), y
 
     def pseudo_datum(
         self,
-        y: Array,
-        trials: Array,
+        response: Response,
         mean: Array,
         variance: Array,
         params: Params,
         rng: np.random.Generator,
     ) -> tuple[Array, Array]:
+        y = response.y
         weights, log_masses = _weight_grid(y - mean, variance, params, rng.random())
         return weights[pick(log_masses[:, 0], rng)], y
 
     def log_marginal(
-        self, y: Array, trials: Array, mean: Array, variance: Array, params: Params
+        self, response: Response, mean: Array, variance: Array, params: Params
     ) -> Array:
-        return log_sum_exp(_weight_grid(y - mean, variance, params, 0.5)[1], axis=0)
+        return log_sum_exp(_weight_grid(response.y - mean, variance, params, 0.5)[1], axis=0)
 
 
 def _weight_grid(

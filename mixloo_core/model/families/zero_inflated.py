@@ -8,6 +8,7 @@ from scipy.special import expit, logit
 
 from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.outcome import Response
 from mixloo_core.model.families.negative_binomial import NegativeBinomial
 from mixloo_core.model.families.poisson import Count, Poisson
 from mixloo_core.model.laws import SymmetricBeta
@@ -41,45 +42,45 @@ class ZeroInflated(Count):
             "}",
         ]
 
-    def _counted_share(self, trials: Array, eta: Array, params: Params) -> Array:
+    def _counted_share(self, response: Response, eta: Array, params: Params) -> Array:
         """The probability that a zero is a count's own."""
-        own = self.count.log_lik(np.zeros(()), trials, eta, params)
+        own = self.count.log_lik(Response(np.zeros(())), eta, params)
         return expit(own - logit(params["zero"]))
 
-    def log_lik(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
-        own, zero = self.count.log_lik(y, trials, eta, params), params["zero"]
+    def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
+        own, zero = self.count.log_lik(response, eta, params), params["zero"]
         own += np.log1p(-zero)
-        return np.where(y == 0, np.log(zero + np.exp(np.maximum(own, -700))), own)
+        return np.where(response.y == 0, np.log(zero + np.exp(np.maximum(own, -700))), own)
 
-    def slope(self, y: Array, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
+    def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         """The curvature is that of the EM algorithm, which is never negative."""
-        share = np.where(y == 0, self._counted_share(trials, eta, params), 1)
-        score, curvature = self.count.slope(y, trials, eta, params)
+        share = np.where(response.y == 0, self._counted_share(response, eta, params), 1)
+        score, curvature = self.count.slope(response, eta, params)
         return share * score, share * curvature
 
-    def moments(self, trials: Array, eta: Array, params: Params) -> tuple[Array, Array]:
-        (mean, variance), zero = self.count.moments(trials, eta, params), params["zero"]
+    def moments(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
+        (mean, variance), zero = self.count.moments(response, eta, params), params["zero"]
         return (1 - zero) * mean, (1 - zero) * (variance + zero * mean**2)
 
-    def information(self, trials: Array, eta: Array, params: Params) -> Array:
-        none, count = np.zeros(()), self.count
-        at_zero = np.exp(count.log_lik(none, trials, eta, params))
-        lost = at_zero * count.slope(none, trials, eta, params)[0] ** 2
-        lost *= 1 - self._counted_share(trials, eta, params)
-        return (1 - params["zero"]) * (count.information(trials, eta, params) - lost)
+    def information(self, response: Response, eta: Array, params: Params) -> Array:
+        none, count = Response(np.zeros(())), self.count
+        at_zero = np.exp(count.log_lik(none, eta, params))
+        lost = at_zero * count.slope(none, eta, params)[0] ** 2
+        lost *= 1 - self._counted_share(response, eta, params)
+        return (1 - params["zero"]) * (count.information(response, eta, params) - lost)
 
     def simulate(
-        self, trials: Array, eta: Array, params: Params, rng: np.random.Generator
+        self, response: Response, eta: Array, params: Params, rng: np.random.Generator
     ) -> Array:
-        counts = self.count.simulate(trials, eta, params, rng)
+        counts = self.count.simulate(response, eta, params, rng)
         return counts * (rng.random(counts.shape) > params["zero"])
 
-    def cdf(self, y: Array, trials: Array, eta: Array, params: Params) -> Array:
+    def cdf(self, response: Response, eta: Array, params: Params) -> Array:
         zero = params["zero"]
-        return zero * (y >= 0) + (1 - zero) * self.count.cdf(y, trials, eta, params)
+        return zero * (response.y >= 0) + (1 - zero) * self.count.cdf(response, eta, params)
 
-    def pins(self, y: Array, trials: Array) -> tuple[Mask, Mask]:
-        return y > 0, y > 0
+    def pins(self, response: Response) -> tuple[Mask, Mask]:
+        return response.y > 0, response.y > 0
 
 
 class ZeroInflatedPoisson(ZeroInflated):

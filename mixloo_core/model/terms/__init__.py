@@ -1,1 +1,1 @@
-"""The terms whose sum is a regression's linear predictor, one in each file."""
+"""The terms whose sum is a linear predictor: coefficients, group effects and smooths."""

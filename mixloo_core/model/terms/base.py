@@ -1,22 +1,22 @@
 """What a term of the linear predictor must provide."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
-from mixloo_core.arrays import ONE, Array, Mask, Params
+from mixloo_core.arrays import Array, Index, Mask, Params
 from mixloo_core.model.parameter import Parameter
-from mixloo_core.model.priors.base import PseudoData
 
 
 @dataclass(frozen=True, kw_only=True)
 class StanCode:
     """A term's lines in each block of the model's Stan program."""
 
-    variable: str
-    """The name of its coefficients."""
+    variables: tuple[str, ...]
+    """Those that give its weights."""
     data: tuple[str, ...]
     parameters: tuple[str, ...]
     transformed: tuple[str, ...] = ()
@@ -29,48 +29,44 @@ class StanCode:
     """The number of its coefficients, which is also the length of a scale that each one has."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Term(ABC):
-    """Some columns, and a prior on their coefficients: it adds columns @ beta to the predictor.
+    """Some columns, their unknown weights, and the prior of those.
 
-    Given the term's scales, its coefficients are independent with mean zero. `beta` is always the
-    term's own part of the coefficients, and `params` come from `Model.complete`.
+    The model's prior, its Stan program and its written form are all assembled from its terms.
+    `params` always come from `Model.complete`.
     """
 
     columns: Array
-    """Shape (rows, coefficients), as modelled."""
-    names: tuple[str, ...]
-    scales: list[Parameter] = field(default_factory=list, kw_only=True)
+    """One line for each row, as modelled."""
+    parameters: tuple[Parameter, ...] = ()
     """The unknowns of its prior."""
-    outputs: int = field(default=1, kw_only=True)
-    """The family's number of linear predictors. Each column then stands once for each of them."""
+    output: int = 0
+    """Which of the family's linear predictors it adds to."""
+    outputs: int = 1
+    """How many it adds to, from that one on. Each column then stands once for each of them."""
 
     @property
+    @abstractmethod
+    def name(self) -> str:
+        """The key of its weights in `params`. Terms that share a key lie there side by side."""
+
+    @property
+    @abstractmethod
     def size(self) -> int:
-        """The number of its coefficients."""
-        return self.columns.shape[1]
+        """The number of its weights."""
+
+    def only(self, kept: Mask | Index) -> Self:
+        """With some of the rows."""
+        return replace(self, columns=self.columns[kept])
 
     @abstractmethod
-    def log_prior(self, beta: Array, params: Params) -> Array:
-        """One value for each coefficient."""
+    def log_prior(self, params: Params) -> Array:
+        """The log density of its weights given its parameters, shape (...)."""
 
     @abstractmethod
-    def variance(self, params: Params) -> Array:
-        """The variance of the normal prior that stands in for its own; broadcasts against beta."""
-
-    def mixing(self, beta: Array, params: Params, rng: np.random.Generator) -> Array:
-        """Latent multipliers of `variance` under which the prior is normal, drawn given beta."""
-        return ONE
-
-    def own_scales(
-        self, beta: Array, params: Params, data: PseudoData, rng: np.random.Generator
-    ) -> Params:
-        """A Markov move of any scales that each coefficient has to itself. Beta moves in place."""
-        return {}
-
     def draw(self, count: int, params: Params, rng: np.random.Generator) -> Array:
-        """Coefficients from the prior, shape (count, size)."""
-        return np.sqrt(self.variance(params)) * rng.standard_normal((count, self.size))
+        """Weights from the prior, shape (count, size)."""
 
     @abstractmethod
     def latex(self) -> tuple[str, list[str]]:
@@ -82,8 +78,20 @@ class Term(ABC):
 
     @abstractmethod
     def stan_data(self, kept: Mask, units: Array) -> dict[str, Any]:
-        """For these rows. `units` are rough sizes of its coefficients, to help the sampler."""
+        """For these rows. `units` are rough sizes of all of beta, to help the sampler."""
 
     @abstractmethod
-    def stan_values(self, beta: Array, params: Params) -> dict[str, Any]:
-        """The values of its Stan parameters that give these coefficients."""
+    def stan_values(self, params: Params) -> dict[str, Any]:
+        """Its Stan parameters, at one point."""
+
+    @abstractmethod
+    def from_stan(self, values: Array, params: Params) -> Array:
+        """Its weights, from the draws of its Stan `variables`."""
+
+
+def gathered(terms: Sequence[Term], weights: Callable[[Term], Array]) -> Params:
+    """Each term's weights, under their keys."""
+    parts: dict[str, list[Array]] = {}
+    for term in terms:
+        parts.setdefault(term.name, []).append(weights(term))
+    return {name: np.hstack(some) for name, some in parts.items()}

@@ -1,23 +1,24 @@
 """What group effects and smooths share."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Mask, Params
-from mixloo_core.model.parameter import Parameter
-from mixloo_core.model.problem import Rows
-from mixloo_core.model.terms.base import StanCode
+from mixloo_core.arrays import Array, Index, Mask, Params, Rows
+from mixloo_core.formula.encoder import Encoded
+from mixloo_core.model.terms.base import Term
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Effects(ABC):
+class Effects(Term):
     """It adds columns[i] · u[index[i]] to row i's predictor, where each level's u is normal.
 
     A smooth has one level. No column is ever built for a level. In `params`, the effects lie under
-    `name`: the first column's for every level, then the second's, and so on.
+    `name`: the first column's for every level, then the second's, and so on. Its parameters are
+    its sds, and then any correlations. Stan samples standard normals, which removes the funnel
+    below a small sd.
     """
 
     number: int
@@ -25,16 +26,9 @@ class Effects(ABC):
     factor: str
     levels: tuple[str, ...]
     index: Index
-    columns: Array
-    """Shape (rows, depth), as modelled."""
-    parameters: tuple[Parameter, ...]
-    """Its sds, and then any correlations."""
-    output: int = 0
-    """Which of the family's linear predictors it adds to."""
 
     @property
     def name(self) -> str:
-        """The key of its values in `params`."""
         return f"u{self.number}"
 
     @property
@@ -44,12 +38,15 @@ class Effects(ABC):
 
     @property
     def size(self) -> int:
-        """The number of all its effects."""
         return self.depth * len(self.levels)
 
-    def only(self, kept: Mask) -> Self:
+    def only(self, kept: Mask | Index) -> Self:
         """With some of the rows, and all of the levels."""
         return replace(self, index=self.index[kept], columns=self.columns[kept])
+
+    @abstractmethod
+    def on(self, rows: Encoded) -> Self:
+        """For other rows. The index of a level that no fitted row has is −1."""
 
     def shaped(self, values: Array) -> Array:
         """From shape (..., size) to (..., depth, levels)."""
@@ -100,26 +97,19 @@ class Effects(ABC):
         return len(self.levels) * np.log(np.einsum("...kk->...k", self.root(params))).sum(axis=-1)
 
     def log_prior(self, params: Params) -> Array:
-        """The log density of the effects given their sds, shape (...)."""
         squares = (self.to_standard(params) ** 2).sum(axis=-1)
         return -0.5 * (squares + self.size * np.log(2 * np.pi)) - self.log_volume(params)
 
-    @abstractmethod
-    def latex(self) -> tuple[str, list[str]]:
-        """Its part of the linear predictor, and the lines that state its prior."""
+    def draw(self, count: int, params: Params, rng: np.random.Generator) -> Array:
+        return self.from_standard(rng.standard_normal((count, self.size)), params)
 
     @abstractmethod
     def explanation(self) -> str:
         """What its symbols stand for."""
 
-    @abstractmethod
-    def stan_code(self) -> StanCode:
-        """Stan samples the standard normals, which removes the funnel below a small sd."""
+    def stan_values(self, params: Params) -> dict[str, Any]:
+        variables = self.stan_code().variables
+        return dict(zip(variables, np.split(self.to_standard(params), len(variables)), strict=True))
 
-    @abstractmethod
-    def stan_data(self, kept: Mask) -> dict[str, Any]:
-        """For these rows."""
-
-    @abstractmethod
-    def stan_values(self, standard: Array) -> dict[str, Any]:
-        """Its Stan parameters, in their order, from the standard normals."""
+    def from_stan(self, values: Array, params: Params) -> Array:
+        return self.from_standard(values, params)

@@ -1,13 +1,18 @@
 """Intercepts and slopes that vary between groups, as in (1 + x | g)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mixloo_core.arrays import Array, Mask, Params, root_mean_square
 from mixloo_core.errors import listing
-from mixloo_core.formula.groups import INTERCEPT, GroupColumns
+from mixloo_core.formula.coding import Coding
+from mixloo_core.formula.encoder import Encoded
+from mixloo_core.formula.expressions import EACH_ROW
+from mixloo_core.formula.groups import GroupColumns
+from mixloo_core.formula.hierarchy import Layers
+from mixloo_core.formula.terms import INTERCEPT
 from mixloo_core.model.laws import Gamma, SymmetricBeta
 from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.scaling import Scaling
@@ -29,10 +34,20 @@ class GroupEffects(Effects):
     names: tuple[str, ...]
     scaling: Scaling
     """What turned the user's columns into `columns`."""
+    factors: tuple[str, ...] = ()
+    """The variables whose labels make a group."""
+    codings: tuple[Coding, ...] = ()
 
     @classmethod
     def of(
-        cls, given: GroupColumns, spec: ModelSpec, unit: float, number: int, output: int, of: str
+        cls,
+        given: GroupColumns,
+        layers: Layers,
+        spec: ModelSpec,
+        unit: float,
+        number: int,
+        output: int,
+        of: str,
     ) -> "GroupEffects":
         """`unit` is the family's, and `of` names the class that the effects are for, if any.
 
@@ -42,7 +57,11 @@ class GroupEffects(Effects):
         intercept, depth = given.names[0] == INTERCEPT, len(given.names)
         centred = spec.standardize and given.correlated
         scaling = Scaling.of(
-            given.columns, intercept=intercept, centred=centred, scaled=spec.standardize
+            given.columns,
+            intercept=intercept,
+            centred=centred,
+            scaled=spec.standardize,
+            layers=layers,
         )
         columns = scaling.apply(given.columns)
         means = [spec.group_scale or unit / size for size in root_mean_square(columns).tolist()]
@@ -80,7 +99,15 @@ class GroupEffects(Effects):
             output=output,
             names=given.names,
             scaling=scaling,
+            factors=given.factors,
+            codings=given.codings,
         )
+
+    def on(self, rows: Encoded) -> "GroupEffects":
+        fitted = () if EACH_ROW in self.factors else np.unique(self.index).tolist()
+        places = {self.levels[place]: place for place in fitted}
+        index = np.array([places.get(name, -1) for name in rows.group_names(self.factors)], np.intp)
+        return replace(self, index=index, columns=self.scaling.apply(rows.matrix(self.codings)))
 
     def _partials(self, k: int) -> list[str]:
         """The names of effect k's correlations with the earlier ones."""
@@ -132,7 +159,7 @@ class GroupEffects(Effects):
                 mixed = f"({name} * z{n}_{j} + sqrt(1 - square({name})) * {mixed})"
             parts.append(f"vector[G{n}] u{n}_{k} = sd{n}_{k} * {mixed};")
         return StanCode(
-            variable=self.name,
+            variables=tuple(f"z{n}_{k}" for k in numbers),
             data=(
                 f"int<lower=1> G{n};",
                 f"array[n] int<lower=1, upper=G{n}> level{n};",
@@ -144,10 +171,7 @@ class GroupEffects(Effects):
             log_prior=" + ".join(f"std_normal_lpdf(z{n}_{k})" for k in numbers),
         )
 
-    def stan_data(self, kept: Mask) -> dict[str, Any]:
+    def stan_data(self, kept: Mask, units: Array) -> dict[str, Any]:
         n = self.number
         columns = {f"Z{n}_{k}": x for k, x in enumerate(self.columns[kept].T.copy(), 1)}
         return {f"G{n}": len(self.levels), f"level{n}": self.index[kept] + 1} | columns
-
-    def stan_values(self, standard: Array) -> dict[str, Any]:
-        return {f"z{self.number}_{k}": z for k, z in enumerate(self.shaped(standard), 1)}

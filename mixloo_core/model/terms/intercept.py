@@ -5,11 +5,12 @@ from typing import Any
 
 from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.model.laws import normal_log_density, tex
-from mixloo_core.model.terms.base import StanCode, Term
+from mixloo_core.model.terms.base import StanCode
+from mixloo_core.model.terms.coefficients import Coefficients
 
 
-@dataclass(frozen=True, eq=False)
-class Intercept(Term):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Intercept(Coefficients):
     """Its coefficient is the departure from `location`, which the model's offset holds."""
 
     location: float
@@ -17,7 +18,7 @@ class Intercept(Term):
     by_sigma: bool
     """Whether `sd` is in units of the noise scale."""
 
-    def log_prior(self, beta: Array, params: Params) -> Array:
+    def log_density(self, beta: Array, params: Params) -> Array:
         return normal_log_density(beta, params["intercept_sd"])
 
     def variance(self, params: Params) -> Array:
@@ -35,7 +36,7 @@ class Intercept(Term):
             else "real<multiplier=alpha_unit>"
         )
         return StanCode(
-            variable="alpha",
+            variables=("alpha",),
             data=("real<lower=0> intercept_sd;", "real<lower=0> alpha_unit;"),
             parameters=(f"{kind} alpha;",),
             eta="alpha[{k}]" if several else "alpha",
@@ -45,5 +46,6 @@ class Intercept(Term):
     def stan_data(self, kept: Mask, units: Array) -> dict[str, Any]:
         return {"intercept_sd": self.sd, "alpha_unit": float(units[0])}
 
-    def stan_values(self, beta: Array, params: Params) -> dict[str, Any]:
+    def stan_values(self, params: Params) -> dict[str, Any]:
+        beta = params["beta"][self.span]
         return {"alpha": beta if self.outputs > 1 else float(beta[0])}

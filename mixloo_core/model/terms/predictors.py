@@ -9,7 +9,8 @@ import numpy as np
 from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.model.laws import tex
 from mixloo_core.model.priors.base import Prior, PseudoData
-from mixloo_core.model.terms.base import StanCode, Term
+from mixloo_core.model.terms.base import StanCode
+from mixloo_core.model.terms.coefficients import Coefficients
 
 _SEVERAL = (
     "int<lower=2> outputs;",
@@ -19,8 +20,8 @@ _SEVERAL = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Predictors(Term):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Predictors(Coefficients):
     """Also the intercept's column, where that has no prior of its own."""
 
     prior: Prior
@@ -28,7 +29,7 @@ class Predictors(Term):
     by_sigma: bool
     """Whether the prior's scale is in units of the noise scale."""
 
-    def log_prior(self, beta: Array, params: Params) -> Array:
+    def log_density(self, beta: Array, params: Params) -> Array:
         return self.prior.log_density(beta, params)
 
     def variance(self, params: Params) -> Array:
@@ -60,7 +61,7 @@ class Predictors(Term):
     def stan_code(self) -> StanCode:
         prior, scale = self.prior, "prior_scale" + " * sigma" * self.by_sigma
         return StanCode(
-            variable="beta",
+            variables=("beta",),
             data=(
                 "int<lower=0> p;",
                 *(_SEVERAL if self.outputs > 1 else ["matrix[n, p] X;"]),
@@ -78,12 +79,12 @@ class Predictors(Term):
         )
 
     def stan_data(self, kept: Mask, units: Array) -> dict[str, Any]:
-        m = self.outputs
+        m, units = self.outputs, units[self.span]
         data = {"p": self.size, "X": self.columns[kept][:, ::m].copy(), "beta_unit": units}
         if m > 1:
             places = np.arange(self.size).reshape(self.size // m, m).T + 1
             data |= {"outputs": m, "columns": self.size // m, "places": places.copy()}
         return self._constants | data
 
-    def stan_values(self, beta: Array, params: Params) -> dict[str, Any]:
-        return dict(self.prior.stan_values(beta, params))
+    def stan_values(self, params: Params) -> dict[str, Any]:
+        return dict(self.prior.stan_values(params["beta"][self.span], params))

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Mask, Params
+from mixloo_core.arrays import Array, Index, Mask, Params
+from mixloo_core.formula.encoder import Encoded
 from mixloo_core.model.laws import Gamma
 from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.terms.base import StanCode
@@ -14,6 +15,19 @@ from mixloo_core.model.terms.effects import Effects
 _SPREAD = 2.5
 """The prior mean of the curve's size, in the family's unit: as for all the slopes together."""
 _GRID = 101
+
+
+def knots_of(x: Array, count: int) -> Array:
+    """At the quantiles of its distinct values, as shares of its range."""
+    distinct = np.unique(x)
+    return (np.quantile(distinct, np.linspace(0, 1, min(count, len(distinct)))) - x.min()) / np.ptp(
+        x
+    )
+
+
+def pieces(x: Array, knots: Array) -> Array:
+    """|x − knot|³ for each knot, then x, and then 1."""
+    return np.hstack([np.abs(x[:, None] - knots) ** 3, np.vander(x, 2)])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,23 +44,28 @@ class Smooth(Effects):
     """Even steps over the range of x."""
     basis: Array
     """The columns at `grid`."""
+    knots: Array | None = None
+    """As shares of the range of x. None in a run file of format 2."""
+    weights: Array | None = None
+    """What makes the columns from those of `pieces`."""
 
     @classmethod
     def of(
         cls, factor: str, x: Array, knots: int, unit: float, number: int, output: int, of: str
     ) -> "Smooth":
         """`unit` is the family's, and `of` names the class that the curve is for, if any."""
-        distinct, grid = np.unique(x), np.linspace(x.min(), x.max(), _GRID)
-        at = np.quantile(distinct, np.linspace(0, 1, min(knots, len(distinct))))
-        at, both = ((v - x.min()) / np.ptp(x) for v in (at, np.append(x, grid)))
+        at, grid = knots_of(x, knots), np.linspace(x.min(), x.max(), _GRID)
+        both = (np.append(x, grid) - x.min()) / np.ptp(x)
         # Sums of |x − knot|³ are natural splines if their weights are orthogonal to 1 and x.
         free = np.linalg.qr(np.vander(at, 2), mode="complete")[0][:, 2:]
         penalties, axes = np.linalg.eigh(free.T @ np.abs(at[:, None] - at) ** 3 @ free)
         kept = penalties > 1e-13 * penalties[-1]
-        basis = np.abs(both[:, None] - at) ** 3 @ (free @ axes[:, kept] / np.sqrt(penalties[kept]))
-        line, n = np.vander(both, 2), len(x)
-        basis -= line @ np.linalg.lstsq(line[:n], basis[:n])[0]
-        basis /= np.sqrt((basis[:n] ** 2).sum() / n)
+        cubes, n = free @ axes[:, kept] / np.sqrt(penalties[kept]), len(x)
+        raw = pieces(both, at)
+        line = np.linalg.lstsq(raw[:n, -2:], raw[:n, :-2] @ cubes)[0]
+        basis = raw @ (weights := np.vstack([cubes, -line]))
+        size = np.sqrt((basis[:n] ** 2).sum() / n)
+        basis /= size
         sd = Parameter(
             f"sd{number}_1",
             rf"\tau_{{{number}}}",
@@ -65,9 +84,18 @@ class Smooth(Effects):
             values=x,
             grid=grid,
             basis=basis[n:],
+            knots=at,
+            weights=weights / size,
         )
 
-    def only(self, kept: Mask) -> "Smooth":
+    def on(self, rows: Encoded) -> "Smooth":
+        """Beyond the range of x, the curve goes on as a straight line."""
+        assert self.knots is not None and self.weights is not None
+        x = rows.numbers(self.factor)
+        columns = pieces((x - self.grid[0]) / np.ptp(self.grid), self.knots) @ self.weights
+        return replace(self, values=x, index=np.zeros(len(x), np.intp), columns=columns)
+
+    def only(self, kept: Mask | Index) -> "Smooth":
         return replace(super().only(kept), values=self.values[kept])
 
     @property
@@ -93,15 +121,12 @@ class Smooth(Effects):
     def stan_code(self) -> StanCode:
         n = self.number
         return StanCode(
-            variable=self.name,
+            variables=(f"z{n}",),
             data=(f"int<lower=1> K{n};", f"matrix[n, K{n}] B{n};"),
             parameters=(f"vector[K{n}] z{n};",),
             eta=f"B{n} * (sd{n}_1 * z{n})",
             log_prior=f"std_normal_lpdf(z{n})",
         )
 
-    def stan_data(self, kept: Mask) -> dict[str, Any]:
+    def stan_data(self, kept: Mask, units: Array) -> dict[str, Any]:
         return {f"K{self.number}": self.depth, f"B{self.number}": self.columns[kept]}
-
-    def stan_values(self, standard: Array) -> dict[str, Any]:
-        return {f"z{self.number}": standard}

@@ -6,12 +6,10 @@ import numpy as np
 
 from mixloo_core.arrays import Array, log_sum_exp, root_mean_square
 from mixloo_core.errors import counted, listing
-from mixloo_core.formula.design import Design, Roles
 from mixloo_core.model.scaling import Scaling
-from mixloo_core.storage.format1.guesses import first_design
-from mixloo_core.storage.schema import Record, regression, tables
+from mixloo_core.storage.format1.guesses import FirstDesign, first_design, name_of
+from mixloo_core.storage.schema import Record, tables
 
-_ROLES = ("response", "predictors", "exclude", "formula", "offset", "trials", "id", "intercept")
 _REASONS = {
     "binomial": "there is a column of trials",
     "student-t": "its degrees of freedom are given",
@@ -28,8 +26,8 @@ def resolve(table: Record, options: Record, names: list[str], numbers: Array) ->
     The names are the family's and then the unknowns'. The numbers are the prior's scale, the
     intercept's mean and sd, any fixed parameters, the rows, y, and each column's sum of squares.
     """
-    whole = first_design(tables.read_table(table), Roles(**{k: options[k] for k in _ROLES}))
-    family, notes = names[0], [note.partition(" (--")[0] for note in whole.notes]
+    whole = first_design(tables.read_table(table).frame, options)
+    family, notes = names[0], list(whole.notes)
     if options["family"] is None:
         of_sigma = family == "gaussian" and (options["sigma"] or options["scale_by_sigma"])
         reason = "the settings speak of σ" if of_sigma else _REASONS[family]
@@ -43,11 +41,13 @@ def resolve(table: Record, options: Record, names: list[str], numbers: Array) ->
     )
     sizes = root_mean_square(x := scaling.apply(whole.x))
     kept = ~np.isin(whole.rows, options["drop_rows"])
-    design, (scale, mean, sd) = whole.only(kept), numbers[:3].tolist()
+    arrays: Record = {k: v[kept] for k, v in vars(whole).items() if isinstance(v, np.ndarray)}
+    design = replace(whole, **arrays)
+    scale, mean, sd = numbers[:3].tolist()
     constants = [name for name in ("sigma", "nu") if options[name] is not None]
     rows_and_columns = np.concatenate([design.rows, design.y, (x[kept] ** 2).sum(axis=0)])
     same = np.allclose(numbers[3 + len(constants) :], rows_and_columns, 1e-5, 0)
-    if not same or tuple(names[1 : 1 + len(sizes)]) != design.names:
+    if not same or names[1 : 1 + len(sizes)] != list(map(name_of, design.codings)):
         raise ValueError("its table no longer gives the model that was fitted")
     fixed = dict(zip(constants, numbers[3:].tolist(), strict=False))
     resolved = _family(family, whole, fixed)
@@ -56,12 +56,30 @@ def resolve(table: Record, options: Record, names: list[str], numbers: Array) ->
         "notes": notes + _later_notes(options, sizes, fixed),
         "options": options,
         "table": table,
-        **regression.write_design(design),
+        **_design(design),
         "scaling": {"centre": scaling.centre, "scale": scaling.scale},
         "family": resolved,
         "prior": _prior(options, scale, resolved["unit"], sizes[int(sd > 0) :]),
         "intercept": {"mean": mean, "sd": sd or None},
         "check": None,
+    }
+
+
+def _design(design: FirstDesign) -> Record:
+    rows = {"response": design.response, "numbers": design.rows, "observed": design.observed}
+    return {
+        "rows": rows | {"labels": design.labels.tolist()},
+        "design": {
+            "columns": [
+                {"name": name_of(c), "factors": [{"of": of, "level": level} for of, level in c]}
+                for c in design.codings
+            ],
+            "has_intercept": design.intercept,
+            **{
+                key: getattr(design, key)
+                for key in ("x", "y", "offset", "trials", "log_jacobian", "notes")
+            },
+        },
     }
 
 
@@ -92,7 +110,7 @@ def _parameter(name: str, symbol: str, typical: float, law: str, **arguments: fl
     }
 
 
-def _family(name: str, design: Design, fixed: dict[str, float]) -> Record:
+def _family(name: str, design: FirstDesign, fixed: dict[str, float]) -> Record:
     offset = np.zeros(len(design.y)) if design.offset is None else design.offset
     location, unit, sampled = 0.0, 1.0, []
     if name in ("gaussian", "student-t"):

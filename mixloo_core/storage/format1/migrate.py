@@ -12,6 +12,7 @@ from mixloo_core.arrays import Array, log_sum_exp
 from mixloo_core.estimators.exact import exact
 from mixloo_core.estimators.importance import posterior_log_weights
 from mixloo_core.estimators.loglik import LogLik
+from mixloo_core.storage import format2
 from mixloo_core.storage.archive import CONTENT, read_array
 from mixloo_core.storage.format1.defaults import resolve
 from mixloo_core.storage.schema import Record, results
@@ -26,7 +27,8 @@ def read(archive: zipfile.ZipFile) -> Result:
             return read_array(archive, entry["name"])
         return entry["items"] if entry["$"] in ("words", "map") else entry
 
-    run = results.read(_record(json.loads(archive.read(CONTENT), object_hook=decoded)))
+    record = _record(json.loads(archive.read(CONTENT), object_hook=decoded))
+    run = results.read(format2.upgraded(record))
     if run.model.regression and not np.allclose(*_fitted_densities(run), 1e-4, 1e-4):
         raise ValueError("its table no longer gives the model that was fitted")
     return run

@@ -1,11 +1,12 @@
 """Group effects and smooths as records."""
 
-from mixloo_core.model.scaling import Scaling
 from mixloo_core.model.terms.effects import Effects
 from mixloo_core.model.terms.groups import GroupEffects
 from mixloo_core.model.terms.smooth import Smooth
-from mixloo_core.storage.schema import Record
+from mixloo_core.storage.schema import Record, encoders
 from mixloo_core.storage.schema.parameters import read_parameters, write_parameter
+
+KINDS = ("groups", "smooth")
 
 
 def write_effects(term: Effects) -> Record:
@@ -19,10 +20,16 @@ def write_effects(term: Effects) -> Record:
         "sampled": [write_parameter(q) for q in term.parameters],
     }
     if isinstance(term, Smooth):
-        return shared | {"kind": "smooth", "x": term.values, "grid": term.grid, "basis": term.basis}
+        own = {"x": term.values, "grid": term.grid, "basis": term.basis}
+        return shared | own | {"kind": "smooth", "knots": term.knots, "weights": term.weights}
     assert isinstance(term, GroupEffects)
-    scaling = {"centre": term.scaling.centre, "scale": term.scaling.scale}
-    return shared | {"kind": "groups", "names": term.names, "scaling": scaling}
+    return shared | {
+        "kind": "groups",
+        "names": term.names,
+        "scaling": encoders.write_scaling(term.scaling),
+        "grouping": term.factors,
+        "factors": [encoders.write_coding(coding) for coding in term.codings],
+    }
 
 
 def read_effects(record: Record, number: int) -> Effects:
@@ -37,6 +44,12 @@ def read_effects(record: Record, number: int) -> Effects:
         "parameters": tuple(read_parameters(record)),
     }
     if record["kind"] == "smooth":
-        return Smooth(**shared, values=record["x"], grid=record["grid"], basis=record["basis"])
-    scaling = Scaling(record["scaling"]["centre"], record["scaling"]["scale"])
-    return GroupEffects(**shared, names=tuple(record["names"]), scaling=scaling)
+        own: Record = {name: record.get(name) for name in ("grid", "basis", "knots", "weights")}
+        return Smooth(**shared | own, values=record["x"])
+    return GroupEffects(
+        **shared,
+        names=tuple(record["names"]),
+        scaling=encoders.read_scaling(record["scaling"]),
+        factors=tuple(record.get("grouping", ())),
+        codings=tuple(map(encoders.read_coding, record.get("factors", ()))),
+    )

@@ -17,12 +17,12 @@ def write(problem: Problem) -> Record:
         "notes": problem.notes,
         "rows": tables.write_rows(problem.design),
     }
-    return shared | _KINDS[problem.kind][0](problem)
+    return shared | KINDS[problem.kind][0](problem)
 
 
 def read(record: Record) -> Problem:
     """A stored Stan program is neither compiled nor run."""
-    return _KINDS[record["kind"]][1](record)
+    return KINDS[record["kind"]][1](record)
 
 
 def _shared(record: Record) -> Record:
@@ -88,7 +88,7 @@ def _read_external(record: Record) -> ExternalModel:
     )
 
 
-_KINDS: dict[str, tuple[Callable[[Any], Record], Callable[[Record], Problem]]] = {
+KINDS: dict[str, tuple[Callable[[Any], Record], Callable[[Record], Problem]]] = {
     "regression": (regression.write, regression.read),
     "groups": (_write_groups, _read_groups),
     "stan": (_write_stan, _read_stan),

@@ -6,12 +6,13 @@ import numpy as np
 
 from mixloo_core.errors import StorageError
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.values import Order
+from mixloo_core.io.cells import is_numeric
 from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.model.regression import Model
-from mixloo_core.model.scaling import Scaling
 from mixloo_core.model.spec import ModelSpec
-from mixloo_core.storage.schema import Record, tables
+from mixloo_core.storage.schema import Record, encoders, tables
 from mixloo_core.storage.schema.effects import read_effects, write_effects
 from mixloo_core.storage.schema.parameters import read_parameters, write_parameter
 
@@ -21,57 +22,58 @@ def write(model: Model) -> Record:
     design, family, prior = model.design, model.family, model.prior
     if not model.scaling or model.added_terms:
         raise StorageError("Only a model that comes from build_model can be saved.")
-    return {
-        "options": asdict(model.spec),
-        "table": design.table and tables.write_table(design.table),
-        **write_design(design),
-        "scaling": {"centre": model.scaling.centre, "scale": model.scaling.scale},
-        "family": {
-            "name": family.name,
-            "location": family.location,
-            "unit": family.unit,
-            "fixed": family.fixed,
-            "sampled": [write_parameter(q) for q in family.sampled],
-        },
+    codings = design.codings or [()] * len(design.names)
+    predictor = {
+        "columns": [
+            {"name": name, "factors": encoders.write_coding(coding)}
+            for name, coding in zip(design.names, codings, strict=True)
+        ],
+        "has_intercept": design.intercept,
+        "x": design.x,
+        "offset": design.offset,
+        "scaling": encoders.write_scaling(model.scaling),
+        "intercept": {"mean": model.location, "sd": model.intercept_sd},
         "prior": {
             "name": prior.name,
             "scale": prior.scale,
             "fixed": prior.fixed,
             "sampled": [write_parameter(q) for q in prior.sampled],
         },
-        "effects": [write_effects(term) for term in model.effects],
-        "intercept": {"mean": model.location, "sd": model.intercept_sd},
-        "check": _densities(model, model.starting_point(np.random.default_rng(0))),
     }
-
-
-def write_design(design: Design) -> Record:
-    """The parts of a regression's record that come from its design."""
-    codings = design.codings or [()] * len(design.names)
     return {
-        "rows": tables.write_rows(design),
-        "design": {
-            "columns": [
-                {"name": name, "factors": [{"of": of, "level": level} for of, level in coding]}
-                for name, coding in zip(design.names, codings, strict=True)
-            ],
-            "has_intercept": design.intercept,
-            "x": design.x,
+        "options": asdict(model.spec),
+        "table": design.table and tables.write_table(design.table),
+        "design_notes": design.notes,
+        "encoder": design.encoder and encoders.write(design.encoder),
+        "extras": dict(design.extras),
+        "response": {
             "y": design.y,
-            "offset": design.offset,
-            "trials": design.trials,
+            "parts": dict(design.parts),
             "log_jacobian": design.log_jacobian,
             "levels": design.levels,
-            "notes": design.notes,
+            "order": design.order.name.lower(),
         },
+        "family": {
+            "name": family.name,
+            "link": family.link,
+            "location": family.location,
+            "unit": family.unit,
+            "fixed": family.fixed,
+            "sampled": [write_parameter(q) for q in family.sampled],
+        },
+        "predictors": [predictor],
+        "terms": [write_effects(term) for term in model.effects],
+        "check": _densities(model, model.starting_point(np.random.default_rng(0))),
     }
 
 
 def read(record: Record) -> Model:
     """Raises ValueError if its parts contradict each other."""
-    design, family, prior = _read_design(record), record["family"], record["prior"]
-    scaling = Scaling(record["scaling"]["centre"], record["scaling"]["scale"])
-    kind = FAMILIES[family["name"]]
+    (predictor,), family = record["predictors"], record["family"]
+    design, prior = _read_design(record, predictor), predictor["prior"]
+    scaling, kind = encoders.read_scaling(predictor["scaling"]), FAMILIES[family["name"]]
+    if family["link"] not in (None, kind.link) or design.parts.keys() - kind.parts:
+        raise ValueError("its family does not fit its link or its response")
     resolved = kind.resolved(
         family["location"],
         family["unit"],
@@ -88,11 +90,11 @@ def read(record: Record) -> Model:
         prior=PRIORS[prior["name"]].resolved(
             prior["scale"], read_parameters(prior), prior["fixed"]
         ),
-        x=x if resolved.outputs == 1 else x.repeat(resolved.outputs, axis=1),
-        effects=tuple(read_effects(r, k) for k, r in enumerate(record.get("effects", ()), 1)),
+        x=x.repeat(resolved.outputs, axis=1) if kind.by_class else x,
+        effects=tuple(read_effects(term, k) for k, term in enumerate(record["terms"], 1)),
         scaling=scaling,
-        location=record["intercept"]["mean"],
-        intercept_sd=record["intercept"]["sd"],
+        location=predictor["intercept"]["mean"],
+        intercept_sd=predictor["intercept"]["sd"],
     )
     _check_against_table(design)
     if check := record["check"]:
@@ -116,31 +118,43 @@ def _check_against_table(design: Design) -> None:
     if not design.table:
         return
     cells, places = design.table.cells, design.rows - 1
+    memory = design.encoder.memory if design.encoder else {}
+
+    def stands(of: str, level: str | None) -> bool:
+        converted = memory.get(f"type of {of}", ("",))[0] in ("date", "logical")
+        return of in cells and is_numeric(cells[of]) == (level is None) and not converted
+
     for name, coding, stored in zip(design.names, design.codings, design.x.T, strict=True):
-        if coding and all(factor in cells for factor, _ in coding):
+        if coding and all(stands(*factor) for factor in coding):
             parts = [cells[of] if level is None else cells[of] == level for of, level in coding]
             product = np.prod([part[places].astype(np.float64) for part in parts], axis=0)
             if not np.allclose(product, stored, 1e-12, 0):
                 raise ValueError(f"its column {name} does not match its table")
 
 
-def _read_design(record: Record) -> Design:
-    design, rows = record["design"], tables.read_rows(record["rows"])
-    columns = design["columns"]
+def _read_design(record: Record, predictor: Record) -> Design:
+    response, rows, columns = (
+        record["response"],
+        tables.read_rows(record["rows"]),
+        predictor["columns"],
+    )
     return Design(
         response=rows.response,
         rows=rows.rows,
         labels=rows.labels,
         observed=rows.observed,
         table=record["table"] and tables.read_table(record["table"]),
+        encoder=record["encoder"] and encoders.read(record["encoder"]),
+        extras=record["extras"],
         names=tuple(column["name"] for column in columns),
-        codings=tuple(tuple((f["of"], f["level"]) for f in c["factors"]) for c in columns),
-        intercept=design["has_intercept"],
-        x=design["x"],
-        y=design["y"],
-        offset=design["offset"],
-        trials=design["trials"],
-        log_jacobian=design["log_jacobian"],
-        levels=tuple(design.get("levels", ())),
-        notes=tuple(design["notes"]),
+        codings=tuple(encoders.read_coding(column["factors"]) for column in columns),
+        intercept=predictor["has_intercept"],
+        x=predictor["x"],
+        offset=predictor["offset"],
+        y=response["y"],
+        parts=response["parts"],
+        log_jacobian=response["log_jacobian"],
+        levels=tuple(response["levels"]),
+        order=Order[response["order"].upper()],
+        notes=tuple(record["design_notes"]),
     )

@@ -5,6 +5,7 @@ import numpy as np
 from mixloo_core.io.cells import is_numeric
 from mixloo_core.io.observations import Observations
 from mixloo_core.io.table import Table
+from mixloo_core.io.types import Stated, Type
 from mixloo_core.storage.schema import Record
 
 
@@ -24,6 +25,19 @@ def write_table(table: Table) -> Record:
         "notes": table.notes,
         "read_with": table.options,
         "sheets": table.sheets,
+        "decimal": table.decimal,
+        "stated": [
+            {
+                "column": name,
+                "type": known.type,
+                "levels": known.levels,
+                "ordered": known.ordered,
+                "codes": known.codes,
+                "day_first": known.day_first,
+                "spellings": list(known.spellings.items()),
+            }
+            for name, known in table.stated.items()
+        ],
     }
 
 
@@ -39,7 +53,20 @@ def read_table(record: Record) -> Table:
         name: tuple(value) if isinstance(value, list) else value
         for name, value in record["read_with"].items()
     }
-    return Table(cells, record["name"], notes, options, sheets)
+    stated = {
+        known["column"]: Stated(
+            known["type"] and Type(known["type"]),
+            tuple(known["levels"]),
+            known["ordered"],
+            tuple(known["codes"]),
+            known["day_first"],
+            dict(known["spellings"]),
+        )
+        for known in record.get("stated", ())
+    }
+    return Table(
+        cells, record["name"], notes, options, sheets, record.get("decimal", "point"), stated
+    )
 
 
 def write_rows(rows: Observations) -> Record:

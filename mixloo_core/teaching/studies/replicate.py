@@ -36,7 +36,6 @@ def array_model(x: Array, y: Array, **spec: Any) -> Model:
         names=tuple(f"x{j}" for j in range(x.shape[1])),
         intercept=False,
         offset=None,
-        trials=None,
         log_jacobian=np.zeros(len(y)),
         notes=(),
     )

@@ -1,0 +1,30 @@
+"""What a release must know to open a run. A new family or kind of term then needs no new format."""
+
+from mixloo_core.analysis.methods import METHODS
+from mixloo_core.formula.outcome import PARTS
+from mixloo_core.model.families import FAMILIES
+from mixloo_core.model.priors import PRIORS
+from mixloo_core.storage.schema import Record, effects, problems
+
+KNOWN = {
+    *(f"problem {kind}" for kind in problems.KINDS),
+    *(f"family {name} with link {family.link}" for name, family in FAMILIES.items()),
+    *(f"response with {part}" for part in PARTS),
+    *(f"prior {name}" for name in PRIORS),
+    *(f"term {kind}" for kind in effects.KINDS),
+    *(f"method {name}" for name in METHODS),
+    "predictors 1",
+}
+
+
+def of(run: Record) -> list[str]:
+    """From the record of a run."""
+    problem = run["problem"]
+    found = [f"problem {problem['kind']}", *(f"method {e['method']}" for e in run["estimates"])]
+    if "family" in (model := problem.get("regression", problem)):
+        found.append(f"family {model['family']['name']} with link {model['family']['link']}")
+        found += [f"response with {part}" for part in model["response"]["parts"]]
+        found += [f"prior {predictor['prior']['name']}" for predictor in model["predictors"]]
+        found += [f"term {term['kind']}" for term in model["terms"]]
+        found.append(f"predictors {len(model['predictors'])}")
+    return sorted(set(found))

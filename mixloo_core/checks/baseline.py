@@ -4,6 +4,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Params
 from mixloo_core.engines.direct import differences
+from mixloo_core.model.families.base import further
 from mixloo_core.model.laws import student_t_log_density
 from mixloo_core.model.parameter import values_of
 from mixloo_core.model.regression import Model
@@ -44,21 +45,24 @@ def log_densities(model: Model) -> Array:
 
 def _near_the_mode(model: Model) -> Array:
     """A row's term at the mode, less what it gains from having been fitted, to second order."""
-    family = model.family
+    family, m = model.family, model.family.outputs  # each linear predictor gets an intercept
 
     def unknowns(points: Array) -> Params:
-        return values_of(family.sampled, list(points.T[1:, :, None]))
+        coordinates = list(points.T[:, :, None])
+        return values_of(family.sampled, coordinates[m:]) | further(coordinates[:m])
 
     def terms(points: Array) -> Array:
         return model.log_lik_at(model.offset + family.unit * points[:, :1], unknowns(points))
 
     def height(points: Array, _: Array) -> Array:
         params, total = unknowns(points), terms(points).sum(axis=1)
-        for q, free in zip(family.sampled, points.T[1:], strict=True):
+        for q, free in zip(family.sampled, points.T[m:], strict=True):
             total += q.log_density(params[q.name]) + q.log_jacobian(free)
-        return np.nan_to_num(total - (points[:, 0] / _INTERCEPT_SD) ** 2 / 2, nan=-np.inf)
+        return np.nan_to_num(
+            total - ((points[:, :m] / _INTERCEPT_SD) ** 2).sum(axis=1) / 2, nan=-np.inf
+        )
 
-    start = np.array([[0.0, *(q.origin for q in family.sampled)]])
+    start = np.array([[*[0.0] * m, *(q.origin for q in family.sampled)]])
     guess = np.eye(start.shape[1]) / np.sqrt(model.n)
     mode = differences.climb(height, start, np.ones((1, 1)), guess, logs_from=0)
     moves = _STEP * mode.roots[0].T

@@ -143,7 +143,7 @@ def _require_same_response(models: Mapping[str, Problem], positions: dict[str, I
     }
     first = next(iter(known), "")
     for name in known:
-        both = all(models[n].rowwise for n in (first, name))
+        both = all((m := models[n].rowwise) and m.family.bounded for n in (first, name))
         same = np.isclose(known[first], known[name], rtol=1e-6, atol=0)[:, : 1 + both].all(axis=1)
         if not same.all():
             (row,) = models[first].design.name_rows(positions[first][~same][:1])

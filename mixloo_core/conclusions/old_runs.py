@@ -29,7 +29,10 @@ def with_encoder(model: Model) -> Model:
     if not design.table:
         raise InputError("This model comes from no table, so it applies to no other rows.")
     try:
-        fresh = build_design(design.table, model.spec)
+        spec = model.spec  # whichever columns were guessed then are named now
+        fresh = build_design(
+            design.table, spec if spec.formula else replace(spec, predictors=design.variables)
+        )
         kept = fresh.rows.searchsorted(design.rows).clip(max=len(fresh.rows) - 1)
         if not np.array_equal(fresh.rows[kept], design.rows):
             raise InputError("It now has other complete rows.")

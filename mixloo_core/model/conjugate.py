@@ -4,6 +4,8 @@ One singular value decomposition of the prior-scaled design serves every σ: alo
 direction k, the fit keeps the share s_k² / (s_k² + σ²) of the data.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from mixloo_core.arrays import ALL, Array, Index, Rows, blocks
@@ -119,6 +121,17 @@ class Conjugate:
             variance += mass @ (sigma**2 / ridge[:, 0]) * np.maximum(1 - (self.vt**2).sum(0), 0)
         return centre @ self.vt * self.sd, np.sqrt(variance + (between**2).sum(axis=0)) * self.sd
 
+    @cached_property
+    def _turn(self) -> Array:
+        """A rotation that undoes the arbitrary choice of the singular vectors.
+
+        With it, a seed gives the same fitted values however the model's columns were written.
+        """
+        rng, n = np.random.default_rng(0), len(self.u)
+        parts = (self.u[rows] for rows in blocks(n, len(self.s)))
+        left, _, right = np.linalg.svd(sum(u.T @ rng.random(u.shape) for u in parts))
+        return np.asarray(left @ right).T
+
     def draw(self, sigma: Array, rng: np.random.Generator, left_out: Index | None = None) -> Array:
         """One beta for each σ; where rows are given, each from that row's leave-one-out posterior.
 
@@ -133,7 +146,8 @@ class Conjugate:
             projected += u * rng.normal(-residual / slack, sigma / np.sqrt(slack))[:, None]
         ridge = self.ridge(sigma)
         precision = self.s**2 + ridge
-        inside = rng.normal(self.s * projected / precision, sigma[:, None] / np.sqrt(precision))
+        noise = rng.standard_normal(projected.shape) @ self._turn
+        inside = self.s * projected / precision + noise * sigma[:, None] / np.sqrt(precision)
         if len(self.s) == self.model.p:
             return inside @ self.vt * self.sd
         beta = np.empty((len(sigma), self.model.p))

@@ -40,8 +40,8 @@ def long_file(change):
 def test_the_quick_reader_gives_the_usual_table_or_declines(change, quick, monkeypatch):
     content = long_file(change)
     usual = ml.read_table(content, name="t.csv")
-    assert (long_text.tidy_columns(content, ReadOptions()) is not None) == quick
     monkeypatch.setattr(long_text, "LONG_BYTES", 0)
+    assert (long_text.tidy_columns(content, ReadOptions()) is not None) == quick
     pd.testing.assert_frame_equal(ml.read_table(content, name="t.csv").frame, usual.frame)
 
 

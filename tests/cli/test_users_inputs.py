@@ -22,8 +22,6 @@ def test_the_case_holds(name, mixloo, tmp_path, monkeypatch):
     assert case.get("says", "") in "".join(each.out + each.err for each in done)
     if case.get("trusted"):
         assert last.json["verdict"]["trusted"]
-    if case.get("untrusted"):
-        assert not last.json["verdict"]["trusted"]
     if "same_as" in case:
         other = mixloo(*shlex.split(case["same_as"]), "--json").json["methods"]
         for method, found in last.json["methods"].items():

@@ -96,3 +96,8 @@ def test_fifty_parameters_need_many_rows(rows, expected):
 def test_it_names_what_it_cannot_serve():
     with pytest.raises(ml.InputError, match="funnel"):
         best(simulated("poisson", prior="horseshoe"), engine="direct")
+
+
+def test_the_sobol_table_gives_scipys_own_sequence():
+    assert sobol._TABLE.exists(), "SciPy has moved it, so every start is slower"
+    np.testing.assert_array_equal(sobol.directions(40), sobol.from_scipy(40))

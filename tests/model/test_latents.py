@@ -46,15 +46,19 @@ def test_the_marginal_likelihood_of_a_row(family, y, trials, mean, sd):
     params = {"sigma": np.array([0.5]), "nu": np.array([3.0])}
     y, trials = np.array([float(y)]), np.array([float(trials)])
     eta = np.linspace(-400, 400, 800_001)
-    terms = family.log_lik(Response(y, {"trials": trials}), eta, params) + stats.norm.logpdf(eta, mean, sd)
+    terms = family.log_lik(Response(y, {"trials": trials}), eta, params) + stats.norm.logpdf(
+        eta, mean, sd
+    )
     wanted = np.log(integrate.trapezoid(np.exp(terms - terms.max()), eta)) + terms.max()
-    found = family.log_marginal(Response(y, {"trials": trials}), np.array([mean * 1.0]), np.array([sd**2.0]), params)
+    found = family.log_marginal(
+        Response(y, {"trials": trials}), np.array([mean * 1.0]), np.array([sd**2.0]), params
+    )
     assert found[0] == pytest.approx(wanted, abs=1e-3)
 
 
 @pytest.mark.parametrize(("y", "trials", "mean"), [(1, 1, 0), (0, 1, 6), (1, 1, -30), (3, 20, 2)])
-def test_a_predictor_given_its_response(Response(y, {"trials": trials}), mean):
-    rng, given = np.random.default_rng(0), [np.array([v * 1.0]) for v in (Response(y, {"trials": trials}), mean, 4)]
+def test_a_predictor_given_its_response(y, trials, mean):
+    rng, given = np.random.default_rng(0), [np.array([v * 1.0]) for v in (y, trials, mean, 4)]
     draws = [logistic_normal.draw_eta(*given, rng)[0] for _ in range(2000)]
     eta = np.linspace(-60, 60, 20_001)
     density = np.exp(y * eta - trials * np.logaddexp(0, eta)) * stats.norm.pdf(eta, mean, 2)

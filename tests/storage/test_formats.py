@@ -20,7 +20,7 @@ from mixloo_core.report.traces import running_estimates
 from mixloo_core.storage.report import report_bytes
 from mixloo_core.storage.thinning import without_draws
 from mixloo_core.storage.workspace import Workspace
-from tests.problems import ROOT, simulated
+from tests.problems import ROOT
 
 # These files were written by commit 59acaf6, and as-opened.json is how it read them back.
 FIRST = ROOT / "tests" / "fixtures" / "format-1"
@@ -139,24 +139,58 @@ def test_a_format_1_table_that_gives_another_design_is_refused(name, column):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda p, m: swap_cells(m, p["design"]["x"]["$array"], 1), "has been changed"),
-        (lambda p, m: p["prior"].update(scale=9.0), "no longer gives the densities"),
-        (lambda p, m: p["intercept"].update(mean=0.0), "no longer gives the densities"),
-        (lambda p, m: p["scaling"].update(scale=p["scaling"]["centre"]), "no longer gives"),
+        (lambda p, m: swap_cells(m, p["predictors"][0]["x"]["$array"], 1), "has been changed"),
+        (
+            lambda p, m: p["predictors"][0]["prior"].update(scale=9.0),
+            "no longer gives the densities",
+        ),
+        (
+            lambda p, m: p["predictors"][0]["intercept"].update(mean=0.0),
+            "no longer gives the densities",
+        ),
+        (
+            lambda p, m: p["predictors"][0]["scaling"].update(
+                scale=p["predictors"][0]["scaling"]["centre"]
+            ),
+            "no longer gives",
+        ),
         (lambda p, m: p["table"]["text"][2]["cells"].reverse(), "soil.* does not match its table"),
         (lambda p, m: p["family"]["fixed"].update({"x; print(1)": 1}), "unknown parameter"),
     ],
     ids=range(6),
 )
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-def test_a_format_2_file_whose_parts_disagree_is_refused(edit, message, tmp_path):
+def test_a_file_whose_parts_disagree_is_refused(edit, message, tmp_path):
     ml.save_run(ml.load_run(FIRST / "guessed.mixloo"), tmp_path / "run")
     changed = edited((tmp_path / "run").read_bytes(), lambda r, m: edit(r["problem"], m))
     with pytest.raises(ml.InputError, match=message):
         ml.load_run(changed)
 
 
-def test_the_manual_names_every_key_of_format_2(tmp_path):
+def typed_run():
+    table = ml.read_table(ROOT / "tests" / "fixtures" / "r-files" / "chicks.rds")
+    spec = ml.ModelSpec(formula="weight ~ poly(Time, 2) * Diet + (1 | Chick)")
+    return ml.analyse(ml.build_model(table, spec), ml.Settings(methods=["best"], draws=25))
+
+
+def test_a_run_keeps_its_types_and_its_encoder(tmp_path):
+    ml.save_run(run := typed_run(), tmp_path / "run")
+    again, table = ml.load_run(tmp_path / "run"), run.model.design.table
+    assert (again.key, again.model.design.table.stated) == (run.key, table.stated)
+    assert ml.predict(again, table).equals(ml.predict(run, table))
+
+
+def test_a_run_of_a_later_release_asks_for_an_upgrade(tmp_path):
+    def edit(record, members):
+        manifest = json.loads(members["manifest.json"])
+        members["manifest.json"] = json.dumps(manifest | {"needs": ["response with cens"]})
+
+    ml.save_run(ml.load_run(SECOND / "exact.mixloo"), tmp_path / "run")
+    with pytest.raises(ml.InputError, match=r"does not know: response with cens\. Upgrade"):
+        ml.load_run(edited((tmp_path / "run").read_bytes(), edit))
+
+
+def test_the_manual_names_every_key(tmp_path):
     def keys(value):
         if isinstance(value, list):
             return set().union(*map(keys, value))
@@ -169,6 +203,8 @@ def test_the_manual_names_every_key_of_format_2(tmp_path):
             "point",
             "fixed",
             "read_with",
+            "extras",
+            "parts",
             "versions",
         }
         return set(value).union(*(keys(v) for k, v in value.items() if k not in open_ended))
@@ -176,7 +212,7 @@ def test_the_manual_names_every_key_of_format_2(tmp_path):
     manual, found = (ROOT / "docs" / "run-file.md").read_text(), set()
     runs = [ml.load_run(path) for folder in (FIRST, SECOND) for path in folder.glob("*.mixloo")]
     thinned = without_draws(ml.load_run(SECOND / "multilevel.mixloo"))
-    for run in (*runs, thinned, ml.analyse(simulated())):
+    for run in (*runs, thinned, typed_run()):
         ml.save_run(run, tmp_path / "run")
         with zipfile.ZipFile(tmp_path / "run") as archive:
             found |= keys([json.loads(archive.read(f"{m}.json")) for m in ("manifest", "content")])

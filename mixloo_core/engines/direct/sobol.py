@@ -1,12 +1,14 @@
 """Quasi-random points of a multivariate t distribution, in independently scrambled sets.
 
-SciPy has Sobol sequences too, but importing them takes longer than a whole small analysis.
+The direction numbers are SciPy's, which has them from Joe and Kuo (2008). Importing its Sobol
+sequences would take longer than a whole small analysis, so its table is read directly.
 """
 
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtri
 
@@ -16,15 +18,21 @@ DEGREES = 8
 """Of the t distribution: its tails are heavy, yet a normal target keeps most of its points."""
 MOST_DIMENSIONS = 128
 _BITS, _INDEX_BITS = 30, 22
+_TABLE = Path(scipy.__file__).with_name("stats") / "_sobol_direction_numbers.npz"
 
 
 @cache
 def directions(dimensions: int) -> NDArray[np.int64]:
     """Shape (index bits, dimensions). A point is the XOR of those of its index's set bits."""
-    lines = Path(__file__).with_name("sobol.txt").read_text().splitlines()[2 : dimensions + 1]
+    if not _TABLE.exists():
+        return from_scipy(dimensions)
+    with np.load(_TABLE) as table:
+        lines = zip(
+            *(table[name][1:dimensions].tolist() for name in ("poly", "vinit")), strict=True
+        )
     columns = [[1] * _INDEX_BITS]
-    for polynomial, *numbers in ([*map(int, line.split())] for line in lines):
-        degree = len(numbers)
+    for polynomial, first in lines:
+        numbers = first[: (degree := polynomial.bit_length() - 1)]
         while len(numbers) < _INDEX_BITS:
             new = numbers[-degree]
             for lag in range(1, degree + 1):
@@ -32,6 +40,15 @@ def directions(dimensions: int) -> NDArray[np.int64]:
             numbers.append(new)
         columns.append(numbers)
     return np.array(columns).T << (_BITS - 1 - np.arange(_INDEX_BITS))[:, None]
+
+
+def from_scipy(dimensions: int) -> NDArray[np.int64]:
+    """The same by SciPy's public interface. In its order, point 2ᵏ − 1 is the k-th direction."""
+    sequence, found = scipy.stats.qmc.Sobol(dimensions, scramble=False, bits=_BITS), []
+    for bit in range(1, _INDEX_BITS + 1):
+        sequence.fast_forward(2**bit - 1 - sequence.num_generated)
+        found.append(sequence.random(1)[0])
+    return np.asarray(np.array(found) * 2**_BITS, np.int64)
 
 
 class StandardPoints:

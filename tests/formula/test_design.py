@@ -34,9 +34,12 @@ def design(frame=FRAME, **roles):
         ),
         ("g", {"Intercept": A * 0 + 1, "g[v]": G == "v", "g[w]": G == "w"}),
         ("0 + C(Air.Flow)", {f"C(Air.Flow)[{level}]": level == FLOW for level in (1, 2, 3)}),
-        ("0 + a + a:g", {"a": A, "a:g[v]": A * (G == "v"), "a:g[w]": A * (G == "w")}),
+        ("0 + a:g", {f"a:g[{level}]": A * (level == G) for level in "uvw"}),
         ("0 + . - g - a", {"b size": B, "Air.Flow": FLOW}),
-        ("0 + sqrt(`b size`) + I(a > 3)", {"sqrt(`b size`)": np.sqrt(B), "I(a > 3)": A > 3}),
+        (
+            "sqrt(`b size`) + I(a > 3)",
+            {"Intercept": A * 0 + 1, "sqrt(`b size`)": np.sqrt(B), "I(a > 3)": A > 3},
+        ),
     ],
 )
 def test_a_formula_gives_the_columns_that_it_names(terms, expected):

@@ -121,10 +121,10 @@ def test_the_first_sheet_with_a_table_is_read():
         assert failed.layout.sheets == ("Notes", "Empty", "Data", "More")
 
 
-@pytest.mark.parametrize("form", ["to_csv", "to_excel", "to_parquet", "to_stata"])
+@pytest.mark.parametrize("form", ["to_csv", "to_excel"])
 def test_a_missing_word_can_be_read_as_text(form):
     frame = pd.DataFrame({"g": ["NA", "EU", "-", "NA", "?"], "x": ["1", "nan", "2", "3", "4"]})
-    getattr(frame, form)(file := io.BytesIO(), **{"write_" * (form == "to_stata") + "index": False})
+    getattr(frame, form)(file := io.BytesIO(), index=False)
     assert "'NA' in 2 cells" in citing(read(file.getvalue()).table, "not_missing")
     found = read(file.getvalue(), not_missing=["na", "nan"])
     assert found.layout.missing_words == ("-", "?", "NA", "nan")

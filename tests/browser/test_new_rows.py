@@ -1,0 +1,51 @@
+"""Column types, and predictions of new rows."""
+
+import numpy as np
+import pandas as pd
+from playwright.sync_api import expect
+
+import mixloo_core as ml
+from tests.browser.test_change_your_mind import fit
+from tests.problems import EXAMPLES, ROOT, exactly
+
+
+def test_a_columns_type_is_shown_and_can_be_changed_and_changed_back(app):
+    app.upload(ROOT / "tests" / "fixtures" / "r-files" / "chicks.rds", response="weight")
+    app.main.get_by_text("Column types: 2 number, 2 category").click()
+    app.choose("Diet", "number")
+    app.sees("from Time, Diet, Chick[")
+    app.screenshot("data-types")
+    app.choose("Diet", "category")
+    expect(app.main).not_to_contain_text("from Time, Diet, Chick[")
+    app.choose("Time", "logical")
+    expect(app.page.get_by_test_id("stToast")).to_contain_text("row 2 says '10'")
+
+
+def test_new_rows_follow_the_model_and_the_file(app, tmp_path):
+    new = pd.DataFrame({"dist": [5, 40, 10], "climb": [1000, 2000, None], "time": [40, None, 70]})
+    new.to_csv(tmp_path / "new.csv", index=False)
+    app.upload(EXAMPLES / "hills.csv", response="time")
+    for formula in ("time ~ poly(dist, 2) + climb", "time ~ dist"):
+        fit(app, formula)
+        app.go("New rows")
+        if "poly" in formula:
+            app.attach(tmp_path / "new.csv")
+        app.sees("dist lies outside the fitted range, 2 to 28")
+        wanted = ml.predict(exactly(ml.read_table(EXAMPLES / "hills.csv"), formula=formula), new)
+        columns = ["mean", "upper", "log_density"]
+        np.testing.assert_allclose(app.download("new-rows.csv")[columns], wanted[columns])
+        app.screenshot("new-rows")
+    new.drop(columns="dist").to_csv(tmp_path / "new.csv", index=False)
+    app.attach(tmp_path / "new.csv")
+    app.sees("The model needs the column dist")
+
+
+def test_an_old_run_offers_to_be_fitted_again(app):
+    app.open("runs")
+    app.attach(ROOT / "tests" / "fixtures" / "format-2" / "dates.mixloo")
+    app.sees("is now among your runs")
+    app.press("Open this run")
+    app.go("New rows")
+    app.sees("It no longer gives the column day[")
+    app.press("Fit the model again")
+    app.sees("It needs the columns x, day")

@@ -57,5 +57,7 @@ if job.result is None:
     st.stop()
 predicted = job.result
 messages.notes(predicted.attrs["notes"], citations=False)
-display.figure(plots.intervals(predicted, model.design.response), "new-rows", plots.READING)
+display.figure(
+    plots.intervals(predicted, model.design.response), "new-rows", plots.reading(predicted)
+)
 display.table(asked.beside_its_rows(run, predicted), "new-rows", digits=4)

@@ -6,7 +6,12 @@ import plotly.graph_objects as go
 
 from mixloo_core.plots.style import ACCENT, CHAIN_COLOURS, FIT, MOST_POINTS, plain, styled, written
 
-READING = "Each row's mean, with the interval for a new response; or the chance of each class."
+
+def reading(predicted: pd.DataFrame) -> str:
+    """How to read the figure of these predictions."""
+    if any(name.startswith("P(") for name in predicted):
+        return "Each bar is a row, divided by the chance of each class."
+    return "Each dot is a row's predicted mean, and its line the interval for a new response."
 
 
 def intervals(predicted: pd.DataFrame, response: str) -> go.Figure:

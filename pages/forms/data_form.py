@@ -43,7 +43,9 @@ def distributions(visit: Visit, table: Table) -> None:
 def types(visit: Visit, table: Table) -> None:
     """A box for each column's type. On a wide table, for those that are asked for."""
     changed = [name for name, _ in as_pairs(visit.spec.types) if name in table.cells]
-    opened = bool(changed or messages.wanted() == "types")
+    # It stays open when the last change is undone.
+    opened = bool(changed or messages.wanted() == "types" or st.session_state.get("types-open"))
+    st.session_state["types-open"] = opened
     counts = Counter(editing.type_of(visit, name) for name in table.cells)
     summary = ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
     with st.container(key="types"), st.expander(f"{controls.label('types')}: {summary}", opened):

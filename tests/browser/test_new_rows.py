@@ -12,11 +12,13 @@ from tests.problems import EXAMPLES, ROOT, exactly
 def test_a_columns_type_is_shown_and_can_be_changed_and_changed_back(app):
     app.upload(ROOT / "tests" / "fixtures" / "r-files" / "chicks.rds", response="weight")
     app.main.get_by_text("Column types: 2 number, 2 category").click()
+    app.page.wait_for_timeout(700)  # a list closes while its box still moves
     app.choose("Diet", "number")
-    app.sees("from Time, Diet, Chick[")
+    app.sees("Column types: 3 number, 1 category")
+    app.sees("and 45 more")  # one slope in place of three contrasts
     app.screenshot("data-types")
     app.choose("Diet", "category")
-    expect(app.main).not_to_contain_text("from Time, Diet, Chick[")
+    app.sees("and 47 more")
     app.choose("Time", "logical")
     expect(app.page.get_by_test_id("stToast")).to_contain_text("row 2 says '10'")
 

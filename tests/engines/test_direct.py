@@ -31,7 +31,9 @@ def by_grid(x, y, log_prior, reach):
 
 
 def test_the_sobol_directions_are_scipys():
+    assert sobol._TABLE.exists(), "SciPy has moved it, so every start is slower"
     ours = sobol.directions(sobol.MOST_DIMENSIONS + 1)
+    assert_array_equal(ours[:, :40], sobol.from_scipy(40))
     gray = np.arange(2048) ^ np.arange(2048) >> 1
     bits = gray[:, None] >> np.arange(11) & 1
     points = np.bitwise_xor.reduce(bits[:, :, None] * ours[:11], axis=1) / 2**30
@@ -96,8 +98,3 @@ def test_fifty_parameters_need_many_rows(rows, expected):
 def test_it_names_what_it_cannot_serve():
     with pytest.raises(ml.InputError, match="funnel"):
         best(simulated("poisson", prior="horseshoe"), engine="direct")
-
-
-def test_the_sobol_table_gives_scipys_own_sequence():
-    assert sobol._TABLE.exists(), "SciPy has moved it, so every start is slower"
-    np.testing.assert_array_equal(sobol.directions(40), sobol.from_scipy(40))

@@ -1,5 +1,7 @@
 """Notes on the terms and the cells that mean something else than a newcomer would expect."""
 
+import numpy as np
+
 from mixloo_core.errors import InputError, citing, counted
 from mixloo_core.formula.expressions import evaluate, node_of, sources
 from mixloo_core.formula.functions import stray_cell
@@ -102,6 +104,12 @@ def _about_dates(name: str, scope: Scope) -> str:
     )
     if (text := series.text[first]) != (day := dates.written(value.numbers[first])):
         note += f" '{text}' is {day}."
+    if dates.has_short_year(text):
+        ends = (dates.written(end(value.numbers))[:4] for end in (np.nanmin, np.nanmax))
+        note += (
+            f" Its years were taken to run from {' to '.join(ends)}. If that is wrong, write them "
+            "with four digits."
+        )
     if series.day_order[1]:
         note += " Day and month could also stand the other way round: check that."
     return note

@@ -24,6 +24,8 @@ from mixloo_core.io.observations import Observations
 from mixloo_core.io.table import Table
 from mixloo_core.io.types import Type
 
+_FEW_NUMBERED = 12  # more labels that all hold digits are likely times, amounts or groups
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Design(Observations):
@@ -238,7 +240,10 @@ def _note_many_levels(
     formula: Formula, levels: Mapping[str, tuple[str, ...]], n: int, scope: Scope
 ) -> None:
     for text in formula.fixed.variables:
-        if len(found := levels.get(text, ())) > max(4, n / 2):
+        found, column = levels.get(text, ()), scope.is_column(text)
+        guessed = column and not scope.series(text).stated.type
+        numbered = guessed and all(any(map(str.isdigit, level)) for level in found)
+        if len(found) > max(4, min(n / 2, _FEW_NUMBERED) if numbered else n / 2):
             note = (
                 f"'{text}' is a category with {len(found):,} levels in {n:,} rows, such as "
                 f"'{found[0]}', and each gets a coefficient of its own. If it holds numbers or "

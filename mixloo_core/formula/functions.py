@@ -307,6 +307,11 @@ def _listed(at: Site, *items: Value) -> Value:
     return Value.of([v for item in items for v in (item.labels if words else item.numbers).flat])
 
 
+def _from_to(at: Site, first: Value, last: Value) -> Value:
+    start, length = at.one(first), at.one(last) - at.one(first)
+    return Value.of(start + np.sign(length) * np.arange(int(min(abs(length), 1e5)) + 1))
+
+
 def _spline(at: Site, *_: Value, **__: Value) -> Value:
     raise InputError("For a spline, write s(x). Its smoothness is then estimated.")
 
@@ -349,7 +354,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     **dict.fromkeys(["ns", "bs", "rcs"], _spline),
     "!": lambda at, x: logical(1 - np.abs(np.sign(at.numbers(x)))),
     "%in%": _among,
-    ":": lambda at, a, b: Value.of(np.arange(at.one(a), min(at.one(b), at.one(a) + 1e5) + 1)),
+    ":": _from_to,
     "as.character": _as_character,
     "as.Date": _as_date,
     "as.integer": lambda at, x: Value(np.trunc(_as_numeric(at, x).numbers)),

@@ -123,9 +123,7 @@ class Scope:
         places = {level: float(place) for place, level in enumerate(known)}
         strange = [label for label in present if label not in places]
         meant = matches(strange, known) if strange else {}
-        if odd := [
-            f"'{a}' as '{b}'" for a, b in meant.items() if not ("." in a + b and a[:1] == b[:1])
-        ]:
+        if odd := [f"'{a}' as '{b}'" for a, b in meant.items() if a.removesuffix(".0") != b]:
             self.note(f"In {key}, took {listing(odd)}.")
         every = (*known, *(label for label in strange if label not in meant))
         places = {level: float(place) for place, level in enumerate(every)}

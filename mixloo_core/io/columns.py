@@ -77,7 +77,7 @@ def describe(name: str, cells: Cells, leads: bool, stated: Stated) -> Column:
     numeric, present = is_numeric(cells), cells[~missing(cells)]
     found = np.unique(present) if numeric else levels(cells)
     absent, distinct = len(cells) - len(present), len(found)
-    if long := any(len(text) > 15 and text.isdigit() for text in stated.spellings.values()):
+    if long := any(len(s) > 15 and s.lstrip("-").isdigit() for s in stated.spellings.values()):
         distinct = len(levels(spellings.restored(cells, stated.spellings)))
     kind, stray = Kind.NUMBER if numeric else Kind.CATEGORY, None
     own = stated.type or _guessed_type(name, present, found[:200])

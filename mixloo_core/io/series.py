@@ -69,7 +69,7 @@ class Series:
 
     def _number(self, text: str) -> float:
         found = numbers.parse([text], self.decimal)
-        return TRUTH.get(text.lower(), np.nan) if found is None else found[0]
+        return TRUTH.get(text.lower(), dates.hours(text)) if found is None else found[0]
 
     def _each(self, what: str, read: Callable[[str], float]) -> Array:
         cells = as_text(self.cells)

@@ -101,6 +101,7 @@ def test_an_ordered_response_needs_no_levels_but_an_alphabetical_one_does():
         ["017", "17", "18"],
         ["1.1", "1.10", "1.2"],
         [f"90000000000000000{k}" for k in (1, 2, 3)],
+        [f"-90000000000000000{k}" for k in (1, 2, 3)],
         ["1e2", "100", "7"],
     ],
 )
@@ -139,6 +140,11 @@ DAYS = pd.date_range("2021-01-03", periods=24, freq="9D")
         "%B %d, %Y",
         "%d%b%Y",
         "%Y%m%d",
+        "%A, %B %d, %Y",
+        "%a %dth %b %Y",
+        "%a %b %d %H:%M:%S %Y",
+        "%Y年%m月%d日",
+        "%Y-%b-%d",
         "%Y-%m-%dT02:00+02:00",
     ],
 )
@@ -149,6 +155,69 @@ def test_a_date_is_a_number_of_days(form):
         assert_allclose(model.design.x[:, 1], (DAYS - pd.Timestamp(0)).days)
         assert said(model, "days since 1970-01-01")
     assert model_of(table, "y ~ I(date >= '2021-01-21')").design.x[:, 1].sum() == 22
+
+
+@pytest.mark.parametrize(
+    ("step", "form"),
+    [
+        *(("M", form) for form in ("%b-%y", "%m/%Y", "%Y/%m", "%YM%m", "%Y %b", "%B %Y", "%Y%m01")),
+        *(("Q", form) for form in ("%Y Q%q", "%YQ%q", "Q%q %Y")),
+        ("W", "%G-W%V"),
+    ],
+)
+def test_a_period_is_its_first_day(step, form):
+    periods = pd.period_range("2019-11", periods=24, freq=step)
+    texts = (periods if step == "Q" else periods.start_time).strftime(form)
+    model = model_of(text_table(g=texts), "y ~ g")
+    assert_allclose(model.design.x[:, 1], (periods.start_time - pd.Timestamp(0)).days)
+
+
+@pytest.mark.parametrize(
+    "labels", [["2008-09", "2009-10", "2010-11"], ["Marker-11", "Marker-12", "Decoy-13"]]
+)
+def test_labels_that_resemble_dates_stay_labels(labels):
+    assert model_of(text_table(g=labels), "y ~ g").p == 3
+
+
+def test_short_years_of_birth_stay_in_order_and_their_century_is_stated():
+    births = pd.date_range("1950-03-20", periods=24, freq="900D")
+    model = model_of(text_table(born=births.strftime("%d/%m/%y")), "y ~ born")
+    assert_allclose(model.design.x[:, 1], (births - pd.Timestamp(0)).days)
+    assert said(model, "from 1950 to 2006")
+
+
+def test_times_of_day_are_pointed_out_and_can_be_taken_as_hours():
+    times = np.resize([f"{hour}:30:00" for hour in range(14)], 42)
+    frame = pd.DataFrame({"y": np.resize(Y, 42), "t": times})
+    assert said(model_of(frame, "y ~ t"), "14 levels")
+    assert_allclose(model_of(frame, "y ~ t", types="t=number").design.x[:3, 1], [0.5, 1.5, 2.5])
+
+
+def test_row_names_are_no_predictor():
+    frame = pd.DataFrame({"y": Y, "x": Y**2}, 1962 + np.arange(24) / 4)
+    model = ml.build_model(ml.read_table(frame.to_csv().encode()), ml.ModelSpec(response="y"))
+    assert model.design.names == ("Intercept", "x")
+
+
+def test_a_range_may_fall():
+    table = text_table(g=[2, 3, 5, 6])
+    assert model_of(table, "y ~ I(g %in% 5:3)").design.x[:4, 1].tolist() == [0, 1, 1, 0]
+
+
+@pytest.mark.parametrize("name", ["", "All sites", "Σ"])
+@pytest.mark.parametrize("statistics", [["sum"], ["mean"], ["sum", "mean", "std"]])
+def test_summaries_are_known_by_their_numbers_alone(name, statistics):
+    frame = pd.DataFrame({"y": Y, "x": np.exp(Y).round(2), "g": ["a", "b"] * 12})
+    foot = frame[["y", "x"]].agg(statistics).round(3).assign(g=name)
+    table = ml.read_table(pd.concat([frame, foot]).to_csv(index=False).encode())
+    assert table.length == 24
+    assert "line 26, which sums up" in " ".join(table.notes)
+
+
+def test_the_centre_point_of_an_experiment_is_no_summary():
+    frame = pd.DataFrame({"a": [-1, 1] * 12, "b": [-1, -1, 1, 1] * 6, "y": Y})
+    frame.loc[24] = frame.mean()
+    assert ml.read_table(frame.to_csv(index=False, float_format="%.4f").encode()).length == 25
 
 
 def test_a_doubtful_order_of_day_and_month_is_stated_and_can_be_changed():
@@ -169,6 +238,8 @@ def test_a_cell_that_does_not_fit_its_type_is_named():
 def test_a_trailing_minus_and_a_lone_one():
     table = text_table(x=["0.52-", "1,200.5", "3-"], test=["+", "-"], gap=["1", "-"])
     assert table.cells["x"][:3].tolist() == [-0.52, 1200.5, -3]
+    assert "'0.52-' is -0.52" in " ".join(table.notes)
+    assert text_table(x=["–0.5", "2"]).cells["x"][0] == -0.5
     assert model_of(table, "y ~ test").n == 24
     assert_array_equal(model_of(table, "test ~ y").design.y[:2], [1, 0])
     assert model_of(table, "y ~ x + I(0 * gap)").n == 12

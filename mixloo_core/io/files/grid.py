@@ -12,7 +12,7 @@ from mixloo_core.io.files.read_options import ReadOptions
 from mixloo_core.io.values.numbers import is_missing, is_number
 
 ROW_NAMES = "row name"
-_FOOT_LINES = 200
+_FOOT_LINES, _UNNAMED_LINES = 200, 3
 _PADDING = " \t\u00a0\u200b\ufeff\u3000"
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
@@ -121,11 +121,11 @@ def _skip_surroundings(names: Row, body: list[Line], kept: set[int], found: Foun
         place = summaries.label_place(row, above)
         if _is_remark(row):
             skip([number], "remark", f", a remark below the table: '{max(row)[:40]}'")
-        elif place is not None and (
-            (summing and row[place]) or summaries.sums_up(row, place, above)
+        elif summaries.is_computed(row, above) or (
+            place is not None and ((summing and row[place]) or summaries.sums_up(row, place, above))
         ):
             summing = True
-            label = f": '{row[place][:40]}'" if row[place] else ""
+            label = f": '{row[place][:40]}'" if place is not None and row[place] else ""
             skip([number], "total", f", which sums up the rows above it{label}")
         else:
             above.append(row)
@@ -136,14 +136,15 @@ def _is_remark(row: Row) -> bool:
 
 
 def foot(rows: list[Row], width: int) -> int:
-    """Where the last rows begin that are remarks, or are named as summaries are."""
+    """Where the last rows begin that are remarks, or have the names or numbers of summaries."""
     end = len(rows)
     while width > 1 and end > max(1, len(rows) - _FOOT_LINES):
         row = rows[end - 1]
         if not _is_remark(row) and summaries.label_place(row, rows[: end - 1]) is None:
             break
         end -= 1
-    return end
+    last = range(max(1, end - _UNNAMED_LINES), end)
+    return next((k for k in last if summaries.is_computed(rows[k], rows[:k])), end)
 
 
 def _fit(row: Row, names: Row, number: int, kept: bool, found: Found) -> Row:

@@ -67,7 +67,8 @@ class RFile:
             return pd.Series(whole, dtype="Int64").mask(whole == np.iinfo(np.int64).min)
         series = pd.Series(values)
         if "Date" in kinds or "POSIXct" in kinds:
-            return pd.to_datetime(series, unit="D" if "Date" in kinds else "s")
+            finite = series.where(np.isfinite(series))  # min() of no dates gives Inf, shown as NA
+            return pd.to_datetime(finite, unit="D" if "Date" in kinds else "s")
         if item.info.type is RObjectType.LGL:
             return series.astype("boolean")
         if known := self._attributes(item).get("labels"):

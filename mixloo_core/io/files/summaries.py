@@ -17,11 +17,12 @@ _TOTALS = "total|totaal|sum|summe|gesamt|insgesamt|somme|suma|итого|все�
 _MEANS = "mean|average|avg|mittelwert|durchschnitt|moyenne|media|promedio|平均"
 _TOTAL = rf"(.* )?(sub[- ]?)?total[se]?|totals? .*|{_TOTALS}"
 _MEAN = rf"(.* )?(mean|average|avg)s?|{_MEANS}"
+_SD = r"s\.?d|st(d|andard)?\.? ?(dev(iation)?)?"
 _STATISTICS: dict[str, Callable[[Array], list[Any]]] = {
     _TOTAL: lambda v: [v.sum()],
     _MEAN: lambda v: [v.mean()],
     r"median": lambda v: [np.median(v)],
-    r"s\.?d|st(d|andard)?\.? ?(dev(iation)?)?": lambda v: [v.std(), v.std(ddof=1)],
+    _SD: lambda v: [v.std(), v.std(ddof=1)],
     r"s\.?e\.?m?|st(d|andard)\.? ?err(or)?": lambda v: [v.std(ddof=1) / len(v) ** 0.5],
     r"var(iance)?": lambda v: [v.var(), v.var(ddof=1)],
     r"min(imum)?": lambda v: [v.min()],
@@ -32,6 +33,8 @@ _STATISTICS: dict[str, Callable[[Array], list[Any]]] = {
     r"%? ?cv ?%?|iqr|q[13]|mode|(25|50|75)%": lambda v: [],
 }
 _LABEL_COLUMNS = 3
+_SLACK = 2e-3  # a summary may come from cells that were rounded later
+_COINCIDENCE, _FEWEST_SUMMED = 1e-3, 5
 _INNER = re.compile(f"({_TOTAL})|{_MEAN}|median")
 _STEMS = f"{_TOTALS}|{_MEANS}".split("|")
 """Each such name holds one of these, which spares a long column of ids the full search."""
@@ -79,6 +82,39 @@ def sums_up(row: Row, place: int, above: Sequence[Row]) -> bool:
     return 2 * sum(fits) > len(fits)
 
 
+def is_computed(row: Row, above: Sequence[Row]) -> bool:
+    """Whether its numbers are the columns' totals, means or sds, too closely for a coincidence."""
+    chances = dict.fromkeys((_TOTAL, _MEAN, _SD), 1.0)
+    for place, cell in enumerate(row):
+        if not (chances and numbers.is_number(cell)):
+            continue
+        column = [other[place] if place < len(other) else "" for other in above]
+        for values in _values([*column, cell])[:1]:
+            chances = {
+                name: chance * _chance(cell, values)
+                for name, chance in chances.items()
+                if _fits(name, cell, values)
+            }
+    return min(chances.values(), default=1) < _COINCIDENCE
+
+
+def _chance(cell: str, values: Array) -> float:
+    """Roughly, that a row of data would hit the last value. A planned setting does so at will."""
+    others, value = values[:-1], values[-1]
+    planned = 2 * len(np.unique(others)) < len(others) and others.min() <= value <= others.max()
+    if planned or len(others) < _FEWEST_SUMMED or value in others:
+        return 1.0
+    spread = max(others.std(), abs(value - others.mean()))
+    return float(
+        np.clip(2 * (_rounding(cell) + _SLACK * abs(value)) / spread, _COINCIDENCE, 1)
+    )  # no column decides alone
+
+
+def _rounding(cell: str) -> float:
+    decimals = re.search(r"[.,](\d+)\D*$", cell)
+    return float(0.51 * 10.0 ** -len(decimals[1] if decimals else ""))
+
+
 def _values(cells: Sequence[str]) -> list[Array]:
     """The column's numbers by each decimal mark that fits, since the file's is not yet known."""
     if any(undress(cell) and not numbers.is_number(cell) for cell in cells[:20]):
@@ -92,9 +128,8 @@ def _fits(statistic: str, cell: str, values: Array) -> bool:
     """Whether the last value is the statistic of the others, to the digits that it shows."""
     if len(values) < 3 or not np.isfinite(values).all():
         return False
-    decimals = re.search(r"[.,](\d+)\D*$", cell)
-    rounding = 0.51 * 10.0 ** -len(decimals[1] if decimals else "")
-    return bool(np.isclose(_STATISTICS[statistic](values[:-1]), values[-1], 2e-3, rounding).any())
+    found = _STATISTICS[statistic](values[:-1])
+    return bool(np.isclose(found, values[-1], _SLACK, _rounding(cell)).any())
 
 
 def among(columns: Mapping[str, Cells]) -> dict[int, str]:

@@ -11,25 +11,38 @@ from mixloo_core.arrays import Array
 UNIT = "days since 1970-01-01"
 _EPOCH = datetime(1970, 1, 1)
 _SPREADSHEET_EPOCH = 25_569  # the serial number of that day
+FIRST_SHORT_YEAR = 1935
+"""A year of two digits lies in the century that begins here: more tables hold births than plans."""
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_MONTH = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
-_YEAR = r"(?P<year>\d{4}|\d\d)"
+_MONTH = (
+    rf"(?P<name>{'|'.join(_MONTHS)})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?(?![a-z])\.?"
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
+_DAY, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<year>\d{4}|\d\d)"
+_FULL_YEAR = r"(?P<year>(?:18|19|20)\d\d)"
 _TIME = (
     r"(?:(?:T|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
     r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?)?"
 )
 _FORMS = [
-    re.compile(form + _TIME, re.IGNORECASE | re.ASCII)
+    re.compile(_WEEKDAY + (form if _TIME in form else form + _TIME), re.IGNORECASE | re.ASCII)
     for form in (
-        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+        r"(?P<year>\d{4})[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?",
         rf"(?!\d\.\d+\.\d\d$)(?P<first>\d\d?)(?P<mark>[-/.])(?P<other>\d\d?)(?P=mark){_YEAR}",
-        rf"(?P<day>\d\d?)[-/. ]*{_MONTH}[-/, ]*{_YEAR}",
-        rf"{_MONTH}[-/ ](?P<day>\d\d?),?[-/ ]{_YEAR}",
-        rf"{_MONTH}[-/ ](?P<year>\d{{4}})",
-        r"(?P<year>(?:18|19|20)\d\d)-(?P<month>\d\d)",
+        rf"{_DAY}[-/. ]*{_MONTH}[-/, ]*{_YEAR}",
+        rf"{_MONTH}[-/ ]+{_DAY},?[-/ ]{_YEAR}",
+        rf"{_MONTH} +{_DAY}{_TIME} (?P<year>\d{{4}})",
+        rf"{_FULL_YEAR}[-/ ]{_MONTH}(?:[-/ ]{_DAY})?",
+        rf"{_MONTH}(?:-|[/ ]?(?=\d{{4}})){_YEAR}",
+        rf"{_FULL_YEAR}(?:[-/](?=\d\d)|[m年])(?P<month>\d\d?)月?",
+        rf"(?P<month>\d\d?)[-/]{_FULL_YEAR}",
+        rf"{_FULL_YEAR}[-/ ]?q(?P<quarter>[1-4])",
+        rf"q(?P<quarter>[1-4])[-/ ]?{_FULL_YEAR}",
+        rf"{_FULL_YEAR}-?w(?P<week>\d\d)",
     )
 ]
-_NAME = re.compile(r"(.*[ _.])?(date|datum|fecha|dob)([ _.].*)?", re.IGNORECASE)
+_SEASON = re.compile(r"\d\d(\d\d)[-/](\d\d)")
+_NAME = re.compile(r"(.*[ _.]|(?-i:.*[a-z](?=D)))?(date|datum|fecha|dob)([ _.].*)?", re.IGNORECASE)
 
 
 def _parts(text: str) -> dict[str, str | None]:
@@ -38,7 +51,7 @@ def _parts(text: str) -> dict[str, str | None]:
 
 
 def day_number(text: str, day_first: bool = True) -> float:
-    """NaN if the text is no date. Two-digit years lie from 1969 to 2068."""
+    """NaN if the text is no date. A week, a month or a quarter is its first day."""
     if not (parts := _parts(text)):
         return np.nan
 
@@ -50,12 +63,16 @@ def day_number(text: str, day_first: bool = True) -> float:
         day, month = (whole("first"), whole("other"))[:: 1 if day_first else -1]
     if name := parts.get("name"):
         month = _MONTHS.index(name.lower()) + 1
+    if parts.get("quarter"):
+        month = 3 * whole("quarter") - 2
     if len(parts["year"] or "") == 2:
-        year += 1900 if year > 68 else 2000
+        year = FIRST_SHORT_YEAR + (year - FIRST_SHORT_YEAR) % 100
     if half := parts["half"]:
         hour = hour % 12 + 12 * (half.lower() == "pm")
     zone = 60 * whole("zone") + whole("zone_minutes") * (-1 if "-" in (parts["zone"] or "") else 1)
     try:
+        if parts.get("week"):
+            year, month, day = datetime.fromisocalendar(year, whole("week"), 1).timetuple()[:3]
         moment = datetime(year, month, day, hour, whole("minute")) - _EPOCH
     except ValueError:
         return np.nan
@@ -68,8 +85,16 @@ def days(labels: Sequence[str], day_first: bool) -> Array:
 
 
 def are_dates(labels: Sequence[str]) -> bool:
-    """Whether nearly all are, in one order or the other."""
+    """Whether nearly all are, in one order or the other. 2009-10 and 2010-11 are two seasons."""
+    seasons = map(_SEASON.fullmatch, labels)
+    if all(found and (int(found[1]) + 1) % 100 == int(found[2]) for found in seasons):
+        return False
     return any(np.isfinite(days(labels, first)).mean() > 0.8 for first in (True, False))
+
+
+def has_short_year(text: str) -> bool:
+    """Whether its century is a guess."""
+    return len(_parts(text).get("year") or "") == 2
 
 
 def guess_order(labels: Sequence[str]) -> tuple[bool, bool]:
@@ -90,10 +115,11 @@ def guess_order(labels: Sequence[str]) -> tuple[bool, bool]:
 
 
 def holds_day_numbers(name: str, values: Array) -> bool:
-    """Whether a column called a date holds a spreadsheet's serial days, or the like of 20240131."""
-    low, high = values.min(), values.max()
-    in_range = 10_000 < low <= high < 80_000 or 18_000_101 <= low <= high <= 21_001_231
-    return bool(in_range and _NAME.fullmatch(name))
+    """Whether it holds the like of 20240131, or is called a date and holds a spreadsheet's days."""
+    low, high, named = values.min(), values.max(), bool(_NAME.fullmatch(name))
+    if not 18_000_101 <= low <= high <= 21_001_231:
+        return named and bool(10_000 < low <= high < 80_000)
+    return named or bool(high - low > 31 and np.isfinite(from_numbers(values)).all())
 
 
 def from_numbers(values: Array) -> Array:
@@ -103,6 +129,12 @@ def from_numbers(values: Array) -> Array:
     distinct, places = np.unique(values, return_inverse=True)
     texts = (f"{value:.0f}" for value in distinct.tolist())
     return days([f"{t[:4]}-{t[4:6]}-{t[6:]}" for t in texts], True)[places]
+
+
+def hours(text: str) -> float:
+    """Of a time such as 1:30 or 1:30:00. NaN if the text is none."""
+    found = re.fullmatch(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?", text)
+    return sum(float(v) / 60**k for k, v in enumerate(found.groups("0"))) if found else np.nan
 
 
 def written(day: float) -> str:

@@ -44,7 +44,7 @@ def is_numeric_id(name: str, values: Array, distinct: int, leads: bool) -> bool:
     """`leads` says that only identifiers stand before the column, and two others after it."""
     words, unique = _words(name), distinct == len(values)
     if not (values == values.round()).all():
-        return False
+        return unique and name == ROW_NAMES
     if _ID.fullmatch(words) or _WHO.fullmatch(words):
         return unique or distinct > 2
     if not unique:

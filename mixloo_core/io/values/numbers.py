@@ -24,14 +24,14 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     )
     body = rf"(?:{grouped}|\d+)(?:{decimal}\d*)?|{decimal}\d+"
     return re.compile(
-        rf"[-+−]?(?:(?:{body})(?:e[-+]?\d+)?|inf(?:inity)?)|(?:{body}) ?[-−]", re.I | re.ASCII
+        rf"[-+−–]?(?:(?:{body})(?:e[-+]?\d+)?|inf(?:inity)?)|(?:{body}) ?[-−]", re.I | re.ASCII
     )
 
 
 _NUMBER = {"point": _pattern(r"\.", ","), "comma": _pattern(",", r"\.")}
 _PLAIN = {
-    "point": str.maketrans("−", "-", "," + _GAPS),
-    "comma": str.maketrans("−,", "-.", "." + _GAPS),
+    "point": str.maketrans("−–", "--", "," + _GAPS),
+    "comma": str.maketrans("−–,", "--.", "." + _GAPS),
 }
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from mixloo_core.arrays import Array
 from mixloo_core.io.cells import Cells, as_text
 
-ODD = re.compile(r"^(?:0\d.*|\d+[.,]\d*0|\d{16,}|\d+[eE]\d+)$", re.MULTILINE | re.ASCII)
-_LABEL_LIKE = re.compile(r"0\d+|\d{16,}")
+ODD = re.compile(r"^(?:0\d.*|\d+[.,]\d*0|-?\d{16,}|\d+[eE]\d+)$", re.MULTILINE | re.ASCII)
+_LABEL_LIKE = re.compile(r"0\d+|-?\d{16,}")
 MOST_FRACTIONS = 2000
 """A column with more distinct fractions is a measurement, and its text is not kept."""
 

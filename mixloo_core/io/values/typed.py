@@ -64,11 +64,15 @@ def column(
     if literal and not literal.isdisjoint(cells):
         return to_labels(name, cells, notes, literal)
     if (values := numbers.parse(cells, decimal)) is not None:
-        return values
-    if not (decorated := numbers.parse_decorated(cells, decimal)):
+        negative = np.flatnonzero(values < 0)[:1]
+        if not (len(negative) and cells[negative[0]][-1] in "-−"):  # 2- may also be a grade
+            return values
+        unit, first = "", int(negative[0])
+    elif decorated := numbers.parse_decorated(cells, decimal):
+        values, unit = decorated
+        first = int(np.isnan(values).argmin())
+    else:
         return to_labels(name, cells, notes, literal)
-    values, unit = decorated
-    first = int(np.isnan(values).argmin())
     notes.append(
         f"Read '{name}' as numbers{f' in {unit}' if unit else ''}: "
         f"'{cells[first]}' is {values[first]:.15g}."

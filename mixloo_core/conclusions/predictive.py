@@ -71,14 +71,16 @@ def exactly(model: Model, rows: Model, levels: Array) -> Predictive:
         means, sds = fit.at_new_rows(sigma, rows.x[part])
         means += rows.offset[part]
         found.mean[part] = mass @ means
-        found.quantiles[:, part] = _quantiles(mass[likely], means[likely], sds[likely], levels)
+        found.quantiles[:, part] = mixture_quantiles(
+            mass[likely], means[likely], sds[likely], levels
+        )
         terms = log_mass + normal_log_density(rows.design.y[part] - means, sds).T
         weights, found.log_density[part] = normalise(terms)
         found.flagged[part] = (weights[:, -1] > 1e-4) & (len(sigma) > 1)
     return found
 
 
-def _quantiles(mass: Array, means: Array, sds: Array, levels: Array) -> Array:
+def mixture_quantiles(mass: Array, means: Array, sds: Array, levels: Array) -> Array:
     """Of a mixture of normals, by bisection."""
     low, high = (means - 9 * sds).min(axis=0), (means + 9 * sds).max(axis=0)
     for _ in range(45):

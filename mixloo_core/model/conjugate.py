@@ -102,11 +102,14 @@ class Conjugate:
         """What turns the response's projections into the posterior mean's, shape (sigmas, rank)."""
         return self.s / (self.s**2 + self.ridge(sigma))
 
-    def at_new_rows(self, sigma: Array, x: Array) -> tuple[Array, Array]:
-        """The predictive mean, without the offset, and sd. Both have shape (sigmas, rows)."""
+    def at_new_rows(self, sigma: Array, x: Array, *, noise: bool = True) -> tuple[Array, Array]:
+        """The predictive mean, without the offset, and sd. Both have shape (sigmas, rows).
+
+        Without the `noise`, they are those of x @ beta.
+        """
         ridge, scaled = self.ridge(sigma), x * self.sd
         inside = scaled @ self.vt.T
-        variance = 1 + (1 / (self.s**2 + ridge)) @ (inside**2).T
+        variance = float(noise) + (1 / (self.s**2 + ridge)) @ (inside**2).T
         if len(self.s) < self.model.p:  # directions that the data do not reach keep their prior
             variance += ((scaled - inside @ self.vt) ** 2).sum(axis=1) / ridge
         return (self.gain(sigma) * self.projected) @ inside.T, sigma[:, None] * np.sqrt(variance)

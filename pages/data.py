@@ -48,7 +48,7 @@ with suppress(InputError):
 data_form.distributions(visit, table)
 preview, columns = st.tabs(["Preview", "Column types and missing values"])
 with preview:
-    numbered = table.frame.reset_index(
+    numbered = table.as_written.reset_index(
         names="#" if "row" in table.columns else "row", allow_duplicates=True
     )
     display.table(numbered, "data", formatted=False, height=320, lazy=len(numbered) > 5000)

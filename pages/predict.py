@@ -6,6 +6,7 @@ from mixloo_core import InputError
 from mixloo_core.conclusions.new_rows import blank_rows
 from mixloo_core.errors import counted
 from mixloo_core.plots import new_rows as plots
+from pages.forms import reading_form
 from pages.frame.shell import enter
 from pages.state import new_rows
 from pages.widgets import display, jobs, messages, prerequisites, results
@@ -27,7 +28,9 @@ if reason := new_rows.outdated(run):
 
 st.write(display.text(f"Upload a table of new rows. {new_rows.wanted_columns(run)}"))
 file_box("New rows, in any format that Data reads", "new-rows", asked.take)
-if (upload := asked.upload) and not upload.table:
+if upload := asked.upload:
+    reading_form.of_another_file(upload, asked.read)
+if upload and not upload.table:
     if not jobs.status(tasks.job(upload.key)):
         messages.error(f"{upload.name} cannot be read. {upload.error}", linked=False)
     st.button("Remove this file", on_click=asked.clear)
@@ -41,6 +44,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     st.header(display.text(title), anchor=False)
     if upload:
         st.button("Remove this file", type="tertiary", on_click=asked.clear)
+messages.notes(upload.table.notes if upload and upload.table else ())
 levels = (0.5, 0.8, 0.9, 0.95, 0.99)
 st.select_slider(
     "Interval", levels, format_func="{:.0%}".format, width=300, **to_attribute(asked, "level")

@@ -54,7 +54,7 @@ def _keys(models: Sequence[Problem], same_order: bool) -> list[Sequence[Hashable
     if any(model.grouping for model in models):
         return _group_keys(models)
     tables = [design.table for design in designs if design.table]
-    if len(tables) == len(designs) and len({table.digest for table in tables}) == 1:
+    if len(tables) == len(designs) and len({table.origin for table in tables}) == 1:
         return [design.rows.tolist() for design in designs]
     if ways := list(_ways_to_match(designs)):
         return max(ways, key=lambda keys: _matched(designs, keys))  # the first of equals

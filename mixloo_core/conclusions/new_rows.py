@@ -10,7 +10,7 @@ from mixloo_core.arrays import Array, Index, Mask
 from mixloo_core.conclusions import predictive
 from mixloo_core.conclusions.old_runs import with_encoder
 from mixloo_core.conclusions.predictive import Predictive
-from mixloo_core.errors import InputError, citing, counted, listing, number
+from mixloo_core.errors import InputError, counted, listing, number
 from mixloo_core.execution.progress import Listener
 from mixloo_core.formula import response as responses
 from mixloo_core.formula.design import row_labels
@@ -83,7 +83,9 @@ def predict(
     assert model.design.encoder
     encoded = model.design.encoder.read(new, numbers=numbers)
     if not len(encoded.rows):
-        raise InputError(citing("Every row lacks a value that the model needs.", "not_missing"))
+        needed = encoded.values | encoded.groups
+        lacking = listing([text for text, value in needed.items() if value.missing.any()])
+        raise InputError(f"No row can be predicted: each lacks a value of {lacking}.")
     notes, remarks = encoded.scope.notes, Remarks()
     rows, observed = _with_response(model.on(encoded), encoded, remarks)
     levels = np.array([(1 - level) / 2, 0.5, (1 + level) / 2])

@@ -60,6 +60,8 @@ class Table:
     """The decimal mark of any numbers in the columns of text."""
     stated: Mapping[str, Stated] = field(default_factory=dict)
     """What the file or the user says of some columns: their types, and their levels' order."""
+    made_from: str | None = None
+    """If types or missing codes were applied to a table, the digest that it had before."""
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, name: str = "table") -> Table:
@@ -102,7 +104,8 @@ class Table:
         cells = self.cells | {series.name: series.cells for series in changed}
         stated = {**self.stated, **{series.name: series.stated for series in changed}}
         notes = tuple(dict.fromkeys([*self.notes, *notes]))
-        return Table(cells, self.name, notes, self.options, self.sheets, self.decimal, stated)
+        about = self.options, self.sheets, self.decimal
+        return Table(cells, self.name, notes, *about, stated, self.origin)
 
     def with_missing(self, codes: missing_codes.Codes) -> Table:
         """With these numbers or words as missing values, in every column."""
@@ -150,9 +153,24 @@ class Table:
         )
         return digest(list(self.cells), *parts, *stated)
 
+    @property
+    def origin(self) -> str:
+        """A hash that is the same whichever types and missing codes are chosen."""
+        return self.made_from or self.digest
+
+    @cached_property
+    def as_written(self) -> pd.DataFrame:
+        """The frame, with the cells' own text where numbers would change an id, such as 017."""
+        spelled = (series for series in map(self.series, self.stated) if series.is_spelled)
+        frame = self.frame.copy(deep=False)
+        for series in spelled:
+            frame[series.name] = series.text
+        return frame
+
     def __getstate__(self) -> dict[str, object]:
-        """The frame would only repeat the cells."""
-        return {k: v for k, v in vars(self).items() if k != "frame"} | {"cells": self.cells}
+        """The frames would only repeat the cells."""
+        kept = {k: v for k, v in vars(self).items() if k not in ("frame", "as_written")}
+        return kept | {"cells": self.cells}
 
     def match(self, name: str) -> str | None:
         """The column that the user means by `name`; letter case matters only if it must."""

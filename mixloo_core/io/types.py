@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from mixloo_core.errors import InputError, citing, unknown
+from mixloo_core.errors import InputError, citing, listing, unknown
 
 Types = str | Mapping[str, str] | Iterable[Sequence[str]]
 DAY_FIRST, MONTH_FIRST = "date-dmy", "date-mdy"
@@ -51,3 +51,8 @@ def as_pairs(types: Types) -> tuple[tuple[str, str], ...]:
         if kind not in CHOICES:
             raise InputError(citing(str(unknown("type", kind, CHOICES)), "types"))
     return tuple(sorted(found.items()))
+
+
+def in_words(types: Types) -> str:
+    """Such as 'site as category, day as date'."""
+    return listing([f"{name} as {kind}" for name, kind in as_pairs(types)])

@@ -7,6 +7,7 @@ from functools import cached_property
 from mixloo_core.arrays import Array, Params, digest
 from mixloo_core.errors import listing, number
 from mixloo_core.formula.design import Design
+from mixloo_core.io.types import in_words
 from mixloo_core.model import propriety, rewriting, stan_program
 from mixloo_core.model.equations import Equations
 from mixloo_core.model.problem import Problem
@@ -71,9 +72,11 @@ class Model(Equations, Problem):
         spec, table = self.spec, self.design.table
         scale = f" of scale {number(spec.prior_scale)}" if spec.prior_scale else ""
         without = f", without row {listing(spec.drop_rows)}" if spec.drop_rows else ""
+        typed = f", with {in_words(spec.types)}" if spec.types else ""
         return (
-            f"{self.formula}{f', on {table.name}' if table else ''}{without}. {self.family.title} "
-            f"family, {self.prior.title} prior{scale}, n = {self.n:,}, p = {self.p:,}"
+            f"{self.formula}{f', on {table.name}' if table else ''}{typed}{without}. "
+            f"{self.family.title} family, {self.prior.title} prior{scale}, "
+            f"n = {self.n:,}, p = {self.p:,}"
         )
 
     @property

@@ -21,6 +21,7 @@ from mixloo_core.errors import InputError, StorageError, listing, number
 from mixloo_core.formula.design import Roles
 from mixloo_core.formula.expressions import sources
 from mixloo_core.io import limits
+from mixloo_core.io.types import in_words
 from mixloo_core.model.problem import Problem
 from mixloo_core.report.summary import summary
 from mixloo_core.report.verdict import verdict
@@ -82,6 +83,7 @@ def short_name(model: Problem) -> str:
         regression.family.title,
         spec.prior != "normal" and f"{regression.prior.name} prior",
         spec.prior_scale and f"scale {number(spec.prior_scale)}",
+        spec.types and in_words(spec.types),
         spec.drop_rows and f"without {listing(spec.drop_rows, 3)}",
         model.grouping and model.grouping.scheme,
     ]
@@ -158,7 +160,7 @@ def problem_digest(problem: Problem) -> str:
         return digest(problem_digest(groups.regression), groups.scheme)
     if (model := problem.regression) and (table := model.design.table):
         column = sources(model.design.response, table)
-        return digest(table.digest, column, model.discrete, model.spec.drop_rows)
+        return digest(table.origin, column, model.discrete, model.spec.drop_rows)
     return digest(problem.n, problem.design.observed)
 
 
@@ -169,10 +171,10 @@ def model_digest(problem: Problem) -> str:
     spec, design = replace(model.spec, **vars(Roles()), family=model.family.name), model.design
     effects = [effects.written for effects in model.effects]
     columns = sorted(design.names), design.rows, design.y, design.offset, *design.parts.values()
+    retyped = [design.table.digest] if design.table and design.table.made_from else []
     projected = model.scaling and len(model.scaling.projections)
-    return digest(
-        spec, *columns, projected, sorted(effects), problem.grouping and problem.grouping.membership
-    )
+    groups = problem.grouping and problem.grouping.membership
+    return digest(spec, *columns, *retyped, projected, sorted(effects), groups)
 
 
 def _manifest_text(manifest: Manifest) -> str:

@@ -15,6 +15,8 @@ from pages.state.visit import Visit
 from pages.widgets import display, messages
 from pages.widgets.binding import control, file_box
 
+Read = Callable[[Upload], None]
+_TITLE = "How the file is read"
 _OPTIONS = ("sheet", "delimiter", "decimal", "encoding", "header_line", "skip_lines", "missing")
 
 
@@ -54,12 +56,10 @@ def options(visit: Visit) -> None:
     if not ((upload := failed or visit.upload) or visit.table):
         return
     layout = upload.layout if upload else None
-    odd = layout and (len(layout.sheets) > 1 or layout.skipped or (layout.header_line or 1) > 1)
-    chosen = visit.spec.missing or (upload and upload.options)
-    opened = bool(failed or odd or chosen or messages.wanted() in _OPTIONS)
-    with st.expander("How the file is read", expanded=opened):
+    opened = visit.spec.missing or (upload and _needs_a_look(upload))
+    with st.expander(_TITLE, expanded=bool(opened or messages.wanted() in _OPTIONS)):
         if upload and layout:
-            _controls(visit, upload, layout)
+            _controls(visit.read, upload, layout)
         elif not upload:
             st.caption(
                 "This table came with an example or a saved run. To read it in another way, "
@@ -71,12 +71,35 @@ def options(visit: Visit) -> None:
             _grid(layout)
 
 
-def _controls(visit: Visit, upload: Upload, layout: Layout) -> None:
+def of_another_file(upload: Upload, read: Read) -> None:
+    """The same controls, for a file that is not to be the table."""
+    if not (layout := upload.layout):
+        return
+    with st.expander(_TITLE, expanded=_needs_a_look(upload)):
+        _controls(read, upload, layout)
+        if usual := layout.missing_words:
+
+            def store(words: list[str]) -> None:
+                read(upload.with_options(not_missing=[w for w in usual if w not in words]))
+
+            words = [word for word in usual if word not in upload.options.get("not_missing", ())]
+            st.multiselect(options=usual, select_all=False, **control("missing", words, store))
+        if layout.lines:
+            _grid(layout)
+
+
+def _needs_a_look(upload: Upload) -> bool:
+    layout = upload.layout
+    odd = layout and (len(layout.sheets) > 1 or layout.skipped or (layout.header_line or 1) > 1)
+    return bool(upload.error or upload.options or odd)
+
+
+def _controls(read: Read, upload: Upload, layout: Layout) -> None:
     def option(name: str, shown: object = None) -> dict[str, Any]:
         def store(value: object) -> None:
             # Line numbers belong to one sheet.
             lines = ("header_line", "skip_lines", "keep_lines") if name == "sheet" else ()
-            visit.read(upload.with_options(**dict.fromkeys(lines), **{name: value}))
+            read(upload.with_options(**dict.fromkeys(lines), **{name: value}))
 
         return control(name, upload.options.get(name, shown), store) | {"placeholder": "Detect"}
 
@@ -92,12 +115,12 @@ def _controls(visit: Visit, upload: Upload, layout: Layout) -> None:
         if "header_line" in layout.options:
             st.number_input(min_value=1, value=None, **option("header_line", layout.header_line))
     if "skip_lines" in layout.options:
-        _skipped_lines(visit, upload, layout)
+        _skipped_lines(read, upload, layout)
 
 
-def _skipped_lines(visit: Visit, upload: Upload, layout: Layout) -> None:
+def _skipped_lines(read: Read, upload: Upload, layout: Layout) -> None:
     def store(lines: list[int | str]) -> None:
-        visit.read(upload.with_skipped(lines))
+        read(upload.with_skipped(lines))
 
     def named(line: int | str) -> str:
         cells = layout.lines.get(line, []) if isinstance(line, int) else []

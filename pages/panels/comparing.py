@@ -6,7 +6,7 @@ import streamlit as st
 
 from mixloo_core import Comparison, InputError, Result, RowsDiffer, compare
 from mixloo_core.analysis.result import run_key
-from mixloo_core.errors import counted
+from mixloo_core.errors import counted, listing
 from mixloo_core.storage.workspace import Entry
 from pages.state import comparing, controls
 from pages.state.visit import Visit
@@ -47,6 +47,8 @@ def choose_runs(visit: Visit) -> dict[str, Result]:
         st.caption(
             f"{count} {counted(len(models), 'saved model')} of this response, table and rows."
         )
+    if busy := [title for title, job in visit.store.tasks.of_runs.values() if job.running]:
+        messages.notes([f"Not here until it is finished or cancelled: {listing(busy)}."])
     runs, problems = comparing.results(visit, lineup.chosen)
     for problem in problems:
         messages.error(problem)

@@ -169,7 +169,7 @@ def unsaved(visit: Visit) -> None:
                 again = messages.guarded(partial(store.keep, run))
                 st.button("Try to save it again", f"save-{key}", on_click=again)
                 display.download("Download it", partial(_packed, run), f"run-{key[:6]}{SUFFIX}")
-    for key, (title, job) in list(store.tasks.by_key.items()):
+    for key, (title, job) in store.tasks.of_runs.items():
         if job.error and not (key.startswith(IMPORT) or store.get(key)):
             with st.container(horizontal=True, vertical_alignment="center"):
                 messages.warnings([f"{title} did not finish. {job.error.splitlines()[0]}"])

@@ -8,7 +8,7 @@ from mixloo_core import ModelSpec, Settings
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.engines import ENGINES
 from mixloo_core.errors import FLAG, listing, number, options_in
-from mixloo_core.io.types import as_pairs
+from mixloo_core.io.types import in_words
 from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.priors import PRIORS
 
@@ -145,7 +145,7 @@ def _in_words(option: str, value: object) -> str:
     if isinstance(value, bool) or option == "preset":
         return "on" if value else "off"
     if option == "types":
-        return listing([f"{name} as {kind}" for name, kind in as_pairs(value)])  # type: ignore[arg-type]
+        return in_words(value)  # type: ignore[arg-type]
     if isinstance(value, tuple):
         return listing([_in_words(option, item) for item in value])
     if isinstance(value, float):

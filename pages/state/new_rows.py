@@ -25,8 +25,12 @@ class NewRows:
 
     def take(self, name: str, content: bytes) -> None:
         """In place of any earlier file."""
-        self.upload = Upload(name, content)
-        self.upload.start(self.visit.store.tasks)
+        self.read(Upload(name, content))
+
+    def read(self, upload: Upload) -> None:
+        """A file, or the same one with other options."""
+        self.upload = upload
+        upload.start(self.visit.store.tasks)
 
     def clear(self) -> None:
         """Forget the file."""
@@ -61,7 +65,8 @@ class NewRows:
         assert run.model.regression
         table = self.upload.table if self.upload else run.model.regression.design.table
         assert table
-        return predicted.join(table.frame, on="row", rsuffix=" (given)")
+        names = {name: f"{name} (given)" for name in predicted}
+        return predicted.join(table.as_written.rename(columns=names), on="row")
 
     def refit(self, run: Result) -> None:
         """An old run's model, as it is built today."""

@@ -12,7 +12,7 @@ from mixloo_core.arrays import Index
 def _scope(run: Result) -> str:
     """What the run's row numbers count in."""
     table = (run.model.regression or run.model).design.table
-    return table.digest if table else run.model.digest
+    return table.origin if table else run.model.digest
 
 
 def _place(rows: Index, row: int | None) -> int | None:

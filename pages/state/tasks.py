@@ -25,6 +25,7 @@ class Tasks:
     def __init__(self, server: Server) -> None:
         self.server = server
         self.by_key: dict[str, Task] = {}
+        self._with_keep: set[str] = set()
 
     def job(self, key: str | None) -> Job | None:
         """The last one with this key."""
@@ -38,6 +39,11 @@ class Tasks:
     def busy(self) -> list[Task]:
         """Those that are running or waiting."""
         return [task for task in list(self.by_key.values()) if task.job.running]
+
+    @property
+    def of_runs(self) -> dict[str, Task]:
+        """By key: those whose outcome is to be kept, which is a run."""
+        return {key: task for key, task in list(self.by_key.items()) if key in self._with_keep}
 
     def submit(
         self,
@@ -53,14 +59,15 @@ class Tasks:
             return
         if self.server.shared and len(self.busy) >= JOBS_EACH:
             raise InputError(f"You have {JOBS_EACH} jobs under way. Wait, or cancel one.")
-        self._add(key, Task(title, self.server.queue.submit(Job(work, keep, in_parts=in_parts))))
+        job = self.server.queue.submit(Job(work, keep, in_parts=in_parts))
+        self._add(key, Task(title, job), keep)
 
     def read(self, key: str, title: str, work: Callable[[], Any], keep: Keep = None) -> None:
         """Work on an upload: at once, or on a shared server in its turn and with a time limit."""
         if self.server.shared:
             self.submit(key, title, partial(without_progress, work), keep)
         elif not self.is_running(key):
-            self._add(key, Task(title, job := Job(partial(without_progress, work), keep)))
+            self._add(key, Task(title, job := Job(partial(without_progress, work), keep)), keep)
             job.execute()
 
     def forget(self, key: str) -> None:
@@ -68,7 +75,9 @@ class Tasks:
         if task := self.by_key.pop(key, None):
             task.job.cancel()
 
-    def _add(self, key: str, task: Task) -> None:
+    def _add(self, key: str, task: Task, keep: Keep) -> None:
+        if keep:
+            self._with_keep.add(key)
         others = [pair for pair in list(self.by_key.items()) if pair[0] != key]
         running = [pair for pair in others[:-KEPT_JOBS] if pair[1].job.running]
         self.by_key = dict([*running, *others[-KEPT_JOBS:], (key, task)])

@@ -42,6 +42,18 @@ def test_new_rows_follow_the_model_and_the_file(app, tmp_path):
     app.sees("The model needs the column dist")
 
 
+def test_the_reading_of_new_rows_can_be_corrected(app, tmp_path):
+    (tmp_path / "new.csv").write_text("dist;note\n1,250;a\n2,500;b\n")
+    app.upload(EXAMPLES / "hills.csv", response="time")
+    fit(app, "time ~ dist")
+    app.go("New rows")
+    app.attach(tmp_path / "new.csv")
+    app.sees("may have a decimal mark or a thousands separator")
+    app.choose("Decimal mark", "comma")
+    app.sees("with a decimal comma")
+    assert app.download("new-rows.csv")["dist"].tolist() == [1.25, 2.5]
+
+
 def test_an_old_run_offers_to_be_fitted_again(app):
     app.open("runs")
     app.attach(ROOT / "tests" / "fixtures" / "format-2" / "dates.mixloo")

@@ -4,7 +4,7 @@ import pytest
 
 import mixloo_core as ml
 from mixloo_core.analysis.result import run_key
-from pages.state import comparing, editing, variants
+from pages.state import comparing, editing, new_rows, variants
 from pages.state.own_models import Program
 from tests.state.desk import fit, frame, new_visit, upload
 
@@ -85,6 +85,23 @@ def test_one_model_that_was_asked_for_in_two_ways_is_compared_once(visit):
     editing.set_family(visit, "gaussian")
     fit(visit)
     assert (len(visit.store.workspace.entries()), len(compared(visit))) == (3, 2)
+
+
+def test_a_change_of_type_makes_another_model_of_the_same_table(visit):
+    visit.selection.select(fit(visit, "y ~ m"), 4)
+    editing.set_type(visit, "m", "category")
+    assert visit.selection.position(fit(visit)) == 4
+    assert set(compared(visit)) == {"y ~ m (Gaussian)", "y ~ m (Gaussian, m as category)"}
+    later = new_visit(visit.store.folder)
+    later.show(later.store.open(later.store.workspace.entries()[0]))
+    assert len(ml.compare(compared(later)).table) == 2
+
+
+def test_predictions_keep_the_ids_of_their_rows(visit):
+    run, asked, ids = fit(visit, "y ~ x"), new_rows.of(visit), ["017", "900000000000000001"]
+    asked.take("new.csv", f"id,x\n{ids[0]},1\n{ids[1]},2".encode())
+    asked = new_rows.of(visit)
+    assert asked.beside_its_rows(run, asked.job(run).result)["id"].tolist() == ids
 
 
 def test_a_new_model_joins_a_comparison_from_which_another_was_removed(visit):

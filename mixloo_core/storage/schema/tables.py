@@ -26,6 +26,7 @@ def write_table(table: Table) -> Record:
         "read_with": table.options,
         "sheets": table.sheets,
         "decimal": table.decimal,
+        "made_from": table.made_from,
         "stated": [
             {
                 "column": name,
@@ -64,9 +65,8 @@ def read_table(record: Record) -> Table:
         )
         for known in record.get("stated", ())
     }
-    return Table(
-        cells, record["name"], notes, options, sheets, record.get("decimal", "point"), stated
-    )
+    decimal, made_from = record.get("decimal", "point"), record.get("made_from")
+    return Table(cells, record["name"], notes, options, sheets, decimal, stated, made_from)
 
 
 def write_rows(rows: Observations) -> Record:

@@ -18,6 +18,7 @@ from mixloo_core.formula.encoder import Encoded
 from mixloo_core.formula.expressions import evaluate, sources
 from mixloo_core.formula.outcome import PARTS, Response
 from mixloo_core.formula.scope import Scope
+from mixloo_core.io.alike import read_like
 from mixloo_core.io.table import Table
 from mixloo_core.io.types import Type, as_pairs
 from mixloo_core.io.values import dates
@@ -79,7 +80,7 @@ def predict(
     if not 0 < level < 1:
         raise InputError(f"--level must lie between 0 and 1, such as 0.9, and not {level:g}.")
     model = with_encoder(run.model.regression)
-    new, numbers = _rows_to_predict(model, table)
+    new, numbers = _rows_to_predict(model, table, cautions := list[str]())
     assert model.design.encoder
     encoded = model.design.encoder.read(new, numbers=numbers)
     if not len(encoded.rows):
@@ -87,6 +88,7 @@ def predict(
         lacking = listing([text for text, value in needed.items() if value.missing.any()])
         raise InputError(f"No row can be predicted: each lacks a value of {lacking}.")
     notes, remarks = encoded.scope.notes, Remarks()
+    notes[:0] = cautions
     rows, observed = _with_response(model.on(encoded), encoded, remarks)
     levels = np.array([(1 - level) / 2, 0.5, (1 + level) / 2])
     found = _predictive(run, model, rows, levels, progress, notes)
@@ -110,18 +112,25 @@ def blank_rows(model: Model) -> Index:
     return np.flatnonzero(evaluate(model.design.response, table).missing if table else [])
 
 
-def _rows_to_predict(model: Model, given: Table | pd.DataFrame | None) -> tuple[Table, Index]:
+def _rows_to_predict(
+    model: Model, given: Table | pd.DataFrame | None, notes: list[str]
+) -> tuple[Table, Index]:
     """With the model's missing codes and types; and the rows' numbers."""
+    fitted, encoder = model.design.table, model.design.encoder
+    assert fitted and encoder
     if given is None:
-        if not (model.design.table and len(blank := blank_rows(model))):
+        if not len(blank := blank_rows(model)):
             raise InputError(
                 "No row of the run's table has a blank response. Give a table of new rows."
             )
-        return model.design.table.only(blank), blank + 1
+        return fitted.only(blank), blank + 1
     table = (given if isinstance(given, Table) else Table.from_frame(given)).with_missing(
         model.spec.missing
     )
-    # The encoder matches labels by their text, and knows how dates were written.
+    texts = (model.design.response, *encoder.variables)
+    used = dict.fromkeys(name for text in texts for name in sources(text, fitted))
+    table = read_like(table, fitted, used, notes)
+    # The encoder matches labels by their text.
     types = [(k, v) for k, v in as_pairs(model.spec.types) if v == Type.NUMBER and table.match(k)]
     return table.with_types(types), np.arange(1, table.length + 1)
 

@@ -202,7 +202,7 @@ def _ifelse(at: Site, test: Value, yes: Value, no: Value) -> Value:
 def _as_numeric(at: Site, x: Value) -> Value:
     if x.type is not Type.CATEGORY:
         return Value(x.numbers, constant=x.constant)
-    codes = np.array(x.codes or range(1, len(x.levels) + 1), np.float64)
+    codes = np.array(x.codes) if x.codes else at.remember(lambda: range(1, len(x.levels) + 1))
     if np.isnan(codes).any():
         at.numbers(x)
     own = as_numbers(x.levels[: len(codes)])

@@ -96,7 +96,9 @@ class Series:
         if choice == Type.NUMBER:
             as_days = own is Type.DATE and not is_numeric(self.cells)
             values = self.values(Type.DATE if as_days else Type.NUMBER)
-            return replace(self, cells=values, stated=Stated(Type.NUMBER))
+            order = self.day_order[0] if as_days else self.stated.day_first
+            stated = Stated(Type.NUMBER, day_first=order, unit=self.stated.unit)
+            return replace(self, cells=values, stated=stated)
         kind = Type.LOGICAL if choice == Type.LOGICAL else Type.DATE
         order = {DAY_FIRST: True, MONTH_FIRST: False}.get(choice)
         changed = replace(self, stated=Stated(kind, day_first=order))

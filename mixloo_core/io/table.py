@@ -19,7 +19,7 @@ from mixloo_core.io.files import grid, reader
 from mixloo_core.io.files.found import Found
 from mixloo_core.io.series import Series
 from mixloo_core.io.types import Stated, Types, as_pairs
-from mixloo_core.io.values import missing_codes, numbers, spellings, typed
+from mixloo_core.io.values import missing_codes, numbers, typed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -128,8 +128,7 @@ class Table:
             if not (is_numeric(cells) or stated.type):
                 # Any usual word for a missing value that is still here was read as text on purpose.
                 rest = [cell or "" for cell in cells.tolist()]
-                cells = typed.column(name, rest, self.decimal, notes, typed.SPELLINGS)
-                stated = Stated(spellings=spellings.lost(rest, cells) if is_numeric(cells) else {})
+                cells, stated = typed.column(name, rest, self.decimal, notes, typed.SPELLINGS)
             changed.append(Series(name, cells, stated, self.decimal))
         return self._with(changed, notes)
 

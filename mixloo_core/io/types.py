@@ -37,6 +37,8 @@ class Stated:
     day_first: bool | None = None
     spellings: Mapping[int, str] = field(default_factory=dict)
     """By position, the cells whose text their number has lost, such as 017 or 1.10."""
+    unit: str = ""
+    """The one that its numbers were written with, such as % or kg."""
 
 
 def as_pairs(types: Types) -> tuple[tuple[str, str], ...]:

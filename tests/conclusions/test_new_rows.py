@@ -142,6 +142,35 @@ def test_a_new_table_is_read_with_the_types_of_the_old():
     assert_allclose(found["mean"], [10.19, 20.2], atol=1e-3)
 
 
+def line_in(cells, terms="x", **spec):
+    """A run in which y is the row's place."""
+    text = pd.DataFrame({"y": range(len(cells)), "x": cells}).to_csv(index=False)
+    return exactly(ml.read_table(text.encode()), formula=f"y ~ {terms}", sigma=0.01, **spec)
+
+
+@pytest.mark.parametrize("types", ["", "x=number"])
+def test_a_doubtful_date_is_read_as_the_fitted_ones_and_pointed_out(types):
+    run = line_in(pd.date_range("2021-03-01", periods=40).strftime("%m/%d/%Y"), types=types)
+    found = ml.predict(run, ml.read_table(b"x\n03/04/2021"))
+    assert_allclose(found["mean"], 3, atol=1e-3)
+    assert "'03/04/2021' is taken as 2021-03-04" in found.attrs["notes"][0]
+
+
+def test_new_rows_must_have_the_fitted_unit(tmp_path):
+    ml.save_run(line_in([f"{k} kg" for k in range(20)]), tmp_path / "run.mixloo")
+    run = ml.load_run(tmp_path / "run.mixloo")
+    assert not ml.predict(run, ml.read_table(b"x\n3 kg")).attrs["notes"]
+    assert "taken to be in kg" in ml.predict(run, ml.read_table(b"x\n3")).attrs["notes"][0]
+    with pytest.raises(ml.InputError, match="is in lb, but the model was fitted in kg"):
+        ml.predict(run, ml.read_table(b"x\n3 lb"))
+
+
+def test_an_unseen_level_gets_no_number():
+    run = line_in([10, 20, 30] * 5, "as.numeric(factor(x))")
+    with pytest.raises(ml.InputError, match="undefined in row 2"):
+        ml.predict(run, pd.DataFrame({"x": [20, 15]}))
+
+
 def test_a_combination_that_no_row_had_is_an_extrapolation():
     frame = FRAME.assign(h=np.where((FRAME["g"] == "c") | (FRAME["x"] < 0), "u", "v"))
     found = ml.predict(

@@ -107,7 +107,7 @@ def guess_order(labels: Sequence[str]) -> tuple[bool, bool]:
     ways = days(open_ones, True), days(open_ones, False)
     failures = [np.isnan(way).sum() for way in ways]
     if failures[0] != failures[1] or np.array_equal(*ways, equal_nan=True):
-        return failures[0] <= failures[1], False
+        return bool(failures[0] <= failures[1]), False
     gaps = [np.diff(np.unique(way[np.isfinite(way)]), append=np.nanmax(way) + 1) for way in ways]
     return "." in open_ones[0][:3] or bool(
         gaps[0].std() / gaps[0].mean() <= gaps[1].std() / gaps[1].mean()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mixloo_core.errors import citing, counted, listing
-from mixloo_core.io.cells import Cells, is_numeric
+from mixloo_core.io.cells import Cells
 from mixloo_core.io.columns import to_labels
 from mixloo_core.io.files.found import Found
 from mixloo_core.io.types import Stated
@@ -35,9 +35,9 @@ def columns(raw: Mapping[str, Any], not_missing: Sequence[str], found: Found) ->
             found.words.update(
                 word for word in filter(SPELLINGS.__contains__, cells) if word not in signs
             )
-            text, cells = cells, column(name, cells, found.decimal, notes, literal | signs)
-            if is_numeric(cells) and (lost := spellings.lost(text, cells)):
-                found.stated[name] = Stated(spellings=lost)
+            cells, stated = column(name, cells, found.decimal, notes, literal | signs)
+            if stated != Stated():
+                found.stated[name] = stated
         result[name] = cells
     for kind, words in (("missing", found.words.keys() - literal), ("text", literal)):
         if met := [f"'{word}' in {counted(found.words[word], 'cell')}" for word in sorted(words)]:
@@ -59,22 +59,18 @@ def _literal(raw: Mapping[str, Any], not_missing: Sequence[str]) -> set[str]:
 
 def column(
     name: str, cells: Sequence[str], decimal: str, notes: list[str], literal: Set[str]
-) -> Cells:
+) -> tuple[Cells, Stated]:
     """Numbers if every cell is one or is missing. The `literal` words are not missing."""
     if literal and not literal.isdisjoint(cells):
-        return to_labels(name, cells, notes, literal)
+        return to_labels(name, cells, notes, literal), Stated()
     if (values := numbers.parse(cells, decimal)) is not None:
-        negative = np.flatnonzero(values < 0)[:1]
-        if not (len(negative) and cells[negative[0]][-1] in "-−"):  # 2- may also be a grade
-            return values
-        unit, first = "", int(negative[0])
+        # A trailing minus is pointed out, since 2- may also be a grade.
+        unit, shown = "", [k for k in np.flatnonzero(values < 0)[:1] if cells[k][-1] in "-−"]
     elif decorated := numbers.parse_decorated(cells, decimal):
         values, unit = decorated
-        first = int(np.isnan(values).argmin())
+        shown = [np.isnan(values).argmin()]
     else:
-        return to_labels(name, cells, notes, literal)
-    notes.append(
-        f"Read '{name}' as numbers{f' in {unit}' if unit else ''}: "
-        f"'{cells[first]}' is {values[first]:.15g}."
-    )
-    return values
+        return to_labels(name, cells, notes, literal), Stated()
+    within = f" in {unit}" if unit else ""
+    notes += [f"Read '{name}' as numbers{within}: '{cells[k]}' is {values[k]:.15g}." for k in shown]
+    return values, Stated(spellings=spellings.lost(cells, values), unit=unit)

@@ -36,6 +36,7 @@ def write_table(table: Table) -> Record:
                 "codes": known.codes,
                 "day_first": known.day_first,
                 "spellings": list(known.spellings.items()),
+                "unit": known.unit,
             }
             for name, known in table.stated.items()
         ],
@@ -62,6 +63,7 @@ def read_table(record: Record) -> Table:
             tuple(known["codes"]),
             known["day_first"],
             dict(known["spellings"]),
+            known.get("unit", ""),
         )
         for known in record.get("stated", ())
     }

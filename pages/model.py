@@ -38,7 +38,7 @@ messages.notes([note for note in model.notes if not note.startswith("Guessed")])
 fit_button(visit, "model")
 link("sample", "Or choose the methods and the sampler first")
 
-mathematics, predictions = st.columns(2, gap="large")
+mathematics, predictions = st.columns([3, 2], gap="large")
 with mathematics:
     st.header("The model", anchor=False)
     st.latex(describe.latex(model))

@@ -22,7 +22,7 @@ from mixloo_core.formula.tree import (
 from mixloo_core.io.cells import is_numeric
 from mixloo_core.io.columns import Kind
 from mixloo_core.io.types import Type
-from mixloo_core.io.values import dates, missing_codes
+from mixloo_core.io.values import dates, missing_codes, spellings
 
 _AS_LABELS = ("C", "factor", "ordered", "relevel", "interaction", "as.character")
 
@@ -87,7 +87,16 @@ def about_cells(text: str, scope: Scope) -> None:
             scope.note(stray_cell(name, table, "As it stands, the column is read as categories."))
         elif column.type is Type.DATE and not as_labels:
             scope.note(citing(_about_dates(name, scope), "types"))
-        elif is_numeric(cells) and (codes := missing_codes.suspected(cells)):
+        elif not as_labels and (
+            cell := spellings.like_a_label(scope.series(name).stated.spellings)
+        ):
+            note = f"'{name}' is fitted as a number, though a cell such as '{cell}' may be a label."
+            scope.note(citing(note, "types"))
+        if (
+            is_numeric(cells)
+            and column.type is not Type.DATE
+            and (codes := missing_codes.suspected(cells))
+        ):
             count = sum(int((cells == float(code)).sum()) for code in codes)
             note = (
                 f"'{name}' is {' or '.join(codes)} in {counted(count, 'row')}, far from its other "

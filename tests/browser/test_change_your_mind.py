@@ -74,7 +74,7 @@ def test_compare_shows_every_model_and_the_selected_row(start_server, open_dashb
         app.choose("Selected row", "7 (Bens of Jura)")
         app.go("Compare")
         app.sees("All 5 saved models")
-        assert app.download("comparison.csv")["model"][0].startswith("time ~ dist + I(climb^2)")
+        assert app.download("comparison.csv")["model"][0].startswith("time ~ dist + I(climb ^ 2)")
         expect(app.figure("differences-by-row")).to_contain_text("Row 7 (Bens of Jura)")
         app.screenshot("compare-five")
 

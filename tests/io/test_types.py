@@ -118,6 +118,13 @@ def test_labels_that_are_one_number_stay_apart(labels, long, monkeypatch):
     assert ml.by_group(model_of(table, "y ~ 1"), "g").design.labels == tuple(labels)
 
 
+def test_a_slope_on_what_looks_like_labels_is_pointed_out():
+    table = text_table(zip=["02134", "10001", "94110"])
+    assert said(model_of(table, "y ~ zip"), "'02134' may be a label")
+    for terms, types in (("factor(zip)", ""), ("(1 | zip)", ""), ("zip", "zip=number")):
+        assert not said(model_of(table, f"y ~ {terms}", types=types), "may be a label")
+
+
 def test_a_number_is_a_plain_label_and_can_be_declared_one():
     assert model_of(text_table(g=["2.0", "10.0", "5.50"]), "y ~ factor(g)").design.names[1:] == (
         "factor(g)[5.5]",

@@ -35,8 +35,15 @@ FILES = [
     ("short.csv", csv(frame()[5:])),
     ("other.csv", csv(frame().drop(columns="z"))),
 ]
-FORMULAS = ["y ~ x", "y ~ .", "y ~ x + site", "y ~ 0 + x", "k ~ x", "y ~ nothing"]
+FORMULAS = ["y ~ x", "y ~ .", "y ~ x + site", "y ~ m", "y ~ 0 + x", "k ~ x", "y ~ nothing"]
+
+
+def set_type_of_m(visit, choice):
+    editing.set_type(visit, "m", choice)
+
+
 CONTROLS = {
+    set_type_of_m: ["category", "number"],
     editing.set_formula: FORMULAS,
     editing.set_mode: [editing.ALL, editing.CHOSEN, editing.FORMULA],
     editing.set_family: ["gaussian", "student-t", "poisson"],
@@ -57,7 +64,7 @@ def visible_spec(visit):
         part = "exclude" if mode == editing.ALL else "predictors"
         shown = {name: getattr(spec, name) for name in ("response", "intercept", part)}
     family = editing.family(visit)[0]
-    names = ["trials", "drop_rows", "prior", *family.options, *PRIORS[spec.prior].options]
+    names = ["trials", "types", "drop_rows", "prior", *family.options, *PRIORS[spec.prior].options]
     names += ["group_scale"] if rewriting.grouping(spec) else []
     return ml.ModelSpec(**shown | {name: getattr(spec, name) for name in names}, family=family.name)
 

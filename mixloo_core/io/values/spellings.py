@@ -37,9 +37,14 @@ def restored(values: Array, spellings: Mapping[int, str]) -> Cells:
     return text
 
 
+def like_a_label(spellings: Mapping[int, str]) -> str | None:
+    """A cell that no measurement would be written as, such as 017."""
+    return next(filter(_LABEL_LIKE.fullmatch, spellings.values()), None)
+
+
 def matter(values: Array, spellings: Mapping[int, str]) -> bool:
     """Whether they are more than a way to write the numbers, as 2.50 for 2.5 is."""
-    if not spellings or any(map(_LABEL_LIKE.fullmatch, spellings.values())):
+    if not spellings or like_a_label(spellings):
         return bool(spellings)
     numbers = values[list(spellings)]
     alike = np.isin(np.delete(values, list(spellings)), numbers).any()

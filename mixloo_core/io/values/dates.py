@@ -119,7 +119,8 @@ def holds_day_numbers(name: str, values: Array) -> bool:
     low, high, named = values.min(), values.max(), bool(_NAME.fullmatch(name))
     if not 18_000_101 <= low <= high <= 21_001_231:
         return named and bool(10_000 < low <= high < 80_000)
-    return named or bool(high - low > 31 and np.isfinite(from_numbers(values)).all())
+    fit = (np.isfinite(from_numbers(some)).all() for some in (values[:20], values))
+    return named or bool(high - low > 31 and all(fit))
 
 
 def from_numbers(values: Array) -> Array:

@@ -75,6 +75,8 @@ _LABELS = {
         "variable": "Log-likelihood variable",
         "combine": "With several variables",
         "columns": "Columns of the log-likelihood",
+        "keep_all": "Count every term as a row",
+        "skip_draws": "Draws to skip in each chain",
     },
     "predict": {"level": "Interval"},
     "compare": {"same_order": "Rows without ids are in the same order in all runs"},

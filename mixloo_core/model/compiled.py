@@ -5,6 +5,9 @@ import, so callers import this module on first use. Random numbers come from the
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar, cast
 
 import numpy as np
 from numba import njit
@@ -12,7 +15,23 @@ from numpy.typing import NDArray
 
 from mixloo_core.arrays import Array
 
-_compiled = njit(cache=True, error_model="numpy")
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def compiler(fastmath: bool | set[str] = False) -> Callable[[_Function], _Function]:
+    """Numba's decorator. Where it can write no cache, each process compiles for itself."""
+
+    def compiled(function: _Function) -> _Function:
+        make = partial(njit, function, error_model="numpy", fastmath=fastmath)
+        try:
+            return cast(_Function, make(cache=True))
+        except RuntimeError:
+            return cast(_Function, make())
+
+    return compiled
+
+
+_compiled = compiler()
 
 TERMS = 4
 """Of the Pólya-Gamma series, which are drawn as they stand."""
@@ -108,7 +127,7 @@ def binary_eta(sign: float, mean: float, variance: float, shift: float, uniform:
     return grid[min(np.searchsorted(sums, uniform * sums[-1]), len(grid) - 1)]
 
 
-@njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@compiler({"reassoc", "contract"})
 def horseshoe_scan(
     local: Array,
     beta: Array,
@@ -165,7 +184,7 @@ def _latent_score(r: float) -> float:
     return slope / total - 1.5 / r
 
 
-@njit(cache=True, error_model="numpy", fastmath=True)
+@compiler(fastmath=True)
 def stein_control(
     inverse: Array, half: Array, offset: Array, r: Array, mean: Array, variance: Array
 ) -> NDArray[np.float32]:

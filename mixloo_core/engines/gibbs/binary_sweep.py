@@ -11,12 +11,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from mixloo_core.arrays import Array, Index
-from mixloo_core.model.compiled import TERMS, binary_eta, log_success, polya_gamma
+from mixloo_core.model.compiled import TERMS, binary_eta, compiler, log_success, polya_gamma
 
-_vectorised = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_vectorised = compiler({"reassoc", "contract"})
 UNIFORMS = TERMS + 4
 
 

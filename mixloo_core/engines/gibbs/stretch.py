@@ -9,12 +9,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from mixloo_core.arrays import Array, Params
+from mixloo_core.model.compiled import compiler
 from mixloo_core.model.regression import Model
 
-_compiled = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+_compiled = compiler({"reassoc", "contract"})
 
 # What each direction moves. All else stays, and z is a shrunk coefficient over its prior sd.
 _TAU_AND_BETA, _TAU_GIVEN_Z, _ALL_GIVEN_Z, _TAU_AGAINST_LAMBDA, _SLAB = range(5)

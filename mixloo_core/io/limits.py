@@ -18,6 +18,8 @@ from mixloo_core.errors import InputError
 
 MOST_BYTES = 1_000_000_000
 MOST_UNPACKED_BYTES = 2_000_000_000
+MOST_LINE_BYTES = 100_000_000
+MOST_CELL_BYTES = 1_000_000
 MOST_ROWS = 2_000_000
 MOST_COLUMNS = 100_000
 MOST_TABLE_CELLS = 50_000_000
@@ -65,18 +67,44 @@ def unpacked(content: bytes) -> bytes:
     kind = next((module for mark, module in _PACKINGS.items() if re.match(mark, content)), None)
     if not kind:
         return content
-    parts, size = [], 0
+    parts: list[bytes] = []
+    size = line = 0
     try:
         with import_module(kind).open(io.BytesIO(content)) as file:
             while part := file.read(1 << 24):
                 parts.append(part)
                 size += len(part)
                 _check(size, MOST_BYTES, "The file unpacks to over", "bytes", "Keep less in it.")
+                end = max(part.rfind(b"\n"), part.rfind(b"\r"))
+                line = len(part) - end - 1 + (line if end < 0 else 0)
+                if line > MOST_LINE_BYTES and not 0 < parts[0].count(0) < len(parts[0]):
+                    _check_line(line)  # unless it is a binary file, which has no lines
     except InputError:
         raise
     except Exception as error:  # each of the three has errors of its own
         raise InputError(f"The compressed file is damaged: {error}.") from None
     return b"".join(parts)
+
+
+def _check_line(size: int) -> None:
+    remedy = "A table needs a line for each row: check the file's line ends."
+    _check(size, MOST_LINE_BYTES, "A line has at least", "bytes", remedy)
+
+
+def check_lines(content: bytes, most_cells: int) -> None:
+    """For a text file, before it is cut into cells. The first long lines stand for the others."""
+    end_mark, end, counted = b"\n" if b"\n" in content else b"\r", 0, 0
+    while (inside := end + most_cells // 2) < len(content):
+        start, end = content.rfind(end_mark, 0, inside), content.find(end_mark, inside)
+        end = len(content) if end < 0 else end
+        _check_line(end - start - 1)
+        if end - start > most_cells and (counted := counted + 1) <= 3:
+            line = content[start + 1 : end]
+            spaces = line.count(b" ") - 2 * line.count(b"  ")
+            cells = 1 + max(spaces, *map(line.count, b"\t;,|"))
+            _check(cells, most_cells, "A line has", "columns", "Keep only those that you need.")
+            remedy = "Check the file's delimiters and line ends."
+            _check(len(line) // cells, MOST_CELL_BYTES, "A cell has about", "bytes", remedy)
 
 
 def check_unpacked(size: int) -> None:
@@ -89,13 +117,11 @@ def unpacked_size(archive: zipfile.ZipFile) -> int:
     return sum(member.file_size for member in archive.infolist())
 
 
-def check_table(rows: int, columns: int) -> None:
+def check_table(rows: int, columns: int, subject: str = "The table has") -> None:
     """For a table that is yet to be built."""
-    _check(rows, MOST_ROWS, "The table has", "rows", "Use a random sample of them.")
-    _check(columns, MOST_COLUMNS, "The table has", "columns", "Keep only those that you need.")
-    _check(
-        rows * columns, MOST_TABLE_CELLS, "The table has", "cells", "Keep fewer rows or columns."
-    )
+    _check(rows, MOST_ROWS, subject, "rows", "Use a random sample of them.")
+    _check(columns, MOST_COLUMNS, subject, "columns", "Keep only those that you need.")
+    _check(rows * columns, MOST_TABLE_CELLS, subject, "cells", "Keep fewer rows or columns.")
 
 
 def check_log_lik_cells(cells: int) -> None:

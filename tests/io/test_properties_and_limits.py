@@ -1,9 +1,11 @@
 """Properties of the reader and the estimators on generated input; hard columns; and the limits."""
 
+import gzip
 import io
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -141,3 +143,50 @@ def test_each_limit_refuses_before_the_memory_is_taken(tmp_path, monkeypatch):
         ml.read_log_lik({"a.npy": header.getvalue()})
     with pytest.raises(ml.InputError, match="GB of memory"):
         ml.analyse(simulated(p=4000), ml.Settings(chains=64, draws=10**6))
+
+
+def workbook(sheet):
+    openpyxl.Workbook().save(plain := io.BytesIO())
+    with zipfile.ZipFile(plain) as old, zipfile.ZipFile(made := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            new.writestr(name, sheet if "sheet1" in name else old.read(name))
+    return made.getvalue()
+
+
+@pytest.mark.parametrize("prefix", ["", "x:"])
+@pytest.mark.parametrize(("rows", "words"), [(10_500, "has at least"), (30_000, "seems to have")])
+def test_a_huge_sheet_is_refused_before_it_is_parsed(prefix, rows, words, monkeypatch):
+    row = "<@row>" + "<@c><@v>1</@v></@c>" * 100 + "</@row>"
+    sheet = f"<@worksheet><@sheetData>{row * rows}</@sheetData></@worksheet>"
+    content = workbook(sheet.replace("@", prefix))
+    monkeypatch.setattr(limits, "MOST_TABLE_CELLS", 10**6)
+    monkeypatch.setattr(openpyxl, "load_workbook", lambda *_, **__: pytest.fail("it was parsed"))
+    with pytest.raises(ml.InputError, match=f"{words}.* cells, over the limit"):
+        ml.read_table(content)
+
+
+def test_repeated_cells_of_an_ods_file_count():
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        archive.writestr(
+            "content.xml",
+            '<table:table table:name="a"><table:table-row table:number-rows-repeated="70001">'
+            '<table:table-cell office:value-type="float" table:number-columns-repeated="1000"/>'
+            '<table:table-cell table:number-columns-repeated="15000"/></table:table-row>',
+        )
+    with pytest.raises(ml.InputError, match="70,000,000 cells, over the limit"):
+        ml.read_table(content.getvalue())
+
+
+@pytest.mark.parametrize("read", [ml.read_table, lambda file: ml.read_log_lik({"a": file})])
+@pytest.mark.parametrize(
+    ("unit", "millions", "message"),
+    [
+        (b"1,", 900, "A line has at least 100,"),
+        (b"\0", 900, "A line has at least 100,"),
+        (b"1 ", 6, "A line has 3,000,001 columns"),
+        (b"a", 6, "A cell has about 6,000,000 bytes"),
+    ],
+)
+def test_an_endless_line_is_refused_before_all_is_unpacked(read, unit, millions, message):
+    with pytest.raises(ml.InputError, match=f"{message}.*over the limit"):
+        read(gzip.compress(unit * (10**6 // len(unit))) * millions)

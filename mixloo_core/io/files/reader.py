@@ -8,6 +8,7 @@ from itertools import chain, islice
 from typing import Any
 
 from mixloo_core.errors import InputError, citing, counted, listing, options_in
+from mixloo_core.io import limits
 from mixloo_core.io.cells import Cells
 from mixloo_core.io.files import grid, long_text, statistical, summaries, text
 from mixloo_core.io.files.found import Found, Row
@@ -76,6 +77,7 @@ def _workbook(content: bytes, options: ReadOptions, found: Found) -> Columns:
 
 
 def _text(content: bytes, options: ReadOptions, found: Found) -> Columns:
+    limits.check_lines(content, limits.MOST_COLUMNS)
     if long := _long_text(content, options, found):
         columns, delimiter = long
         encoding = "utf-8-sig" if content.startswith(codecs.BOM_UTF8) else "utf-8"

@@ -16,6 +16,7 @@ from mixloo_core.io.files.found import Found, Row
 from mixloo_core.io.files.read_options import ReadOptions
 from mixloo_core.io.values.numbers import detect_decimal, is_number
 
+_PART_BYTES = 1 << 20
 Merged = list[tuple[int, int, int]]
 """Each merged range's column, first row and last row, from 0."""
 
@@ -56,6 +57,9 @@ def _by_openpyxl(content: bytes) -> Sheets:
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         limits.check_unpacked(limits.unpacked_size(archive))
+        for member in archive.infolist():
+            if re.search(r"worksheets/[^/]*\.xml$", member.filename):
+                _count_cells(archive, member)
     pages = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
     for page in pages:
         page.reset_dimensions()  # the declared size is often wrong, and sometimes enormous
@@ -75,6 +79,21 @@ def _by_openpyxl(content: bytes) -> Sheets:
     }
 
 
+def _count_cells(archive: zipfile.ZipFile, sheet: zipfile.ZipInfo) -> None:
+    """Counting tags is far faster than parsing them. A great many stand for the whole sheet."""
+    rows = cells = 0
+    with archive.open(sheet) as file:
+        root = re.search(rb"<(\w+:)?worksheet", part := file.read(_PART_BYTES))
+        opening = b"<" + ((root and root[1]) or b"")
+        while part:
+            rows, cells = rows + part.count(opening + b"row"), cells + part.count(opening + b"c")
+            limits.check_table(rows - 1, cells // max(rows, 1), "A sheet has at least")
+            if cells > limits.MOST_TABLE_CELLS / 10:
+                whole = int(0.9 * rows * sheet.file_size / file.tell())  # on the low side
+                limits.check_table(whole, cells // max(rows, 1), "A sheet seems to have at least")
+            part = file.read(_PART_BYTES)
+
+
 def _by_calamine(content: bytes) -> Sheets:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
@@ -82,6 +101,8 @@ def _by_calamine(content: bytes) -> Sheets:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             for name in (name for name in archive.namelist() if "worksheets/" in name):
                 _check_extent(archive.read(name))
+            if "content.xml" in archive.namelist():
+                _check_repeats(archive.read("content.xml"))
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
 
     def rows(name: str) -> list[list[object]]:
@@ -131,6 +152,19 @@ def _check_extent(sheet: bytes) -> None:
     for cell in re.finditer(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)"[^>/]*>', sheet):
         rows, columns = max(rows, int(cell[2])), max(columns, _column(cell[1]))
     limits.check_table(rows, columns)
+
+
+def _check_repeats(source: bytes) -> None:
+    """An ods file can repeat a cell or a row without end, and calamine makes every copy."""
+    for sheet in source.split(b"<table:table "):
+        rows = columns = 0
+        for row in sheet.split(b"<table:table-row"):
+            if width := row.count(b"office:value-type"):
+                repeats = re.findall(rb'<(?=[^>]*value-type)[^>]*columns-repeated="(\d+)"', row)
+                width += sum(int(count) - 1 for count in repeats)
+                height = re.match(rb'[^>]*?rows-repeated="(\d+)"', row)
+                rows, columns = rows + (int(height[1]) if height else 1), max(columns, width)
+        limits.check_table(rows - 1, columns)
 
 
 def _chosen(sheets: Sheets, options: ReadOptions, found: Found) -> list[Row]:

@@ -1,13 +1,13 @@
 """Are large errors more common throughout than a normal distribution allows?"""
 
 import numpy as np
-from scipy.special import gammaln, ndtri
+from scipy.special import ndtri
 
 from mixloo_core.arrays import Array, Index
 from mixloo_core.checks.findings import limits, remedies
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.residuals import Residuals
-from mixloo_core.model.laws import normal_log_density
+from mixloo_core.model.laws import normal_log_density, student_t_log_density
 
 QUESTION = "Are large errors as rare as the family expects?"
 _DEGREES = (2.0, 3.0, 5.0, 10.0)
@@ -16,8 +16,8 @@ _FAR_OUT = 4.0  # sds, below which the largest errors are no exceptions
 _USUAL_WIDTH = 0.3  # the sd of the exceptions' log sizes, where they are too few to show it
 
 
-def _normal_fit(squares: Array) -> float:
-    return -len(squares) / 2 * float(np.log(2 * np.pi * squares.mean() + 1e-300) + 1)
+def _normal_fit(values: Array) -> float:
+    return float(normal_log_density(values, np.sqrt(np.mean(values**2) + 1e-300)).sum())
 
 
 def student_gain(values: Array) -> float:
@@ -28,11 +28,9 @@ def student_gain(values: Array) -> float:
         for _ in range(8):
             weights = 1 / (nu + squares / variance)
             variance = weights @ squares / weights.sum() + 1e-300
-        constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - np.log(nu * np.pi * variance) / 2
-        fits.append(
-            len(values) * constant - (nu + 1) / 2 * np.log1p(squares / (nu * variance)).sum()
-        )
-    return float(max(fits)) - _normal_fit(squares)
+        scale = np.sqrt(variance)
+        fits.append(np.sum(student_t_log_density(values / scale, nu) - np.log(scale)))
+    return float(max(fits)) - _normal_fit(values)
 
 
 def exception_gain(values: Array) -> float:
@@ -46,7 +44,7 @@ def exception_gain(values: Array) -> float:
         usual = normal_log_density(sizes, sd) + np.log1p(-count / n)
         rare = normal_log_density(logs - logs[:count].mean(), width) + np.log(count / n / 2) - logs
         best = max(best, float(np.logaddexp(usual, rare).sum()))
-    return best - _normal_fit(sizes**2)
+    return best - _normal_fit(sizes)
 
 
 def lead(values: Array, gain: float, outliers: Index) -> float:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mixloo_core.analysis.methods import estimate
 from mixloo_core.analysis.result import Result
-from mixloo_core.arrays import digest
+from mixloo_core.arrays import Array, digest
 from mixloo_core.backends.external import ExternalModel
 from mixloo_core.best import evidence
 from mixloo_core.checks.influence import DivergenceTally, divergence
@@ -24,6 +24,7 @@ from mixloo_core.sampling.settings import LIMITS, Settings
 from mixloo_core.threads import threads
 
 METHODS_FOR = {"posterior": ("psis", "classical", "waic"), "mixture": ("mixture",)}
+_FEWEST_MOVES = 10
 
 
 def analyse_log_lik(log_lik: LogLikData | ArrayLike, *, draws_from: str) -> Result:
@@ -63,11 +64,13 @@ def analyse_log_lik(log_lik: LogLikData | ArrayLike, *, draws_from: str) -> Resu
             f"These are {data.shape}, over the limit of {LIMITS['chains'][1]} chains. "
             "The axes must be in that order."
         )
+    warnings = filter(None, [data.divergences, data.doubts])
     model = ExternalModel(
         design=data.observations,
         notes=data.notes,
         description=f"{draws_from.capitalize()} draws from {data.name}: {data.shape}",
-        content=digest(values, draws_from, data.name, data.observations.labels),
+        content=digest(values, draws_from, data.name, data.observations.labels, *warnings),
+        doubts=data.doubts,
     )
     params = {"beta": np.sum(values, axis=2, keepdims=True), "log_lik": values}
     draws = Draws(target, "given", params, data.divergences, 0, 0.0)
@@ -79,7 +82,10 @@ def analyse_log_lik(log_lik: LogLikData | ArrayLike, *, draws_from: str) -> Resu
             estimates[method] = estimate(method, series)
             seconds[method] = time.perf_counter() - began
         check, (lead, first) = convergence(model, draws), next(iter(estimates.items()))
-        estimates[lead] = _with_evidence(first, given, evidence.unhealthy(check, draws))
+        stuck = _stuck(values)
+        tainted = bool(stuck) or evidence.unhealthy(check, draws)
+        check = replace(check, problems=(*stuck, *check.problems))
+        estimates[lead] = _with_evidence(first, given, tainted)
         return Result(
             model=model,
             settings=Settings(methods=tuple(estimates), chains=given.chains, draws=given.draws),
@@ -90,6 +96,18 @@ def analyse_log_lik(log_lik: LogLikData | ArrayLike, *, draws_from: str) -> Resu
             convergence={target: check},
             divergence=divergence(model, DivergenceTally(given), first.pointwise),
         )
+
+
+def _stuck(values: Array) -> list[str]:
+    """R-hat and effective sizes need values that vary, so they miss a chain that hardly moves."""
+    moves = np.array([np.any(chain[1:] != chain[:-1], axis=1).sum() for chain in values])
+    if moves.min() >= _FEWEST_MOVES:
+        return []
+    return [
+        f"Chain {moves.argmin() + 1} moved {counted(int(moves.min()), 'time')} in "
+        f"{values.shape[1]:,} draws, so it has not explored the distribution. Sample again, from "
+        "other starting values or with shorter steps."
+    ]
 
 
 def _with_evidence(estimate: Estimate, log_lik: LogLik, tainted: bool) -> Estimate:

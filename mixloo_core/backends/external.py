@@ -15,10 +15,15 @@ class ExternalModel(Problem):
     description: str
     content: str
     """A digest of the values that were read."""
+    doubts: tuple[str, ...] = ()
 
     @property
     def headline(self) -> str:
         return self.description
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        return self.doubts
 
     @cached_property
     def digest(self) -> str:

@@ -17,6 +17,8 @@ from mixloo_core.cli.messages import print_notes
 )
 @click.option("--combine", type=click.Choice(["sum", "join"]), help="What to do with several.")
 @click.option("--columns", metavar="A,B", help="The rows' terms in a table.  [default: guessed]")
+@click.option("--keep-all", is_flag=True, help="Count a total or an unobserved cell as a row.")
+@click.option("--skip-draws", default=0, metavar="N", help="Unmarked warm-up in each chain.")
 @shared.output_options
 def loglik(
     files: tuple[str, ...],
@@ -24,6 +26,8 @@ def loglik(
     variable: tuple[str, ...],
     combine: str | None,
     columns: str | None,
+    keep_all: bool,
+    skip_draws: int,
     **options: Any,
 ) -> None:
     """Estimate from the log-likelihoods in FILES: CSV, netCDF, .npy, .npz or .rds."""
@@ -32,7 +36,14 @@ def loglik(
     from mixloo_core.io.log_lik.reader import read_log_lik
 
     picked = shared.split(columns or "")
-    data = read_log_lik(files, variables=variable, combine=combine, columns=picked)
+    data = read_log_lik(
+        files,
+        variables=variable,
+        combine=combine,
+        columns=picked,
+        keep_all=keep_all,
+        skip_draws=skip_draws,
+    )
     print_notes([f"Read {data.shape}.", *data.notes])
     sampling.deliver(analyse_log_lik(data, draws_from=draws_from), options)
 
@@ -44,6 +55,7 @@ def loglik(
 @shared.sampling_options
 def stan(program: str, data: str | None, variable: str, **options: Any) -> None:
     """Sample a Stan PROGRAM that defines log_lik, with one term for each row."""
+    from mixloo_core.backends.stan.user_program import strict_json
     from mixloo_core.cli import sampling
     from mixloo_core.io import limits
     from mixloo_core.io.files import text
@@ -54,6 +66,11 @@ def stan(program: str, data: str | None, variable: str, **options: Any) -> None:
     if settings.engine == "cmdstan":
         print_notes(["Checking the program. CmdStan may have to compile it first."])
     model = build_stan_model(
-        source, values, path.name, variable=variable, folder=path.parent, engine=settings.engine
+        source,
+        strict_json(values),
+        path.name,
+        variable=variable,
+        folder=path.parent,
+        engine=settings.engine,
     )
     sampling.sample_and_deliver(model, settings, options)

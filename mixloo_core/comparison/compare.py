@@ -34,12 +34,20 @@ class Comparison:
     cautions: tuple[str, ...]
     noun: str = "row"
     """What a line of `differences` is: a row, or a group."""
+    suspect: tuple[str, ...] = ()
+    """The models whose log-likelihoods are themselves in doubt."""
 
     @property
     def conclusion(self) -> str:
         """In one sentence."""
         best, second = self.table.iloc[0], self.table.iloc[1]
         gap = f"{-second['elpd_diff']:z,.1f} (SE {second['se_diff']:,.1f})"
+        if self.suspect:
+            return (
+                f"This comparison cannot be trusted: check the log-likelihoods of "
+                f"{listing(self.suspect)}. As it stands, {best['model']} leads "
+                f"{second['model']} by {gap}."
+            )
         if doubted := self.table["model"][self.table["flagged"] > 0].tolist():
             if best["flagged"] or second["flagged"]:
                 return (
@@ -154,7 +162,9 @@ def compare(runs: Mapping[str, Result], *, same_order: bool = False) -> Comparis
         )
     for place, name in enumerate(names[1:], 1):
         cautions += _cautions(name, differences[:, place], table["mcse_diff"][place], labels, noun)
-    return Comparison(table, pd.DataFrame(differences, labels, names), tuple(cautions), noun)
+    suspect = tuple(name for name in names if runs[name].model.cautions)
+    by_row = pd.DataFrame(differences, labels, names)
+    return Comparison(table, by_row, tuple(cautions), noun, suspect)
 
 
 def _cautions(

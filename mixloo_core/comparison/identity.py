@@ -1,6 +1,7 @@
 """Which row of one result is which row of another."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,11 @@ import pandas as pd
 from mixloo_core.arrays import Index
 from mixloo_core.errors import InputError, counted, listing
 from mixloo_core.io.columns import Kind
+from mixloo_core.io.log_lik.contents import POSITION
 from mixloo_core.io.observations import Observations
 from mixloo_core.model.problem import Problem
+
+_MOST_DIMENSIONS = 4
 
 
 class RowsDiffer(InputError):
@@ -56,9 +60,10 @@ def _keys(models: Sequence[Problem], same_order: bool) -> list[Sequence[Hashable
     tables = [design.table for design in designs if design.table]
     if len(tables) == len(designs) and len({table.origin for table in tables}) == 1:
         return [design.rows.tolist() for design in designs]
-    if ways := list(_ways_to_match(designs)):
+    vouched = same_order or all(design.observed is not None for design in designs)
+    if ways := list(_ways_to_match(designs, vouched)):
         return max(ways, key=lambda keys: _matched(designs, keys))  # the first of equals
-    if not same_order and any(design.observed is None for design in designs):
+    if not vouched:
         raise InputError(
             "Nothing but their order identifies the rows of these models: some have neither ids "
             "nor responses. If you know that the order is the same, say so. (--same-order)"
@@ -68,14 +73,20 @@ def _keys(models: Sequence[Problem], same_order: bool) -> list[Sequence[Hashable
             f"The models have {listing([model.n for model in models])} rows, and no ids that "
             "tell which of them match."
         )
+    if not any(design.table or design.has_ids for design in designs):  # they may have gaps
+        return [design.rows.tolist() for design in designs]
     return [range(model.n) for model in models]
 
 
-def _ways_to_match(designs: Sequence[Observations]) -> Iterator[list[Sequence[Hashable]]]:
+def _ways_to_match(
+    designs: Sequence[Observations], vouched: bool
+) -> Iterator[list[Sequence[Hashable]]]:
     """By ids, by all shared columns, and by those but the ids, which sorting may have renewed."""
     named = all(d.has_ids and len(set(d.labels)) == len(d.labels) for d in designs)
-    if named and set.intersection(*(set(design.labels) for design in designs)):
-        yield [design.labels for design in designs]
+    if named and (vouched or not POSITION.fullmatch(designs[0].labels[0])):
+        ids = [_ids_like(designs[0], design) for design in designs]
+        if set.intersection(*map(set, ids)):
+            yield ids
     if len(tables := [design.table for design in designs if design.table]) < len(designs):
         return
     shared = [name for name in tables[0].columns if all(name in t.columns for t in tables)]
@@ -84,6 +95,19 @@ def _ways_to_match(designs: Sequence[Observations]) -> Iterator[list[Sequence[Ha
         yield [
             _by_content(t.frame.loc[d.rows, columns]) for t, d in zip(tables, designs, strict=True)
         ]
+
+
+def _ids_like(first: Observations, design: Observations) -> Sequence[Hashable]:
+    """Its ids. Those of a grid's cells take the order of dimensions that best suits the first."""
+    parts = [label.strip("[]").split(", ") for label in design.labels]
+    if design.table or len(set(map(len, parts))) > 1 or not 1 < len(parts[0]) <= _MOST_DIMENSIONS:
+        return design.labels
+    form = "[{}]" if POSITION.fullmatch(design.labels[0]) else "{}"
+    ways = (
+        [form.format(", ".join(part[k] for k in order)) for part in parts]
+        for order in permutations(range(len(parts[0])))
+    )
+    return max(ways, key=lambda ids: _matched([first, design], [first.labels, ids]))
 
 
 def _matched(designs: Sequence[Observations], keys: list[Sequence[Hashable]]) -> int:
@@ -141,10 +165,9 @@ def _require_same_response(models: Mapping[str, Problem], positions: dict[str, I
         for name, model in models.items()
         if model.design.observed is not None
     }
-    first = next(iter(known), "")
-    for name in known:
+    for first, name in combinations(known, 2):
         both = all((m := models[n].rowwise) and m.family.bounded for n in (first, name))
-        same = np.isclose(known[first], known[name], rtol=1e-6, atol=0)[:, : 1 + both].all(axis=1)
+        same = np.isclose(known[first], known[name], 1e-6, 0, True)[:, : 1 + both].all(axis=1)
         if not same.all():
             (row,) = models[first].design.name_rows(positions[first][~same][:1])
             raise InputError(

@@ -42,7 +42,8 @@ def verdict(run: Result) -> Verdict:
     if estimate.flagged.any():
         headline = f"{counted(estimate.flagged.sum(), noun)} of {run.model.n:,} cannot be trusted."
     elif run.model.cautions:
-        headline = "Check the program before you rely on these numbers."
+        source = "program" if run.model.user_program else "log-likelihoods"
+        headline = f"Check the {source} before you rely on these numbers."
     elif reasons:
         headline = "Sampling had problems, so treat these numbers with care."
     elif run.is_exact:

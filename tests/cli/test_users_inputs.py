@@ -1,6 +1,7 @@
 """Files and commands as users bring them. Each case in cases.json stands for a kind of fault."""
 
 import json
+import re
 import shlex
 import shutil
 from pathlib import Path
@@ -18,11 +19,19 @@ def test_the_case_holds(name, mixloo, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(INPUTS / name, tmp_path / name))
     done = [mixloo(*shlex.split(command), "--json") for command in case["run"]]
     last = done[-1]
-    assert last.status == (2 if case.get("refused") else 0), last.err
+    if case.get("untrusted"):
+        assert last.status == 2 or not last.json["verdict"]["trusted"]
+    else:
+        assert last.status == (2 if case.get("refused") else 0), last.err
     assert case.get("says", "") in "".join(each.out + each.err for each in done)
     if case.get("trusted"):
         assert last.json["verdict"]["trusted"]
     if "same_as" in case:
-        other = mixloo(*shlex.split(case["same_as"]), "--json").json["methods"]
+        other = mixloo(*shlex.split(case["same_as"]), "--json")
+        # PSIS takes the length of its tail from the chains, so their number moves it a little.
+        apart = re.findall(r"Read \d+ chain", last.err) != re.findall(r"Read \d+ chain", other.err)
         for method, found in last.json["methods"].items():
-            assert_allclose(found["pointwise"], other[method]["pointwise"], 1e-6, 1e-6)
+            slack = min(found["pointwise_mcse"]) / 2 if apart and method == "psis" else 1e-6
+            assert_allclose(
+                found["pointwise"], other.json["methods"][method]["pointwise"], 1e-6, slack
+            )

@@ -112,3 +112,22 @@ def test_the_sweep_against_the_kernel_form():
         inverse = np.linalg.inv(scale**2 * x @ x.T + 0.09 * np.eye(35))
         sd = inverse.diagonal() ** -0.5
         assert elpd == pytest.approx(stats.norm(0, sd).logpdf(inverse @ y * sd**2).sum())
+
+
+@pytest.mark.parametrize("response", ["s | trials(N)", "cbind(s, N - s)"])
+@pytest.mark.parametrize("group", [None, "g"])
+def test_a_binomial_is_compared_with_a_poisson_but_not_with_other_trials(response, group):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"N": rng.integers(20, 40, 30), "g": np.tile(list("abcdefghij"), 3)})
+    frame = frame.assign(s=rng.binomial(frame["N"], 0.2), M=frame["N"] + 1)
+
+    def fitted(formula, family):
+        model = ml.build_model(frame, ml.ModelSpec(formula=formula, family=family))
+        return ml.analyse(ml.by_group(model, group) if group else model, settings(methods=["psis"]))
+
+    runs = {"a": fitted(f"{response} ~ 1", "binomial")}
+    runs["b"] = fitted("s ~ offset(log(N))", "poisson")
+    assert len(ml.compare(runs).differences) == (10 if group else 30)
+    for first in "ab":
+        with pytest.raises(ml.InputError, match="predict different responses"):
+            ml.compare({first: runs[first]} | runs | {"c": fitted("s | trials(M) ~ 1", "binomial")})

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arviz_stats.base import array_stats
+from cmdstanpy import write_stan_json
 from scipy import stats
 
 import mixloo_core as ml
@@ -104,3 +105,26 @@ def test_cmdstan_runs_a_program_that_the_embedded_stan_cannot():
     assert len(model.parameter_names) == 2 and "your word" in model.notes[-1]
     for estimate in run.estimates.values():
         assert_within_error(estimate, truth)
+
+
+@pytest.mark.parametrize("engine", ["auto", "stan", pytest.param("cmdstan", marks=needs_cmdstan)])
+def test_stan_data_may_hold_infinity_and_nan(engine, mixloo, tmp_path):
+    """As cmdstanpy writes them. The row whose response is NaN is skipped by the program."""
+    (tmp_path / "m.stan").write_text("""data { real low; vector[5] y; array[2] real tops; }
+    parameters { real<lower=low, upper=tops[2]> mu; }
+    model { mu ~ normal(0, 2); for (i in 1:5) if (!is_nan(y[i])) y[i] ~ normal(mu, 1); }
+    generated quantities { vector[4] log_lik;
+      for (i in 1:4) log_lik[i] = normal_lpdf(y[i] | mu, 1); }""")
+    y, inverse = np.array([0.3, 1.9, -0.4, 0.8]), np.linalg.inv(4 + np.eye(4))
+    truth = stats.norm.logpdf(inverse @ y / inverse.diagonal(), 0, inverse.diagonal() ** -0.5)
+    data = {"low": -np.inf, "y": np.append(y, np.nan), "tops": [1.5, np.inf], "Info": 1}
+    model = ml.build_stan_model((tmp_path / "m.stan").read_text(), data, engine=engine)
+    run = ml.analyse(model, settings(methods=["best"], engine=engine))
+    assert_within_error(run.estimates["best"], truth)
+    assert "your word" not in " ".join(model.notes)
+    write_stan_json(tmp_path / "d.json", data)
+    written = (tmp_path / "d.json").read_text()
+    for text in (written, written.replace("Infinity", "Inf")) if engine == "auto" else ():
+        (tmp_path / "d.json").write_text(text)
+        done = mixloo("stan", tmp_path / "m.stan", "--data", tmp_path / "d.json", "--json")
+        assert done.json["methods"]["best"]["elpd"] == pytest.approx(truth.sum(), abs=0.1)

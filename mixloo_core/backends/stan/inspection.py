@@ -15,7 +15,7 @@ import numpy as np
 from mixloo_core.arrays import Array
 from mixloo_core.backends.stan import source, statements
 from mixloo_core.backends.stan.stan_density import StanDensity
-from mixloo_core.backends.stan.user_program import StanModel
+from mixloo_core.backends.stan.user_program import StanModel, strict_json
 from mixloo_core.errors import InputError, SamplingError, listing
 
 _POINTS, _TRIED_POINTS, _CHANGED_VALUES = 8, 96, 5
@@ -126,7 +126,7 @@ def _check_variation(model: StanModel, terms: Array, remarks: Remarks) -> None:
 def _changed(values: Array, place: int) -> Array | None:
     """With one value moved towards the others, which keeps it within any bounds of theirs."""
     flat, whole = values.ravel().copy(), values.dtype.kind == "i"
-    if not len(others := flat[flat != flat[place]]):
+    if not len(others := flat[(flat != flat[place]) & np.isfinite(flat)]):
         return None
     if whole:
         flat[place] += -1 if flat[place] > others.min() else 1
@@ -140,13 +140,15 @@ def _moves(model: StanModel, names: list[str], points: Array) -> list[_Move]:
     exact, data, moves = statements.with_constants(model.plain_program), json.loads(model.data), []
 
     def measured(changes: dict[str, Any]) -> tuple[Array, Array]:
-        density = StanDensity((exact or model.plain_program, data | changes), None, model.variable)
+        changed = json.loads(strict_json(json.dumps(changes, default=np.ndarray.tolist)))
+        density = StanDensity((exact or model.plain_program, data | changed), None, model.variable)
         return density.value_and_gradient(points)[:, 0], density.log_lik(points)
 
     with suppress(SamplingError, ValueError):
         heights, terms = measured({})
         for name in names[:3]:
             values = np.array(data[name])
+            values = values.astype(float) if values.dtype.kind == "U" else values  # "Inf", "NaN"
             for place in np.unique(np.linspace(0, values.size - 1, _CHANGED_VALUES).astype(int)):
                 with suppress(SamplingError, TypeError, IndexError):
                     new = measured({name: _changed(values, place)})

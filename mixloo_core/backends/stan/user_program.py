@@ -18,6 +18,14 @@ from mixloo_core.model.stan_form import FUNNEL_ACCEPTANCE, StanForm
 from mixloo_core.model.target import Target
 
 LOG_LIK = "log_lik"
+_NOT_FINITE = re.compile(r'"(?:[^"\\]|\\.)*+"|\+?(-?Inf)(?:inity)?|-?(NaN)')
+
+
+def strict_json(data: str) -> str:
+    """With Infinity, Inf and NaN as strings, the one form that every reader of Stan's takes."""
+    if "Inf" not in data and "NaN" not in data:
+        return data
+    return _NOT_FINITE.sub(lambda m: f'"{word}"' if (word := m[1] or m[2]) else m[0], data)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +46,9 @@ class StanModel(Problem):
     unsupported: str | None = None
     """What the program uses that the embedded Stan lacks."""
     doubts: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "data", strict_json(self.data))
 
     @property
     def headline(self) -> str:

@@ -11,8 +11,10 @@ import pandas as pd
 from mixloo_core.arrays import Array
 from mixloo_core.errors import InputError, citing, listing
 from mixloo_core.io.cells import Cells
+from mixloo_core.io.log_lik import sampler
 from mixloo_core.io.log_lik.axes import oriented
 from mixloo_core.io.log_lik.contents import SOLE, Contents, Variable
+from mixloo_core.io.log_lik.rows import by_index
 
 _CHAIN = re.compile(r"\.?chains?(_+|[_.]?(id|no))?", re.IGNORECASE)
 _DRAW = re.compile(r"\.?(iter(ation)?|draw|sample|sim)s?(_+|[_.]?(id|no))?|s", re.IGNORECASE)
@@ -20,6 +22,7 @@ _WARM_UP = re.compile(r"(is_?)?warm_?up|tune", re.IGNORECASE)
 _OF_CHAIN = re.compile(r"(?:X|chain[:.])?(\d+)\.(.+)")
 """R names a flattened array's columns by their chain and then their variable."""
 _ELEMENT = re.compile(r"(.+?)(?:(?:\.+\d+)+\.?|\[.*\]|\(\d+\))|(.*?[^\W\d_])_?\d+")
+_NUMBERED = re.compile(r"[VX]?\d*")
 _ARVIZ = re.compile(r"\('(\w+)', '([^']*)'.*\)")
 _LIKELIHOOD = re.compile(r"log[_.]?lik|(^|_)(ll|lpd)(_|$)", re.IGNORECASE)
 _PARAMETER = re.compile(
@@ -27,6 +30,7 @@ _PARAMETER = re.compile(
     r"phi|rho|eta)([_\d].*)?|slope|shape|scale|sd|lprior|deviance|y_?(rep|hat|pred|new|sim)",
     re.IGNORECASE,
 )
+_SUMMARY = re.compile(r"lp|(row_?)?(total|sum|mean)s?", re.IGNORECASE)
 
 
 def is_likelihood(name: str) -> bool:
@@ -37,13 +41,14 @@ def is_likelihood(name: str) -> bool:
 def contents(names: list[str], columns: list[Cells], notes: list[str]) -> Contents:
     """From a table with a line for each draw, or for each draw and row."""
     pairs = [(_plain(name), cells) for name, cells in zip(names, columns, strict=True)]
-    pairs = _without_warm_up([(n, c) for n, c in pairs if n or not pd.isna(c).all()], notes)
+    pairs = _with_broken_terms(_without_warm_up(pairs, notes))
+    record = sampler.record({name: c for name, c in pairs if sampler.is_statistic(name)})
+    by_sampler = any(sampler.is_statistic(name) and not _is_key(name, c) for name, c in pairs)
     keys = [(name, cells) for name, cells in pairs if _is_key(name, cells)]
     rest = [(name, cells) for name, cells in pairs if not _is_key(name, cells)]
     if not rest:
         raise InputError("The file holds only counters and labels, and no log-likelihood.")
-    divergences = sum(int(np.nansum(c)) for n, c in rest if n == "divergent__")
-    measured = [(name, cells.astype(np.float64)) for name, cells in rest if not name.endswith("__")]
+    measured = [(name, c.astype(np.float64)) for name, c in rest if not sampler.is_statistic(name)]
     if long := _from_long(keys, measured):
         own, values = long
         notes.append("The file has a line for each draw and row.")
@@ -52,15 +57,17 @@ def contents(names: list[str], columns: list[Cells], notes: list[str]) -> Conten
         values = _by_chain(np.array([c for _, c in measured]).reshape(-1, len(rest[0][1])).T, keys)
         if odd := [n or "one without a name" for n, _ in keys if not _CHAIN.fullmatch(n)]:
             notes.append(f"Skipped the columns that count or name the draws: {listing(odd)}.")
-    found = _variables(*_unflattened(own, values), len(measured) < len(rest), divergences, notes)
+    found = _variables(*_unflattened(own, values), by_sampler, notes)
     chains = max((len(variable.values) for variable in found.variables.values()), default=0)
-    return replace(found, flattened=chains > len(values))
+    return replace(found, sampler=record, flattened=chains > len(values))
 
 
 def _plain(name: str) -> str:
     """ArviZ heads a column with its group and its variable."""
     if not (found := _ARVIZ.fullmatch(name)):
         return name
+    if found[1] == "sample_stats" and not sampler.is_statistic(found[2]):
+        return f"{found[2]}__"
     return f"log_lik_{found[2]}" if found[1] == "log_likelihood" else found[2]
 
 
@@ -73,11 +80,26 @@ def _without_warm_up(pairs: list[tuple[str, Cells]], notes: list[str]) -> list[t
     return pairs
 
 
+def _with_broken_terms(pairs: list[tuple[str, Cells]]) -> list[tuple[str, Cells]]:
+    """Text such as #NUM! is a broken row, if it stands among the terms or is named as one."""
+    numeric = [place for place, (_, cells) in enumerate(pairs) if cells.dtype.kind == "f"] or [0]
+
+    def is_broken(place: int, name: str, cells: Cells) -> bool:
+        among = numeric[0] < place < numeric[-1] and (not name or _NUMBERED.fullmatch(name))
+        term = among or (is_likelihood(name) and _ELEMENT.fullmatch(name))
+        return bool(term) and cells.dtype.kind == "O"
+
+    return [
+        (name, np.full(len(cells), np.nan) if is_broken(place, name, cells) else cells)
+        for place, (name, cells) in enumerate(pairs)
+    ]
+
+
 def _is_key(name: str, cells: Cells) -> bool:
     """Labels, or whole numbers from 0 up that vary: no log-likelihood is ever those."""
     if cells.dtype.kind not in "fiu" or _CHAIN.fullmatch(name):
         return True
-    if name.endswith("__") and not _DRAW.fullmatch(name):
+    if sampler.is_statistic(name) and not _DRAW.fullmatch(name):
         return False
     return bool(cells.min() >= 0 and cells.max() > cells.min() and (cells % 1 == 0).all())
 
@@ -149,13 +171,14 @@ def _unflattened(names: list[str], values: Array) -> tuple[list[str], Array]:
     return own, np.stack([values[0][:, [places[chain, name] for name in own]] for chain in chains])
 
 
-def _variables(
-    names: list[str], values: Array, by_stan: bool, divergences: int, notes: list[str]
-) -> Contents:
+def _variables(names: list[str], values: Array, by_stan: bool, notes: list[str]) -> Contents:
     columns: dict[str, list[int]] = {}
     for place, name in enumerate(names):
         found = _ELEMENT.fullmatch(name)
-        columns.setdefault(found[1] or found[2] if found else name, []).append(place)
+        stem = found[1] or found[2] if found else "" if name.isdecimal() else name
+        columns.setdefault(stem, []).append(place)
+    for stem, places in columns.items():  # log_lik beside log_lik[1] is something else
+        columns[stem] = [place for place in places if names[place] != stem] or places
     likelihoods = [name for name in columns if is_likelihood(name)]
     vectors = [name for name in likelihoods if len(columns[name]) > 1]
     parameters = [name for name in columns if _PARAMETER.fullmatch(name)]
@@ -165,19 +188,27 @@ def _variables(
     several = len(indexed) > 1 and min(indexed.values()) > 1 and indexed.total() > len(names) / 2
     few = 10 * sum(len(columns[name]) for name in parameters) < len(names)  # a row may be called Mu
     table = Variable(values, columns=_distinct(names))
+
+    def variable(places: list[int]) -> Variable:
+        whole = len(places) == len(names)
+        return by_index([names[p] for p in places], table if whole else table.at(np.array(places)))
+
     if not (vectors or by_stan or several) and few:  # a bare matrix, as brms and rstanarm give
+        stems = [name for name in columns if not (name in parameters or _SUMMARY.fullmatch(name))]
         guesses: list[str] = []
-        arranged = oriented(values, guesses)
-        numbered = len(columns) == 1 or all(re.fullmatch(r"[VX]?\d*", name) for name in names)
-        labels = None if numbered or arranged.shape != values.shape else tuple(names)
-        alone = Variable(arranged, labels, columns=table.columns)
-        variables = dict.fromkeys([SOLE, *list(columns)[: len(columns) == 1]], alone)
+        if len(stems) == 1 and len(columns[stems[0]]) > 1:
+            alone = variable(columns[stems[0]])
+        else:
+            alone = replace(
+                table, labels=None if all(map(_NUMBERED.fullmatch, names)) else (*names,)
+            )
+        if (arranged := oriented(alone.values, guesses)).shape != alone.values.shape:
+            alone = Variable(arranged)
+        alone = replace(alone, values=arranged)
+        variables = dict.fromkeys([SOLE, *filter(None, stems[: len(stems) == 1])], alone)
         guesses = [citing(guess, "columns") for guess in guesses]
         return Contents(variables, [SOLE], notes=notes, table=table, guesses=guesses)
-    variables = {
-        name: Variable(values[..., places], columns=tuple(table.columns[p] for p in places))
-        for name, places in columns.items()
-    }
+    variables = {name: variable(places) for name, places in columns.items()}
     advice = citing(
         f"It holds {listing(list(columns), 12)}. What is needed is one value of log p(y_i | θ) for "
         "each draw and each row of the data. If the file has that, choose its variable or its "
@@ -187,7 +218,7 @@ def _variables(
         "variable",
         "columns",
     )
-    return Contents(variables, vectors or likelihoods, advice, divergences, notes, table=table)
+    return Contents(variables, vectors or likelihoods, advice, notes=notes, table=table)
 
 
 def _distinct(names: list[str]) -> tuple[str, ...]:

@@ -1,10 +1,21 @@
 """What a file of log-likelihoods holds, whatever its format."""
 
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
-from mixloo_core.arrays import Array
+import numpy as np
+
+from mixloo_core.arrays import Array, Index
+from mixloo_core.io.log_lik.sampler import SamplerRecord
 
 SOLE = "log_lik"
+POSITION = re.compile(r"\[\d+(, \d+)+\]")
+
+
+def position_label(indices: Iterable[int]) -> str:
+    """A cell's place in a grid, from 1. Unlike an id, it need not mean the same in two files."""
+    return f"[{', '.join(map(str, indices))}]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +27,30 @@ class Variable:
     observed: Array | None = None
     columns: tuple[str, ...] = ()
     """The columns that it was read from, where the file has columns."""
+    rows: Index | None = None
+    """The rows' numbers, where they are not simply their places."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def numbers(self) -> Index:
+        """Of the rows, from 1."""
+        return np.arange(1, self.values.shape[2] + 1) if self.rows is None else self.rows
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """Equal where the rows are the same."""
+        return self.labels, self.numbers.tobytes()
+
+    def at(self, places: Index) -> "Variable":
+        """Only these rows, in this order."""
+        return replace(
+            self,
+            values=self.values[..., places],
+            labels=self.labels and tuple(self.labels[i] for i in places),
+            observed=None if self.observed is None else self.observed[places],
+            columns=self.columns and tuple(self.columns[i] for i in places),
+            rows=None if self.rows is None else self.rows[places],
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +62,7 @@ class Contents:
     """The variables that are, or are named like, log-likelihoods."""
     advice: str = ""
     """How to add one."""
-    divergences: int = 0
+    sampler: SamplerRecord = field(default_factory=SamplerRecord)
     notes: list[str] = field(default_factory=list)
     flattened: bool = False
     """Whether its chains lay side by side in one matrix."""

@@ -2,8 +2,11 @@
 
 import io
 import itertools
+import re
 import zipfile
 import zlib
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +15,11 @@ from mixloo_core.arrays import Array
 from mixloo_core.errors import InputError, citing, listing
 from mixloo_core.io import limits
 from mixloo_core.io.files import statistical, text
+from mixloo_core.io.log_lik import columns, sampler
 from mixloo_core.io.log_lik import text as of_text
 from mixloo_core.io.log_lik.axes import oriented
 from mixloo_core.io.log_lik.columns import is_likelihood
-from mixloo_core.io.log_lik.contents import SOLE, Contents, Variable
+from mixloo_core.io.log_lik.contents import SOLE, Contents, Variable, position_label
 
 
 def read(content: bytes) -> Contents:
@@ -31,12 +35,15 @@ def read(content: bytes) -> Contents:
         return _from_r(content)
     if content.startswith((b"CDF", b"\x80")):
         raise InputError("This is no CSV, NumPy, R or ArviZ netCDF file. Convert it to one.")
+    limits.check_lines(content, limits.MOST_ROWS)
+    limits.check_log_lik_cells(content.count(b"\n"))
     return of_text.read(text.decode(content, None)[0])
 
 
-def _arrays(named: dict[str, Array]) -> Contents:
-    """Only the log-likelihoods among them need have a fitting shape."""
-    likelihoods = [name for name in named if is_likelihood(name)] or list(named)[: len(named) == 1]
+def _arrays(named: dict[str, Array], whole: bool = True) -> Contents:
+    """Only the log-likelihoods need have a fitting shape. `whole`: the file has nothing else."""
+    sole = list(named) if whole and len(named) == 1 else []
+    likelihoods = [name for name in named if is_likelihood(name)] or sole
     notes: list[str] = []
     variables = {
         name: Variable(oriented(with_chains(values), notes if name in likelihoods else []))
@@ -44,7 +51,8 @@ def _arrays(named: dict[str, Array]) -> Contents:
         if name in likelihoods or (values.ndim > 1 and values.size)
     }
     advice = citing(f"Choose among its arrays: {listing(list(variables), 12)}.", "variable")
-    return Contents(variables, likelihoods, advice, notes=notes)
+    record = sampler.record({name: v for name, v in named.items() if sampler.is_statistic(name)})
+    return Contents(variables, likelihoods, advice, record, notes)
 
 
 def _npz(content: bytes) -> dict[str, Array]:
@@ -65,8 +73,56 @@ def _from_r(content: bytes) -> Contents:
     objects = objects[""] if isinstance(objects.get(""), dict) else objects
     if len(objects) == 1 and hasattr(frame := next(iter(objects.values())), "to_csv"):
         return of_text.read(frame.to_csv(index=False))
-    numeric = (n for n, v in objects.items() if getattr(v, "dtype", np.dtype("O")).kind == "f")
-    return _arrays({str(name) or SOLE: np.asarray(objects[name]) for name in numeric})
+    stacked = {str(name) or SOLE: _stacked(item) for name, item in objects.items()}
+    arrays = {n: v for n, v in stacked.items() if getattr(v, "dtype", np.dtype("O")).kind in "fib"}
+    named = [name for name, values in arrays.items() if _axis_of_names(values)]
+    if len(named) == 1 and sum(values.ndim > 1 for values in arrays.values()) == 1:
+        return _from_named(arrays[named[0]])
+    found = _arrays(
+        {n: np.asarray(v, np.float64) for n, v in arrays.items() if n not in named}, not named
+    )
+    for name in named:  # each matrix with names stands for the log-likelihood among its columns
+        with suppress(InputError):
+            if len((own := _from_named(arrays[name])).likelihoods) == 1:
+                notes = (*own.notes, *own.guesses, *own.variables[own.likelihoods[0]].notes)
+                found.variables[name] = replace(own.variables[own.likelihoods[0]], notes=notes)
+                found.likelihoods.extend([name] if is_likelihood(name) else [])
+                found = replace(found, sampler=found.sampler + own.sampler)
+    advice = citing(f"Choose among its arrays: {listing(list(found.variables), 12)}.", "variable")
+    return replace(found, advice=advice)
+
+
+def _stacked(item: Any) -> Any:
+    """coda keeps a list with a matrix for each chain."""
+    if not (isinstance(item, list) and len({getattr(part, "shape", 0) for part in item}) == 1):
+        return item
+    if hasattr(item[0], "coords"):
+        import xarray  # rdata has imported it
+
+        with suppress(ValueError):
+            return xarray.concat(item, "chain", join="exact")
+    return np.stack(item) if isinstance(item[0], np.ndarray) else item
+
+
+def _axis_of_names(array: Any) -> str | None:
+    """The axis that names Stan's variables; or else the last, if it has names."""
+    axes = [axis for axis in getattr(array, "dims", ()) if array[axis].dtype.kind == "U"]
+    if not (axes and array.ndim in (2, 3)):
+        return None
+    telling = (a for a in axes if any(re.search(r"__$|\[", name) for name in array[a].to_numpy()))
+    return next(telling, axes[-1] if axes[-1] == array.dims[-1] else None)
+
+
+def _from_named(array: Any) -> Contents:
+    """As a table of draws. Of two other axes, the shorter holds the chains."""
+    axis = _axis_of_names(array)
+    values = with_chains(np.moveaxis(np.asarray(array, np.float64), array.dims.index(axis), -1))
+    values = values.swapaxes(0, 1) if values.shape[0] > values.shape[1] else values
+    chain = np.repeat(np.arange(len(values)), values.shape[1])
+    cells = [chain, *values.reshape(len(chain), -1).T]
+    names = ["chain", *map(str, array[axis].to_numpy())]
+    first = len(values) == 1  # a matrix may have a column of chains of its own
+    return columns.contents(names[first:], cells[first:], [])
 
 
 def with_chains(values: Array) -> Array:
@@ -83,7 +139,7 @@ def _npy(content: bytes) -> Array:
         values = limits.load_array(io.BytesIO(content), len(content))
     except ValueError as error:
         raise InputError(f"The .npy file cannot be read: {error}.") from None
-    if values.dtype.kind not in "fiu":
+    if values.dtype.kind not in "fiub":
         raise InputError(f"The array holds {values.dtype}, where it should hold real numbers.")
     return values.astype(np.float64, copy=False)
 
@@ -108,11 +164,9 @@ def _netcdf(content: bytes) -> Contents:
                 str(name): _from_xarray(term, groups.get("observed_data", {}).get(name))
                 for name, term in terms.items()
             }
-            diverging = groups.get("sample_stats", {}).get("diverging")
-            small = diverging is not None and diverging.size <= limits.MOST_LOG_LIK_CELLS
-            return Contents(
-                variables, list(variables), advice, int(diverging.sum()) if small else 0
-            )
+            statistics = groups.get("sample_stats", {})
+            limits.check_log_lik_cells(sum(values.size for values in statistics.values()))
+            return Contents(variables, list(variables), advice, sampler.record(statistics))
     except InputError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
@@ -138,12 +192,43 @@ def _refuse_links(content: bytes) -> None:
 
 
 def _from_xarray(term: Any, observed: Any) -> Variable:
+    """A cell that was not observed has the likelihood 1, whatever the file has filled in."""
     term = term.transpose("chain", "draw", ...)
-    axes = [[str(value) for value in term[dimension].to_numpy()] for dimension in term.dims[2:]]
-    named = any(term[dimension].dtype.kind not in "iu" for dimension in term.dims[2:])
-    labels = tuple(map(", ".join, itertools.product(*axes))) if named else None
-    values = term.to_numpy().astype(np.float64).reshape(*term.shape[:2], -1)
-    matches = (
-        observed is not None and observed.dims == term.dims[2:] and observed.dtype.kind in "fiub"
+    values, axes = term.to_numpy().astype(np.float64).reshape(*term.shape[:2], -1), term.dims[2:]
+    labels, known = _labels(term, axes), None
+    if observed is not None and set(observed.dims) == set(axes) and observed.dtype.kind in "fiub":
+        limits.check_log_lik_cells(observed.size)
+        given = observed.transpose(*axes).to_numpy().astype(float).ravel()
+        by_cell = dict(zip(_cells(observed, axes), given, strict=True))
+        cells = _cells(term, axes)
+        if cells == _cells(observed, axes):
+            known = given
+        elif len(by_cell) == len(given) and all(cell in by_cell for cell in cells):
+            known = np.array([by_cell[cell] for cell in cells])
+    if known is not None:
+        values[..., np.isnan(known)] = 0
+    elif len(axes) > 1:  # as xarray fills the gaps of a grid
+        values[..., np.isnan(values).all(axis=(0, 1))] = 0
+    return Variable(values, labels, known)
+
+
+def _cells(array: Any, axes: tuple[str, ...]) -> list[tuple[str, ...]]:
+    return list(itertools.product(*(map(str, array[axis].to_numpy()) for axis in axes)))
+
+
+def _labels(term: Any, axes: tuple[str, ...]) -> tuple[str, ...] | None:
+    """A grid's cell has the same label whatever the order of its named dimensions."""
+    counters = [
+        term[axis].dtype.kind in "iu"
+        and any(np.array_equal(term[axis], np.arange(term.sizes[axis]) + k) for k in (0, 1))
+        for axis in axes
+    ]
+    if all(counters) and len(axes) < 2:
+        return None
+    if all(counters) and all(re.search(r"dim_?\d+$", axis) for axis in axes):
+        return tuple(position_label(i + 1 for i in cell) for cell in np.ndindex(term.shape[2:]))
+    order = sorted(range(len(axes)), key=axes.__getitem__)
+    return tuple(
+        ", ".join(f"{axes[k]} {cell[k]}" if all(counters) else cell[k] for k in order)
+        for cell in _cells(term, axes)
     )
-    return Variable(values, labels, observed.to_numpy().astype(float).ravel() if matches else None)

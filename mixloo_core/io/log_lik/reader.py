@@ -1,7 +1,7 @@
 """Log-likelihoods of a model that was fitted elsewhere: one file, or one for each chain."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from mixloo_core.arrays import Array
 from mixloo_core.errors import InputError, citing, counted, listing, lookup, unknown
 from mixloo_core.io import limits
-from mixloo_core.io.log_lik import formats
+from mixloo_core.io.log_lik import doubts, formats, rows
 from mixloo_core.io.log_lik.contents import SOLE, Contents, Variable
+from mixloo_core.io.log_lik.sampler import SamplerRecord
 from mixloo_core.io.observations import Observations, numbered
 
 COMBINATIONS = ("sum", "join")
@@ -32,6 +33,8 @@ class LogLikData:
     series, so that the estimates are those of the same matrix with its chains stacked."""
     columns: tuple[str, ...] = ()
     """The columns that were taken as the rows' terms, where the files have columns."""
+    doubts: tuple[str, ...] = ()
+    """Why these may not be log-likelihoods at draws from the posterior."""
 
     @property
     def shape(self) -> str:
@@ -45,6 +48,8 @@ def read_log_lik(
     variables: str | Sequence[str] | None = None,
     combine: str | None = None,
     columns: Sequence[str] | None = None,
+    keep_all: bool = False,
+    skip_draws: int = 0,
 ) -> LogLikData:
     """Read log-likelihoods from Stan's CSV, ArviZ netCDF, NumPy's or R's files, or a plain CSV.
 
@@ -59,6 +64,10 @@ def read_log_lik(
         side.
     columns
         In place of `variables`: exactly which columns of a table of draws are the rows' terms.
+    keep_all
+        Count every term as a row, even the total of the others, or one that is 0 in every draw.
+    skip_draws
+        How many draws to skip at the start of each chain: warm-up that the file does not mark.
 
     Returns
     -------
@@ -76,7 +85,7 @@ def read_log_lik(
     >>> ml.read_log_lik("draws.npy").shape
     '2 chains × 100 draws × 9 rows'
     """
-    return select(read_files(files), variables, combine, columns)
+    return select(read_files(files), variables, combine, columns, keep_all, skip_draws)
 
 
 def read_files(
@@ -101,6 +110,8 @@ def select(
     variables: str | Sequence[str] | None,
     combine: str | None,
     columns: Sequence[str] | None = None,
+    keep_all: bool = False,
+    skip_draws: int = 0,
 ) -> LogLikData:
     """The second half of `read_log_lik`."""
     (name, first), *others = files.items()
@@ -118,35 +129,50 @@ def select(
             for file in files.values()
         ]
         notes += [guess for file in files.values() for guess in file.guesses]
-        if first.columns and not (variables or first.guesses):
-            taken = f"{len(parts[0].columns):,} of {counted(len(first.columns), 'column')}"
-            note = f"Took {taken} of values as the rows' terms: {listing(parts[0].columns, 3)}."
-            notes.append(citing(note, "columns"))
-    if len({(part.values.shape[1:], part.labels) for part in parts}) > 1:
+    whole = _chains(list(files), parts)
+    if skip_draws:
+        if not 0 < skip_draws < whole.values.shape[1]:
+            message = f"Cannot skip {skip_draws:,} of each chain's {whole.values.shape[1]:,} draws."
+            raise InputError(citing(message, "skip_draws"))
+        whole = replace(whole, values=whole.values[:, skip_draws:])
+        notes.append(f"Skipped the first {counted(skip_draws, 'draw')} of each chain.")
+    whole = whole if keep_all or columns else rows.without_strays(whole)
+    if whole.columns and not (columns or variables or first.guesses) and first.columns:
+        taken = f"{len(whole.columns):,} of {counted(len(first.columns), 'column')}"
+        note = f"Took {taken} of values as the rows' terms: {listing(whole.columns, 3)}."
+        notes.append(citing(note, "columns"))
+    values, record = whole.values, sum((file.sampler for file in files.values()), SamplerRecord())
+    if values.shape[2] > values.shape[0] * values.shape[1]:
+        notes.append("There are more rows than draws: check that the file is not transposed.")
+    labels = whole.labels or tuple(map(str, whole.numbers))
+    observations = numbered(", ".join(chosen), len(labels), labels, whole.observed)
+    return _checked(
+        LogLikData(
+            values,
+            replace(observations, rows=whole.numbers),
+            Path(name).name + (f" and {len(others)} more" if others else ""),
+            record.divergences,
+            tuple(dict.fromkeys([*notes, *whole.notes])),
+            first.flattened,
+            whole.columns,
+            record.doubts,
+        )
+    )
+
+
+def _chains(files: list[str], parts: list[Variable]) -> Variable:
+    """The chains of all the files."""
+    if len({(part.values.shape[1], *part.identity) for part in parts}) > 1:
         shapes = [
             f"{Path(file).name} has {part.values.shape[1]:,} draws of {part.values.shape[2]:,} rows"
             for file, part in zip(files, parts, strict=True)
         ]
         raise InputError(f"Chains must have the same length and rows, but {listing(shapes)}.")
-    values = np.concatenate([part.values for part in parts]) if others else parts[0].values
-    if values.shape[2] > values.shape[0] * values.shape[1]:
-        notes.append("There are more rows than draws: check that the file is not transposed.")
-    if values.min() >= 0:
-        notes.append(
-            "No value is negative. Check that these are logarithms of likelihoods, and not the "
-            "likelihoods themselves, deviances or parameters."
-        )
-    return _checked(
-        LogLikData(
-            values,
-            numbered(", ".join(chosen), values.shape[2], parts[0].labels, parts[0].observed),
-            Path(name).name + (f" and {len(others)} more" if others else ""),
-            sum(file.divergences for file in files.values()),
-            tuple(dict.fromkeys(notes)),
-            first.flattened,
-            parts[0].columns,
-        )
-    )
+    if len(set(parts[0].numbers.tolist())) < len(parts[0].numbers):
+        message = "Several columns have the same index, so a row would count twice."
+        raise InputError(citing(message, "columns"))
+    values = np.concatenate([part.values for part in parts]) if parts[1:] else parts[0].values
+    return replace(parts[0], values=values, notes=tuple(n for part in parts for n in part.notes))
 
 
 def _chosen(
@@ -176,7 +202,8 @@ def _picked(name: str, file: Contents, columns: list[str]) -> Variable:
     if absent := [column for column in picked if column not in places]:
         error = unknown("column of values", absent[0], places)
         raise InputError(citing(f"{Path(name).name}: {error}", "columns"))
-    leading = (v.columns[: len(picked)] for v in file.variables.values() if not v.labels)
+    plain = (v for v in file.variables.values() if not v.labels and v.numbers[-1] == len(v.numbers))
+    leading = (variable.columns[: len(picked)] for variable in plain)
     values = file.table.values[..., [places[column] for column in picked]]
     return Variable(values, None if picked in leading else picked, columns=picked)
 
@@ -184,7 +211,9 @@ def _picked(name: str, file: Contents, columns: list[str]) -> Variable:
 def from_values(values: ArrayLike) -> LogLikData:
     """From an array."""
     array = formats.with_chains(np.asarray(values, dtype=np.float64))
-    return _checked(LogLikData(array, numbered("log_lik", array.shape[2]), "an array"))
+    sums = [f"Row {i + 1} is the total of the others. Leave it out." for i in rows.totals(array)]
+    observations = numbered("log_lik", array.shape[2])
+    return _checked(LogLikData(array, observations, "an array", doubts=tuple(sums)))
 
 
 def _combined(chosen: dict[str, Variable], combine: str | None) -> Variable:
@@ -192,18 +221,20 @@ def _combined(chosen: dict[str, Variable], combine: str | None) -> Variable:
     if len(parts) == 1:
         return parts[0]
     columns = tuple(column for part in parts for column in part.columns)
+    notes = tuple(note for part in parts for note in part.notes)
     if combine == "join":
         labels = [
             f"{name}[{label}]"
             for name, part in chosen.items()
-            for label in part.labels or range(1, part.values.shape[2] + 1)
+            for label in part.labels or part.numbers
         ]
         values = np.concatenate([part.values for part in parts], axis=2)
-        return Variable(values, tuple(labels), columns=columns)
-    if len({(part.values.shape, part.labels) for part in parts}) > 1:
+        return Variable(values, tuple(labels), columns=columns, notes=notes)
+    if len({(part.values.shape, *part.identity) for part in parts}) > 1:
         sizes = [f"{name} has {part.values.shape[2]:,}" for name, part in chosen.items()]
         raise InputError(f"A sum needs the same rows in each, but {listing(sizes)}. Join them.")
-    return Variable(np.sum([part.values for part in parts], axis=0), parts[0].labels, None, columns)
+    total = np.sum([part.values for part in parts], axis=0)
+    return Variable(total, parts[0].labels, rows=parts[0].rows, notes=notes)
 
 
 def _checked(data: LogLikData) -> LogLikData:
@@ -220,4 +251,4 @@ def _checked(data: LogLikData) -> LogLikData:
             f"Read {data.shape}. The log-likelihood of row {row} is NaN or infinite in "
             f"{counted(int(counts[broken[0]]), 'draw')}.{more}"
         )
-    return data
+    return replace(data, doubts=(*data.doubts, *doubts.about(data.values)))

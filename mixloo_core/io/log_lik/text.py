@@ -6,8 +6,9 @@ import re
 
 import pandas as pd
 
-from mixloo_core.errors import InputError
+from mixloo_core.errors import InputError, citing
 from mixloo_core.io import limits
+from mixloo_core.io.log_lik import sampler
 from mixloo_core.io.log_lik.columns import contents
 from mixloo_core.io.log_lik.contents import Contents
 
@@ -24,16 +25,14 @@ def read(source: str) -> Contents:
     limits.check_log_lik_cells(len(first) * len(body))
     headed = _is_header(first, _cells(body[1], mark))
     settings = dict(re.findall(r"(?m)^#\s*(\w+)\s*=\s*(\w+)", "\n".join(set(lines) - set(body))))
-    if (method := settings.get("method", "")) in (
-        "variational",
-        "pathfinder",
-        "laplace",
-        "optimize",
-    ):
-        raise InputError(
-            f"Stan's {method} method wrote this file, and only approximates the posterior. "
-            "Leave-one-out needs the draws of its sampler."
+    if (method := settings.get("method", "")) in sampler.APPROXIMATIONS:
+        raise sampler.approximation(method)
+    if method == "generate_quantities":
+        note = (
+            "Standalone generated quantities do not say what draws they were made from. Those must "
+            "be the sampler's. If it saved its warm-up, skip that: it can cause flags."
         )
+        notes.append(citing(note, "skip_draws"))
     starts = [place for place, line in enumerate(lines) if headed and line == body[0]]
     ends = [*starts[1:], len(lines)]
     parts = [lines[start + 1 : end] for start, end in zip(starts, ends, strict=False)] or [lines]
@@ -45,6 +44,9 @@ def read(source: str) -> Contents:
     if len(names) != frame.shape[1]:
         raise InputError(f"The header has {len(names)} cells, but the draws have {frame.shape[1]}.")
     columns = [frame[column].to_numpy() for column in frame]
+    if not names[-1] and all(line.endswith(mark) for chain in chains for line in chain):
+        names, columns = names[:-1], columns[:-1]
+        notes.append("Every line ends with a delimiter. The empty column after it is no row.")
     if len(chains) > 1:
         number = pd.Series(range(len(chains))).repeat(list(map(len, chains))).to_numpy(float)
         names, columns = ["chain", *names], [number, *columns]
@@ -72,13 +74,21 @@ def _with_plain_header(lines: list[str]) -> list[str]:
 
 def _numeric(cells: list[str]) -> pd.Series:
     text = pd.Series(cells).str.replace(",", ".")
-    return pd.to_numeric(text, errors="coerce").notna() | text.str.lower().isin(["nan", "na"])
+    missing = text.str.lower().isin(["nan", "-nan", "na", ""])
+    return pd.to_numeric(text, errors="coerce").notna() | missing
 
 
 def _is_header(cells: list[str], below: list[str]) -> bool:
     """A header may be all numbers: counters, ids, or R's chain.row, as in 1.1, 2.1, 1.2."""
-    if not _numeric(cells)[1:].all() or not cells[0]:
+    # A cell that is empty or broken in both lines tells nothing.
+    alike = {cell for cell in set(cells) & set(below) if not re.search(r"\d", cell)}
+    cells, below = (
+        [cell for cell in line if cell not in alike] or ["-1"] for line in (cells, below)
+    )
+    if not _numeric(cells)[1:].all():
         return True
+    if not cells[0]:
+        return not any(cell.startswith("-") for cell in cells)
     if not _numeric(cells[:1]).all():
         return bool(_numeric(below[:1]).all()) or all(cell.isdecimal() for cell in cells[1:])
     whole = all(cell.isdecimal() for cell in cells) and not all(c.isdecimal() for c in below)

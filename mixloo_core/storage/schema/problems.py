@@ -79,12 +79,15 @@ def _read_stan(record: Record) -> StanModel:
 
 
 def _write_external(model: ExternalModel) -> Record:
-    return {"description": model.description, "digest": model.content}
+    return {"description": model.description, "digest": model.content, "doubts": model.doubts}
 
 
 def _read_external(record: Record) -> ExternalModel:
     return ExternalModel(
-        **_shared(record), description=record["description"], content=record["digest"]
+        **_shared(record),
+        description=record["description"],
+        content=record["digest"],
+        doubts=tuple(record.get("doubts", ())),
     )
 
 

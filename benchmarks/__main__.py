@@ -11,6 +11,7 @@ from benchmarks import (
     cases,
     findings,
     first_result,
+    fragility,
     limits,
     multilevel_speed,
     release,
@@ -29,6 +30,7 @@ SPEED: dict[str, Callable[[Sequence[int]], Lines]] = {
     "multilevel": multilevel_speed.against_nuts,
     "groups": multilevel_speed.many_groups,
     "programs": multilevel_speed.programs,
+    "fragility": fragility.cost,
     "forecast": limits.forecasts,
     "polya-gamma": lambda seeds: limits.polya_gamma_bias(),
     "estimator": lambda seeds: speed.estimator(),
@@ -82,6 +84,15 @@ def findings_command(faults: tuple[str, ...], seeds: int, remedies: int) -> None
     click.echo(f"Seeds: from {first}")
     for fault in faults or findings.FAULTS:
         _show(partial(findings.measure, fault, range(first, first + seeds), remedies))
+
+
+@main.command("fragility")
+@click.option("--tables", type=click.IntRange(1), default=50, show_default=True, help="A kind.")
+def fragility_command(tables: int) -> None:
+    """The sets that `fragility` finds in small Gaussian tables, against exhaustive search."""
+    first = secrets.randbelow(10**6)
+    click.echo(f"Seeds: from {first}")
+    _show(partial(fragility.minimality, range(first, first + tables)))
 
 
 if __name__ == "__main__":

@@ -17,10 +17,15 @@ if TYPE_CHECKING:
     from mixloo_core.analysis.result import Result, Run
     from mixloo_core.checks.findings.finding import Finding
     from mixloo_core.comparison.compare import Comparison, compare
+    from mixloo_core.comparison.fragility import comparison_fragility
     from mixloo_core.comparison.identity import RowsDiffer
     from mixloo_core.comparison.trials import Trial, try_remedy
     from mixloo_core.comparison.variants import sweep_prior_scale
+    from mixloo_core.conclusions.coefficients import coefficients
+    from mixloo_core.conclusions.fragile.answer import Fragility, Reversal
+    from mixloo_core.conclusions.fragile.fragility import fragility
     from mixloo_core.conclusions.group_tables import group_table
+    from mixloo_core.conclusions.marginal import Marginal, marginal
     from mixloo_core.conclusions.new_rows import predict
     from mixloo_core.engines.draws import Draws
     from mixloo_core.errors import InputError, MixLOOError, SamplingError, StorageError
@@ -54,13 +59,16 @@ __all__ = [
     "Draws",
     "Estimate",
     "Finding",
+    "Fragility",
     "InputError",
     "LogLik",
+    "Marginal",
     "MixLOOError",
     "Model",
     "ModelSpec",
     "Progress",
     "Result",
+    "Reversal",
     "RowsDiffer",
     "Run",
     "SamplingError",
@@ -77,12 +85,16 @@ __all__ = [
     "by_fold",
     "by_group",
     "coefficient_table",
+    "coefficients",
     "compare",
+    "comparison_fragility",
     "estimate",
     "export_netcdf",
+    "fragility",
     "group_table",
     "influence_table",
     "load_run",
+    "marginal",
     "mixture_pointwise",
     "on_cluster",
     "predict",
@@ -101,6 +113,11 @@ _MODULES = {
     "report.check_tables": "coefficient_table influence_table prediction_scores prediction_table",
     "analysis.external": "analyse_log_lik",
     "conclusions.group_tables": "group_table",
+    "conclusions.coefficients": "coefficients",
+    "conclusions.marginal": "Marginal marginal",
+    "conclusions.fragile.answer": "Fragility Reversal",
+    "conclusions.fragile.fragility": "fragility",
+    "comparison.fragility": "comparison_fragility",
     "analysis.methods": "estimate",
     "analysis.result": "Result Run",
     "checks.findings.finding": "Finding",

@@ -60,6 +60,12 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if abs(rounded) >= 10**digits else f"{rounded:z,.{digits}g}"
 
 
+def digits_for(value: float, sd: float) -> int:
+    """The significant digits that show a tenth of the sd."""
+    ratio = abs(value) / sd if sd > 0 else 1.0
+    return int(min(math.log10(ratio) + 2.5, 12)) if ratio > 1 else 2
+
+
 def duration(seconds: float) -> str:
     """A time, as roughly as a forecast deserves."""
     if seconds < 90:

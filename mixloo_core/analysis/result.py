@@ -14,6 +14,7 @@ from mixloo_core.checks.findings.search import Review
 from mixloo_core.checks.predictions import Predictions
 from mixloo_core.checks.shares import mixture_shares
 from mixloo_core.engines.draws import Draws
+from mixloo_core.errors import InputError
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
@@ -36,6 +37,8 @@ class Extract:
     """The few from which the fitted curves are drawn."""
     groups: dict[str, dict[str, np.ndarray]]
     """The columns of `group_table`, by factor."""
+    coefficients: dict[str, np.ndarray] | None = None
+    """The columns of `coefficients`. Earlier releases kept none."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -167,3 +170,23 @@ class Run(Result):
             chance = np.maximum(self.predictions.up_to - self.predictions.below, 1e-150)
             return np.sqrt(np.maximum(1 - chance, 0) / chance)
         return (self.model.design.y - self.predictions.mean) / (self.predictions.sd + 1e-150)
+
+
+def checked(run: object, function: str) -> Result:
+    """Refuse whatever is no finished run."""
+    if not isinstance(run, Result):
+        raise InputError(
+            f"{function} needs a run, from analyse or load_run, and not a {type(run).__name__}."
+        )
+    return run
+
+
+def checked_rowwise(run: object, function: str) -> Run:
+    """Refuse any run but that of a regression's single rows."""
+    if not (full := (result := checked(run, function)).rowwise):
+        held = "is of whole groups" if result.model.grouping else "has no built-in regression"
+        raise InputError(
+            f"{function} needs the run of a built-in regression whose rows were left out one by "
+            f"one, but this run {held}."
+        )
+    return full

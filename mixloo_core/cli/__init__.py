@@ -6,6 +6,7 @@ import click
 
 from mixloo_core.cli import startup
 from mixloo_core.cli.app import app
+from mixloo_core.cli.conclude import fragility, marginal
 from mixloo_core.cli.messages import silence
 from mixloo_core.cli.outputs import reason
 from mixloo_core.cli.own import loglik, stan
@@ -18,7 +19,7 @@ from mixloo_core.version import __version__
 
 
 @click.group(
-    commands=[app, run, loglik, stan, predict, compare, report, study],
+    commands=[app, run, loglik, stan, predict, marginal, fragility, compare, report, study],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="mixloo")

@@ -27,6 +27,7 @@ def _together(*options: Callable[[Any], Any]) -> Callable[[F], F]:
 
 FILE = click.Path(path_type=Path)
 json_option = option("--json", "as_json", is_flag=True, help="Print JSON alone on standard output.")
+level_option = option("--level", type=float, default=0.9, help="Of each interval.  [default: 0.9]")
 reading_options = _together(
     option("--delimiter", metavar="NAME", help=f"{choices.DELIMITERS}.  [default: detected]"),
     option("--decimal", metavar="NAME", help=f"{choices.DECIMALS}.  [default: detected]"),
@@ -66,6 +67,7 @@ sampling_options = _together(
     option("--warmup", type=int, help="Iterations before the kept draws.  [default: by engine]"),
     option("--adapt-delta", type=float, help="NUTS's target acceptance rate."),
     option("--seed", type=int, help="[default: 0]"),
+    level_option,
     worker_options,
     output_options,
 )

@@ -7,7 +7,7 @@ import math
 import os
 import shlex
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,8 +18,11 @@ from rich.table import Table
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
 from mixloo_core.cli.messages import tolerate_any_character
+from mixloo_core.conclusions.coefficients import estimates, has_estimates, reading_notes
 from mixloo_core.errors import flag, number
 from mixloo_core.estimators.estimate import UNRELIABLE
+from mixloo_core.model.units import ratio_name
+from mixloo_core.report import conclusions
 from mixloo_core.report.columns import row_columns, total_columns
 from mixloo_core.report.quality import error_caution, quality
 from mixloo_core.report.verdict import verdict
@@ -29,8 +32,10 @@ if TYPE_CHECKING:
 
     from mixloo_core.comparison.compare import Comparison
     from mixloo_core.comparison.trials import Trial
+    from mixloo_core.conclusions.fragile.answer import Fragility
+    from mixloo_core.conclusions.marginal import Marginal
 
-_SURPRISING_ROWS = 5
+_SURPRISING_ROWS, _ESTIMATES, _CURVE_STEPS = 5, 25, 6
 
 
 class _Console(Console):
@@ -87,8 +92,36 @@ def _print_findings(console: Console, run: Result, trials: Mapping[int, Trial | 
         console.print("--remedies fits these changes, and compares each with this model.")
 
 
-def print_run(run: Result, trials: Mapping[int, Trial | str]) -> None:
-    """The model's quality and its faults; then the computation, with each method's totals.
+def _print_remarks(console: Console, notes: Sequence[str], warnings: Sequence[str]) -> None:
+    for line in warnings:
+        console.print(f"Warning: {line}", style="bold yellow")
+    for line in notes:
+        console.print(f"- {line}")
+
+
+def _print_whole(console: Console, columns: dict[str, Any]) -> None:
+    """Never cut off, however narrow the terminal."""
+    width, console.width = console.width, max(console.width, 200)
+    console.print(_table(columns))
+    console.width = width
+
+
+def _print_estimates(console: Console, run: Result, level: float) -> None:
+    (columns, _, warnings), model = estimates(run, level), run.model.regression
+    console.print("\nWhat does it estimate? For each unit of a column.", style="bold")
+    shown = conclusions.foremost(columns, _ESTIMATES)
+    table = conclusions.for_reading(
+        {k: v[shown] for k, v in columns.items()}, level, ratio_name(model) if model else None
+    )
+    _print_whole(console, table)
+    notes = reading_notes(model) if model else []
+    if len(shown) < len(columns["name"]):
+        notes.append(f"These are {len(shown)} of {len(columns['name']):,}. --json has them all.")
+    _print_remarks(console, notes, warnings)
+
+
+def print_run(run: Result, trials: Mapping[int, Trial | str], level: float) -> None:
+    """The model's quality, estimates and faults; then the computation, and each method's totals.
 
     `trials` holds the outcome of each remedy that was tried, by its finding's place.
     """
@@ -99,6 +132,8 @@ def print_run(run: Result, trials: Mapping[int, Trial | str]) -> None:
     console.print("; ".join(f"{measure.label}: {measure.value}" for measure in good.measures))
     if caution := error_caution(run):
         console.print(caution, style="yellow")
+    if has_estimates(run):
+        _print_estimates(console, run, level)
     _print_findings(console, run, trials)
     console.print("\nIs the computation sound? This says nothing about the model.", style="bold")
     console.print(judged.headline, style=None if judged.trusted else "bold yellow")
@@ -130,11 +165,10 @@ def print_run(run: Result, trials: Mapping[int, Trial | str]) -> None:
 
 
 def print_table(title: str, frame: pd.DataFrame) -> None:
-    """Never cut off, however narrow the terminal."""
+    """Under its title."""
     console = _console()
     console.print(title, style="bold")
-    console.width = max(console.width, 200)
-    console.print(_table(dict(frame.items())))
+    _print_whole(console, dict(frame.items()))
 
 
 def print_comparison(comparison: Comparison, noun: str) -> None:
@@ -153,3 +187,27 @@ def print_predictions(run: Result, predicted: pd.DataFrame, level: float) -> Non
     console.print(f"{run.model.caption}. The intervals are {100 * level:g}%.")
     shown = predicted.drop(columns=["note", "flagged"], errors="ignore").dropna(axis=1, how="all")
     console.print(_table({name: shown[name].tolist() for name in shown}))
+
+
+def print_marginal(run: Result, found: Marginal) -> None:
+    """The effects, and a few points of the curve over all rows."""
+    console, curve = _console(), found.curve[found.curve["by"].isna()]
+    console.print(f"{run.model.caption}.")
+    console.print(conclusions.marginal_sentence(found), style="bold")
+    _print_whole(console, conclusions.for_reading(found.effects, found.level))
+    console.print(f"With every row set to one value of {found.of}, {found.response} is:")
+    _print_whole(console, conclusions.curve_for_reading(found, curve, _CURVE_STEPS))
+    _print_remarks(console, found.notes, found.warnings)
+
+
+def print_fragility(runs: Sequence[Result], found: Fragility) -> None:
+    """The sentences, and the strongest pulls."""
+    console = _console()
+    for run in runs:
+        console.print(f"{run.model.caption}.")
+    console.print(found.conclusion, style="bold")
+    for line in found.details:
+        console.print(line)
+    console.print(f"\nThe {found.noun}s that pull the most. Without one, it is lower by its pull:")
+    _print_whole(console, dict(conclusions.strongest(found, _SURPRISING_ROWS).items()))
+    _print_remarks(console, found.notes, found.warnings)

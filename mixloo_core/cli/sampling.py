@@ -12,6 +12,8 @@ from mixloo_core.cli.messages import print_notes, progress_bar
 from mixloo_core.cli.options import pick, row_numbers, split
 from mixloo_core.cli.outputs import reason, separately
 from mixloo_core.comparison.trials import Trial, try_remedy
+from mixloo_core.conclusions.coefficients import USUAL_LEVEL
+from mixloo_core.conclusions.posterior import ends_of
 from mixloo_core.errors import MixLOOError
 from mixloo_core.execution.cluster import on_cluster
 from mixloo_core.model.problem import Problem
@@ -23,6 +25,7 @@ LONG_SECONDS = 20
 
 def read_settings(options: dict[str, Any]) -> Settings:
     """From `sampling_options`."""
+    ends_of(options["level"])
     given = pick(options, Settings)
     given |= {name: row_numbers(given[name], name) for name in given if name.endswith("_rows")}
     if "methods" in given:
@@ -52,7 +55,8 @@ def deliver(result: Result, options: dict[str, Any]) -> None:
             if options.get("remedies"):
                 attempt("try the remedies", partial(_try, result, options["workers"], trials))
         finally:
-            attempt("print the results", partial(_print, result, trials, options["as_json"]))
+            shown = result, trials, options.get("level", USUAL_LEVEL), options["as_json"]
+            attempt("print the results", partial(_print, *shown))
 
 
 def _save(result: Result, path: Path) -> None:
@@ -92,9 +96,9 @@ def _as_json(tried: Trial | str) -> dict[str, Any]:
     }
 
 
-def _print(result: Result, trials: dict[int, Trial | str], as_json: bool) -> None:
+def _print(result: Result, trials: dict[int, Trial | str], level: float, as_json: bool) -> None:
     if as_json:
-        whole = summary(result)
+        whole = summary(result, level)
         for place, tried in trials.items():
             whole["findings"][place]["trial"] = _as_json(tried)
         sys.stdout.writelines(json_pieces(whole))
@@ -102,4 +106,4 @@ def _print(result: Result, trials: dict[int, Trial | str], as_json: bool) -> Non
     else:
         from mixloo_core.cli.printing import print_run
 
-        print_run(result, trials)
+        print_run(result, trials, level)

@@ -1,7 +1,11 @@
 """`mixloo compare` and `mixloo report`: what can be done with saved runs."""
 
+from __future__ import annotations
+
 import json
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -10,6 +14,9 @@ from mixloo_core.cli.messages import print_notes, progress_bar
 from mixloo_core.cli.outputs import guarded, spare
 from mixloo_core.errors import InputError
 from mixloo_core.locations import workspace
+
+if TYPE_CHECKING:
+    from mixloo_core.analysis.result import Result
 
 
 def find_run(run: str) -> Path:
@@ -20,6 +27,15 @@ def find_run(run: str) -> Path:
         return Path(run)
     named = (entry.path for entry in Workspace(workspace()).entries() if entry.name == run)
     return next(named, Path(run))
+
+
+def load_by_name(runs: Sequence[str]) -> dict[str, Result]:
+    """Each under its file's stem, unless that would not tell them apart."""
+    from mixloo_core.storage.run_file import load_run
+
+    names = [Path(run).stem if Path(run).exists() else run for run in runs]
+    names = names if len(set(names)) == len(names) else list(runs)
+    return {name: load_run(find_run(run)) for name, run in zip(names, runs, strict=True)}
 
 
 @click.command()
@@ -34,13 +50,8 @@ def compare(runs: tuple[str, ...], refit_common: bool, same_order: bool, as_json
     from mixloo_core.comparison import compare as comparing
     from mixloo_core.comparison.identity import RowsDiffer
     from mixloo_core.comparison.variants import without_rows
-    from mixloo_core.storage import run_file
 
-    names = [Path(run).stem if Path(run).exists() else run for run in runs]
-    names = names if len(set(names)) == len(names) else list(runs)
-    results = {
-        name: run_file.load_run(find_run(run)) for name, run in zip(names, runs, strict=True)
-    }
+    names = list(results := load_by_name(runs))
     try:
         comparison = comparing.compare(results, same_order=same_order)
     except RowsDiffer as error:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from mixloo_core.analysis.result import Result
+from mixloo_core.analysis.result import Result, checked
 from mixloo_core.arrays import Array
 from mixloo_core.comparison.identity import align
 from mixloo_core.comparison.trials import SMALL_DIFFERENCE, selection_warning
@@ -119,7 +119,9 @@ def compare(runs: Mapping[str, Result], *, same_order: bool = False) -> Comparis
     """
     if len(runs) < 2:
         raise InputError("A comparison needs at least two runs.")
-    positions = align({name: run.model for name, run in runs.items()}, same_order=same_order)
+    positions = align(
+        {k: checked(run, "compare").model for k, run in runs.items()}, same_order=same_order
+    )
     leads = {name: run.estimates[run.lead] for name, run in runs.items()}
     if partial := [name for name, lead in leads.items() if not np.isfinite(lead.elpd)]:
         raise InputError(f"{listing(partial)} has no estimate for some rows. Add the best method.")

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from mixloo_core.analysis.analyse import analyse
-from mixloo_core.analysis.result import Result
+from mixloo_core.analysis.result import Result, checked
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.engines import AUTO
 from mixloo_core.errors import InputError
@@ -108,7 +108,7 @@ def try_remedy(
     >>> ml.try_remedy(run, run.findings[0]).helps
     True
     """
-    model, settings = remedied(run, finding)
+    model, settings = remedied(checked(run, "try_remedy"), finding)
     settings = settings.for_another_model(best_only=True)
     return trial(run, analyse(model, settings, workers=workers, progress=progress))
 

@@ -1,16 +1,16 @@
 """The fitted response as one column varies, averaged over the rows' other columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mixloo_core.analysis.result import Result
 from mixloo_core.arrays import Array, Params, blocks
+from mixloo_core.conclusions.altered import even_steps, mean_responses, modelled, with_numbers
 from mixloo_core.conclusions.old_runs import with_encoder
 from mixloo_core.engines.effects.base import at
 from mixloo_core.errors import InputError
 from mixloo_core.formula.expressions import evaluate, sources
-from mixloo_core.formula.outcome import Response
 from mixloo_core.formula.scope import Scope
 from mixloo_core.model.regression import Model
 
@@ -60,24 +60,12 @@ def fitted_curve(run: Result, variable: str) -> Curve | None:
         return None
     lines, each = [], stepped.n // _STEPS
     for steps in blocks(_STEPS, each * len(draws["beta"])):
-        eta, params = stepped.placed(draws, slice(steps.start * each, steps.stop * each))
-        if stepped.family.by_class:
-            means = stepped.family.chances(eta, params)
-        else:
-            means = stepped.family.moments(Response(np.zeros(1)), eta, params)[0][None]
+        means = mean_responses(stepped, draws, slice(steps.start * each, steps.stop * each))
+        means = means if stepped.family.by_class else means[:1]
         lines.append(means.reshape(*means.shape[:2], -1, each).mean(axis=3))
     found = np.concatenate(lines, axis=2)
     band = np.quantile(found, [0.05, 0.95], axis=1) if found.shape[1] > 1 else None
     return Curve(x, found.mean(axis=1), band)
-
-
-def _steps(column: Array, variable: Array) -> Array:
-    """The column's values at even steps of the variable, if that only rises or only falls."""
-    order = np.argsort(column)
-    for along in (variable[order], -variable[order]):
-        if (np.diff(along) >= 0).all():
-            return np.interp(np.linspace(along[0], along[-1], _STEPS), along, column[order])
-    return np.linspace(column.min(), column.max(), _STEPS)
 
 
 def _along(model: Model, variable: str) -> tuple[Array, Model]:
@@ -92,17 +80,9 @@ def _along(model: Model, variable: str) -> tuple[Array, Model]:
         raise refusal
     values, places = own.numbers[model.design.rows - 1], shown.numbers[model.design.rows - 1]
     count = int(np.clip(_CELLS // (_STEPS * model.p or 1), 5, _ROWS))
-    rows = model.design.rows[np.unique(np.linspace(0, model.n - 1, count).astype(np.intp))] - 1
-    grid = _steps(values, places)
-    stepped = table.only(np.tile(rows, _STEPS))
-    replaced = {names[0]: grid.repeat(len(rows))}
-    encoded = encoder.read(stepped, replaced)
-    if len(encoded.rows) < stepped.length:
-        raise refusal
-    x = evaluate(variable, Scope(stepped, scope.memory, replaced)).numbers[:: len(rows)]
-    moved = model.on(encoded)
-    own_groups = (
-        replace(new, index=np.tile(old.index[model.design.rows.searchsorted(rows + 1)], _STEPS))
-        for new, old in zip(moved.effects, model.effects, strict=True)
-    )
-    return x, replace(moved, effects=tuple(own_groups))
+    some = np.unique(np.linspace(0, model.n - 1, count).astype(np.intp))
+    grid, positions = even_steps(values, places, _STEPS), np.tile(some, _STEPS)
+    replaced = {names[0]: grid.repeat(len(some))}
+    encoded = with_numbers(model, positions, replaced)
+    x = evaluate(variable, Scope(encoded.scope.table, scope.memory, replaced)).numbers
+    return x[:: len(some)], modelled(model, positions, encoded)

@@ -1,18 +1,21 @@
 """What a run says about each group: its effects, their shrinkage, its elpd and its influence."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
 
-from mixloo_core.analysis.result import Result
+from mixloo_core.analysis.result import Result, checked
 from mixloo_core.arrays import Array, Params, blocks, log_sum_exp
 from mixloo_core.engines.effects.base import at
 from mixloo_core.engines.effects.choice import integrator
-from mixloo_core.errors import InputError, lookup
+from mixloo_core.errors import InputError, listing, lookup
 from mixloo_core.model.regression import Model
 from mixloo_core.model.terms.groups import GroupEffects
+from mixloo_core.model.units import at_zero, class_suffix
 
+AT_ZERO = "Intercept at 0"
 _CELLS = 4_000_000  # rows × draws, for the quantities that need a pass over the rows
 
 
@@ -25,13 +28,28 @@ def group_terms(run: Result) -> dict[str, list[GroupEffects]]:
     return found
 
 
-def effect_names(model: Model, term: GroupEffects) -> list[str]:
-    """With the class that each is for, in a categorical model."""
-    several = model.family.by_class
-    return [
-        name + (f": {model.design.levels[term.output + 1]}" if several else "")
-        for name in term.names
-    ]
+def effect_titles(run: Result, factor: str) -> dict[str, str]:
+    """The effects' columns in `group_table`, the user's units first; and what each truly is."""
+    model, table, titles = run.model.regression, group_table(run, factor), {}
+    assert model
+    for term in group_terms(run)[factor]:
+        suffix = class_suffix(model, term)
+        own = {name + suffix: name + suffix for name in term.names}
+        if term.scaling.centre.any():
+            slopes = listing(term.names[1:], 2)
+            titles[AT_ZERO + suffix] = f"Intercept, at {slopes} = 0{suffix}"
+            own[term.names[0] + suffix] = f"Level at the mean of {slopes}{suffix}"
+        titles |= own
+    return {name: title for name, title in titles.items() if name in table}
+
+
+def titled_table(run: Result, factor: str) -> pd.DataFrame:
+    """`group_table` for reading, under those titles."""
+    endings = ("", " 5%", " 95%", " alone", " shrinkage")
+    titles = effect_titles(run, factor).items()
+    return group_table(run, factor).rename(
+        columns={name + end: title + end for name, title in titles for end in endings}
+    )
 
 
 def group_table(run: Result, factor: str | None = None) -> pd.DataFrame:
@@ -50,8 +68,9 @@ def group_table(run: Result, factor: str | None = None) -> pd.DataFrame:
         One line for each group: its rows, its elpd, and the KL divergence by which it moves the
         rest of the fit. Each effect has its posterior mean, a 90% interval, the estimate from the
         group's rows `alone`, and its `shrinkage`, which is 1 where those rows count for nothing.
-        Slopes are per unit of their column. The elpd is that of a new group if the run left these
-        groups out, and otherwise the sum over the group's rows.
+        Slopes are per unit of their column. Beside a slope, `Intercept at 0` is the intercept as
+        lme4 has it, and `Intercept` the group's level at the mean of that column. The elpd is that
+        of a new group if the run left these groups out, and otherwise the sum over its rows.
 
     Raises
     ------
@@ -64,10 +83,10 @@ def group_table(run: Result, factor: str | None = None) -> pd.DataFrame:
     >>> spec = ml.ModelSpec(formula="reaction ~ days + (1 + days | subject)")
     >>> run = ml.analyse(ml.build_model(table, spec), ml.Settings(methods=["best"]))
     >>> groups = ml.group_table(run)
-    >>> groups["group"][groups["Intercept"].idxmin()]
+    >>> groups["group"][groups["Intercept at 0"].idxmin()]
     '309'
     """
-    if not (terms := group_terms(run)):
+    if not (terms := group_terms(checked(run, "group_table"))):
         raise InputError("This model has no group effects. Add a term such as (1 | g).")
     factor = factor or next(iter(terms))
     chosen = lookup("factor", factor, terms)
@@ -100,18 +119,17 @@ def _table(run: Result, terms: tuple[GroupEffects, ...]) -> pd.DataFrame:
     for term in terms:
         values, mean = term.shaped(draws[term.name]), term.shaped(centre[term.name])
         alone, shrinkage = _unpooled(term, weights, mean.T, some)
-        own = term.scaling.per_unit
-        parts = (own(values[..., some_groups].mT) for some_groups in blocks(size, len(values)))
-        low, high = np.concatenate([np.quantile(part, [0.05, 0.95], axis=0) for part in parts], 1)
-        shown = {
-            "": own(mean.T),
-            " 5%": low,
-            " 95%": high,
-            " alone": own(alone),
-            " shrinkage": shrinkage,
-        }
-        for k, name in enumerate(effect_names(model, term)):
-            columns |= {name + ending: found[:, k] for ending, found in shown.items()}
+        suffix = class_suffix(model, term)
+        views: dict[tuple[str, ...], Callable[[Array], Array]] = {term.names: term.scaling.per_unit}
+        if term.scaling.centre.any():
+            views = {(AT_ZERO,): partial(at_zero, term.scaling)} | views
+        for names, own in views.items():
+            parts = (own(values[..., part].mT) for part in blocks(size, len(values)))
+            low, high = np.concatenate([np.quantile(v, [0.05, 0.95], axis=0) for v in parts], 1)
+            shown = {"": own(mean.T), " 5%": low, " 95%": high, " alone": own(alone)}
+            shown |= {" shrinkage": shrinkage} if names is term.names else {}
+            for k, name in enumerate(names):
+                columns |= {name + suffix + end: found[:, k] for end, found in shown.items()}
     return pd.DataFrame(columns)[rows > 0]
 
 

@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 
 from mixloo_core.analysis.result import Result, Run
 from mixloo_core.checks.predictions import LEVELS
-from mixloo_core.errors import number
+from mixloo_core.errors import digits_for, number
 from mixloo_core.plots.leverage import ordinary
 from mixloo_core.plots.scale import compress
 from mixloo_core.plots.style import (
@@ -118,15 +118,19 @@ def _class_chances(run: Run, chances: dict[str, float], observed: str) -> go.Fig
 
 def shifts(run: Run, position: int) -> go.Figure:
     """The coefficients that one row moves the most."""
-    frame = check_tables.coefficient_table(run, position)
+    frame = check_tables.row_shifts(run, position).rename(columns={"with the row": "mean"})
     frame = frame.sort_values("shift in sds", key=np.abs).tail(MOST_COEFFICIENTS)
-    moved = frame.assign(mean=frame["mean without the row"], sd=np.nan)
+    moved = frame.assign(mean=frame["without it"], sd=np.nan)
     return _intervals({"With the row": frame, "Without it": moved})
 
 
 def two_fits(runs: dict[str, Run]) -> go.Figure:
     """The coefficients that differ the most between two fits with the same predictors."""
-    frames = {name: check_tables.coefficient_table(run) for name, run in runs.items()}
+    frames = {
+        name: table.assign(mean=table["per unit"], sd=check_tables.unit_sds(run))
+        for name, run in runs.items()
+        for table in [check_tables.coefficient_table(run)]
+    }
     first, second = frames.values()
     order = ((second["mean"] - first["mean"]) / first["sd"]).abs().sort_values().index
     return _intervals({name: f.loc[order[-MOST_COEFFICIENTS:]] for name, f in frames.items()})
@@ -161,5 +165,4 @@ def _intervals(frames: dict[str, pd.DataFrame]) -> go.Figure:
 
 def _to_its_sd(mean: float, sd: float) -> str:
     """With the digits that show a shift of a tenth of the sd."""
-    ratio = abs(mean) / sd if sd > 0 else 1.0
-    return number(mean, int(np.clip(np.nan_to_num(np.log10(max(ratio, 1.0))) + 2.5, 2, 12)))
+    return number(mean, digits_for(mean, sd))

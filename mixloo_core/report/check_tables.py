@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from mixloo_core.analysis.result import Result, Run
-from mixloo_core.arrays import Array, Mask
+from mixloo_core.analysis.result import Result, Run, checked, checked_rowwise
+from mixloo_core.arrays import Array, Mask, root_mean_square
 from mixloo_core.checks import calibration, influence
+from mixloo_core.conclusions.coefficients import at_hand, estimates
 from mixloo_core.errors import number
+from mixloo_core.model.units import coefficient_values, modelled_scales
 
 KINDS = ("outlying", "high leverage", "influential")
 _FAINTEST = 1e-9  # a smaller probability has lost its digits
@@ -100,7 +102,8 @@ def influence_table(run: Result) -> pd.DataFrame:
 
     Raises
     ------
-    Nothing, for any finished run.
+    InputError
+        It is no run.
 
     Examples
     --------
@@ -110,7 +113,7 @@ def influence_table(run: Result) -> pd.DataFrame:
     >>> ml.influence_table(run)["label"].head(2).tolist()
     ['Knock Hill', 'Bens of Jura']
     """
-    marks = {"influential": influence.influential(run.divergence)}
+    marks = {"influential": influence.influential(checked(run, "influence_table").divergence)}
     columns: dict[str, object] = {"KL divergence": run.divergence}
     if full := run.rowwise:
         found = full.predictions
@@ -151,7 +154,8 @@ def prediction_table(run: Run, level: float = 0.9) -> pd.DataFrame:
 
     Raises
     ------
-    Nothing, for any finished run.
+    InputError
+        The run is not of a built-in regression's single rows.
 
     Examples
     --------
@@ -162,7 +166,7 @@ def prediction_table(run: Run, level: float = 0.9) -> pd.DataFrame:
     >>> bool(knock_hill["observed"] > knock_hill["upper"])
     True
     """
-    found = run.predictions
+    found = checked_rowwise(run, "prediction_table").predictions
     if found.chances is not None:
         levels, y = np.array(run.model.design.levels), run.model.design.y.astype(np.intp)
         return pd.DataFrame(
@@ -205,7 +209,8 @@ def prediction_scores(run: Run) -> dict[str, float]:
 
     Raises
     ------
-    Nothing, for any finished run.
+    InputError
+        The run is not of a built-in regression's single rows.
 
     Examples
     --------
@@ -215,11 +220,13 @@ def prediction_scores(run: Run) -> dict[str, float]:
     >>> round(ml.prediction_scores(run)["R²"], 1)
     0.9
     """
-    return calibration.scores(run.model, run.predictions)
+    return calibration.scores(checked_rowwise(run, "prediction_scores").model, run.predictions)
 
 
 def coefficient_table(run: Run, position: int | None = None) -> pd.DataFrame:
-    """List the coefficients' posterior means and sds, on the modelled scale.
+    """List the coefficients' means and sds as they are modelled, which is standardised.
+
+    For the estimates to report, use `coefficients`.
 
     Parameters
     ----------
@@ -231,10 +238,14 @@ def coefficient_table(run: Run, position: int | None = None) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        One line for each coefficient.
+        One line for each coefficient. `mean` and `sd` are for the step that `scale` names, which
+        is one sd of the column, also where that holds 0 and 1. `per unit` is the mean for each
+        unit of the column as the file has it.
 
     Raises
     ------
+    InputError
+        The run is not of a built-in regression's single rows.
     IndexError
         The model has no such position.
 
@@ -246,7 +257,7 @@ def coefficient_table(run: Run, position: int | None = None) -> pd.DataFrame:
     >>> ml.coefficient_table(run, 6)["coefficient"].tolist()
     ['Intercept', 'dist', 'climb']
     """
-    model, found = run.model, run.predictions
+    model, found = checked_rowwise(run, "coefficient_table").model, run.predictions
     mean = (
         found.coefficient_mean + model.location * (np.arange(model.p) == 0) * model.design.intercept
     )
@@ -256,7 +267,34 @@ def coefficient_table(run: Run, position: int | None = None) -> pd.DataFrame:
     if position is not None:
         frame["mean without the row"] = mean + found.shift[position] * found.coefficient_sd
         frame["shift in sds"] = found.shift[position]
+    frame["scale"] = modelled_scales(model)
+    frame["per unit"] = coefficient_values(model, found.coefficient_mean[None])[0]
+    if position is not None:
+        moved = found.coefficient_mean + found.shift[position] * found.coefficient_sd
+        frame["per unit without the row"] = coefficient_values(model, moved[None])[0]
     return frame
+
+
+def row_shifts(run: Run, position: int) -> pd.DataFrame:
+    """The coefficients in the user's units, with a row and without it."""
+    frame = coefficient_table(run, position)
+    own = {"per unit": "with the row", "per unit without the row": "without it"}
+    frame = frame[["coefficient", *own]].rename(columns=own).assign(sd=unit_sds(run))
+    return frame.assign(
+        **{"shift in sds": (frame["without it"] - frame["with the row"]) / frame["sd"]}
+    )
+
+
+def unit_sds(run: Run) -> Array:
+    """Of the coefficients in the user's units. Without draws, correlations are left out."""
+    model = run.model
+    if at_hand(run):
+        return np.asarray(estimates(run)[0]["sd"][: model.p])
+    noise = np.random.default_rng(0).choice([-1.0, 1.0], (200, model.p))
+    moves = coefficient_values(
+        model, np.vstack([0 * noise[0], noise * run.predictions.coefficient_sd])
+    )
+    return root_mean_square(moves[1:] - moves[0])
 
 
 def predictor_table(run: Run, position: int) -> pd.DataFrame:

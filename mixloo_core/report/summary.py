@@ -10,7 +10,10 @@ import numpy as np
 from mixloo_core.analysis.result import Result, Run
 from mixloo_core.checks.calibration import scores
 from mixloo_core.checks.findings.finding import as_json
+from mixloo_core.conclusions.coefficients import USUAL_LEVEL, estimates, has_estimates
 from mixloo_core.estimators.estimate import UNRELIABLE, Estimate
+from mixloo_core.model.units import ratio_name
+from mixloo_core.report.conclusions import records
 from mixloo_core.report.quality import error_caution, gain_over_baseline
 from mixloo_core.report.verdict import verdict
 
@@ -95,7 +98,7 @@ def _estimate(estimate: Estimate) -> dict[str, Any]:
     return result
 
 
-def summary(run: Result) -> dict[str, Any]:
+def summary(run: Result, level: float = USUAL_LEVEL) -> dict[str, Any]:
     """The same, with arrays in place of the lists of numbers."""
     model, judged = run.model, verdict(run)
     step = judged.step
@@ -137,6 +140,8 @@ def summary(run: Result) -> dict[str, Any]:
         "warnings": run.warnings,
         "findings": findings,
         "checked": run.review.questions,
+        "level": level,
+        "coefficients": records(estimates(run, level)[0]) if has_estimates(run) else [],
     } | (_regression_json(run.rowwise) if run.rowwise else {})
 
 
@@ -145,6 +150,7 @@ def _regression_json(run: Run) -> dict[str, Any]:
     return {
         "p": model.p,
         "family": model.family.name,
+        "ratio": ratio_name(model),
         "prior": model.prior.name,
         "prior_scale": float(model.prior.scale) if model.prior.proper else None,
         "sigma": model.family.fixed.get("sigma"),

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mixloo_core.analysis.result import Result
+from mixloo_core.analysis.result import Result, checked
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import InputError
 from mixloo_core.io.limits import MOST_LOG_LIK_CELLS
+from mixloo_core.model import units
 from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
 from mixloo_core.model.terms.groups import GroupEffects
 from mixloo_core.model.terms.smooth import Smooth
@@ -27,6 +29,8 @@ def export_netcdf(run: Result, path: str | Path) -> None:
     ----------
     run
         Its posterior, its log-likelihood, any draws of the mixture and its estimates are written.
+        For a regression, `estimate` holds the lines of `coefficients`, in the user's units. The
+        other variables are as modelled, which is standardised, and their descriptions say so.
     path
         Where to write.
 
@@ -51,7 +55,7 @@ def export_netcdf(run: Result, path: str | Path) -> None:
     >>> ml.read_log_lik("hills.nc").shape
     '4 chains × 1,000 draws × 35 rows'
     """
-    content = netcdf_bytes(run)
+    content = netcdf_bytes(checked(run, "export_netcdf"))
     with atomic.writing(path) as file:
         file.write(content)
 
@@ -122,7 +126,26 @@ def _parameters(model: Problem, draws: Draws) -> tuple[dict[str, Any], dict[str,
             assert isinstance(term, Smooth)
             shaped, axes = shaped[..., 0] @ term.basis.T, {f"{name} at": term.grid.tolist()}
         variables[name], coordinates = ((*_DRAWS, *axes), shaped), coordinates | axes
+    if regression := model.regression:
+        return _with_own_units(regression, draws, variables, coordinates)
     return variables, coordinates
+
+
+def _with_own_units(
+    model: Model, draws: Draws, modelled: dict[str, Any], coordinates: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those come first, and each of the others says what it is."""
+    own = units.values(model, draws.flat()).reshape(*draws.shape, -1)
+    about = {"description": "For each unit of a column as the file has it."}
+    variables: dict[str, Any] = {"estimate": ((*_DRAWS, "term"), own, about)}
+    coordinates = coordinates | {"term": [unknown.name for unknown in units.unknowns(model)]}
+    for term in (term for term in model.effects if isinstance(term, GroupEffects)):
+        axes, values = modelled[name := _safe(f"{term.name} {term.factor}")]
+        variables[f"{name} per unit"] = axes, units.at_zero(term.scaling, values.mT).mT, about
+    if model.p:
+        coordinates["coefficient_scale"] = "coefficient", units.modelled_scales(model)
+    words = {"description": "As modelled: any column is centred and scaled. Report 'estimate'."}
+    return variables | {name: (*parts, words) for name, parts in modelled.items()}, coordinates
 
 
 def _safe(name: str) -> str:

@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.analysis.result import Result
-from mixloo_core.conclusions.group_tables import effect_names, group_table, group_terms
+from mixloo_core.analysis.result import Result, checked
+from mixloo_core.conclusions.group_tables import effect_titles, group_terms, titled_table
 from mixloo_core.errors import FLAG
 from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.model import describe
@@ -64,7 +64,7 @@ def write_report(run: Result, path: str | Path, title: str | None = None) -> Non
     >>> run = ml.analyse(model, ml.Settings(methods=["best"]))
     >>> ml.write_report(run, "hills.html")
     """
-    content = report_bytes(run, title)
+    content = report_bytes(checked(run, "write_report"), title)
     with atomic.writing(path) as file:
         file.write(content)
 
@@ -175,11 +175,11 @@ def _rows(run: Result) -> Iterator[str]:
 def _effects(run: Result) -> Iterator[str]:
     if not ((model := run.model.regression) and run.knows_effects):
         return
-    for factor, terms in group_terms(run).items():
-        table = group_table(run, factor)
+    for factor in group_terms(run):
+        table = titled_table(run, factor)
         yield html.tag("h2", f"The groups of {factor}")
         own = dict(glossary.OF_GROUPS)
-        for name in (name for term in terms for name in effect_names(model, term)):
+        for name in effect_titles(run, factor).values():
             own |= glossary.effect_columns(name)
             yield html.figure(groups.effects(table, name), groups.EFFECTS_READING)
         yield html.tag("p", "The groups that the fit leans on most:")

@@ -15,7 +15,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import IO, Any
 
-from mixloo_core.analysis.result import Result
+from mixloo_core.analysis.result import Result, checked
 from mixloo_core.arrays import digest
 from mixloo_core.errors import InputError, StorageError, listing, number
 from mixloo_core.formula.design import Roles
@@ -126,6 +126,7 @@ def save_run(run: Result, path: str | Path, name: str | None = None) -> None:
     >>> run = ml.analyse(model, ml.Settings(methods=["best"]))
     >>> ml.save_run(run, "hills.mixloo", "Hill races")
     """
+    checked(run, "save_run")
     with atomic.writing(path) as file:
         write(run, file, name or default_name(run))
 

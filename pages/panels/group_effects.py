@@ -4,8 +4,8 @@ import numpy as np
 import plotly.graph_objects as go
 import streamlit as st
 
-from mixloo_core import Result, group_table
-from mixloo_core.conclusions.group_tables import effect_names, group_terms
+from mixloo_core import Result
+from mixloo_core.conclusions.group_tables import effect_titles, group_terms, titled_table
 from mixloo_core.plots import groups
 from mixloo_core.report import tables
 from pages.state.visit import Visit
@@ -18,10 +18,8 @@ def show(visit: Visit, run: Result) -> None:
     assert model and model.design.table
     left, right = st.columns(2)
     factor = left.selectbox("Groups", terms)
-    effect = right.selectbox(
-        "Effect", [n for term in terms[factor] for n in effect_names(model, term)]
-    )
-    table, first = group_table(run, factor), terms[factor][0]
+    effect = right.selectbox("Effect", effect_titles(run, factor).values())
+    table, first = titled_table(run, factor), terms[factor][0]
     index, level = first.index, visit.selection.group(run, factor, first.levels, first.index)
     level = level if level in table.index else None
 

@@ -39,9 +39,9 @@ def show(run: Run, position: int, *, chosen: bool) -> None:
             f"Where the coefficients go without the row{', to first order' if rough else ''}. "
             f"{influence.SHIFTS_READING}",
         )
-        st.subheader("The coefficients", anchor=False)
+        st.subheader("The coefficients, for each unit of a column", anchor=False)
         display.table(
-            check_tables.coefficient_table(run, position),
+            check_tables.row_shifts(run, position),
             "row-coefficients",
             height=180,
         )

@@ -122,6 +122,7 @@ def _write_extract(extract: Extract) -> Record:
     """The user's words are values, and never keys."""
     return {
         "parameters": extract.draws,
+        "coefficients": extract.coefficients,
         "groups": [
             {"factor": factor, "names": list(columns), "columns": list(columns.values())}
             for factor, columns in extract.groups.items()
@@ -137,7 +138,11 @@ def _read_extract(record: Record) -> Extract:
         }
         for table in record["groups"]
     }
-    return Extract(record["parameters"], groups)
+    coefficients = record.get("coefficients") and {
+        name: np.array(column, object) if isinstance(column, list) else column
+        for name, column in record["coefficients"].items()
+    }
+    return Extract(record["parameters"], groups, coefficients)
 
 
 def _read_estimate(entry: Record) -> Estimate:

@@ -1,6 +1,8 @@
 """What is wrong with a model: on real tables, on planted faults, and in every output."""
 
+from collections import Counter
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -79,11 +81,27 @@ def test_a_planted_fault_is_found_shown_and_mended(fault):
         assert ml.try_remedy(run, finding, workers=1).gain > 0
 
 
-def test_sound_models_are_left_alone():
-    found = [
-        bool(fitted(planted("gaussian", SOUND, settings().seed + k)).findings) for k in range(150)
-    ]
-    assert np.mean(found) <= 0.1
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("families", "tables"), [(["gaussian"], 400), (FAULTS[SOUND], 15)], ids=["gaussian", "all"]
+)
+def test_sound_models_raise_false_alarms_at_the_promised_rate(families, tables):
+    """Each check may fire on 1% of sound tables: over all families, and in each of them."""
+    asked, fired = 0, Counter()
+    for family, k in product(families, range(tables)):
+        review = fitted(planted(family, SOUND, settings(k).seed)).review
+        asked += len(review.questions)
+        fired.update((family, kind) for kind in review.kinds)
+
+    def most(chances, bounds):
+        """At that rate, any of so many bounds is passed once in a thousand."""
+        return stats.binom.isf(0.001 / bounds, chances, 0.01)
+
+    assert fired.total() <= most(asked, 1), fired
+    for kind in {kind for _, kind in fired}:
+        alarms = [fired[family, kind] for family in families]
+        assert sum(alarms) <= most(tables * len(families), len(FAULTS)), fired
+        assert max(alarms) <= most(tables, len(FAULTS) * len(families)), fired
 
 
 @pytest.mark.slow

@@ -61,12 +61,16 @@ if first.columns:
     with st.expander("Which columns are used", expanded=bool(given.columns or problem)):
         binding = control("columns", used, partial(setattr, given, "columns"))
         st.multiselect(options=first.columns, placeholder="One for each row of the data", **binding)
+with st.expander("Warm-up and totals", expanded=bool(given.skip_draws or given.keep_all)):
+    binding = control("skip_draws", given.skip_draws, partial(setattr, given, "skip_draws"))
+    st.number_input(min_value=0, step=100, **binding)
+    st.checkbox(**control("keep_all", given.keep_all, partial(setattr, given, "keep_all")))
 if not data:
     messages.error(problem, linked=False)
     st.stop()
 
 st.success(f"Read {data.shape}.")
-messages.notes(data.notes)
+messages.notes([*data.notes, *data.doubts])
 binding = to_attribute(given, "kind")
 st.radio("These are draws from", KINDS, None, KINDS.__getitem__, horizontal=True, **binding)
 if not results.side_result(visit, given.key) and not jobs.status(tasks.job(given.estimating)):

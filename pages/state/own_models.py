@@ -29,6 +29,8 @@ class GivenDraws:
     columns: list[str] | None = None
     """None leaves it to the reader."""
     combine: str | None = None
+    keep_all: bool = False
+    skip_draws: int = 0
     kind: str | None = None
     reading: str = field(default_factory=lambda: secrets.token_hex(8))
     """The key of the job that reads the files."""
@@ -52,14 +54,14 @@ class GivenDraws:
     def data(self) -> LogLikData:
         """Raises InputError if the choices select no log-likelihood."""
         assert self.files
-        if self.columns:
-            return log_lik.select(self.files, None, None, self.columns)
-        return log_lik.select(self.files, self.variables, self.combine)
+        chosen = (None, None) if self.columns else (self.variables, self.combine)
+        return log_lik.select(self.files, *chosen, self.columns, self.keep_all, self.skip_draws)
 
     @property
     def estimating(self) -> str:
         """The key of the job that estimates from the present choices."""
-        return digest(self.reading, self.variables, self.columns, self.combine, self.kind)
+        chosen = self.variables, self.columns, self.combine, self.keep_all, self.skip_draws
+        return digest(self.reading, *chosen, self.kind)
 
     @property
     def key(self) -> str | None:

@@ -114,5 +114,7 @@ def test_a_queued_estimate_is_saved_with_no_page_watching(tmp_path):
     given.estimate()
     store.server.queue.drain()
     assert (store.get(given.key).model.n, len(store.workspace.entries())) == (9, 1)
-    given.kind = "mixture"
+    given.skip_draws = 40
+    assert (given.key, given.data().values.shape[1]) == (None, 60)
+    given.kind, given.skip_draws = "mixture", 0
     assert given.key is None

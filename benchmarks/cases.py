@@ -45,6 +45,7 @@ NAMES = (
     *PUBLISHED,
     *PUBLISHED_EFFECTS,
     "animals-gamma",
+    "two-modes",
     *multilevel.PROBLEMS,
     "zero-inflated",
     *problems.SMALL,

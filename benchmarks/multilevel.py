@@ -120,9 +120,7 @@ def by_integrating(problem: Problem, points: int = 2**15) -> Truth:
         log_weights = heights(drawn) - proposal.logpdf(drawn)[:, None]
         weights = softmax(log_weights[:, -1])
         centre, spread = weights @ drawn, np.cov(drawn.T, aweights=weights)
-    sums = logsumexp(log_weights.reshape(_BATCHES, -1, problem.n + 1), axis=1)
-    total, each = logsumexp(sums, axis=0), sums[:, -1:] - sums[:, :-1]
-    return Truth(total[-1] - total[:-1], each.std(axis=0, ddof=1) / np.sqrt(_BATCHES))
+    return Truth.of_batches(logsumexp(log_weights.reshape(_BATCHES, -1, problem.n + 1), axis=1))
 
 
 PROBLEMS: dict[str, Callable[[], Problem]] = {

@@ -15,7 +15,7 @@ from mixloo_core import Model
 from mixloo_core.arrays import Array
 
 _ROUNDS = 6
-_BATCHES = 8
+BATCHES = 8
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,14 @@ class Truth:
     values: Array
     error: Array
 
+    @classmethod
+    def of_batches(cls, sums: Array) -> "Truth":
+        """From each batch's log constants: without each row in turn, and last with all of them."""
+        total, each = logsumexp(sums, axis=0), sums[:, -1:] - sums[:, :-1]
+        return cls(total[-1] - total[:-1], each.std(axis=0, ddof=1) / np.sqrt(len(sums)))
 
-def _log_densities(model: Model, points: Array) -> Array:
+
+def log_densities(model: Model, points: Array) -> Array:
     """Shape (points, n + 1): without each row in turn, and last with all of them."""
     log_lik = np.fmax(model.density.log_lik(points), -1e10)
     full = log_lik.sum(axis=1) + model.density.log_prior(points)
@@ -42,7 +48,7 @@ def _weighted(
     each = size // len(proposals)
     points = np.vstack([q.rvs(each, random_state=rng).reshape(each, -1) for q in proposals])
     density = logsumexp([q.logpdf(points) for q in proposals], axis=0)
-    return points, _log_densities(model, points) - density[:, None]
+    return points, log_densities(model, points) - density[:, None]
 
 
 @np.errstate(all="ignore")
@@ -52,7 +58,7 @@ def by_normalising_constants(model: Model, points: int = 2**20) -> Truth:
     start = model.density.origin
 
     def mode(which: int, start: Array) -> tuple[Array, Array]:
-        found = minimize(lambda u: -_log_densities(model, u[None])[0, which], start)
+        found = minimize(lambda u: -log_densities(model, u[None])[0, which], start)
         return found.x, found.hess_inv
 
     centre, spread = mode(model.n, start)
@@ -66,12 +72,11 @@ def by_normalising_constants(model: Model, points: int = 2**20) -> Truth:
             shapes[which] = weights @ drawn, np.atleast_2d(np.cov(drawn.T, aweights=weights))
     sums = np.array(
         [
-            logsumexp(_weighted(model, shapes, points // _BATCHES, rng)[1], axis=0)
-            for _ in range(_BATCHES)
+            logsumexp(_weighted(model, shapes, points // BATCHES, rng)[1], axis=0)
+            for _ in range(BATCHES)
         ]
     )
-    total, each = logsumexp(sums, axis=0), sums[:, -1:] - sums[:, :-1]
-    return Truth(total[-1] - total[:-1], each.std(axis=0, ddof=1) / np.sqrt(_BATCHES))
+    return Truth.of_batches(sums)
 
 
 @np.errstate(all="ignore")
@@ -88,7 +93,7 @@ def by_a_proposal_each(model: Model, points: int = 2**14) -> Truth:
     for which in reversed(range(model.n + 1)):
 
         def height(at: Array, which: int = which) -> Array:
-            return _log_densities(model, at.reshape(-1, model.p))[:, which].reshape(at.shape[:-1])
+            return log_densities(model, at.reshape(-1, model.p))[:, which].reshape(at.shape[:-1])
 
         def slope(at: Array) -> Array:
             return (height(at[..., None, :] + steps) - height(at[..., None, :] - steps)) / 2e-3
@@ -97,7 +102,7 @@ def by_a_proposal_each(model: Model, points: int = 2**14) -> Truth:
         centre = mode if which == model.n else centre
         root = np.linalg.cholesky(np.linalg.inv((slope(mode - steps) - slope(mode + steps)) / 2e-3))
         ratios = height(mode + drawn @ root.T) - standard.logpdf(drawn)
-        sums.append(logsumexp(ratios.reshape(_BATCHES, -1), axis=1) + np.log(root.diagonal()).sum())
+        sums.append(logsumexp(ratios.reshape(BATCHES, -1), axis=1) + np.log(root.diagonal()).sum())
     whole, rows = sums[0], np.array(sums[:0:-1])
-    error = (whole - rows).std(axis=1, ddof=1) / np.sqrt(_BATCHES)
+    error = (whole - rows).std(axis=1, ddof=1) / np.sqrt(BATCHES)
     return Truth(logsumexp(whole) - logsumexp(rows, axis=1), error)

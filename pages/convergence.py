@@ -45,7 +45,7 @@ display.figure(
     convergence.running_total(run),
     "running-total",
     "The sum over all rows: a curve that still drifts at the right needs more draws or "
-    "another method. That of a method with flagged rows is unreliable, and probably too high.",
+    "another method. That of a method with flagged rows is unreliable.",
 )
 
 if len(weights := tables.weights_table(run)):

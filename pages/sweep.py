@@ -52,7 +52,7 @@ display.figure(
     comparison.sweep(job.result),
     "sweep",
     "Any scale whose grey bar reaches the highest point predicts about as well; a hollow point "
-    "has flagged rows, so it is unreliable and probably too high.",
+    "has flagged rows, so it is unreliable.",
 )
 display.table(with_caveats(job.result, list(job.result["flagged"] == 0)), "sweep")
 if better:

@@ -113,7 +113,7 @@ def _stuck(values: Array) -> list[str]:
 def _with_evidence(estimate: Estimate, log_lik: LogLik, tainted: bool) -> Estimate:
     """No better method can follow here, so the quoted one also flags what `best` would doubt."""
     spread = np.concatenate([part for _, part in log_lik.mapped(lambda block: block.std(axis=1))])
-    lucky = evidence.in_bad_company(estimate.flagged, spread) & ~estimate.flagged
+    lucky = evidence.passed_by_luck(estimate.flagged, spread) & ~estimate.flagged
     notes = []
     if lucky.any():
         notes.append(

@@ -1,16 +1,18 @@
 """The methods that take more than one pass over one sample."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from mixloo_core.arrays import Array, digest, log_sum_exp
-from mixloo_core.best import policy, steps
+from mixloo_core.best import policy, stages
 from mixloo_core.best.direct import from_direct
-from mixloo_core.best.judge import judged
+from mixloo_core.best.evidence import judged
 from mixloo_core.best.refine import refined
+from mixloo_core.best.reweight import reweight
 from mixloo_core.best.state import State
 from mixloo_core.engines.exact.engine import loo_log_density
 from mixloo_core.errors import InputError, counted, listing
@@ -37,7 +39,10 @@ def _lppd(sampler: Sampler) -> Array:
 
 
 def _integrated(sampler: Sampler) -> State:
-    return sampler.once("integrated", lambda: steps.from_posterior(sampler))
+    def compute() -> State:
+        return stages.run(reweight(sampler, np.arange(sampler.model.n)), stages.FROM_POSTERIOR)
+
+    return sampler.once("integrated", compute)
 
 
 def closed_form(sampler: Sampler) -> Estimate:
@@ -66,20 +71,23 @@ def balanced(sampler: Sampler) -> Estimate:
 
 
 def best(sampler: Sampler) -> Estimate:
-    """The closed form where there is one; else its steps, and any refinement that is asked for."""
+    """The closed form where there is one; else its stages, and any refinement that is asked for."""
     if sampler.model.conjugate:
         found = closed_form(sampler)
         return replace(found, source=("exact",) * sampler.model.n)
-    return refined(sampler, sampler.earlier or _all_steps(sampler))
+    return refined(sampler, sampler.earlier or _all_stages(sampler))
 
 
-def _all_steps(sampler: Sampler) -> Estimate:
+def _all_stages(sampler: Sampler) -> Estimate:
     if solution := sampler.direct:
         # With the effects integrated out, a row's likelihood is no longer the fitted one.
         lppd = _lppd(sampler) if solution.fit.integrates else solution.ratios.lppd
-        return Estimate.of_rows(from_direct(solution), lppd)
-    state = _integrated(sampler).copy()
-    rows = steps.with_more_samples(state)
+        count = len(solution.fit.modes.points)
+        notes = [f"The posterior has {count} separate modes. The estimates weigh them all."]
+        return Estimate.of_rows(from_direct(solution), lppd, notes if count > 1 else ())
+    state = copy(_integrated(sampler))  # the `integrated` method keeps its own
+    state.notes = list(state.notes)
+    rows = stages.run(state, stages.WITH_MORE_SAMPLES).finished()
     return Estimate.of_rows(rows, _lppd(sampler), [*sampler.notes, *state.notes])
 
 

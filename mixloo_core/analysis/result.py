@@ -8,19 +8,23 @@ import numpy as np
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.arrays import Array, Params, digest
 from mixloo_core.checks.baseline import log_densities
+from mixloo_core.checks.findings import do_two_fits_compete as two_fits
 from mixloo_core.checks.findings import search
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.search import Review
 from mixloo_core.checks.predictions import Predictions
 from mixloo_core.checks.shares import mixture_shares
-from mixloo_core.engines.draws import Draws
+from mixloo_core.engines.draws import Draws, SeveralModes
 from mixloo_core.errors import InputError
-from mixloo_core.estimators.estimate import Estimate
+from mixloo_core.estimators.estimate import TOO_HIGH, UNRELIABLE, Estimate
+from mixloo_core.estimators.row_estimates import Doubt
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
 from mixloo_core.sampling.convergence import Convergence
 from mixloo_core.sampling.settings import Settings
+
+_REWEIGHTING = {"psis", "classical", "waic", "integrated"}
 
 
 def run_key(model: Problem, settings: Settings) -> str:
@@ -75,6 +79,19 @@ class Result:
         first = next(iter(self.estimates))
         return first if first in ("best", "psis") else min(self.estimates, key=doubt)
 
+    def caveat(self, method: str | None = None) -> str | None:
+        """What to say of a method's total, by default the lead's. None if it flags no row."""
+        estimate = self.estimates[name := method or self.lead]
+        if estimate.reliable:
+            return None
+        check, reweighted = self.convergence.get(Target.posterior()), name in _REWEIGHTING
+        if rows := estimate.answers:
+            rows = rows.only(estimate.flagged)
+            missed_tail = {Doubt.WEIGHTS, Doubt.STRUCTURE, Doubt.COMPANY}
+            reweighted = set(rows.source) <= _REWEIGHTING and set(rows.doubt) <= missed_tail
+        sound_draws = check and not check.problems and not self.modes
+        return TOO_HIGH if reweighted and sound_draws else UNRELIABLE
+
     @property
     def is_exact(self) -> bool:
         """Whether the lead method's values are the closed form."""
@@ -92,6 +109,11 @@ class Result:
         """The posterior's draws, chain after chain, if the run has them."""
         draws = self.samples.get(Target.posterior())
         return draws.flat() if draws and draws.kept else None
+
+    @property
+    def modes(self) -> SeveralModes | None:
+        """Those of the posterior, if it has several."""
+        return next((draws.modes for draws in self.samples.values()), None)
 
     @property
     def draws_dropped(self) -> bool:
@@ -159,9 +181,13 @@ class Run(Result):
     @cached_property
     def review(self) -> Review:
         lead = self.estimates[self.lead].pointwise
-        return search.of_regression(
+        review = search.of_regression(
             self.model, self.predictions, lead, self.divergence, self.leverage, self.baseline
         )
+        if finding := two_fits.check(self.model, self.modes):
+            review.findings = [f for f in review.findings if f.kind != "wild-predictions"]
+            review.ask(two_fits.QUESTION, finding)
+        return review.ordered()
 
     @property
     def loo_residuals(self) -> Array:

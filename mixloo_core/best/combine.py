@@ -6,7 +6,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Mask
 from mixloo_core.best import policy
-from mixloo_core.estimators.row_estimates import RowEstimates
+from mixloo_core.estimators.row_estimates import Doubt, RowEstimates
 
 
 def disagree(old: RowEstimates, values: Array, errors: Array) -> Mask:
@@ -15,18 +15,19 @@ def disagree(old: RowEstimates, values: Array, errors: Array) -> Mask:
     return np.abs(old.pointwise - values) > np.maximum(allowed, policy.DISAGREEMENT_SIZE)
 
 
-def improved(known: RowEstimates, new: RowEstimates, advantage: float = 1.0) -> RowEstimates:
+def improved(known: RowEstimates, new: RowEstimates) -> RowEstimates:
     """A sound estimate beats a doubtful one, and otherwise the more precise one wins.
 
-    Where two sound ones disagree, precision proves nothing. Reweighting fails by missing the draws
-    that predict the row worst, so the lower estimate wins then, unless the new one is a refit.
+    Where two sound ones disagree, neither wins. The row keeps the later value, and is disputed
+    until a third estimate confirms that.
     """
     old = known.at(new.rows)
-    wins = new.cautious_error < advantage * old.cautious_error
-    clash = disagree(old, new.pointwise, new.error)
-    wins = np.where(clash, (new.pointwise < old.pointwise) | (new.source == "refit"), wins)
-    wins = np.where(new.doubtful == old.doubtful, wins, old.doubtful)
-    return known.overwritten(replace(new, withdrawn=new.withdrawn | old.withdrawn).only(wins))
+    disputed = old.doubt == Doubt.DISPUTE
+    clash = (~old.doubtful | disputed) & ~new.doubtful & disagree(old, new.pointwise, new.error)
+    finer = new.error < policy.LATER_ADVANTAGE * np.nan_to_num(old.error, nan=np.inf)
+    wins = np.where(new.doubtful == old.doubtful, finer & ~disputed, old.doubtful) | clash
+    new = replace(new.doubting(clash, Doubt.DISPUTE), withdrawn=new.withdrawn | old.withdrawn)
+    return known.overwritten(new.only(wins))
 
 
 def averaged(known: RowEstimates, new: RowEstimates) -> RowEstimates:
@@ -34,12 +35,11 @@ def averaged(known: RowEstimates, new: RowEstimates) -> RowEstimates:
     old, result = known.at(new.rows), improved(known, new)
     both = ~(old.doubtful | new.doubtful | disagree(old, new.pointwise, new.error))
     old, new = old.only(both), new.only(both)
-    w = old.cautious_error**2 / np.maximum(old.cautious_error**2 + new.cautious_error**2, 1e-300)
+    w = old.error**2 / np.maximum(old.error**2 + new.error**2, 1e-300)
     mixed = replace(
         result.at(new.rows),
         pointwise=(1 - w) * old.pointwise + w * new.pointwise,
         error=np.hypot((1 - w) * old.error, w * new.error),
-        cautious_error=np.hypot((1 - w) * old.cautious_error, w * new.cautious_error),
         series=old.series + w[:, None, None] * (new.series - old.series),
         drift=old.drift + w[:, None] * (new.drift - old.drift),
     )

@@ -1,25 +1,53 @@
-"""Evidence against an estimate whose own weights look sound.
+"""Evidence against an estimate: from its own weights, from similar rows, and from its draws.
 
-Weights cannot reveal a region that no draw has visited. Four other things can: the structure of
-the model (structure.py), the company that a row keeps, the health of the draws, and an audit
-(audit.py).
+Weights cannot reveal a region that no draw has visited. The structure of the model (structure.py)
+and an audit (audit.py) are the other witnesses.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
 from mixloo_core.arrays import Array, Mask
 from mixloo_core.best import policy
-from mixloo_core.engines.draws import Draws
-from mixloo_core.estimators.row_estimates import Doubt, RowEstimates
+from mixloo_core.engines.draws import EVEN, Draws
+from mixloo_core.estimators.importance import TOO_FEW_DRAWS, starved
+from mixloo_core.estimators.row_estimates import Doubt, Reweighted, RowEstimates
+from mixloo_core.pareto import k_threshold
 from mixloo_core.sampling.convergence import Convergence
 
-_SOURCE_BITS = {"classical": 1, "integrated": 2, "balanced": 4, "refit": 8}
+
+def judged(found: Reweighted, size: int, source: str) -> RowEstimates:
+    """What the rows' own weights say. `size` is the number of draws that were weighted.
+
+    Weights are bounded where a mixture has visited the row's component, and all but constant where
+    most draws count. Elsewhere a heavy tail hides mass that no draw has met: from k = 0.5, the
+    error of S draws falls as S^(k − 1), and not as the S^−0.5 that their variance suggests.
+    """
+    covered = found.visits >= TOO_FEW_DRAWS
+    k = np.where(~covered & (found.evenness < EVEN), np.nan_to_num(found.k), 0)
+    slowness = np.nan_to_num(found.effective, nan=1) ** np.clip(k - 0.5, 0, 0.2)
+    failed = (
+        (k > k_threshold(size))
+        | starved(np.where(covered, found.k, 0), found.effective, size)
+        | ~(found.error <= policy.LARGEST_ERROR)
+        | ~np.isfinite(found.pointwise)
+    )
+    return RowEstimates(
+        rows=found.rows,
+        pointwise=found.pointwise,
+        error=found.error * slowness,
+        k=found.k,
+        series=found.series * slowness[:, None, None].astype(np.float32),
+        drift=found.drift,
+        doubt=np.where(failed, Doubt.WEIGHTS.value, Doubt.NONE.value).astype(object),
+        # The sd of log weights is about the distance between the two fits, in posterior sds.
+        remote=(found.spread > 2) & (found.effective < 2 * TOO_FEW_DRAWS),
+        source=np.full(len(failed), source, object),
+        withdrawn=np.zeros(len(failed), bool),
+    )
 
 
-def in_bad_company(failed: Mask, spread: Array) -> Mask:
-    """Rows among whose like an estimator has failed many times, so that a pass there is luck.
+def passed_by_luck(failed: Mask, spread: Array) -> Mask:
+    """Rows among whose like an estimator has failed so often that a pass there proves nothing.
 
     `spread` is the posterior sd of each row's log-likelihood.
     """
@@ -37,26 +65,5 @@ def unhealthy(check: Convergence, draws: Draws) -> bool:
         return bool(draws.weights.problem)
     ess = min(check.ess_bulk.min(), check.ess_tail.min())
     unmixed = check.rhat.max() > policy.UNMIXED_RHAT or ess < policy.UNMIXED_ESS
-    return bool(check.problems) and (
-        unmixed or check.divergences > policy.DIVERGENT_SHARE * draws.size
-    )
-
-
-def withdraw(estimates: RowEstimates, source: str, which: Mask, doubt: Doubt) -> RowEstimates:
-    """Put this kind of estimate in doubt for these rows, now and in every later step or round."""
-    bits = estimates.withdrawn | np.uint8(_SOURCE_BITS[source]) * which
-    return replace(estimates.doubting(which & (estimates.source == source), doubt), withdrawn=bits)
-
-
-def is_withdrawn(estimates: RowEstimates, source: str) -> Mask:
-    """The rows for which this kind of estimate has proved unfit."""
-    return estimates.withdrawn & _SOURCE_BITS[source] > 0
-
-
-def heeding(new: RowEstimates, known: RowEstimates) -> RowEstimates:
-    """New estimates, in doubt wherever their kind has been withdrawn."""
-    known = known.at(new.rows)
-    for source in set(new.source):
-        doubt = Doubt.COMPANY if source == "classical" else Doubt.AUDIT
-        new = new.doubting(is_withdrawn(known, source) & (new.source == source), doubt)
-    return replace(new, withdrawn=new.withdrawn | known.withdrawn)
+    diverged = check.divergences > policy.DIVERGENT_SHARE * draws.size
+    return bool(check.problems and (unmixed or diverged or draws.modes))

@@ -1,37 +1,38 @@
-"""Step 5: sample a mixture that favours the rows with the largest errors, and pool it."""
+"""Sample a mixture that favours the rows with the largest errors, and pool the two samples."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from mixloo_core.best import combine, evidence, policy
-from mixloo_core.best.state import State, attempt
-from mixloo_core.estimators.row_estimates import Doubt, RowEstimates
+from mixloo_core.best import combine, policy
+from mixloo_core.best.state import State
+from mixloo_core.estimators.importance import ENOUGH_DRAWS
+from mixloo_core.estimators.row_estimates import Doubt
 from mixloo_core.model.target import Target
 
 
-def focused_mixture(state: State, known: RowEstimates | None = None) -> None:
-    """Rows far from the posterior are left to refits, because chains get stuck in their components.
+def focused_mixture(state: State) -> None:
+    """A second sample doubles the cost, so it must have some row's error to halve.
 
-    `known` holds earlier rounds' estimates, which make the mixture's weights more accurate.
+    In the collapsed form it serves every row, and is taken sooner. Rows far from the posterior are
+    left to refits, because chains get stuck in their components.
     """
-    estimates, scale = state.estimates, state.tolerance / policy.TOLERANCE
-    near = state.unsettled
-    near = near.only(~near.remote & np.isfinite(near.cautious_error))
-    if not len(near.worse_than(scale * policy.MIXTURE_ABOVE)):
+    estimates, near = state.estimates, state.improvable
+    near = near.only(~near.remote & np.isfinite(near.error + near.pointwise))
+    needed = near.worse_than((2 if state.collapsed else 4) * state.tolerance)
+    if state.problem.posterior_only or not len(needed):
         return
-    chosen = near.at(np.sort(near.worse_than(scale * policy.FOCUS_ABOVE)[: policy.MOST_FOCUSED]))
-    guide = combine.averaged(chosen, known.at(chosen.rows)) if known else chosen
-    errors = np.clip(chosen.cautious_error, 1e-9, policy.LARGEST_FOCUS_ERROR)
+    chosen = near.at(np.sort(near.worse_than(state.tolerance / 4)[: policy.MOST_FOCUSED]))
+    guide = combine.averaged(chosen, state.known.at(chosen.rows)) if state.known else chosen
+    errors = np.clip(chosen.error, 1e-9, policy.LARGEST_ERROR)
     log_alpha = np.full(state.problem.n, -np.inf)
     log_alpha[chosen.rows] = guide.pointwise + policy.SHARE_POWER * np.log(errors)
     target = replace(Target.mixture(log_alpha), focused=True)
     # On a long table, rows outside the mixture would gain too little for a second pass.
     rows = estimates.rows if state.collapsed else chosen.rows
-    with attempt("Sampling the focused mixture", state.notes):
-        draws = state.sampler.draws(target, like=state.posterior)
-        found, visits = state.pooled(target, rows, "balanced")
-        # Without many visits, a pooled estimate leans on the plain weights.
-        leans = evidence.is_withdrawn(estimates.at(rows), "classical")
-        found = found.doubting(leans & (visits < policy.TRUSTED_VISITS), Doubt.WEIGHTS)
-        state.offer(found, draws, policy.POOLED_ADVANTAGE)
+    draws = state.sampler.draws(target, like=state.posterior)
+    found, visits = state.pooled(target, rows, "balanced")
+    # The far part of a component is reached in rare excursions. With few visits, a pooled estimate
+    # leans on the plain weights.
+    leans = estimates.at(rows).withdrawn & (visits < ENOUGH_DRAWS)
+    state.offer(found.doubting(leans, Doubt.WEIGHTS), draws)

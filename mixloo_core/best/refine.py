@@ -7,21 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from mixloo_core.arrays import Index, digest
-from mixloo_core.best import combine, evidence, policy, steps
+from mixloo_core.best import combine, policy, stages
 from mixloo_core.best.direct import from_direct
-from mixloo_core.best.mixture import focused_mixture
-from mixloo_core.best.refit import refit_worst
 from mixloo_core.best.reweight import reweight
 from mixloo_core.engines.direct.engine import Direct
 from mixloo_core.errors import SamplingError, counted
 from mixloo_core.estimators.estimate import Estimate
-from mixloo_core.estimators.row_estimates import RowEstimates
+from mixloo_core.estimators.row_estimates import Doubt, RowEstimates
 from mixloo_core.execution.progress import Progress, ProgressTracker
 from mixloo_core.model.target import Target
 from mixloo_core.sampling.sampler import Sampler
 from mixloo_core.sampling.settings import LIMITS
-
-_BAR_SHARE = 20  # refining takes this many times the share of the progress bar that came before
 
 
 class _TimeIsUp(Exception):
@@ -34,7 +30,7 @@ def short_of(estimate: Estimate, precision: float) -> Index:
 
 
 def refined(sampler: Sampler, estimate: Estimate) -> Estimate:
-    """Each round takes the steps again with new draws, for those rows alone, and is averaged in."""
+    """Each round takes the stages again for those rows, with new draws, and is averaged in."""
     settings, known = sampler.settings, estimate.answers
     if not (settings.refines and known):
         return estimate
@@ -42,7 +38,7 @@ def refined(sampler: Sampler, estimate: Estimate) -> Estimate:
     limit = settings.time_limit or policy.DEFAULT_TIME_LIMIT
     started = time.perf_counter() - estimate.refined_seconds
     stage = f"Refining {counted(len(short_of(estimate, precision)), 'row')}"
-    report = sampler.tracker.stage(stage, max(1.0, _BAR_SHARE * sampler.tracker.planned))
+    report = sampler.tracker.stage(stage, max(1.0, 20 * sampler.tracker.planned))
 
     def listen(_: Progress) -> None:
         report(min(1.0, share := (time.perf_counter() - started) / limit))
@@ -63,8 +59,9 @@ def refined(sampler: Sampler, estimate: Estimate) -> Estimate:
             break
         known = combine.averaged(known, fresh) if fresh else known
         estimate, now = Estimate.of_rows(known, estimate.lppd), time.perf_counter()
-        far = known.doubtful.any() or np.nanmax(known.error) > policy.ONE_ROUND_GAIN * precision
-        leisure = started + limit - now > policy.ROUNDS_LEFT * (now - began)
+        # A longer round is for a gap that one more would not close, if two fit in the time left.
+        far = known.doubtful.any() or np.nanmax(known.error) ** 2 > 2 * precision**2
+        leisure = started + limit - now > 4 * (now - began)
         length = min(2 * length, policy.LONGEST_ROUND) if far and leisure else 1
     return replace(
         estimate, notes=tuple(notes), rounds=rounds, refined_seconds=time.perf_counter() - started
@@ -96,16 +93,12 @@ def _direct_round(sampler: Sampler, rows: Index, length: int) -> RowEstimates | 
 def _round(
     sampler: Sampler, known: RowEstimates, rows: Index, precision: float, number: int
 ) -> RowEstimates | None:
-    """As many steps as there is time for, once every kind of evidence has been heard.
-
-    A second sample is taken above twice the tolerance, which is then the precision itself.
-    """
+    """As many stages as there is time for, once every kind of evidence has been heard."""
     heard = None
     with suppress(_TimeIsUp):
-        state = reweight(sampler, rows, precision * policy.TOLERANCE / policy.MIXTURE_ABOVE)
-        state.estimates = evidence.heeding(state.estimates, known)
-        steps.integrate(state)
-        heard = state
-        focused_mixture(state, known)
-        refit_worst(state, known, number)
+        state = replace(reweight(sampler, rows, precision / 2), known=known, round=number)
+        state.estimates = state.estimates.withdrawing(known.at(rows).withdrawn, Doubt.COMPANY)
+        heard = stages.run(state, stages.FROM_POSTERIOR)
+        state.unaudited = False  # the earlier rounds are an audit
+        stages.run(state, stages.WITH_MORE_SAMPLES)
     return heard.finished() if heard else None

@@ -1,48 +1,44 @@
-"""Step 6: fit the model again without a row, and join that fit to the posterior."""
+"""Fit the model again without a row, and join that fit to the posterior."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from mixloo_core.best import policy
-from mixloo_core.best.judge import judged
+from mixloo_core.arrays import Index
+from mixloo_core.best import evidence, policy
 from mixloo_core.best.state import State, attempt
 from mixloo_core.engines.draws import Draws
 from mixloo_core.estimators import warp
-from mixloo_core.estimators.row_estimates import Doubt, RowEstimates
+from mixloo_core.estimators.row_estimates import Doubt
 from mixloo_core.model.target import Target
 
 
-def refit_worst(state: State, known: RowEstimates | None = None, turn: int = 0) -> None:
-    """For the rows that nothing else has served, here or in the earlier rounds that gave `known`.
-
-    Each `turn` of refinement begins with other rows.
-    """
-    rows = state.unsettled.worse_than(state.refit_above)
-    found = state.estimates.at(rows)
+def refit_worst(state: State) -> None:
+    """For the rows that nothing else has served. Each round of refining begins with other rows."""
+    if state.problem.posterior_only:
+        return
+    found = state.estimates.at(rows := state.improvable.worse_than(policy.REFIT_ABOVE))
     # A mixture's sound estimate is imprecise because many rows share it, and refits help few.
-    needed = found.doubtful | (found.source != "balanced")
-    needed |= found.error > policy.LARGEST_FOCUS_ERROR  # unless its error is too large to believe
-    if known:
-        before = known.at(rows)
+    needed = found.doubtful | (found.source != "balanced") | (found.error > 2 * policy.REFIT_ABOVE)
+    if state.known:
+        before = state.known.at(rows)
         refitted = before.source == "refit"
-        needed &= before.doubtful | refitted
-        needed |= refitted & (found.cautious_error > before.cautious_error)
+        needed = needed & (before.doubtful | refitted) | refitted & (found.error > before.error)
     most = policy.MOST_GROUP_REFITS if state.problem.grouping else policy.MOST_REFITS
-    for row in np.roll(rows[needed], -turn * most)[:most]:
+    for row in np.roll(rows[needed], -state.round * most)[:most]:
         target = Target.without([row])
         with attempt(f"Refitting row {state.problem.design.rows[row]}", state.notes):
-            draws = state.sampler.draws(target, like=state.posterior)
-            state.offer(state.pooled(target, np.array([row]), "refit")[0], draws)
-            if row in state.estimates.worse_than(state.tolerance):
-                _warp(state, draws)
+            _join(state, np.array([row]), state.sampler.draws(target, like=state.posterior))
         state.sampler.forget(target)
 
 
-def _warp(state: State, draws: Draws) -> None:
+def _join(state: State, rows: Index, draws: Draws) -> None:
     """Where the two fits hardly overlap, an affine map lays one on the other first."""
-    if state.density and state.density[0].dimensions <= warp.MOST_DIMENSIONS:
+    if evidence.unhealthy(state.sampler.convergence(draws), draws):  # no method reaches that fit
+        state.estimates = state.estimates.doubting(state.estimates.rows == rows[0], Doubt.SAMPLING)
+    state.offer(state.pooled(draws.target, rows, "refit")[0], draws)
+    poor = len(state.estimates.at(rows).worse_than(state.tolerance))
+    if poor and state.density and state.density[0].dimensions <= warp.MOST_DIMENSIONS:
         found = warp.warp(state.density[0], state.posterior, draws)
-        estimates = replace(judged(found, 2 * draws.size, "refit"), remote=np.ones(1, bool))
-        apart = found.effective < policy.FEWEST_BRIDGING_DRAWS
-        state.offer(estimates.doubting(apart, Doubt.WEIGHTS), draws)
+        estimates = evidence.judged(found, 2 * draws.size, "refit")
+        state.offer(replace(estimates, remote=np.ones(1, bool)), draws)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mixloo_core.arrays import Array, Params
-from mixloo_core.engines.direct import differences
+from mixloo_core.engines.direct.newton import ByDifferences, climb
 from mixloo_core.model.families.base import further
 from mixloo_core.model.laws import student_t_log_density
 from mixloo_core.model.parameter import values_of
@@ -64,7 +64,7 @@ def _near_the_mode(model: Model) -> Array:
 
     start = np.array([[*[0.0] * m, *(q.origin for q in family.sampled)]])
     guess = np.eye(start.shape[1]) / np.sqrt(model.n)
-    mode = differences.climb(height, start, np.ones((1, 1)), guess, logs_from=0)
+    mode = climb(ByDifferences(height, logs_from=0), start, np.ones(1), guess)
     moves = _STEP * mode.roots[0].T
     ahead, level, behind = (terms(mode.points + move) for move in (moves, 0, -moves))
     slopes, bends = (ahead - behind) / (2 * _STEP), (2 * level - ahead - behind) / _STEP**2

@@ -8,8 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params, blocks, normalise
-from mixloo_core.best.policy import FEWEST_LINES, LINE_DIMENSIONS, TYPICAL_LINE_NODES
-from mixloo_core.best.regression_lines import RegressionLines
+from mixloo_core.best.policy import LINE_DIMENSIONS
 from mixloo_core.checks.effect_predictions import record_integrated
 from mixloo_core.checks.influence import DivergenceTally
 from mixloo_core.checks.predictions import (
@@ -23,6 +22,7 @@ from mixloo_core.engines.effects.base import at
 from mixloo_core.engines.effects.choice import ways_to_integrate
 from mixloo_core.engines.exact.engine import solve
 from mixloo_core.estimators.importance import posterior_log_weights
+from mixloo_core.estimators.line_directions import RegressionLines
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
@@ -170,30 +170,21 @@ def _along_lines(
     model: Model, draws: Params, result: Predictions, pointwise: Array, enough: float
 ) -> None:
     """For the rows that are covered worst, as far as a fixed budget reaches."""
-    nodes = _LINE_TERMS / (model.n + model.p)
     rows = np.argsort(result.effective)[: (result.effective < enough).sum()]
-    rows, size = (
-        rows[: max(FEWEST_LINES, int(nodes / (TYPICAL_LINE_NODES * _LINE_DRAWS[0])))],
-        len(draws["beta"]),
-    )
 
     def move(row: int) -> None:
-        with suppress(np.linalg.LinAlgError):
-            line = lines.through(row)
-            if not np.isfinite(line.reach.distance + line.reach.width):
-                return
-            count = min(size, int(np.clip(nodes / len(rows) / line.reach.nodes, *_LINE_DRAWS)))
-            kept = np.arange(count) * size // count
-            log_lik, moved = lines.moved(line, kept, np.random.default_rng(row))
-            weights, log_sum = normalise(-log_lik[None])
-            effective = effective_given(weights, np.log(count) - log_sum - pointwise[row])
-            if effective[0] > result.effective[row]:
-                _record(model, result, row, moved, weights, effective)
+        log_lik, moved = lines.walk(row, kept, np.random.default_rng(row))
+        weights, log_sum = normalise(-log_lik[None])
+        effective = effective_given(weights, np.log(len(kept)) - log_sum - pointwise[row])
+        if effective[0] > result.effective[row]:
+            _record(model, result, row, moved, weights, effective)
 
     if len(rows):
         with suppress(np.linalg.LinAlgError):
-            lines = RegressionLines(model, draws)
-            list(mapped(move, rows.tolist()))
+            lines, size = RegressionLines(model, draws), len(draws["beta"])
+            count = min(size, int(np.clip(_LINE_TERMS / lines.cost(len(rows)), *_LINE_DRAWS)))
+            kept = np.arange(count) * size // count
+            list(mapped(move, rows[: max(3, int(_LINE_TERMS / lines.cost(count)))].tolist()))
 
 
 def _closed_form(model: Model) -> Predictions:

@@ -151,7 +151,9 @@ def print_run(run: Result, trials: Mapping[int, Trial | str], level: float) -> N
         totals["elpd"] = [_cell(elpd) + ("  " if sound else " *") for elpd, sound in pairs]
     console.print(_table(totals))
     if not all(reliable):
-        console.print(f"* This total includes flagged {noun}s, so it is {UNRELIABLE}.\n")
+        caveats = {run.caveat(name) for name in run.estimates} - {None}
+        caveat = caveats.pop() if len(caveats) == 1 else UNRELIABLE
+        console.print(f"* This total includes flagged {noun}s, so it is {caveat}.\n")
     lead, columns = METHODS[run.lead].title, row_columns(run)
     worst = np.argsort(columns[lead])[: min(_SURPRISING_ROWS, np.isfinite(columns[lead]).sum())]
     shown = ["row", "label", lead, f"{lead} MCSE", "source", "Pareto k", "leverage", "LOO residual"]

@@ -45,14 +45,14 @@ def _draws(run: Result, model: Model) -> Params | None:
 
 
 @np.errstate(all="ignore")
-def fitted_curve(run: Result, variable: str) -> Curve | None:
+def fitted_curve(run: Result, variable: str, draws: Params | None = None) -> Curve | None:
     """Every term that uses the variable's column moves with it.
 
     None unless the variable is a number made of one column of numbers or dates, and the run knows
-    its posterior.
+    its posterior. `draws` stand in for that.
     """
     assert run.model.regression
-    if not (draws := _draws(run, run.model.regression)):
+    if not (draws := draws or _draws(run, run.model.regression)):
         return None
     try:
         x, stepped = _along(with_encoder(run.model.regression), variable)

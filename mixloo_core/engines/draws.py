@@ -20,15 +20,15 @@ def storage(draws: int, length: int) -> Array:
     )
 
 
-POOR_SHARE = 0.1
+EVEN = 0.8
+"""Weights that keep this share of what the posterior's own do are sound, whatever k says."""
+_POOR_SHARE = 0.05
 """Importance weights that keep a smaller share of their points have probably missed some mass."""
-_GOOD_SHARE = 0.4
-"""Weights that keep this share are bounded for all purposes, whatever a Pareto fit says."""
 
 
-def poor_weights(share: Array, k: Array, least: float = POOR_SHARE) -> Mask:
-    """Judged by their effective share of the points, and by their Pareto k."""
-    return ~(share >= least) | ((k > 0.7) & (share < _GOOD_SHARE))
+def poor_weights(share: Array, k: Array) -> Mask:
+    """By the share of the points that count. A high Pareto k calls for four times as many."""
+    return ~(share >= _POOR_SHARE * np.where(k > 0.7, 4, 1))
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ class WeightCheck:
     effective: float
     k: float
     second_mode: bool = False
+    """Only in earlier releases' runs, whose proposals covered one mode."""
 
     @property
     def problem(self) -> str | None:
@@ -50,6 +51,16 @@ class WeightCheck:
                 f"its weights are uneven ({share:.0%} of its points count; Pareto k {self.k:.1f})"
             )
         return None
+
+
+@dataclass(frozen=True, eq=False)
+class SeveralModes:
+    """The separate fits that a posterior allows, the likeliest first."""
+
+    shares: Array
+    """Of the posterior. One near zero counts once some row is left out."""
+    params: Params
+    """The means within each, shape (modes, length); empty if a simpler model showed them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +93,8 @@ class Draws:
     """Each row's likelihood with the coefficients integrated out, where that has been found."""
     weights: WeightCheck | None = None
     """For draws that were resampled from weighted points."""
+    modes: SeveralModes | None = None
+    """Those of the posterior, if it has several. Weighted points cover them, and chains may not."""
 
     @classmethod
     def stack(cls, target: Target, engine: str, chains: Sequence[Chain], seconds: float) -> "Draws":

@@ -8,9 +8,11 @@ import numpy as np
 from mixloo_core.arrays import Array, Mask
 from mixloo_core.estimators.row_estimates import RowEstimates
 
-UNRELIABLE = "unreliable, probably too high"
-"""Said of every total over flagged rows. Importance sampling fails by missing the draws under
-which a row is predicted worst, so its failures flatter the model."""
+UNRELIABLE = "unreliable"
+"""Said of every total over flagged rows."""
+TOO_HIGH = f"{UNRELIABLE}, probably too high"
+"""Said where reweighting sound posterior draws failed. That misses the draws under which a row is
+predicted worst, and so flatters the model. Any other failure can err either way."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,7 +56,7 @@ class Estimate:
 
     @property
     def reliable(self) -> bool:
-        """Whether no row is flagged. Otherwise `elpd` is unreliable, and probably too high."""
+        """Whether no row is flagged. Otherwise `elpd` is unreliable."""
         return not self.flagged.any()
 
     @property

@@ -15,7 +15,7 @@ from mixloo_core.arrays import Array, Index, log_sum_exp
 
 NEGLIGIBLE = 9.0
 """Log units below its peak at which an integrand is cut."""
-_SPACING = 1.25  # in standard deviations; on a normal integrand this leaves an error of 1e-5
+TYPICAL_NODES = 12
 _MOST_NODES = 1500
 
 Profile = Callable[[Index, Array], tuple[Array, Array]]
@@ -28,19 +28,14 @@ class Reach:
 
     distance: float
     width: float
-    spacing: float = _SPACING
+    spacing: float = 1.25
+    """On a normal integrand, this leaves an error of 1e-5."""
     negligible: float = NEGLIGIBLE
 
     @property
     def growth(self) -> float:
         """Nodes sit at sinh(growth × w) / growth: they spread out as a wide integrand allows."""
         return float(np.clip(0.8 * self.width / (self.distance + 2 * self.width), 1e-3, 0.25))
-
-    @property
-    def nodes(self) -> float:
-        """About how many points each draw's lattice needs, to cover four sds of both densities."""
-        ends = np.arcsinh(self.growth * np.array([4, self.distance + 4 * self.width]))
-        return float(ends.sum() / (self.growth * self.spacing)) + 3
 
 
 def integrate(

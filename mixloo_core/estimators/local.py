@@ -5,9 +5,11 @@ are known one by one. The prior is known only as a sum, so its part along each c
 found by integrating its gradient.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Mask, blocks
+from mixloo_core.arrays import Array, Index, Mask, blocks, log_sum_exp
 from mixloo_core.estimators.line import NEGLIGIBLE
 from mixloo_core.estimators.locality import Batch
 from mixloo_core.execution.progress import Report
@@ -19,20 +21,35 @@ nodes are then under 1.2 sds apart, which sums a normal density to 1e-5. Further
 of their distance apart, which does as well for any wider density whose centre is within four of
 its own sds."""
 _MOST_NODES = 50  # on each side, which reaches a million sds
-TYPICAL_NODES = 45  # thirty, whose gradients make each half as dear again as a line's
+_ROUGH = 0.2
 
 
-@np.errstate(all="ignore")
-def local_log_lik(density: Density, batch: Batch, points: Array, report: Report) -> Array:
-    """Shape (2, rows of the batch, draws): from all nodes, and from every other one, as a check.
+@dataclass(frozen=True, eq=False)
+class LocalForm:
+    """For the rows of one batch. `points` are the posterior's draws."""
 
-    It is NaN where an integrand still had mass at a point that the density refused.
-    """
-    parts = []
-    for part in blocks(len(points), density.cost):
-        parts.append(_integrated(density, batch, points[part]))
-        report(part.stop / len(points))
-    return np.concatenate(parts, axis=1).transpose(0, 2, 1)
+    density: Density
+    points: Array
+    batch: Batch
+
+    def cost(self, rows: int) -> float:
+        """Thirty nodes serve all rows, and their gradients make each half as dear again."""
+        return 45 * self.density.work
+
+    @np.errstate(all="ignore")
+    def log_lik(self, rows: Index, draws: Index, report: Report) -> Array:
+        """Shape (rows, draws). NaN where an integrand had mass at a point that was refused.
+
+        So is a row whose lattice is too coarse: one that gives another answer with half its nodes.
+        """
+        parts, order = [], np.argsort(self.batch.rows)
+        for part in blocks(len(draws), self.density.cost):
+            parts.append(_integrated(self.density, self.batch, self.points[draws[part]]))
+            report(part.stop / len(draws))
+        wanted = order[self.batch.rows[order].searchsorted(rows)]
+        fine, coarse = np.concatenate(parts, axis=1)[..., wanted].mT
+        fine[np.abs(log_sum_exp(-fine) - log_sum_exp(-coarse)) > _ROUGH] = np.nan
+        return np.ascontiguousarray(fine)
 
 
 def _integrated(density: Density, batch: Batch, points: Array) -> Array:

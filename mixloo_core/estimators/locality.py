@@ -12,10 +12,10 @@ import numpy as np
 from mixloo_core.arrays import Array, Index, blocks
 from mixloo_core.model.density import Density
 
-_PROBE_POINTS = 2
 _PROBE_STEP = 0.25  # posterior sds: large enough to show above rounding
-_CURVATURE_STEP = 1e-3  # posterior sds
-_SLOPE_STEP = 1e-4
+_STEP = 1e-3  # posterior sds, for derivatives
+_OWNERSHIP_DRAWS = 32
+"""A zero count is informative only at the draws near its cliff, about one in five."""
 _ROUNDING = 1e-11
 
 
@@ -47,7 +47,7 @@ class Batch:
         slopes = density.prior_gradient(points)[:, self.coordinates]
         if not density.gradient_is_whole:
             return slopes
-        step = _SLOPE_STEP * self.sd
+        step = _STEP / 10 * self.sd
         ahead, behind = (
             density.log_lik(self.moved(points, s))[:, self.rows] for s in (step, -step)
         )
@@ -55,12 +55,39 @@ class Batch:
 
     def curvatures(self, density: Density, points: Array) -> tuple[Array, Array]:
         """Minus the second derivative of each row's term, and that of the whole log density."""
-        step = _CURVATURE_STEP * self.sd
+        step = _STEP * self.sd
         ahead, behind = self.moved(points, step), self.moved(points, -step)
         low, middle, high = (density.log_lik(p)[:, self.rows] for p in (behind, points, ahead))
         rows = np.fmax((2 * middle - low - high) / step[self.owner] ** 2, 0)
         change = self.prior_slopes(density, points) - self.prior_slopes(density, ahead)
         return rows, self.summed(rows) + np.fmax(change / step, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Locality:
+    """The batches of a density, and for each row its part in them."""
+
+    batches: list[Batch]
+    ownership: Array
+    """The row's largest share of the information about any one local coordinate."""
+    batch: Index
+    """The batch that holds that coordinate; −1 if it has none."""
+    other_shares: Array
+    """The sum of its shares in all other local coordinates."""
+
+
+@np.errstate(all="ignore")
+def locality(density: Density, points: Array) -> Locality:
+    """A coordinate is local if it touches at most half of the rows."""
+    n, batches = density.n, local_batches(density, points, max(1, density.n // 2))
+    found = Locality(batches, np.zeros(n), np.full(n, -1), np.zeros(n))
+    for number, batch in enumerate(batches):
+        shares = _ownership(density, batch, points[:: max(1, len(points) // _OWNERSHIP_DRAWS)])
+        found.other_shares[batch.rows] += np.minimum(shares, found.ownership[batch.rows])
+        larger = shares > found.ownership[batch.rows]
+        found.ownership[batch.rows[larger]] = shares[larger]
+        found.batch[batch.rows[larger]] = number
+    return found
 
 
 def local_batches(density: Density, points: Array, most_rows: int) -> list[Batch]:
@@ -92,7 +119,7 @@ def local_batches(density: Density, points: Array, most_rows: int) -> list[Batch
 
 def _probed(density: Density, points: Array, most_rows: int) -> Iterator[tuple[int, Index, Index]]:
     """Each local coordinate, its rows, and the coordinates that it meets in the prior."""
-    sd, probes = points.std(axis=0), points[:: -(-len(points) // _PROBE_POINTS)]
+    sd, probes = points.std(axis=0), points[:: -(-len(points) // 2)]
     log_lik, gradient = density.log_lik(probes), density.prior_gradient(probes) * sd
     for coordinate in range(density.dimensions):
         moved = probes.copy()
@@ -106,7 +133,7 @@ def _changed(before: Array, after: Array) -> Index:
     return np.flatnonzero((np.abs(after - before) > _ROUNDING * (1 + np.abs(before))).any(axis=0))
 
 
-def ownership(density: Density, batch: Batch, points: Array) -> Array:
+def _ownership(density: Density, batch: Batch, points: Array) -> Array:
     """Each row's share of the information about its coordinate: 1 if it alone decides that."""
     by_row, whole = np.zeros(len(batch.rows)), np.zeros(len(batch.coordinates))
     for part in blocks(len(points), density.cost):

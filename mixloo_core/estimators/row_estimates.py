@@ -26,6 +26,8 @@ class Doubt(StrEnum):
     COMPANY = "company"
     SAMPLING = "sampling"
     AUDIT = "audit"
+    DISPUTE = "dispute"
+    MODES = "modes"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,15 +104,13 @@ class Reweighted(ByRow):
 class RowEstimates(ByRow):
     """Judged estimates, each with the kind of method that gave it."""
 
-    cautious_error: Array
-    """The error, enlarged where heavy-tailed weights are likely to have understated it."""
     doubt: Words
     """A `Doubt` for each row."""
     remote: Mask
     """Whether the row's leave-one-out posterior lies far beyond the posterior's draws."""
     source: Words
-    withdrawn: NDArray[np.uint8]
-    """One bit for each source that has proved unfit for the row, as in `best.evidence`."""
+    withdrawn: Mask
+    """Whether reweighting the posterior's draws has proved unfit for the row, in any round."""
 
     @property
     def doubtful(self) -> Mask:
@@ -121,11 +121,15 @@ class RowEstimates(ByRow):
         """With this doubt on those of these rows that have none yet."""
         return replace(self, doubt=np.where(which & ~self.doubtful, doubt.value, self.doubt))
 
+    def withdrawing(self, which: Mask, doubt: Doubt) -> Self:
+        """The same, and no later round of reweighting can clear these rows."""
+        return replace(self.doubting(which, doubt), withdrawn=self.withdrawn | which)
+
     def worse_than(self, tolerance: float) -> Index:
         """Positions of the rows that are doubtful or less precise than this, the worst first."""
         doubtful = self.doubtful
-        order = np.lexsort((-self.cautious_error, ~doubtful))
-        return self.rows[order[(doubtful | (self.cautious_error > tolerance))[order]]]
+        order = np.lexsort((-np.nan_to_num(self.error, nan=np.inf), ~doubtful))
+        return self.rows[order[(doubtful | (self.error > tolerance))[order]]]
 
 
 def stretch_sums(values: Array, chains: int) -> Array:

@@ -10,7 +10,7 @@ from mixloo_core.threads import mapped
 
 SWAMPING = 1e11
 """Beside a term of this size, rounding spoils the others by 1e-5."""
-_STEP = 1e-5  # near the cube root of the machine's precision, as central differences want
+STEP = 1e-5  # near the cube root of the machine's precision, as central differences want
 
 
 class Density(ABC):
@@ -31,6 +31,11 @@ class Density(ABC):
         self.cost = n + dimensions
         """About how many terms one evaluation adds up."""
 
+    @property
+    def work(self) -> int:
+        """The time that it takes, in terms of a built-in likelihood. A call into Stan is slow."""
+        return self.cost if self.vectorised else 10 * (100 + self.cost)
+
     @abstractmethod
     def points(self, draws: Params) -> Array:
         """Draws of shape (count, length) as points."""
@@ -45,9 +50,9 @@ class Density(ABC):
 
     def prior_gradient(self, points: Array) -> Array:
         """The gradient of `log_prior`, shape (count, dimensions)."""
-        steps = _STEP * np.eye(self.dimensions)
+        steps = STEP * np.eye(self.dimensions)
         slopes = [self.log_prior(points + step) - self.log_prior(points - step) for step in steps]
-        return np.column_stack(slopes) / (2 * _STEP)
+        return np.column_stack(slopes) / (2 * STEP)
 
     @np.errstate(all="ignore")
     def without_and_own(self, points: Array, rows: Index) -> tuple[Array, Array]:

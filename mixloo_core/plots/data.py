@@ -91,7 +91,10 @@ def against(
 
 
 def add_fit(figure: go.Figure, run: Result, factor: str) -> None:
-    """The fitted curve with its band, where the factor has one."""
+    """The fitted curve with its band, where the factor has one. Rival fits get a line each."""
+    if run.modes and any(finding.kind == "two-fits" for finding in run.findings):
+        _add_rival_fits(figure, run, factor)
+        return
     if not (curve := fitted_curve(run, factor)):
         return
     assert run.model.regression
@@ -117,6 +120,20 @@ def add_fit(figure: go.Figure, run: Result, factor: str) -> None:
             name=plain(name, 20),
             hoverinfo="skip",
         )
+
+
+def _add_rival_fits(figure: go.Figure, run: Result, factor: str) -> None:
+    """Their mean would be a line that neither supports."""
+    assert run.modes
+    for mode, share in enumerate(run.modes.shares):
+        own = {name: values[[mode]] for name, values in run.modes.params.items()}
+        if curve := fitted_curve(run, factor, own):
+            held = f"{share:.0%}" if share >= 0.01 else "under 1%"
+            line = {"color": FIT, "dash": "dash" if mode else "solid"}
+            name = f"{'Another' if mode else 'The likeliest'} fit ({held})"
+            figure.add_scatter(
+                x=curve.x, y=curve.mean[0], mode="lines", line=line, name=name, hoverinfo="skip"
+            )
 
 
 def smooth(run: Result, factor: str, selected: int | None = None) -> go.Figure:

@@ -13,7 +13,7 @@ from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.formula.expressions import evaluate
 from mixloo_core.io.cells import is_numeric
 from mixloo_core.io.types import Type
-from mixloo_core.plots import influence, predictions
+from mixloo_core.plots import data, influence, predictions
 from mixloo_core.plots.scale import Scale, compress
 from mixloo_core.plots.style import (
     ACCENT,
@@ -176,12 +176,21 @@ def _against_predictions(run: Run, finding: Finding, selected: int | None) -> Sh
     return chart, "With good predictions, the rows would lie along the dashed line."
 
 
+def _rival_fits(run: Run, finding: Finding, selected: int | None) -> Shown:
+    if not finding.column:
+        return _against_predictions(run, finding, selected)
+    named = run.model.design.rows.searchsorted(finding.rows[:3]).tolist()
+    reading = "The solid line is the likeliest fit. A dashed one is another that the data allow."
+    return data.against(run, finding.column, selected, named), reading
+
+
 _BY_KIND: dict[str, Callable[[Run, Finding, int | None], Shown]] = {
     "curvature": _along,
     "unequal-spread": _along,
     "grouping": _groups,
     "excess-zeros": _counts,
     "influential": _influence,
+    "two-fits": _rival_fits,
     "no-signal": _against_predictions,
     "wild-predictions": _against_predictions,
 }

@@ -44,7 +44,15 @@ def next_step(run: Result) -> Step | None:
     if not run.model.can_refit:
         return None
     best = run.estimates.get("best")
-    if settings.engine == "direct" and ((check and check.problems) or (best and not best.reliable)):
+    if run.modes and settings.engine not in (AUTO, "direct"):
+        return Step(
+            "Let MixLOO choose an engine that weighs every mode", {"engine": AUTO}, run.seconds
+        )
+    if (
+        settings.engine == "direct"
+        and not run.modes
+        and ((check and check.problems) or (best and not best.reliable))
+    ):
         return Step("Let a Markov chain take over", {"engine": AUTO}, 10 * run.seconds)
     if check and check.divergences and (settings.adapt_delta or 0) < CAREFUL_ACCEPTANCE:
         changes = {"adapt_delta": CAREFUL_ACCEPTANCE}
@@ -53,7 +61,7 @@ def next_step(run: Result) -> Step | None:
         draws = max(_MORE_DRAWS * settings.draws, 500)
         cost = run.seconds * draws / settings.draws
         return Step(f"Sample {draws:,} draws in each chain", {"draws": draws}, cost)
-    if run.lead != "best" and run.estimates[run.lead].flagged.any():
+    if run.lead != "best" and (run.modes or run.estimates[run.lead].flagged.any()):
         fit = max((draws.seconds for draws in run.samples.values()), default=1.0)
         return Step("Add the best method", {"methods": ("best", *run.estimates)}, 2.5 * fit)
     return refine_step(run, settings.precision or policy.TOLERANCE, policy.DEFAULT_TIME_LIMIT)

@@ -8,7 +8,6 @@ from mixloo_core.analysis.result import Result, Run
 from mixloo_core.arrays import Array
 from mixloo_core.checks import baseline, calibration
 from mixloo_core.errors import counted, number
-from mixloo_core.estimators.estimate import UNRELIABLE
 
 _FEW_TERMS = 20  # from here on, a standard error is good to within a half
 
@@ -63,7 +62,7 @@ def _with_error(value: float, error: float, sign: str = "") -> str:
 def quality(run: Result) -> Quality:
     """Only a built-in regression's single rows have predictions, and so a baseline."""
     lead = run.estimates[run.lead]
-    caveat = "" if lead.reliable else f" This one is {UNRELIABLE}."
+    caveat = "" if lead.reliable else f" This one is {run.caveat()}."
     caveat += f" {caution}" if (caution := error_caution(run)) else ""
     elpd = Measure(
         "elpd",

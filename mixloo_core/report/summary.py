@@ -11,7 +11,7 @@ from mixloo_core.analysis.result import Result, Run
 from mixloo_core.checks.calibration import scores
 from mixloo_core.checks.findings.finding import as_json
 from mixloo_core.conclusions.coefficients import USUAL_LEVEL, estimates, has_estimates
-from mixloo_core.estimators.estimate import UNRELIABLE, Estimate
+from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.model.units import ratio_name
 from mixloo_core.report.conclusions import records
 from mixloo_core.report.quality import error_caution, gain_over_baseline
@@ -76,7 +76,7 @@ def json_pieces(value: Any) -> Iterator[str]:
         yield json.dumps(plain, allow_nan=False)
 
 
-def _estimate(estimate: Estimate) -> dict[str, Any]:
+def _estimate(estimate: Estimate, caveat: str | None) -> dict[str, Any]:
     """One method's results. Whatever is unknown or infinite is None."""
     result: dict[str, Any] = {
         "elpd": json_number(estimate.elpd),
@@ -87,7 +87,7 @@ def _estimate(estimate: Estimate) -> dict[str, Any]:
         "pointwise_mcse": estimate.pointwise_mcse,
         "flagged": estimate.flagged,
         "reliable": estimate.reliable,
-        "caveat": None if estimate.reliable else UNRELIABLE,
+        "caveat": caveat,
     }
     if estimate.pareto_k is not None:
         result["pareto_k"] = estimate.pareto_k
@@ -112,7 +112,7 @@ def summary(run: Result, level: float = USUAL_LEVEL) -> dict[str, Any]:
         "question": model.question,
         "rows": model.design.rows,
         "labels": list(model.design.labels),
-        "methods": {name: _estimate(estimate) for name, estimate in run.estimates.items()},
+        "methods": {name: _estimate(e, run.caveat(name)) for name, e in run.estimates.items()},
         "divergence": run.divergence,
         "mixture_shares": run.mixture_shares,
         "sampling": [

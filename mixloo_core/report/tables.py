@@ -105,7 +105,9 @@ def with_caveats(
 def totals_table(run: Result) -> pd.DataFrame:
     """One line for each method, with its error where the run knows the truth."""
     frame = pd.DataFrame(total_columns(run))
-    return with_caveats(frame, [e.reliable for e in run.estimates.values()])
+    frame = with_caveats(frame, [e.reliable for e in run.estimates.values()])
+    caveats = [run.caveat(name) or "" for name in run.estimates]
+    return frame.assign(**{CAVEAT: caveats}) if any(caveats) else frame
 
 
 def convergence_table(run: Result) -> pd.DataFrame:

@@ -6,10 +6,11 @@ import numpy as np
 
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
-from mixloo_core.best.policy import LARGEST_ERROR, MANY_FAILURES
+from mixloo_core.best.policy import LARGEST_ERROR, MANY_FAILURES, UNMIXED_RHAT
 from mixloo_core.checks.findings.finding import about_rows
 from mixloo_core.checks.shares import DOMINANT_SHARE
 from mixloo_core.errors import counted, listing, number
+from mixloo_core.estimators.estimate import TOO_HIGH
 from mixloo_core.estimators.row_estimates import Doubt
 from mixloo_core.report.next_step import Step, next_step
 
@@ -18,7 +19,13 @@ _EVIDENCE = {
     Doubt.COMPANY: "the same method failed on many similar {}s, so its pass here may be luck",
     Doubt.SAMPLING: "the draws behind the estimate diverged, or their chains did not mix",
     Doubt.AUDIT: "an independent method contradicted this kind of estimate",
+    Doubt.DISPUTE: "two methods disagree about it, and no third has settled that",
+    Doubt.MODES: "the posterior has several modes, and the chains may have missed one",
 }
+_ONLY_BEST = (
+    "A mode of which there are few draws can decide a row's value. So on a posterior with several "
+    "modes, any method but Best can be wrong without a flag."
+)
 
 
 @dataclass(frozen=True)
@@ -36,8 +43,12 @@ class Verdict:
 
 def verdict(run: Result) -> Verdict:
     """Judge the lead method, and say where the others fail."""
-    estimate, check = run.estimates[run.lead], run.lead_convergence
-    problems = [*run.model.cautions, *(check.problems if check else [])]
+    estimate, lead = run.estimates[run.lead], run.lead_convergence
+    # Chains of any target that disagree may have found a region that the lead's draws have missed.
+    checks = [c for c in run.convergence.values() if c is lead or c.rhat.max() > UNMIXED_RHAT]
+    problems = [*run.model.cautions, *(p for check in checks if lead for p in check.problems)]
+    if run.modes and run.lead != "best":
+        problems.append(_ONLY_BEST)
     reasons, noun = [*_doubts(run), *problems], run.model.design.noun
     if estimate.flagged.any():
         headline = f"{counted(estimate.flagged.sum(), noun)} of {run.model.n:,} cannot be trusted."
@@ -70,6 +81,8 @@ def verdict(run: Result) -> Verdict:
     remarks += [problem for problem in run.warnings if problem not in problems]
     if estimate.reliable:
         remarks += estimate.notes
+    if run.modes and run.lead == "best" and len(run.estimates) > 1:
+        remarks.append(_ONLY_BEST)
     return Verdict(not reasons, headline, tuple(reasons), tuple(remarks), next_step(run))
 
 
@@ -78,9 +91,10 @@ def _doubts(run: Result) -> list[str]:
     estimate, noun = run.estimates[run.lead], run.model.design.noun
     if not estimate.flagged.any():
         return []
-    total = (
-        f"The total elpd is therefore unreliable, and probably too high: a flagged {noun} usually "
-        "looks better predicted than it is."
+    total = "The total elpd is therefore unreliable" + (
+        f", and probably too high: such a {noun} usually looks better predicted than it is."
+        if run.caveat() == TOO_HIGH
+        else ". It may be too high or too low."
     )
     if not (rows := estimate.answers):
         lines = [total, _flags(run, run.lead), *estimate.notes]
@@ -99,7 +113,7 @@ def _doubts(run: Result) -> list[str]:
         **{cause.format(noun): rows.doubt == doubt for doubt, cause in _EVIDENCE.items()},
         f"the fit without the {noun} lies far beyond all draws": rows.remote,
         f"the Monte Carlo error is above {LARGEST_ERROR}": estimate.pointwise_mcse > LARGEST_ERROR,
-        "the estimate rests on a few draws, so it may be too optimistic": estimate.flagged,
+        "the estimate rests on a few draws": estimate.flagged,
     }
     lines, unexplained = [total], estimate.flagged.copy()
     for cause, applies in causes.items():

@@ -94,6 +94,12 @@ def _problems(draws: Draws, names: tuple[str, ...], rhat: Array, ess: Array) -> 
     if _independent(draws):
         return []
     total, problems = draws.shape[0] * draws.shape[1], []
+    if draws.modes:
+        problems.append(
+            f"The posterior has {len(draws.modes.shares)} separate modes, and Markov chains seldom "
+            f"pass between such modes. The draws of the {draws.target} may all come from one of "
+            "them, whatever R-hat says."
+        )
     if rhat.max() > LARGEST_RHAT:
         problems.append(
             f"The chains of the {draws.target} disagree about {names[rhat.argmax()]} (R-hat "

@@ -12,8 +12,8 @@ import numpy as np
 from mixloo_core.arrays import digest
 from mixloo_core.engines import AUTO, ENGINES, choose_engine
 from mixloo_core.engines.base import ChainRequest, Engine
-from mixloo_core.engines.direct.engine import Direct, DirectSolution
-from mixloo_core.engines.draws import Draws
+from mixloo_core.engines.direct.engine import Direct, DirectSolution, modes_of_simpler_model
+from mixloo_core.engines.draws import Draws, SeveralModes
 from mixloo_core.engines.effects.base import Integrator
 from mixloo_core.engines.effects.choice import ways_to_integrate
 from mixloo_core.engines.gibbs.collapse import collapse
@@ -70,22 +70,40 @@ class Sampler:
     def draws(self, target: Target, like: Draws | None = None) -> Draws:
         """The target's draws; with `like`, from the engine that made those."""
         if target not in self.samples:
-            self.samples[target] = self.spare.get(target) or self._new_draws(target, like)
+            self.samples[target] = self.spare.get(target) or replace(
+                self._new_draws(target, like), modes=self.modes
+            )
         return self.samples[target]
+
+    @cached_property
+    def _solution(self) -> DirectSolution:
+        self.tracker.stage("Fitting proposals to the posterior", 0)
+        return DirectSolution(self.model, self._request(Target.posterior(), -1).seed, self.effort)
+
+    @cached_property
+    def modes(self) -> SeveralModes | None:
+        """The posterior's, if it has several. They are looked for whichever engine samples."""
+        direct = ENGINES[Direct.name]
+        if self.model.conjugate:
+            return None
+        with suppress(SamplingError):
+            if self.engine is direct or (
+                not direct.obstacle(self.model) and direct.suits(self.model)
+            ):
+                return self._solution.modes
+            return modes_of_simpler_model(self.model)
+        return None
 
     @cached_property
     def direct(self) -> DirectSolution | None:
         """The direct engine's solution, unless another engine is chosen or has to take over."""
         if self.engine.name != Direct.name:
             return None
-        self.tracker.stage("Fitting proposals to the posterior", 0)
-        seed = self._request(Target.posterior(), -1).seed
         if self.settings.engine != AUTO:
-            return DirectSolution(self.model, seed, self.effort)
+            return self._solution
         try:
-            solution = DirectSolution(self.model, seed, self.effort)
-            if not (why := solution.shortcoming):
-                return solution
+            if not (why := self._solution.shortcoming):
+                return self._solution
         except SamplingError as error:
             why = str(error).partition(". Use")[0]
         self.engine = choose_engine(self.model, direct=False)
@@ -97,13 +115,14 @@ class Sampler:
             return self._sample(ENGINES[like.engine], target)
         self._check(target)
         self._prepare(self.engine)  # before the clock starts: compiling is no part of a method
-        started, auto, draws = time.perf_counter(), self.settings.engine == AUTO, None
+        started, draws = time.perf_counter(), None
+        may_hand_over = self.settings.engine == AUTO and not self.modes
         if self.direct:
             self.tracker.stage(f"Sampling the {target}", self.settings.chains)
             shape = self.settings.chains, self.settings.draws
-            with suppress(SamplingError) if auto else nullcontext():
+            with suppress(SamplingError) if may_hand_over else nullcontext():
                 draws = self.direct.draws(target, shape, self._request(target, 0).seed)
-        if not draws or (auto and draws.weights and draws.weights.problem):
+        if not draws or (may_hand_over and draws.weights and draws.weights.problem):
             draws = self._by_chains(target)
         return replace(draws, seconds=time.perf_counter() - started)
 

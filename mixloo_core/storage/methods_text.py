@@ -6,7 +6,6 @@ from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result
 from mixloo_core.engines import ENGINES
 from mixloo_core.errors import counted
-from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.version import __version__
 
 REFERENCES = {
@@ -78,6 +77,6 @@ def methods_paragraph(run: Result) -> tuple[str, list[str]]:
         sentences.append(f"The reported values are those of the {METHODS[run.lead].title} method.")
     sentences.append(f"It flagged {counted(int(lead.flagged.sum()), noun)} as unreliable.")
     if not lead.reliable:
-        sentences.append(f"The total is therefore {UNRELIABLE}.")
+        sentences.append(f"The total is therefore {run.caveat()}.")
     text = " ".join(sentences)
     return text, [reference for key, reference in REFERENCES.items() if key in text]

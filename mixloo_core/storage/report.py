@@ -10,7 +10,6 @@ from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result, checked
 from mixloo_core.conclusions.group_tables import effect_titles, group_terms, titled_table
 from mixloo_core.errors import FLAG
-from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.model import describe
 from mixloo_core.model.terms.smooth import Smooth
 from mixloo_core.plots import (
@@ -127,7 +126,7 @@ def _verdict(run: Result) -> Iterator[str]:
     yield html.tag("p", "This is about the computation, and says nothing about the model.", "note")
     yield html.tag("p", judged.headline, "good" if judged.trusted else "bad")
     yield _notes(judged.reasons)
-    caveat = "" if lead.reliable else f" ({UNRELIABLE})"
+    caveat = "" if lead.reliable else f" ({run.caveat()})"
     yield html.tag(
         "p",
         f"elpd is {lead.elpd:z,.2f}{caveat} with a standard error of {lead.se:z,.2f}, and p_loo is "

@@ -11,7 +11,6 @@ import streamlit as st
 from mixloo_core import Result
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.errors import counted, duration
-from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.plots.style import is_long, shown_rows
 from mixloo_core.report.check_tables import by_name
 from mixloo_core.report.next_step import Step
@@ -114,7 +113,7 @@ def totals(run: Result) -> None:
         "p_loo": lead.p_loo,
     }
     shown = {k: f"{v:z,.2f}" if math.isfinite(v) else "unknown" for k, v in numbers.items()}
-    caveats = {} if lead.reliable else {next(iter(shown)): UNRELIABLE}
+    caveats = {next(iter(shown)): caveat} if (caveat := run.caveat()) else {}
     display.metrics(shown, ("elpd", "SE", "MCSE", "p_loo"), caveats)
     if caution := error_caution(run):
         st.caption(f":orange[:material/warning: {caution}]")

@@ -13,18 +13,28 @@ from scipy import stats
 import mixloo_core as ml
 from benchmarks import cases
 from benchmarks.programs import PROGRAMS
-from mixloo_core.best import audit, evidence, local, policy, steps
-from mixloo_core.estimators.conditional_line import ConditionalLines
+from mixloo_core.best import audit, combine, evidence, integrate, policy, stages
+from mixloo_core.best.refit import refit_worst
+from mixloo_core.estimators.line_directions import ProgramLines
+from mixloo_core.estimators.local import LocalForm
 from mixloo_core.estimators.locality import local_batches
+from mixloo_core.estimators.row_estimates import Doubt
 from mixloo_core.report import tables
 from mixloo_core.report.summary import run_json
 from mixloo_core.report.verdict import verdict
+from mixloo_core.sampling.convergence import convergence
 from mixloo_core.storage.report import report_bytes
 from mixloo_core.storage.workspace import Workspace
-from tests.problems import assert_within_error, reference_case, settings
+from tests.problems import assert_within_error, reference_case, settings, simulated
 
 BEST = settings(methods=["best"])
 solved = cache(lambda name: PROGRAMS[name]())
+
+
+def leave_out(monkeypatch, *functions):
+    for name in ("FROM_POSTERIOR", "WITH_MORE_SAMPLES"):
+        kept = [stage for stage in getattr(stages, name) if stage[1] not in functions]
+        monkeypatch.setattr(stages, name, kept)
 
 
 def silently_wrong(estimate, truth):
@@ -48,11 +58,13 @@ def test_no_row_of_a_multilevel_program_is_silently_wrong(name):
     model, truth = solved(name)
     best = ml.analyse(model, BEST).estimates["best"]
     assert not silently_wrong(best, truth).any()
-    assert name == "funnel" or not best.flagged.all()
+    if name != "funnel":  # whose draws diverge
+        assert best.flagged.mean() <= 0.1
+        assert_within_error(best, truth, 1e-3, ~best.flagged)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "most_flagged"), [("cbpp-moved", 3), ("centred", 8)])
+@pytest.mark.parametrize(("name", "most_flagged"), [("cbpp-moved", 3), ("centred", 2)])
 def test_the_reference_programs(name, most_flagged):
     reference_case("hills")  # skips without the reference data
     case = cases.load(name)
@@ -75,9 +87,9 @@ def test_a_line_given_the_scales_integrates_all_normal_effects_out():
     model, _ = solved("crossed")
     data = {name: np.array(values) for name, values in json.loads(model.data).items()}
     points = np.random.default_rng(0).normal(0, 0.5, (6, model.density.dimensions))
-    lines = ConditionalLines.of(model.density, points)
+    lines = ProgramLines(model.density, points)
     assert lines.free.tolist() == [0, *range(3, model.density.dimensions)]
-    values = lines.log_lik(np.arange(model.n), points, lambda share: None)
+    values = lines.log_lik(np.arange(model.n), np.arange(len(points)), lambda share: None)
     for point, found in zip(points, values.T, strict=True):
         kernels = [np.exp(2 * point[k]) * data[z] @ data[z].T for k, z in ((1, "A"), (2, "B"))]
         inverse = np.linalg.inv(9 + np.diag(data["s"] ** 2) + sum(kernels))
@@ -99,8 +111,9 @@ def test_probing_finds_the_local_coordinates_and_parts_those_tied_in_the_prior()
 
 
 def test_structure_alone_flags_what_cannot_be_integrated(monkeypatch):
-    monkeypatch.setattr(steps, "integrate_local", lambda *_: None)
-    monkeypatch.setattr(policy, "MOST_FREE_DIMENSIONS", 0)
+    leave_out(
+        monkeypatch, integrate.integrate_local, audit.audit_by_lines, integrate.integrate_lines
+    )
     monkeypatch.setattr(policy, "MANY_FAILURES", 10**6)
     model, truth = solved("own-effect-counts")
     found = ml.analyse(model, settings(methods=["integrated"], draws=400)).estimates["integrated"]
@@ -111,7 +124,7 @@ def test_structure_alone_flags_what_cannot_be_integrated(monkeypatch):
 def test_company_spares_easy_rows_and_a_lone_failure():
     spread = np.repeat([0.05, 0.7, 5.0], [50, 20, 2])
     failed = np.isin(np.arange(72), [3, *range(50, 60), 71])
-    assert_array_equal(evidence.in_bad_company(failed, spread), spread == 0.7)
+    assert_array_equal(evidence.passed_by_luck(failed, spread), spread == 0.7)
 
 
 def test_imported_draws_get_no_lucky_pass():
@@ -133,33 +146,41 @@ def test_divergent_draws_taint_every_estimate():
     assert run.samples[ml.Target.posterior()].divergences > 10
     assert run.estimates["integrated"].flagged.all()
     assert "diverged" in " ".join(verdict(run).reasons)
+    assert "probably too high" not in " ".join(verdict(run).reasons)
 
 
 @pytest.mark.slow
-def test_an_audit_withdraws_a_kind_of_estimate_that_refits_contradict(monkeypatch):
-    real = local.local_log_lik
-    monkeypatch.setattr(local, "local_log_lik", lambda *given: real(*given) + 2)
-    monkeypatch.setattr(steps, "refit_worst", lambda state: None)
-    model, truth = solved("gamma-rates")
-    best = ml.analyse(model, BEST, workers=1).estimates["best"]
+@pytest.mark.parametrize("witness", [audit.audit_by_lines, audit.audit_by_refits])
+def test_an_audit_withdraws_a_kind_of_estimate_that_it_contradicts(witness, monkeypatch):
+    real = LocalForm.log_lik
+    monkeypatch.setattr(LocalForm, "log_lik", lambda *given: real(*given) + 2)
+    audits = {audit.audit_by_lines, audit.audit_by_refits}
+    leave_out(monkeypatch, refit_worst, integrate.integrate_lines, *audits - {witness})
+    model, truth = solved("own-effect-counts")
+    run = ml.analyse(model, replace(BEST, draws=500), workers=1)
+    best = run.estimates["best"]
     assert "audit" in best.answers.doubt
-    assert "disagreed with a refit" in " ".join(best.notes)
+    assert "contradicted the integrated estimate" in " ".join(best.notes)
     assert not silently_wrong(best, truth).any()
-    monkeypatch.setattr(audit, "audit_by_refits", lambda state: None)
-    unaudited = ml.analyse(model, replace(BEST, draws=400), workers=1).estimates["best"]
-    assert silently_wrong(unaudited, truth).any()
+    assert run.caveat() == "unreliable"
+    leave_out(monkeypatch, witness)
+    unaudited = ml.analyse(model, replace(BEST, draws=500), workers=1).estimates["best"]
+    assert silently_wrong(unaudited, truth).mean() > 0.5
 
 
-@pytest.mark.slow
-def test_lines_audit_the_local_form_of_a_large_program(monkeypatch):
-    real = local.local_log_lik
-    monkeypatch.setattr(local, "local_log_lik", lambda *given: real(*given) + 2)
-    monkeypatch.setattr(policy, "CHEAP_AUDIT", 10)
-    monkeypatch.setattr(policy, "ENTANGLED_BUDGETS", 0)
-    model, truth = solved("crossed")
-    found = ml.analyse(model, settings(methods=["integrated"]), workers=1).estimates["integrated"]
-    assert "disagreed with a line's integral" in " ".join(found.notes)
-    assert not silently_wrong(found, truth).any()
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_disagreement_is_flagged_until_a_third_estimate_settles_it(side):
+    first = ml.analyse(simulated("poisson", n=12), BEST).estimates["best"].answers
+    moved = first.pointwise + side * (first.rows == 4)
+    second = replace(first, pointwise=moved)
+    disputed = combine.improved(first, second)
+    assert list(disputed.doubt) == ["dispute" if row == 4 else "" for row in range(12)]
+    assert not combine.improved(disputed, second).doubtful.any()
+    elsewhere = replace(first, pointwise=moved + 2 * side * (first.rows == 4))
+    assert_array_equal(combine.improved(disputed, elsewhere).doubt, disputed.doubt)
+    unsound = second.doubting(True, Doubt.WEIGHTS)
+    assert_array_equal(combine.improved(disputed, unsound).doubt, disputed.doubt)
+    assert_array_equal(combine.averaged(first, second).doubt, disputed.doubt)
 
 
 def test_a_regression_with_a_coefficient_for_each_row():
@@ -184,19 +205,17 @@ def test_a_total_over_flagged_rows_never_stands_as_a_plain_number(mixloo, tmp_pa
     assert f"{run.estimates['psis'].elpd:.2f} ({warning})".encode() in report_bytes(run)
     assert list(tables.totals_table(run)[tables.CAVEAT]) == [warning]
     compared = mixloo("compare", tmp_path / "psis", tmp_path / "best", "--json").json
-    assert f"cannot be trusted: the elpd of psis is {warning}" in compared["conclusion"]
+    assert "cannot be trusted: the elpd of psis is unreliable" in compared["conclusion"]
     Workspace(tmp_path).save(run)
     assert not Workspace(tmp_path).entries()[0].manifest.reliable
 
 
-def test_a_few_divergences_flag_the_least_precise_rows(monkeypatch):
-    """However few they are: the limit on their share is lifted here."""
-    monkeypatch.setattr(evidence, "unhealthy", lambda *_: False)
-    model, _ = PROGRAMS["funnel"]()
-    run = ml.analyse(model, settings(methods=["integrated"], adapt_delta=0.8))
-    found = run.estimates["integrated"]
-    assert run.samples[ml.Target.posterior()].divergences
-    monkeypatch.setattr(policy, "EXPOSED_ERROR", float(np.median(found.pointwise_mcse)))
-    again = ml.analyse(model, run.settings, reuse=run).estimates["integrated"]
-    assert again.flagged[found.pointwise_mcse > policy.EXPOSED_ERROR].all()
-    assert not again.flagged.all()
+def test_chains_of_another_target_that_disagree_reach_the_verdict():
+    run = ml.analyse(simulated("bernoulli"), settings(methods=["best", "mixture"], engine="gibbs"))
+    assert verdict(run).trusted
+    draws = run.samples[target := ml.Target.mixture()]
+    apart = replace(draws, params={"beta": draws.beta + np.arange(4)[:, None, None] / 3})
+    checks = run.convergence | {target: convergence(run.model, apart)}
+    judged = verdict(replace(run, convergence=checks))
+    assert not judged.trusted
+    assert "The chains of the mixture disagree" in judged.reasons[0]

@@ -71,19 +71,6 @@ def test_auto_takes_it_for_every_family_and_all_estimators_work_from_its_draws(f
     assert np.median(run.estimates["best"].pointwise_mcse) < 0.0025
 
 
-@pytest.mark.slow
-def test_two_modes_hand_over_to_a_chain_and_say_so():
-    x = np.linspace(-1, 1, 20)
-    y = np.where(np.arange(20) % 2, 1, -1) * x + 0.05 * np.random.default_rng(0).normal(size=20)
-    spec = ml.ModelSpec(response="y", family="student-t", nu=1, sigma=0.1)
-    model = ml.build_model(pd.DataFrame({"x": x, "y": y}), spec)
-    handed, engine = best(model, draws=200)
-    assert engine != "direct"
-    assert any("handed over" in note for note in handed.notes)
-    forced, engine = best(model, engine="direct")
-    assert (engine, forced.reliable) == ("direct", False)
-
-
 @pytest.mark.parametrize(("rows", "expected"), [(60, "gibbs"), (600, "direct")])
 @pytest.mark.slow
 def test_fifty_parameters_need_many_rows(rows, expected):

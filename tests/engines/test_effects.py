@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import mixloo_core as ml
 from benchmarks import multilevel
 from benchmarks.multilevel import simulated
-from mixloo_core.engines.direct import differences
+from mixloo_core.engines.direct.newton import ByDifferences, Modes, climb
 from mixloo_core.engines.effects.choice import integrator, pieces_of
 from mixloo_core.model.families import FAMILIES
 from tests.problems import assert_within_error, settings
@@ -171,6 +171,7 @@ def test_a_search_for_another_mode_ends_early_only_at_the_known_one():
         return np.logaddexp(*(-0.5 * ((points - c) ** 2).sum(axis=1) for c in centres))
 
     starts = np.array([[3.0, -3.0], [-2.0, 6.0]])
-    found = differences.climb(height, starts, np.ones((2, 1)), np.eye(2), 1, home=centres[0])
+    home = Modes(centres[:1], np.eye(2)[None], np.zeros(1))
+    found = climb(ByDifferences(height, 2), starts, np.ones(1), np.eye(2), home)
     assert (found.points[0] == centres[0]).all()
     assert_allclose(found.points[1], centres[1], atol=0.05)

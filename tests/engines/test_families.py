@@ -12,7 +12,7 @@ from tests.problems import assert_within_error, settings
 def by_quadrature(model, nodes):
     """The trapezoid rule on a product grid, which is stretched by sinh to reach far tails."""
     density = model.density
-    w = np.linspace(-2.6, 2.6, nodes)
+    w = max(2.6, nodes / 14) * np.linspace(-1, 1, nodes)
     grid = np.stack(np.meshgrid(*[w] * density.dimensions), axis=-1).reshape(-1, density.dimensions)
     centre, spread = density.origin, np.ones(density.dimensions)
     for _ in range(4):
@@ -37,7 +37,7 @@ def by_quadrature(model, nodes):
         ("ordinal", "x", 17),
         ("categorical", "x", 17),
         ("zero-inflated-poisson", "x", 31),
-        ("zero-inflated-negative-binomial", "1", 41),
+        ("zero-inflated-negative-binomial", "1", 61),  # without one row, φ has a very long tail
     ],
 )
 def test_best_agrees_with_quadrature(family, terms, nodes, engine):

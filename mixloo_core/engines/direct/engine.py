@@ -1,6 +1,5 @@
 """The direct engine's solution of one problem, and its place among the engines."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,26 +8,33 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Mask
+from mixloo_core.arrays import COARSE_FROM, Array, Mask, log_sum_exp, normalise
 from mixloo_core.engines.base import ChainRequest, Engine
-from mixloo_core.engines.direct import constants, targets
-from mixloo_core.engines.direct.base import LONG_ROWS, Fit
-from mixloo_core.engines.direct.fit import DirectFit
+from mixloo_core.engines.direct import ratios, targets
+from mixloo_core.engines.direct.fit import Fit
 from mixloo_core.engines.direct.marginal import MarginalFit, whole_integrator
+from mixloo_core.engines.direct.pool import Weighted
 from mixloo_core.engines.direct.program import ProgramFit, is_multilevel
+from mixloo_core.engines.direct.regression import RegressionFit
 from mixloo_core.engines.direct.sobol import MOST_DIMENSIONS
-from mixloo_core.engines.draws import POOR_SHARE, Chain, Draws, WeightCheck, poor_weights
+from mixloo_core.engines.draws import (
+    Chain,
+    Draws,
+    SeveralModes,
+    WeightCheck,
+    poor_weights,
+)
+from mixloo_core.engines.effects.choice import DEAREST_ROW
 from mixloo_core.errors import SamplingError, counted
 from mixloo_core.execution.progress import Report
+from mixloo_core.model.priors.normal import Normal
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.target import Target
 
 _FEW_UNKNOWNS, _ROWS_AN_UNKNOWN = 20, 8
 """Beyond this many unknowns, only a nearly normal posterior gives good weights: one with this many
-rows for each."""
-_UNKNOWNS_BESIDE_EFFECTS, _DEAREST_ROW = 40, 3000
-"""With effects, the curvature takes the square of the unknowns in points. And at more terms than
-this for each row of a point, NUTS is the quicker."""
+rows for each. A curvature by differences takes their square in points, which limits them to twice
+the few."""
 _PROGRAM_ROWS = 5000
 """A Stan program gives all its rows at once, so those of all points must fit the memory."""
 _LARGEST_ERROR = 0.02
@@ -48,60 +54,83 @@ def _as_sampling_error() -> Iterator[None]:
 
 
 class DirectSolution:
-    """The posterior's proposal and every row's ratio, from which any target can be drawn."""
+    """The posterior's proposal and every row's ratio, from which any target can be drawn.
+
+    Each part is worked out when it is first asked for, and may then raise SamplingError.
+    """
 
     def __init__(self, problem: Problem, seed: int, effort: int = 1) -> None:
-        self.problem, self.effort = problem, effort
-        with _as_sampling_error():
-            self.fit = _fit(problem, seed)
-            self.second_mode = self.fit.has_second_mode()
+        self.problem, self.effort, self.fit = problem, effort, _fit(problem, seed)
 
     @cached_property
+    @_as_sampling_error()
+    def modes(self) -> SeveralModes | None:
+        """None if the search found only one."""
+        fit, rng = self.fit, np.random.default_rng(0)
+        if len(fit.modes.points) == 1:
+            return None
+        pool = fit.pool.first(fit.each)
+        parts = fit.pool.proposal.by_mode(pool.points, pool.log_weights)
+        shares = normalise(log_sum_exp(parts))[0]
+        draws = [
+            fit.draws_at(Weighted(pool.points, parts[mode]), 200, Target.posterior(), rng)
+            for mode in np.argsort(-shares)
+        ]
+        means = {name: np.array([own[name].mean(axis=0) for own in draws]) for name in draws[0]}
+        return SeveralModes(-np.sort(-shares), means)
+
+    @cached_property
+    @_as_sampling_error()
     def check(self) -> WeightCheck:
         """Of the posterior's own weights."""
-        with _as_sampling_error():
-            return replace(
-                self.fit.pool.first(min(64, self.fit.each)).check(), second_mode=self.second_mode
-            )
+        pool = self.fit.pool
+        return pool.first(min(64, self.fit.each)).check()
 
     @cached_property
-    def ratios(self) -> constants.Ratios:
+    @_as_sampling_error()
+    def ratios(self) -> ratios.Ratios:
         """Raises SamplingError if too many rows are hard."""
-        with _as_sampling_error():
-            return constants.ratios(self.fit, self.effort)
+        return ratios.solve(self.fit, self.effort)
 
     @property
     def poor_rows(self) -> Mask:
         """The rows whose weights are poor even with a proposal of their own."""
         found = self.ratios
-        return poor_weights(found.share, found.k, POOR_SHARE / 2) | ~np.isfinite(found.pointwise)
+        return poor_weights(found.share, found.k) | ~np.isfinite(found.pointwise)
 
     @property
     def shortcoming(self) -> str | None:
-        """Why a Markov chain would do better, if one would."""
-        if self.check.problem:
+        """Why a Markov chain would do better, if one would. It would not with several modes."""
+        if self.check.problem and not self.modes:
             return self.check.problem
-        if count := int((self.poor_rows | ~(self.ratios.error <= _LARGEST_ERROR)).sum()):
-            return f"its weights are poor for {counted(count, 'row')}"
-        return None
+        count = int((self.poor_rows | ~(self.ratios.error <= _LARGEST_ERROR)).sum())
+        poor = f"its weights are poor for {counted(count, 'row')}"
+        return poor if count and not self.modes else None
 
+    @_as_sampling_error()
     def draws(self, target: Target, shape: tuple[int, int], seed: int) -> Draws:
         """The chains are only a layout: all draws are resampled from one pool."""
-        started, rng = time.perf_counter(), np.random.default_rng(seed)
-        with _as_sampling_error():
-            fit, second_mode = self.fit, self.second_mode
-            if target.kind in ("tempered", "without"):
-                fit = _fit_of(self.problem, target, seed)
-                second_mode = second_mode or fit.has_second_mode()
-            weighted = (
-                partial(targets.mixture_points, fit, self.ratios, target)
-                if target.kind == "mixture"
-                else fit.pool.first
-            )
-            draws = targets.resampled(fit, weighted, target, shape, rng)
-        assert draws.weights
-        weights = replace(draws.weights, second_mode=second_mode)
-        return replace(draws, weights=weights, seconds=time.perf_counter() - started)
+        own = target.kind in ("tempered", "without")
+        fit = _fit_of(self.problem, target, seed) if own else self.fit
+        weighted = (
+            partial(targets.mixture_points, fit, self.ratios, target)
+            if target.kind == "mixture"
+            else fit.pool.first
+        )
+        return targets.resampled(fit, weighted, target, shape, np.random.default_rng(seed))
+
+
+def modes_of_simpler_model(problem: Problem) -> SeveralModes | None:
+    """For a heavy-tailed regression that is beyond this engine: without effects and shrinkage.
+
+    With few rows for each coefficient, the joint mode is no guide to where the mass lies.
+    """
+    model = problem.regression
+    if not model or model.family.log_concave or 2 * model.p > min(model.n, MOST_DIMENSIONS):
+        return None
+    prior = Normal.resolved(model.family.unit, [], {}) if model.shrinkage_scales else model.prior
+    found = DirectSolution(replace(model, effects=(), prior=prior), 0).modes
+    return found and replace(found, params={})
 
 
 def _fit_of(problem: Problem, target: Target, seed: int) -> Fit:
@@ -113,7 +142,7 @@ def _fit_of(problem: Problem, target: Target, seed: int) -> Fit:
 def _fit(problem: Problem, seed: int, powers: Array | None = None) -> Fit:
     if not problem.regression:
         return ProgramFit(problem, seed, powers)
-    return (MarginalFit if problem.regression.effects else DirectFit)(problem, seed, powers)
+    return (MarginalFit if problem.regression.effects else RegressionFit)(problem, seed, powers)
 
 
 def _cost(problem: Problem) -> float:
@@ -149,14 +178,13 @@ class Direct(Engine):
         """Whether it is worth trying. Its weights then decide."""
         if not model.regression:
             assert model.density
-            most = np.clip(model.n / _ROWS_AN_UNKNOWN, _FEW_UNKNOWNS, _UNKNOWNS_BESIDE_EFFECTS)
+            most = np.clip(model.n / _ROWS_AN_UNKNOWN, _FEW_UNKNOWNS, 2 * _FEW_UNKNOWNS)
             small = model.density.dimensions <= most and model.n <= _PROGRAM_ROWS
             return bool(small) and not is_multilevel(model)
         unknowns = model.regression.p + len(model.regression.sampled)
         if model.regression.effects:
             return (
-                unknowns <= _UNKNOWNS_BESIDE_EFFECTS
-                and _cost(model) <= _DEAREST_ROW * model.regression.n
+                unknowns <= 2 * _FEW_UNKNOWNS and _cost(model) <= DEAREST_ROW * model.regression.n
             )
         return unknowns <= max(_FEW_UNKNOWNS, model.regression.n / _ROWS_AN_UNKNOWN)
 
@@ -166,8 +194,8 @@ class Direct(Engine):
             return 2e-4 + 1e-6 * model.n
         n, p = model.regression.n, model.regression.p
         if model.regression.effects:
-            return 5e-5 + 1.1e-8 * _cost(model) ** 0.95
-        each = (3e-8 if n > LONG_ROWS else 6.5e-8) * (1 + p / 50)
+            return 5e-5 + 7e-9 * _cost(model)
+        each = (3e-8 if n > COARSE_FROM else 6.5e-8) * (1 + p / 50)
         return (1.6e-5 + 2.5e-7 * p**2 + n * each) * (1 + len(model.regression.sampled) / 4)
 
     def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
@@ -177,6 +205,6 @@ class Direct(Engine):
             fit = _fit_of(problem, target, request.seed)
             draws = targets.resampled(fit, fit.pool.first, target, (1, request.draws), rng)
             assert draws.weights and target.kind != "mixture"
-            if why := replace(draws.weights, second_mode=fit.has_second_mode()).problem:
+            if why := draws.weights.problem:
                 raise SamplingError(f"The direct engine cannot refit: {why}. Use --engine stan.")
         return Chain({name: values[0] for name, values in draws.params.items()})

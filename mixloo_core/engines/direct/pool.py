@@ -47,26 +47,18 @@ class Weighted:
 class Pool:
     """The target is evaluated at each point once, however often the pool grows."""
 
-    def __init__(
-        self,
-        target: LogDensity,
-        proposal: Proposal,
-        standard: StandardPoints,
-        evaluate: LogDensity | None = None,
-    ) -> None:
-        """`evaluate` stands in for the target at the pool's own points, and may keep its work."""
-        self._evaluate = evaluate or target
+    def __init__(self, target: LogDensity, proposal: Proposal, standard: StandardPoints) -> None:
         self.target, self.proposal, self.standard = target, proposal, standard
-        self._log_weights = np.empty(0)
+        self._points, self._log_weights = np.empty((0, standard.dimensions)), np.empty(0)
 
     def first(self, each: int) -> Weighted:
         """With this many points in every set, which should be a power of two."""
-        standard, log_density = self.standard.first(each)
-        points, known = self.proposal.placed(standard), len(self._log_weights)
-        if known < len(points):
-            new = self._evaluate(points[known:]) - log_density[known:] + self.proposal.log_volume
+        if len(more := self.standard.first(each)[len(self._points) :]):
+            points = self.proposal.points(more)
+            new = self.target(points) - self.proposal.log_density(points)
+            self._points = np.vstack([self._points, points])
             self._log_weights = np.append(self._log_weights, new)
-        return Weighted(points, self._log_weights[: len(points)])
+        return Weighted(self._points[: each * SETS], self._log_weights[: each * SETS])
 
 
 def set_shares(weights: Array) -> Array:

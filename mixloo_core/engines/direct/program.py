@@ -1,23 +1,22 @@
 """Proposals for a user's Stan program, which is known only by its density and its rows' terms."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy  # its optimisers load on first use
 
 from mixloo_core.arrays import Array, Params
-from mixloo_core.engines.direct import differences, modes
-from mixloo_core.engines.direct.base import Fit
+from mixloo_core.engines.direct.fit import Fit
+from mixloo_core.engines.direct.newton import ByDifferences, Modes, climb
 from mixloo_core.engines.direct.pool import Pool
 from mixloo_core.errors import SamplingError
 from mixloo_core.model.density import SWAMPING
 from mixloo_core.model.problem import Problem
 
-_CALL_TERMS, _ROW_TERMS = 1000, 10
-"""What a call into Stan costs, and each of its rows, in terms of a built-in likelihood."""
-_STARTS, _FAR_SDS = 12, 10.0
-_AT_REST = 0.1  # the gradient's length at a mode, in posterior sds
-_GROUPS = 6
+_STARTS = 12
 _VOID_SHARE = 0.005
 """If Stan rejects more points, the posterior has an edge, which leaving out a row may move."""
+_GROUPS = 6
 
 
 class ProgramFit(Fit):
@@ -26,15 +25,9 @@ class ProgramFit(Fit):
     def __init__(self, problem: Problem, seed: int, powers: Array | None = None) -> None:
         assert problem.stan_model and problem.stan_model.density
         self.density = problem.stan_model.density
-        size = self.density.dimensions
-        self._starts = np.random.default_rng(seed).uniform(-2, 2, (_STARTS, size))
-        ends = [self._ascend(start / 2, np.eye(size)) for start in self._starts[:3]]
-        top = max(ends, key=lambda end: end[1])[0]
-        super().__init__(problem, seed, np.ones(problem.n) if powers is None else powers, top)
-
-    @property
-    def cost(self) -> float:
-        return _CALL_TERMS + _ROW_TERMS * self.density.cost
+        super().__init__(problem, seed, powers, self.density.dimensions)
+        self.surface = ByDifferences(self.log_posterior, self.unknowns)
+        self.cost = self.density.work
 
     def params(self, points: Array) -> Params:
         return self.density.params(points)
@@ -47,7 +40,7 @@ class ProgramFit(Fit):
         return np.where(total < np.inf, total, -np.inf)
 
     def _ascend(self, start: Array, root: Array) -> tuple[Array, float, bool]:
-        """The top that Stan's gradient leads to, its height, and whether it is a mode."""
+        """The top that Stan's gradient leads to, its height, and whether it is at rest there."""
 
         def depth(move: Array) -> tuple[float, Array]:
             found = self.density.value_and_gradient((start + root @ move)[None])[0]
@@ -56,33 +49,27 @@ class ProgramFit(Fit):
             return -found[0], -found[1:] @ root
 
         end = scipy.optimize.minimize(depth, 0 * start, jac=True, options={"gtol": 1e-3})
-        return start + root @ end.x, -end.fun, bool(np.linalg.norm(end.jac) < _AT_REST)
+        at_rest = bool(np.linalg.norm(end.jac) < 0.1 and end.fun < 1e300)
+        return start + root @ end.x, -end.fun, at_rest
 
-    def _climb(self, starts: Array, powers: Array) -> modes.Modes:
-        size = self.density.dimensions
-        root = self.mode.roots[0] if hasattr(self, "mode") else np.eye(size) / 100
-        return differences.climb(self.log_posterior, starts, powers, root, logs_from=size)
+    def search(self) -> Modes:
+        """From where Stan's chains would start, and from ten sds around the first mode."""
+        starts, eye = self.rng.uniform(-2, 2, (_STARTS, self.unknowns)), np.eye(self.unknowns)
+        top = max((self._ascend(start / 2, eye) for start in starts[:3]), key=lambda end: end[1])
+        found = first = climb(self.surface, top[0][None], self.powers, eye / 100)
+        far = first.points + 10 * self.rng.standard_normal(starts.shape) @ first.roots[0].T
+        for start in [*starts, *far]:
+            end, _, at_rest = self._ascend(start, first.roots[0])
+            if at_rest and not found.reach(end).any():
+                found += climb(self.surface, end[None], self.powers, first.roots)
+        return found
 
-    def _posterior_pool(self) -> Pool:
-        pool = super()._posterior_pool()
+    @cached_property
+    def pool(self) -> Pool:
+        pool = super().pool
         if np.isneginf(pool.first(self.each).log_weights).mean() > _VOID_SHARE:
             raise SamplingError("the program rejects points near its mode")
         return pool
-
-    def has_second_mode(self) -> bool:
-        """The search starts where Stan's chains would, and far out around the mode.
-
-        Each top is taken to be as wide as the mode, and is judged without the row that is most
-        against it.
-        """
-        centre, root = self.mode.points[0], self.mode.roots[0]
-        far = centre + _FAR_SDS * self.rng.standard_normal(self._starts.shape) @ root.T
-        ends = [self._ascend(start, root) for start in [*self._starts, *far]]
-        tops = np.array([centre, *(point for point, _, is_mode in ends if is_mode)])
-        terms, heights = self.density.log_lik(tops), self.log_posterior(tops, self.powers)
-        heights += np.nan_to_num(terms[0] - terms).max(axis=1, initial=0)
-        found = modes.Modes(tops, root[None], heights)
-        return self._elsewhere(found, modes.Modes(tops[:1], root[None], heights[:1]))
 
 
 def is_multilevel(problem: Problem) -> bool:

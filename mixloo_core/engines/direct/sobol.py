@@ -10,12 +10,16 @@ from pathlib import Path
 import numpy as np
 import scipy
 from numpy.typing import NDArray
-from scipy.special import gammaincinv, ndtri
+from scipy.special import gammaincinv, ndtri, stdtrit
 
 from mixloo_core.arrays import Array
 
 DEGREES = 8
 """Of the t distribution: its tails are heavy, yet a normal target keeps most of its points."""
+LOG_DEGREES, LOG_SCALE = 3, 0.8
+"""The logarithm of a scale often has one long tail, along which the other unknowns stay narrow. The
+joint t would miss that, and rare large weights would make the errors too small. So each such
+coordinate has a t distribution of its own, with this scale in sds."""
 MOST_DIMENSIONS = 128
 _BITS, _INDEX_BITS = 30, 22
 _TABLE = Path(scipy.__file__).with_name("stats") / "_sobol_direction_numbers.npz"
@@ -57,10 +61,12 @@ class StandardPoints:
     The first `sets` × 2^k points are then balanced within every set, for any k.
     """
 
-    def __init__(self, dimensions: int, sets: int, rng: np.random.Generator) -> None:
-        self.dimensions, self.sets = dimensions, sets
+    def __init__(
+        self, dimensions: int, logs_from: int, sets: int, rng: np.random.Generator
+    ) -> None:
+        self.dimensions, self.logs_from, self.sets = dimensions, logs_from, sets
         # Matoušek's (1998) scramble: each digit also flips a random choice of the later ones.
-        plain, shape = directions(dimensions + 1), (sets, dimensions + 1)
+        plain, shape = directions(dimensions + 2), (sets, dimensions + 2)
         self._directions = np.zeros((_INDEX_BITS, *shape), np.int64)
         for bit in range(_BITS):
             flips = 1 << bit | rng.integers(1 << bit, size=shape)
@@ -68,23 +74,26 @@ class StandardPoints:
         self._digits = rng.integers(1 << _BITS, size=(1, *shape))
         self._points = self._transformed(self._digits)
 
-    def first(self, each: int) -> tuple[Array, Array]:
-        """`each` points of every set, and their log density up to a constant."""
+    def first(self, each: int) -> Array:
+        """`each` points of every set. Each ends with a uniform number, to choose a component by."""
         while len(self._digits) < each:
             more = self._digits ^ self._directions[len(self._digits).bit_length() - 1]
             self._digits = np.concatenate([self._digits, more])
             self._points = np.concatenate([self._points, self._transformed(more)])
-        points = self._points[: each * self.sets]
-        return points, log_density(points)
+        return self._points[: each * self.sets]
 
     def _transformed(self, digits: NDArray[np.int64]) -> Array:
-        """The first and most even coordinate sets the radius, on which the weights depend most."""
-        uniform = (digits.reshape(-1, self.dimensions + 1) + 0.5) / (1 << _BITS)
-        shrink = np.sqrt(gammaincinv(DEGREES / 2, uniform[:, :1]) / (DEGREES / 2))
-        return ndtri(uniform[:, 1:]) / shrink
+        """The first coordinates are the most even, so they go where the weights vary most."""
+        uniform = (digits.reshape(-1, self.dimensions + 2) + 0.5) / (1 << _BITS)
+        radius, choice, logs, rest = np.hsplit(
+            uniform, [1, 2, 2 + self.dimensions - self.logs_from]
+        )
+        shrink = np.sqrt(gammaincinv(DEGREES / 2, radius) / (DEGREES / 2))
+        return np.hstack([ndtri(rest) / shrink, LOG_SCALE * stdtrit(LOG_DEGREES, logs), choice])
 
 
-def log_density(points: Array) -> Array:
-    """Of the standard multivariate t, up to a constant."""
-    squares = np.einsum("...d,...d->...", points, points)
-    return -(DEGREES + points.shape[-1]) / 2 * np.log1p(squares / DEGREES)
+def log_density(points: Array, logs_from: int) -> Array:
+    """Of the standard points, up to a constant."""
+    joint, logs = points[..., :logs_from], points[..., logs_from:] / LOG_SCALE
+    own = -(LOG_DEGREES + 1) / 2 * np.log1p(logs**2 / LOG_DEGREES).sum(axis=-1)
+    return own - (DEGREES + logs_from) / 2 * np.log1p(np.vecdot(joint, joint) / DEGREES)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from mixloo_core.arrays import COARSE_FROM, Array, blocks, log_sum_exp, normalise
-from mixloo_core.engines.direct.base import Fit
-from mixloo_core.engines.direct.constants import Ratios
+from mixloo_core.engines.direct.fit import Fit
 from mixloo_core.engines.direct.pool import SETS, Weighted
+from mixloo_core.engines.direct.ratios import Ratios
 from mixloo_core.engines.draws import Draws
 from mixloo_core.model.target import Target
 from mixloo_core.threads import mapped
@@ -55,18 +55,18 @@ def mixture_points(fit: Fit, found: Ratios, target: Target, each: int) -> Weight
     counts = {row: round(each * SETS * shares[row]) for row in found.own}
     counts = {row: count for row, count in counts.items() if count}
     shared = fit.pool.first(each if sum(counts.values()) < each * SETS / 2 else each // 2)
-    standard = fit.standard.first(each)[0]
+    standard = fit.standard.first(each)
     proposals = [(found.own[row][0].proposal, count) for row, count in counts.items()]
     # Each takes its own stretch of the standard points, so that their draws are unrelated.
     parts = np.split(
         np.resize(standard, (sum(counts.values()), standard.shape[1])),
         np.cumsum(list(counts.values()), dtype=int),
     )
-    more = [proposal.placed(part) for (proposal, _), part in zip(proposals, parts, strict=False)]
+    more = [proposal.points(part) for (proposal, _), part in zip(proposals, parts, strict=False)]
     points = np.vstack([shared.points, *more])
     log_posterior = shared.log_weights + fit.pool.proposal.log_density(shared.points)
     if more:
-        log_posterior = np.append(log_posterior, fit.pool.target(np.vstack(more)))
+        log_posterior = np.append(log_posterior, fit.log_posterior(np.vstack(more), fit.powers))
     log_proposal = np.full(len(points), -np.inf)
     for proposal, count in [(fit.pool.proposal, len(shared.points)), *proposals]:
         log_proposal = np.logaddexp(log_proposal, np.log(count) + proposal.log_density(points))

@@ -17,8 +17,8 @@ _BLOCK = 24
 """Effects. A lattice over more is too noisy, and small matrices' arithmetic too slow."""
 _DENSE = 600
 """Effects outside the largest factor. One point of a Gaussian model then takes about 20 ms."""
-_DEAREST_ROW = 1500
-"""Terms for each row at one draw. Beyond this, integrating costs several times the sampling."""
+DEAREST_ROW = 3000
+"""Terms for each row at one point. Beyond this, integrating costs several times what NUTS does."""
 _NOISIEST = 0.1
 """Noise of this sd biases a ratio by up to 0.01, where no weight corrects for it."""
 TRIAL_POINTS = 12
@@ -49,12 +49,12 @@ def ways_to_integrate(problem: Problem, draws: Params) -> list[Integrator]:
 
     def sound(effects: Sequence[Effects]) -> Integrator | None:
         found = integrator(model, effects, pieces)
-        if not found or found.cost > _DEAREST_ROW * model.n:
+        if not found or found.cost > DEAREST_ROW * model.n:
             return None
         found.calibrate(trial)
         return (
             found
-            if found.piece_noise <= _NOISIEST and found.cost <= _DEAREST_ROW * model.n
+            if found.piece_noise <= _NOISIEST and found.cost <= DEAREST_ROW * model.n
             else None
         )
 

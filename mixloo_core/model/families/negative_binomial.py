@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betainc, betaln, expit
 
-from mixloo_core.arrays import Array, Params, softplus
+from mixloo_core.arrays import Array, Params
 from mixloo_core.formula.design import Design
 from mixloo_core.formula.outcome import Response
 from mixloo_core.model.families.poisson import LARGEST_SIMULATED_RATE, Count, rate
@@ -36,7 +36,8 @@ class NegativeBinomial(Count):
             ways = -(betaln(counts + 1, phi) + np.log(counts + phi))[..., places]
         else:
             ways = -betaln(y + 1, phi) - np.log(y + phi)
-        return ways + y * log_odds - (y + phi) * softplus(log_odds)
+        # Nor would softplus keep its small values, which a huge phi multiplies.
+        return ways + y * log_odds - (y + phi) * np.log1p(rate(log_odds))
 
     def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         y = response.y

@@ -71,7 +71,6 @@ def _fields(old: Record) -> Record:
 def _detail(old: Record) -> Record:
     """The first release knew no evidence but a row's own weights."""
     return old | {
-        "cautious_error": old["risk"],
         "doubt": np.where(old["doubtful"], "weights", "").tolist(),
         "withdrawn": np.zeros(len(old["rows"]), np.uint8),
     }

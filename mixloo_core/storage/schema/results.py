@@ -8,7 +8,7 @@ import numpy as np
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Extract, Result, Run
 from mixloo_core.checks.predictions import Predictions
-from mixloo_core.engines.draws import Draws, WeightCheck
+from mixloo_core.engines.draws import Draws, SeveralModes, WeightCheck
 from mixloo_core.engines.gibbs.latents import Collapsed
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.row_estimates import RowEstimates
@@ -38,13 +38,14 @@ class _Layout:
 _TARGET = _Layout(Target, "kind power left_out log_alpha focused")
 _DRAWS = _Layout(Draws, "engine divergences saturated seconds", parameters="params")
 _WEIGHTS = _Layout(WeightCheck, "points effective k second_mode")
+_MODES = _Layout(SeveralModes, "shares", parameters="params")
 _COLLAPSED = _Layout(Collapsed, "mean variance log_lik control")
 _CONVERGENCE = _Layout(Convergence, "names rhat ess_bulk ess_tail divergences problems too_short")
 _ESTIMATE = _Layout(
     Estimate,
     "pointwise pointwise_mcse flagged mcse lppd pareto_k source notes rounds refined_seconds",
 )
-_DETAIL = _Layout(RowEstimates, "cautious_error doubt remote withdrawn series drift")
+_DETAIL = _Layout(RowEstimates, "doubt remote withdrawn series drift")
 _PREDICTIONS = _Layout(
     Predictions,
     "coefficient_mean coefficient_sd mean sd below up_to crps quantiles shift effective chances",
@@ -69,6 +70,7 @@ def write(run: Result) -> Record:
                 "draws": _DRAWS.write(draws),
                 "collapsed": _COLLAPSED.write(draws.collapsed),
                 "weights": _WEIGHTS.write(draws.weights),
+                "modes": _MODES.write(draws.modes),
                 "convergence": _CONVERGENCE.write(run.convergence.get(target)),
             }
             for target, draws in run.samples.items()
@@ -101,6 +103,7 @@ def read(record: Record) -> Result:
                 target=target,
                 collapsed=_COLLAPSED.read(s["collapsed"]),
                 weights=_WEIGHTS.read(s.get("weights")),
+                modes=_MODES.read(s.get("modes")),
             )
             for target, s in samples.items()
         },
@@ -157,6 +160,7 @@ def _read_estimate(entry: Record) -> Estimate:
         k=values["pareto_k"],
         source=np.array(values["source"] or [entry["method"]] * n, object),
         doubt=np.array(detail["doubt"], object),
+        withdrawn=detail["withdrawn"] > 0,
     )
     estimate: Estimate = _ESTIMATE.read(values, answers=rows)
     return estimate

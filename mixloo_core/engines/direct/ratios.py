@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from mixloo_core.arrays import (
     COARSE_FROM,
@@ -14,24 +15,23 @@ from mixloo_core.arrays import (
     log_sum_exp,
     normalise,
 )
-from mixloo_core.engines.direct.base import LONG_ROWS, Fit
+from mixloo_core.engines.direct.fit import Fit
 from mixloo_core.engines.direct.pool import SETS, Pool, set_shares
+from mixloo_core.engines.draws import EVEN
 from mixloo_core.errors import SamplingError
 from mixloo_core.pareto import fit_tail
 from mixloo_core.threads import mapped
 
-_OWN_EACH = 16
-_MOST_EACH = 4096
+_OWN_EACH, _MOST_EACH = 16, 4096
 _TERMS = 100_000_000
 """What more precision may cost, in terms of the likelihood: about a second."""
 _UNEVEN = 0.5
 """A row whose weights keep less of the posterior's effective points gets a proposal of its own."""
-_POOR_FIT = 0.7
-"""Such a proposal is adapted if it keeps less than this of the share that the posterior's keeps."""
-_MOST_OWN, _FEWEST_OWN, _OWN_TERMS = 400, 40, 4_000_000_000
-"""This many proposals cost what a Markov chain does; on a long table, this many terms."""
-_TAIL_POINTS, _TAIL_ROWS, _EVEN = 1600, 5000, 0.8
-"""Pareto k comes from this many points. On a longer table, rows with even weights go without."""
+_MOST_OWN = 400
+"""This many proposals cost what a Markov chain does."""
+_T_QUANTILE = float(stdtrit(SETS - 1, ndtr(2))) / 2
+"""An sd that is estimated from few sets follows Student's t. With this factor, two errors cover
+what two sds of a normal distribution do."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +65,14 @@ class Ratios:
     ) -> None:
         """From normalised weights without each row, and those with all rows at the same points."""
         with_all, without = set_shares(whole), set_shares(weights)
-        self.pointwise[rows], self.parts[rows] = log_whole - log_sums, with_all - without
+        self.pointwise[rows], self.parts[rows] = log_whole - log_sums, _parts(whole, weights)
         self.drift[rows] = np.log(with_all.cumsum() / np.maximum(without.cumsum(axis=1), 1e-300))
         self.effective[rows] = effective = effective_draws(weights)
         self.share[rows] = effective / len(whole)
+
+
+def _parts(whole: Array, weights: Array) -> Array:
+    return _T_QUANTILE * (set_shares(whole) - set_shares(weights))
 
 
 def _error(parts: Array) -> Array:
@@ -76,34 +80,32 @@ def _error(parts: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def ratios(fit: Fit, effort: int = 1) -> Ratios:
+def solve(fit: Fit, effort: int = 1) -> Ratios:
     """`effort` multiplies the points and the budget. Raises SamplingError if most rows are hard.
 
     The posterior's pool is doubled for as long as that is cheaper than proposals for single rows.
     """
-    cost, each, tolerance = fit.cost, effort * fit.each, fit.tolerance / effort**0.5
+    pool, each, tolerance = fit.pool, effort * fit.each, fit.tolerance / effort**0.5
+    affordable = effort * _TERMS / (SETS * fit.cost)  # points in each set, of all pools together
     while True:
         found = _shared(fit, each)
-        evenness = found.effective / fit.pool.first(each).effective
-        uneven = ~(evenness > _UNEVEN) | ((found.k > 0.7) & (evenness < _EVEN))
+        evenness = found.effective / pool.first(each).effective
+        uneven = ~(evenness > _UNEVEN) | ((found.k > 0.7) & (evenness < EVEN))
         imprecise = ~uneven & (found.error > tolerance)
-        affordable = each < effort * _MOST_EACH and 2 * each * SETS * cost <= effort * _TERMS
-        if not (affordable and imprecise.sum() * fit.own_cost * _OWN_EACH > each):
+        if (
+            2 * each > min(affordable, effort * _MOST_EACH)
+            or 2 * _OWN_EACH * imprecise.sum() <= each
+        ):
             break
         each *= 2
-    most_own = min(_MOST_OWN, max(_FEWEST_OWN, int(_OWN_TERMS / (SETS * _OWN_EACH * cost))))
+    most_own = int(np.clip(40 * affordable / _OWN_EACH, _MOST_OWN / 10, _MOST_OWN))
     if uneven.sum() > most_own:
         raise SamplingError(f"{uneven.sum():,} rows would each need a proposal of their own")
-    spare = max(0, most_own - int(uneven.sum()))
-    worst = np.argsort(-found.error * imprecise)[: min(spare, int(imprecise.sum()))]
-    rows = np.append(np.flatnonzero(uneven), worst)
-    most = min(
-        effort * _MOST_EACH,
-        max(4 * _OWN_EACH, int(effort * _TERMS / (SETS * cost * max(1, len(rows))))),
-    )
-    pools = fit.pools_without(rows)
-    for row, pool in zip(rows.tolist(), pools, strict=True):
-        _own(fit, found, row, pool, tolerance, most, bool(uneven[row]))
+    worst = np.argsort(-np.where(uneven, np.inf, found.error))
+    rows = worst[: min(most_own, (uneven | imprecise).sum())]
+    most = np.clip(affordable / max(1, len(rows)), 4 * _OWN_EACH, effort * _MOST_EACH)
+    for row, own in zip(rows.tolist(), fit.pools_without(rows), strict=True):
+        _own(fit, found, row, own, tolerance, most, bool(uneven[row]))
     return found
 
 
@@ -112,7 +114,7 @@ def _shared(fit: Fit, each: int) -> Ratios:
     whole, log_whole = normalise(pool.log_weights)
     by_row = fit.rows_at(pool)
     pointwise, effective, share, k, lppd, expected = np.full((6, n), np.nan)
-    parts, drift = np.empty((2, n, SETS), np.float32 if n > LONG_ROWS else float)
+    parts, drift = np.empty((2, n, SETS), np.float32 if n > COARSE_FROM else float)
     found = Ratios(pointwise, parts, drift, effective, share, k, lppd, expected, {}, each)
 
     def visit(rows: slice) -> None:
@@ -124,25 +126,27 @@ def _shared(fit: Fit, each: int) -> Ratios:
         lppd[rows] = pointwise[rows] + np.log(np.reciprocal(weights + 1e-300) @ whole**2)
         if (faint := effective[rows] < _UNEVEN * pool.effective).any():
             lppd[rows][faint] = log_sum_exp(pool.log_weights + block[faint]) - log_whole
-        tailed = (effective[rows] < _EVEN * pool.effective) | (n <= _TAIL_ROWS)
+        tailed = (effective[rows] < EVEN * pool.effective) | (
+            n <= 5000
+        )  # k of even weights is idle
         if tailed.any():
-            k[rows][tailed] = fit_tail(weights[tailed, :_TAIL_POINTS]).k
+            k[rows][tailed] = fit_tail(weights[tailed, : 64 * SETS]).k
 
     list(mapped(visit, blocks(n, len(whole), 100_000)))
     return found
 
 
 def _own(
-    fit: Fit, found: Ratios, row: int, pool: Pool, tolerance: float, most: int, needed: bool
+    fit: Fit, found: Ratios, row: int, pool: Pool, tolerance: float, most: float, needed: bool
 ) -> None:
     """The estimate from the shared points is kept if that is sound and more precise."""
     each = _OWN_EACH
-    if not pool.first(each).effective > _POOR_FIT * fit.pool.first(each).effective:
+    if not pool.first(each).effective > EVEN * fit.pool.first(each).effective:
         pool, each = fit.adapted(pool), 4 * each
     while True:
         weights, log_sum = normalise(pool.first(each).log_weights[None])
         whole, log_whole = normalise(fit.pool.first(each).log_weights)
-        error = _error(set_shares(whole) - set_shares(weights))[0]
+        error = _error(_parts(whole, weights))[0]
         if error <= tolerance or 2 * each > most or np.isnan(error):
             break
         each *= 2

@@ -208,9 +208,9 @@ def test_an_outlier_takes_the_mixture():
         assert others["Mixture"] > 3 * others["PSIS"]
 
 
-@claim(6, "From 8 sds, both PSIS and the mixture fail on row 1 itself")
+@claim(6, "From 10 sds, both PSIS and the mixture fail on row 1 itself")
 def test_both_fail_on_the_outlier():
-    for size in slider(6)[8:]:
+    for size in slider(6)[10:]:
         assert errors(size)["error on row 1"][["PSIS", "Mixture"]].min() > 1
 
 

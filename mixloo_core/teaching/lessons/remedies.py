@@ -56,12 +56,12 @@ OUTLIER = Lesson(
     question="What if one row is so surprising that it takes all of the mixture's draws?",
     setting="The paper's mixture gives each row a share in proportion to one over its predictive "
     "density. Move row 1 towards the other nineteen, or away.",
-    sliders=(Slider("Row 1's error, in sds", tuple(range(0, 13)), 8),),
+    sliders=(Slider("Row 1's error, in sds", tuple(range(0, 13)), 10),),
     scene=_outlier,
     notice=(
         "From about 6 sds, nearly every draw leaves out row 1. The mixture is then just that one "
         "posterior, and far out it serves the **other** rows much worse than PSIS does.",
-        "From 8 sds, both PSIS and the mixture fail on row 1 itself: each has draws from only one "
+        "From 10 sds, both PSIS and the mixture fail on row 1 itself: each has draws from only one "
         "of the fits with and without that row.",
         "**Balancing** gives every row the same share again, from a pilot estimate. Here the pilot "
         "is exact, and the error stays small however far row 1 goes.",

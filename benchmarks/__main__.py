@@ -13,6 +13,7 @@ from benchmarks import (
     first_result,
     fragility,
     limits,
+    modes,
     multilevel_speed,
     release,
     size,
@@ -57,10 +58,24 @@ def main() -> None:
 @click.argument("names", nargs=-1, type=click.Choice(cases.NAMES))
 @click.option("--seeds", type=click.IntRange(2), default=10, show_default=True)
 @click.option("--best-only", is_flag=True, help="Leave PSIS and the paper's mixture out.")
-def accuracy_command(names: tuple[str, ...], seeds: int, best_only: bool) -> None:
+@click.option("--engine", default="auto", help="To measure the stages on a small case: stan.")
+@click.option("--without", multiple=True, type=click.Choice(accuracy.STAGES), help="Skip a stage.")
+def accuracy_command(
+    names: tuple[str, ...], seeds: int, best_only: bool, engine: str, without: tuple[str, ...]
+) -> None:
     """Mean squared errors against the truth, and the honesty of the reported errors."""
+    accuracy.leave_out(without)
     for name in names or cases.NAMES:
-        _show(partial(accuracy.measure, name, seeds, not best_only))
+        _show(partial(accuracy.measure, name, seeds, not best_only, engine))
+
+
+@main.command("modes")
+@click.option("--tables", type=click.IntRange(1), default=100, show_default=True)
+def modes_command(tables: int) -> None:
+    """Fresh Student-t regressions with a cluster of outliers."""
+    first = secrets.randbelow(10**6)
+    click.echo(f"Seeds: from {first}")
+    _show(partial(modes.measure, range(first, first + tables)))
 
 
 @main.command("speed")

@@ -7,8 +7,16 @@ import numpy as np
 
 from benchmarks.cases import Case, load
 from mixloo_core import Estimate, Settings, analyse
+from mixloo_core.best import stages
 
 Line = dict[str, str]
+STAGES = [stage.__name__ for _, stage in stages.FROM_POSTERIOR + stages.WITH_MORE_SAMPLES]
+
+
+def leave_out(names: Sequence[str]) -> None:
+    """Switch these stages of `best` off, to see what they are worth."""
+    for listed in (stages.FROM_POSTERIOR, stages.WITH_MORE_SAMPLES):
+        listed[:] = [stage for stage in listed if stage[1].__name__ not in names]
 
 
 def mse(estimates: Sequence[Estimate], case: Case) -> float:
@@ -41,7 +49,7 @@ def honesty(estimates: Sequence[Estimate], case: Case) -> Line:
     }
 
 
-def measure(name: str, seeds: int, others: bool) -> Iterator[Line]:
+def measure(name: str, seeds: int, others: bool, engine: str = "auto") -> Iterator[Line]:
     """One case. Where `best` is the closed form, `balanced` stands in for it under honesty."""
     case = load(name)
     judged = "balanced" if name == "hills" else "best"
@@ -49,7 +57,7 @@ def measure(name: str, seeds: int, others: bool) -> Iterator[Line]:
     found: dict[str, list[Estimate]] = {method: [] for method in methods}
     seconds = []
     for seed in range(seeds):
-        run = analyse(case.model, Settings(methods=methods, seed=seed))
+        run = analyse(case.model, Settings(methods=methods, seed=seed, engine=engine))
         seconds.append(run.method_seconds["best"])
         for method, estimates in found.items():
             estimates.append(run.estimates[method])

@@ -65,4 +65,6 @@ def _with_effects(fit: MarginalFit, own: dict[int, tuple[Pool, int]], result: Pr
             placed = placed_integrated(
                 model, params, fit.integrator.around(row).integrated(params, predict=True), rows
             )
-            result.record(model, rows, Particles(weights, *placed, shift, effective_draws(weights)))
+            if np.isfinite(placed[0]).all():
+                found = Particles(weights, *placed, shift, effective_draws(weights))
+                result.record(model, rows, found)

@@ -55,7 +55,6 @@ def loglik(
 @shared.sampling_options
 def stan(program: str, data: str | None, variable: str, **options: Any) -> None:
     """Sample a Stan PROGRAM that defines log_lik, with one term for each row."""
-    from mixloo_core.backends.stan.user_program import strict_json
     from mixloo_core.cli import sampling
     from mixloo_core.io import limits
     from mixloo_core.io.files import text
@@ -67,7 +66,7 @@ def stan(program: str, data: str | None, variable: str, **options: Any) -> None:
         print_notes(["Checking the program. CmdStan may have to compile it first."])
     model = build_stan_model(
         source,
-        strict_json(values),
+        values,
         path.name,
         variable=variable,
         folder=path.parent,

@@ -44,9 +44,11 @@ class Verdict:
 def verdict(run: Result) -> Verdict:
     """Judge the lead method, and say where the others fail."""
     estimate, lead = run.estimates[run.lead], run.lead_convergence
-    # Chains of any target that disagree may have found a region that the lead's draws have missed.
-    checks = [c for c in run.convergence.values() if c is lead or c.rhat.max() > UNMIXED_RHAT]
-    problems = [*run.model.cautions, *(p for check in checks if lead for p in check.problems)]
+    # Chains of any target that disagree may have found a region that the lead's chains missed.
+    by_chains = any(c is lead and not run.samples[t].weights for t, c in run.convergence.items())
+    unmixed = [c for c in run.convergence.values() if by_chains and c.rhat.max() > UNMIXED_RHAT]
+    checks = dict.fromkeys([lead, *unmixed] if lead else [])
+    problems = [*run.model.cautions, *(problem for check in checks for problem in check.problems)]
     if run.modes and run.lead != "best":
         problems.append(_ONLY_BEST)
     reasons, noun = [*_doubts(run), *problems], run.model.design.noun

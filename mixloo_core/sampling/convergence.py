@@ -43,8 +43,7 @@ def convergence(model: Problem, draws: Draws) -> Convergence:
     traces = [(everything[place], model.trace(draws.params, place)) for place in positions]
     # A user's Stan program may list constants among its transformed parameters.
     if not (varying := [(name, values) for name, values in traces if np.ptp(values) > 0]):
-        size = np.full(1, float(np.prod(draws.shape)))
-        return Convergence(everything[:1], np.ones(1), size, size, draws.divergences, ())
+        return _without_variation(everything[:1], draws)
     names, values = tuple(name for name, _ in varying), np.stack([v for _, v in varying])
     rhat, bulk, tail = rank_diagnostics(values)
     if draws.weights:  # resampling cannot add to what the weighted points are worth
@@ -57,6 +56,14 @@ def convergence(model: Problem, draws: Draws) -> Convergence:
         and bool(rhat.max() > LARGEST_RHAT or ess.min() < SMALLEST_ESS)
     )
     return Convergence(names, rhat, bulk, tail, draws.divergences, problems, too_short)
+
+
+def _without_variation(names: tuple[str, ...], draws: Draws) -> Convergence:
+    """Independent draws of a constant are sound. A chain that shows nothing else is stuck."""
+    stuck = draws.divergences > 0 or (draws.engine in ENGINES and not _independent(draws))
+    size = np.full(1, 1.0 if stuck else draws.size)
+    problems = (f"The chains of the {draws.target} never moved.",) if stuck and names else ()
+    return Convergence(names, np.ones(1), size, size, draws.divergences, problems)
 
 
 def _quick_ess(values: Array) -> Array:

@@ -11,7 +11,12 @@ from typing import Any
 import numpy as np
 
 from mixloo_core.backends.stan import inspection, source, variables
-from mixloo_core.backends.stan.user_program import LOG_LIK, StanModel, draws_random_numbers
+from mixloo_core.backends.stan.user_program import (
+    LOG_LIK,
+    StanModel,
+    draws_random_numbers,
+    strict_json,
+)
 from mixloo_core.engines.nuts import cmdstan
 from mixloo_core.errors import InputError
 from mixloo_core.io.observations import numbered
@@ -88,7 +93,7 @@ def _parsed(data: str | Mapping[str, Any]) -> dict[str, Any]:
         text = (
             data if isinstance(data, str) else json.dumps(dict(data), default=lambda a: a.tolist())
         )
-        values = json.loads(text.lstrip("\ufeff").strip() or "{}")
+        values = json.loads(strict_json(text).lstrip("\ufeff").strip() or "{}")
     except (ValueError, AttributeError, RecursionError) as error:
         raise InputError(f"The data are not valid JSON: {error}.") from None
     if not isinstance(values, dict):

@@ -115,6 +115,7 @@ class MarginalFit(RegressionFit):
         log_weights = pool.log_weights - self.rows_at(pool)(rows)
         effective = effective_draws(normalise(log_weights)[0])
         covered = effective > 2 * POINTS_AN_UNKNOWN * self.pool.proposal.centres.size
+        self.integrator.beware(rows[~covered])
         pools = dict(zip(rows[~covered], super().pools_without(rows[~covered]), strict=True))
         for row, own in zip(rows[covered].tolist(), log_weights[covered], strict=True):
             pools[row] = self._pool_without(row, self.pool.proposal.moved(pool.points, own))

@@ -9,10 +9,13 @@ from mixloo_core.arrays import Array, Index, effective_draws, normalise
 from mixloo_core.engines.direct.proposal import LogDensity, Proposal
 from mixloo_core.engines.direct.sobol import StandardPoints
 from mixloo_core.engines.draws import WeightCheck
+from mixloo_core.errors import SamplingError
 from mixloo_core.pareto import fit_tail
 
 SETS = 25
 """Independent scrambles. Their spread is the Monte Carlo error, so it is known to a seventh."""
+_VOID_SHARE = 0.005
+"""If more points have no density, they may hide mass, or an edge that leaving out a row moves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,8 @@ class Pool:
         if len(more := self.standard.first(each)[len(self._points) :]):
             points = self.proposal.points(more)
             new = self.target(points) - self.proposal.log_density(points)
+            if np.isneginf(new).sum() > _VOID_SHARE * len(new) + 1:
+                raise SamplingError("the model cannot be evaluated at some points near its mode")
             self._points = np.vstack([self._points, points])
             self._log_weights = np.append(self._log_weights, new)
         return Weighted(self._points[: each * SETS], self._log_weights[: each * SETS])

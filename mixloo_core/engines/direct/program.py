@@ -1,21 +1,15 @@
 """Proposals for a user's Stan program, which is known only by its density and its rows' terms."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy  # its optimisers load on first use
 
 from mixloo_core.arrays import Array, Params
 from mixloo_core.engines.direct.fit import Fit
 from mixloo_core.engines.direct.newton import ByDifferences, Modes, climb
-from mixloo_core.engines.direct.pool import Pool
-from mixloo_core.errors import SamplingError
 from mixloo_core.model.density import SWAMPING
 from mixloo_core.model.problem import Problem
 
 _STARTS = 12
-_VOID_SHARE = 0.005
-"""If Stan rejects more points, the posterior has an edge, which leaving out a row may move."""
 _GROUPS = 6
 
 
@@ -63,13 +57,6 @@ class ProgramFit(Fit):
             if at_rest and not found.reach(end).any():
                 found += climb(self.surface, end[None], self.powers, first.roots)
         return found
-
-    @cached_property
-    def pool(self) -> Pool:
-        pool = super().pool
-        if np.isneginf(pool.first(self.each).log_weights).mean() > _VOID_SHARE:
-            raise SamplingError("the program rejects points near its mode")
-        return pool
 
 
 def is_multilevel(problem: Problem) -> bool:

@@ -46,6 +46,9 @@ class Integrator(ABC):
     def calibrate(self, params: Params) -> None:  # noqa: B027 - a closed form needs nothing
         """Suit the work to these few points of the posterior."""
 
+    def beware(self, pieces: Index) -> None:  # noqa: B027
+        """Points may come from the fits without these pieces, far from the posterior."""
+
     def around(self, row: int) -> "Integrator":
         """One whose `integrated` need be right for this row's piece alone."""
         return self

@@ -16,6 +16,7 @@ from mixloo_core.model.regression import Model
 _MOST_STEPS = 80
 _CONVERGED = 0.05  # the last step's squared length, in sds; the next would be about its square
 _LONGEST_STEP = 2.0  # in the family's unit; Newton's method overshoots a logistic beyond 2.2
+_STEEPEST = 1e10
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +115,11 @@ class Conditional:
         """The curvature's factor, and the step in units of it."""
         scores, curvatures = self.model.family.slopes(self._response, self.etas(u), self.params)
         (count, length, size), power = self.stack.z.shape, self.stack.power[..., None]
+        # A far row's exponential can round the others' curvature away. Scaled, it steps as far.
+        if self.model.family.link == "log" and curvatures[0][0].max() > _STEEPEST:
+            scale = _STEEPEST / np.maximum(curvatures[0][0], _STEEPEST)
+            scores = [score * scale for score in scores]
+            curvatures = [[weights * scale for weights in line] for line in curvatures]
         gradient, bend = -np.einsum("...jks,...ks->...js", self.precision, u), self.precision
         for z, score, line in zip(self._columns, scores, curvatures, strict=True):
             gradient = gradient + (power * z).mT @ score

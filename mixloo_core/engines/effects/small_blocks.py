@@ -99,6 +99,12 @@ class SmallBlocks(Integrator):
         self.nodes = 1 if self.gaussian else quadrature.SIZES[min(2 * self.size - 2, 4)]
         self._price()
 
+    def beware(self, pieces: Index) -> None:
+        if not self.gaussian:
+            self.cuts = [
+                replace(c, again=c.again | np.isin(c.piece, pieces) & ~c.whole) for c in self.cuts
+            ]
+
     def around(self, row: int) -> "SmallBlocks":
         near, piece = copy(self), self.pieces[row]
         near.cuts = [

@@ -34,6 +34,7 @@ REFERENCE = Path(os.environ.get("MIXLOO_REFERENCE", ROOT.parent / "shared" / "re
 CACHE = ROOT / "benchmarks" / ".cache"
 PUBLISHED = ("voice-laplace", "voice-horseshoe", "arrhythmia", "leukaemia", "roaches", "hills")
 PUBLISHED_EFFECTS = ("cbpp", "cbpp-herds", "sleepstudy", "sleepstudy-subjects", "roaches-flats")
+PUBLISHED_RESPONSES = ("beetles",)
 PUBLISHED_PROGRAMS = (
     "cbpp-stan",
     "roaches-flats-stan",
@@ -46,6 +47,7 @@ NAMES = (
     *PUBLISHED_EFFECTS,
     "animals-gamma",
     "two-modes",
+    *PUBLISHED_RESPONSES,
     *multilevel.PROBLEMS,
     "zero-inflated",
     *problems.SMALL,

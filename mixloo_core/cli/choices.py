@@ -7,6 +7,7 @@ FAMILIES = (
     "gaussian, student-t, gamma, beta, bernoulli, binomial, ordinal, categorical, poisson, "
     "negative-binomial, zero-inflated-poisson, zero-inflated-negative-binomial"
 )
+LINKS = "probit, cloglog"
 PRIORS = "normal, laplace, student-t, horseshoe, flat"
 ENGINES = "exact, direct, gibbs, stan, cmdstan"
 METHODS = (

@@ -31,6 +31,7 @@ option = click.option
 @option("--missing", metavar="-999,A", help="Further codes for a missing value.")
 @option("--types", metavar="A=category", help=f"Columns' types: {choices.TYPES}.")
 @option("--family", metavar="NAME", help=f"{choices.FAMILIES}.  [default: guessed]")
+@option("--link", metavar="NAME", help=f"{choices.LINKS}.  [default: the family's own]")
 @option("--sigma", metavar="X", help="A fixed noise sd, or empirical-bayes.  [default: sampled]")
 @option("--nu", type=float, help="The Student-t family's degrees of freedom.  [default: sampled]")
 @option("--levels", metavar="A,B,C", help="An ordinal response's labels, from the lowest.")

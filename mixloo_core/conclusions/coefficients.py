@@ -154,11 +154,18 @@ def reading_notes(model: Model) -> list[str]:
     design, family, notes = model.design, model.family, []
     if family.by_class:
         notes.append(f"Each is on the log odds of its class against '{design.levels[0]}'.")
+    elif family.has_cut_points and family.link != "logit":
+        notes.append(
+            f"Each lowers the {family.link} of the chance that {design.response} is at most a "
+            "given class, so a positive one means higher classes."
+        )
     elif family.has_cut_points:
         notes.append(f"Each is on the log odds of a higher class of {design.response}.")
     elif family.link != "identity":
         event = f" = {design.levels[-1]}" if design.levels else ""
-        scale = {"logit": "log odds", "log": "log of the mean"}.get(family.link, family.link)
+        scale = {"logit": "log odds", "log": "log of the mean"}.get(
+            family.link, f"{family.link} of the chance"
+        )
         notes.append(f"Each is on the {scale} of {design.response}{event}.")
     coded = {name: set[str]() for column in design.codings for name, level in column if level}
     for name, level in (pair for column in design.codings for pair in column if pair[1]):

@@ -16,7 +16,7 @@ from mixloo_core.formula.design import Design, build_design
 from mixloo_core.formula.hierarchy import Layers
 from mixloo_core.io.table import Table
 from mixloo_core.model import conjugate, propriety
-from mixloo_core.model.families import FAMILIES, guess_family
+from mixloo_core.model.families import FAMILIES, adapted, guess_family, links_of
 from mixloo_core.model.families.base import Family, further
 from mixloo_core.model.parameter import values_of
 from mixloo_core.model.priors import PRIORS
@@ -85,7 +85,14 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
     else:
         kind = lookup("family", spec.family, FAMILIES)
     prior_kind = lookup("prior", spec.prior, PRIORS)
-    _refuse_foreign(spec, FAMILY_OPTIONS, kind.options, f"{kind.name} family")
+    if spec.link not in (None, *links_of(kind)):
+        having = [name for name, other in FAMILIES.items() if spec.link in links_of(other)]
+        message = (
+            f"The {kind.name} family has no '{spec.link}' link, only {listing(links_of(kind))}."
+        )
+        message += f" These families have it: {listing(having)}." if having else ""
+        raise InputError(citing(message, "link", "family"))
+    _refuse_foreign(spec, FAMILY_OPTIONS, (*kind.options, "link"), f"{kind.name} family")
     _refuse_foreign(spec, PRIOR_OPTIONS, prior_kind.options, f"{prior_kind.name} prior")
     if spec.scale_by_sigma and "preset" not in prior_kind.options:
         raise InputError(f"The {prior_kind.name} prior cannot be scaled by σ.")
@@ -96,7 +103,7 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
     design = kind.recode(design, spec, notes)
     if kind.discrete and design.log_jacobian.any():
         raise InputError(f"The {kind.name} family needs the response untransformed.")
-    family = kind(spec, design)
+    family = adapted(kind(spec, design), spec.link)
     centred = spec.standardize or not (spec.preset == PAPER or family.has_cut_points)
     design, layers = _without_redundant(design, spec, notes)
     scaling = Scaling.of(

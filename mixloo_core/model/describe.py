@@ -12,7 +12,7 @@ from mixloo_core.model.terms.base import gathered
 
 _SYMBOLS = {
     **{"beta": "β", "eta": "η", "lambda": "λ", "nu": "ν", "phi": "φ", "sigma": "σ", "tau": "τ"},
-    **{"alpha": "α", "pi": "π", "le": "≤"},
+    **{"alpha": "α", "pi": "π", "Phi": "Φ", "le": "≤"},
     **{"sim": "~", "sum": "Σ", "dots": "…", "times": "×", "cdot": "·", "propto": "∝", "big": ""},
 }
 

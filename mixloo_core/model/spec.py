@@ -12,7 +12,7 @@ from mixloo_core.io.values.missing_codes import as_words
 
 EMPIRICAL_BAYES = "empirical-bayes"
 PAPER = "paper"
-FAMILY_OPTIONS = ("sigma", "scale_by_sigma", "nu", "trials", "levels")
+FAMILY_OPTIONS = ("sigma", "scale_by_sigma", "nu", "trials", "levels", "link")
 PRIOR_OPTIONS = ("prior_scale", "prior_df", "slab_scale", "slab_df", "preset")
 _POSITIVE = ("sigma", "nu", "prior_scale", "prior_df", "slab_scale", "slab_df", "group_scale")
 
@@ -44,6 +44,8 @@ class ModelSpec(Roles):
     """The prior mean of each sd of group effects. None suits it to the response and the slopes."""
     levels: Sequence[str] | None = None
     """An ordinal response's classes, from the lowest; a categorical's, the reference first."""
+    link: str | None = None
+    """'probit' or 'cloglog', for the Bernoulli, binomial and ordinal. None is the family's own."""
 
     def __post_init__(self) -> None:
         for name in ("predictors", "exclude"):

@@ -128,6 +128,8 @@ def ratio_name(model: Model) -> str | None:
     family = model.family
     if family.link == "logit":
         return "odds ratio"
+    if family.link == "cloglog" and family.bounded:
+        return "hazard ratio"
     if family.link == "log":
         return "rate ratio" if family.discrete else "ratio of means"
     logged = re.fullmatch(r"log\((`[^`]+`|[\w.]+)\)", model.design.response)

@@ -170,6 +170,7 @@ def model_digest(problem: Problem) -> str:
     if not (model := problem.regression):
         return problem.digest
     spec, design = replace(model.spec, **vars(Roles()), family=model.family.name), model.design
+    spec = replace(spec, link=model.family.link)
     effects = [effects.written for effects in model.effects]
     columns = sorted(design.names), design.rows, design.y, design.offset, *design.parts.values()
     retyped = [design.table.digest] if design.table and design.table.made_from else []

@@ -6,7 +6,7 @@ import streamlit as st
 
 from mixloo_core.formula.design import Design
 from mixloo_core.model import rewriting
-from mixloo_core.model.families import FAMILIES
+from mixloo_core.model.families import FAMILIES, links_of
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.model.spec import EMPIRICAL_BAYES, PAPER
 from pages.forms import data_form
@@ -44,6 +44,14 @@ def family(visit: Visit, design: Design) -> None:
     st.caption(chosen.summary + (messages.text(f" Guessed, because {reason}.") if reason else ""))
     if "trials" in chosen.options and visit.table and (spec.trials or design.trials is None):
         data_form.trials(visit, visit.table)
+    if len(links := links_of(chosen)) > 1:
+        st.radio(
+            options=links,
+            horizontal=True,
+            help="How the linear predictor becomes a chance. The logit gives odds ratios, and the "
+            "probit a normal threshold. The cloglog is lopsided, and gives hazard ratios.",
+            **control("link", spec.link or links[0], partial(editing.set_link, visit)),
+        )
     if "sigma" in chosen.options:
         _sigma(visit, design)
     if (chosen.has_cut_points and design.levels) or spec.levels:

@@ -42,6 +42,7 @@ _LABELS = {
     "model": {
         "formula": "Formula",
         "family": "Family",
+        "link": "Link",
         "sigma": "Noise scale σ",
         "nu": "Degrees of freedom ν",
         "levels": "Order of the classes",

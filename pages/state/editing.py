@@ -162,6 +162,14 @@ def set_family(visit: Visit, name: str) -> None:
     _switch(visit, "family", family(visit)[0].name, name, changed)
 
 
+def set_link(visit: Visit, name: str) -> None:
+    """The family's own link is no choice. Another holds the family that it was chosen for."""
+    chosen = family(visit)[0]
+    other = replace(visit.spec, link=name, family=chosen.name)
+    changed = replace(visit.spec, link=None) if name == chosen.link else other
+    _switch(visit, "link", visit.spec.link or chosen.link, name, changed)
+
+
 def set_trials(visit: Visit, name: str | None) -> None:
     """Trials mean the binomial family, and without them it is guessed afresh."""
     spec = visit.spec

@@ -65,11 +65,12 @@ def test_the_accuracy_goals(mixloo, case, method, goal):
         ("sleepstudy", 1e-4),
         ("roaches-flats", 1e-4),
         ("animals-gamma", 1e-4),
+        ("beetles", 1e-4),
         ("cbpp-herds", 2e-4),
         ("sleepstudy-subjects", 2e-4),
     ],
 )
-def test_the_goals_for_group_effects_and_the_gamma_family(mixloo, case, goal):
+def test_the_goals_for_group_effects_and_further_families(mixloo, case, goal):
     error, methods = errors(mixloo, case, "--methods", "best")
     assert np.mean(error["best"] ** 2) < goal
     assert methods["best"]["reliable"]

@@ -10,6 +10,7 @@ from mixloo_core.cli import choices
 from mixloo_core.engines import ENGINES
 from mixloo_core.io.files.text import DELIMITERS
 from mixloo_core.model.families import FAMILIES
+from mixloo_core.model.families.links import LINKS
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.teaching.studies import STUDIES
 from tests.problems import EXAMPLES, ROOT
@@ -39,6 +40,7 @@ def test_a_small_run_imports_no_sampler_and_no_table_library():
     ("listed", "registry"),
     [
         (choices.FAMILIES, FAMILIES),
+        (choices.LINKS, LINKS),
         (choices.PRIORS, PRIORS),
         (choices.ENGINES, ENGINES),
         (choices.METHODS, METHODS),

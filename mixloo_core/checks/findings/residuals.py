@@ -11,6 +11,7 @@ from mixloo_core.arrays import Array, Index, Mask
 from mixloo_core.checks.calibration import is_binary
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.predictions import LEVELS, Predictions
+from mixloo_core.model.families.links import LINKS
 from mixloo_core.model.regression import Model
 
 _FAINT = 1e-10  # a tail probability below this has lost its digits
@@ -145,6 +146,9 @@ def _slopes(model: Model, mean: Array, sd: Array) -> Array:
         return mean
     if model.family.labelled:
         return sd
+    if curve := LINKS.get(model.family.link):
+        chance = np.clip(mean / model.trials, _FAINT, 1 - _FAINT)
+        return model.trials * curve.density(curve.quantile(chance))
     if model.family.bounded or model.family.name == "beta":
         return mean * (1 - mean / model.trials)
     return np.ones(model.n)

@@ -52,8 +52,8 @@ class Gibbs(Engine):
             return None
         if model.rowwise.effects:
             return "It samples no group effects and no smooths. Use --engine stan."
-        family = model.rowwise.family.name
-        return f"The {family} family is no scale mixture of normals. Use --engine stan."
+        family = model.rowwise.family.title
+        return f"Here the {family} family is no scale mixture of normals. Use --engine stan."
 
     def suits(self, model: Problem) -> bool:
         """On a small problem NUTS is as quick, and it mixes better."""

@@ -11,6 +11,8 @@ from mixloo_core.model.families.binomial import Binomial
 from mixloo_core.model.families.categorical import Categorical
 from mixloo_core.model.families.gamma import Gamma
 from mixloo_core.model.families.gaussian import Gaussian
+from mixloo_core.model.families.linked import LinkedClasses, LinkedSuccesses
+from mixloo_core.model.families.links import LINKS
 from mixloo_core.model.families.negative_binomial import NegativeBinomial
 from mixloo_core.model.families.ordinal import Ordinal
 from mixloo_core.model.families.poisson import Poisson
@@ -28,6 +30,18 @@ FAMILIES: dict[str, type[Family]] = {
         *(Poisson, NegativeBinomial, ZeroInflatedPoisson, ZeroInflatedNegativeBinomial),
     )
 }
+
+
+def links_of(kind: type[Family]) -> tuple[str, ...]:
+    """Those that it can take, its own first."""
+    return (kind.link, *LINKS) if "link" in kind.options else (kind.link,)
+
+
+def adapted(family: Family, link: str | None) -> Family:
+    """With this link, which must be one of its `links_of`."""
+    if link in LINKS:
+        family = (LinkedClasses if family.labelled else LinkedSuccesses)(family, LINKS[link])
+    return family
 
 
 def guess_family(spec: ModelSpec, design: Design) -> tuple[type[Family], str]:

@@ -1,7 +1,7 @@
 """What a family of response distributions must provide."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -21,33 +21,33 @@ class Family(ABC):
     linear predictor, such as one for σ, comes among the `params`, as `further` names it.
     """
 
-    name: ClassVar[str]
-    title: ClassVar[str]
-    summary: ClassVar[str]
-    options: ClassVar[tuple[str, ...]] = ()
+    name: str
+    title: str
+    summary: str
+    options: tuple[str, ...] = ()
     """The fields of ModelSpec that this family reads."""
-    parts: ClassVar[tuple[str, ...]] = ()
+    parts: tuple[str, ...] = ()
     """The parts of the response that it reads."""
-    link: ClassVar[str]
+    link: str
     """Of its first linear predictor. Under 'log', an offset is a log exposure."""
-    discrete: ClassVar[bool] = True
-    bounded: ClassVar[bool] = False
+    discrete: bool = True
+    bounded: bool = False
     """Whether the response counts successes out of its trials."""
-    log_concave: ClassVar[bool] = True
+    log_concave: bool = True
     """Whether the log-likelihood is concave in eta, so that it cannot make a second mode."""
-    conjugate: ClassVar[bool] = False
+    conjugate: bool = False
     """Whether the likelihood is Gaussian in eta."""
-    robust: ClassVar[str | None] = None
+    robust: str | None = None
     """The family to try when outliers pull this one about."""
-    labelled: ClassVar[bool] = False
+    labelled: bool = False
     """Whether the response is one of `classes` labels, which are numbered from 1."""
-    by_class: ClassVar[bool] = False
+    by_class: bool = False
     """Whether every class but the first has a linear predictor, with the same terms."""
-    has_cut_points: ClassVar[bool] = False
+    has_cut_points: bool = False
     """Whether parameters of its own stand in for the intercept."""
-    latex: ClassVar[str]
-    stan_data: ClassVar[tuple[str, ...]] = ("array[n] int<lower=0> y;",)
-    stan_log_lik: ClassVar[str]
+    latex: str
+    stan_data: tuple[str, ...] = ("array[n] int<lower=0> y;",)
+    stan_log_lik: str
     classes = 0
 
     def __init__(self, spec: ModelSpec, design: Design) -> None:

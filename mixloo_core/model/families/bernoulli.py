@@ -20,7 +20,8 @@ class Bernoulli(Logistic):
 
     name = "bernoulli"
     title = "Bernoulli"
-    summary = "A response with two outcomes: logistic regression."
+    summary = "A response with two outcomes, as in logistic regression."
+    options = ("link",)
     latex = r"\text{Bernoulli}(\text{logit}^{-1}\eta_i)"
     stan_log_lik = "bernoulli_logit_lpmf(y[i] | eta[i])"
 

@@ -1,7 +1,5 @@
 """Successes out of trials, with a logit link."""
 
-from typing import ClassVar
-
 import numpy as np
 from scipy.special import betainc, expit, gammaln
 
@@ -17,7 +15,8 @@ from mixloo_core.model.spec import ModelSpec
 _MOST_COARSE_TRIALS = 100  # each trial adds the same rounding error
 
 
-def _log_ways(y: Array, trials: Array) -> Array:
+def log_ways(y: Array, trials: Array) -> Array:
+    """The log of the binomial coefficient."""
     return gammaln(trials + 1) - gammaln(y + 1) - gammaln(trials - y + 1)
 
 
@@ -32,7 +31,7 @@ class Logistic(ScaleMixture):
 
     def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
         y, trials = response.y, response.trials
-        return _log_ways(y, trials) + y * eta - trials * softplus(eta)
+        return log_ways(y, trials) + y * eta - trials * softplus(eta)
 
     def coarse_log_lik(self, response: Response, eta: Array, params: Params) -> Array:
         y, trials = response.y, response.trials
@@ -42,7 +41,7 @@ class Logistic(ScaleMixture):
         failures *= trials
         eta *= y
         eta -= failures
-        eta += _log_ways(y, trials)
+        eta += log_ways(y, trials)
         return eta
 
     def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
@@ -105,7 +104,7 @@ class Logistic(ScaleMixture):
         y, trials = response.y, response.trials
         if (trials == 1).all():
             return logistic_normal.log_success((2 * y - 1) * mean, variance)
-        return _log_ways(y, trials) + logistic_normal.log_binomial(y, trials, mean, variance)
+        return log_ways(y, trials) + logistic_normal.log_binomial(y, trials, mean, variance)
 
 
 class Binomial(Logistic):
@@ -114,9 +113,9 @@ class Binomial(Logistic):
     name = "binomial"
     title = "Binomial"
     summary = "Successes out of a known number of trials."
-    options = parts = ("trials",)
+    options, parts = ("trials", "link"), ("trials",)
     latex = r"\text{Binomial}(m_i,\ \text{logit}^{-1}\eta_i)"
-    stan_data: ClassVar[tuple[str, ...]] = (*Family.stan_data, "array[n] int<lower=1> trials;")
+    stan_data = (*Family.stan_data, "array[n] int<lower=1> trials;")
     stan_log_lik = "binomial_logit_lpmf(y[i] | trials[i], eta[i])"
 
     def __init__(self, spec: ModelSpec, design: Design) -> None:

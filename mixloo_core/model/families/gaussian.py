@@ -1,7 +1,5 @@
 """Gaussian noise."""
 
-from typing import ClassVar
-
 import numpy as np
 from scipy.special import ndtr
 
@@ -49,7 +47,7 @@ class Gaussian(Continuous):
     name = "gaussian"
     title = "Gaussian"
     summary = "A continuous response with normal noise."
-    options: ClassVar[tuple[str, ...]] = ("sigma", "scale_by_sigma")
+    options = ("sigma", "scale_by_sigma")
     conjugate = True
     robust = "student-t"
     latex = r"\text{Normal}(\eta_i,\ \sigma)"

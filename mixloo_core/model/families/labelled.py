@@ -19,7 +19,7 @@ class Labelled(Family):
 
     link = "logit"
     labelled = True
-    options = ("levels",)
+    options: tuple[str, ...] = ("levels",)
 
     def __init__(self, spec: ModelSpec, design: Design) -> None:
         super().__init__(spec, design)

@@ -8,6 +8,7 @@ from mixloo_core.errors import InputError, citing
 from mixloo_core.formula.design import Design
 from mixloo_core.formula.outcome import Response
 from mixloo_core.model.families.labelled import Labelled
+from mixloo_core.model.families.links import LINKS
 from mixloo_core.model.laws import CentredNormal
 from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.spec import ModelSpec
@@ -16,19 +17,30 @@ _CUT_SD = 5.0
 _FAR = 1e4  # stands in for the infinite cut points at both ends
 
 
+def cuts_around(y: Array, cuts: list[Parameter], params: Params) -> tuple[Array, Array]:
+    """The cut points below and above each response."""
+    low, high = np.array(-_FAR), np.array(_FAR)
+    for k, q in enumerate(cuts, 1):
+        low = np.where(y == k + 1, params[q.name], low)
+        high = np.where(y == k, params[q.name], high)
+    return low, high
+
+
 class Ordinal(Labelled):
     """P(y ≤ k) = logistic(c_k − η). The cut points c are the intercepts."""
 
     name = "ordinal"
     title = "Ordinal"
     summary = "Classes that have an order, such as ratings or grades."
+    options = ("levels", "link")
     has_cut_points = True
     latex = r"\text{Ordinal}\big(P(y_i \le k) = \text{logit}^{-1}(c_k - \eta_i)\big)"
 
     def __init__(self, spec: ModelSpec, design: Design) -> None:
         super().__init__(spec, design)
         counts = np.bincount(design.y.astype(np.intp), minlength=self.classes + 1)[1:] + 0.5
-        cuts = logit(counts.cumsum()[:-1] / counts.sum())
+        shares = counts.cumsum()[:-1] / counts.sum()
+        cuts = LINKS[spec.link].quantile(shares) if spec.link in LINKS else logit(shares)
         self.sampled = [
             Parameter(
                 f"cut{k}",
@@ -64,22 +76,14 @@ class Ordinal(Labelled):
             "}",
         ]
 
-    def _around(self, y: Array, params: Params) -> tuple[Array, Array]:
-        """The cut points below and above each response."""
-        low, high = np.array(-_FAR), np.array(_FAR)
-        for k, q in enumerate(self.sampled, 1):
-            low = np.where(y == k + 1, params[q.name], low)
-            high = np.where(y == k, params[q.name], high)
-        return low, high
-
     def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
         """A difference of two logistic functions is a product, which loses no digits."""
-        low, high = self._around(response.y, params)
+        low, high = cuts_around(response.y, self.sampled, params)
         with np.errstate(divide="ignore"):
             return np.log(-np.expm1(low - high)) - softplus(eta - high) - softplus(low - eta)
 
     def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
-        below, up_to = (expit(cut - eta) for cut in self._around(response.y, params))
+        below, up_to = (expit(cut - eta) for cut in cuts_around(response.y, self.sampled, params))
         return below + up_to - 1, below * (1 - below) + up_to * (1 - up_to)
 
     def chances(self, eta: Array, params: Params) -> Array:

@@ -2,13 +2,17 @@
 
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.formula.outcome import PARTS
-from mixloo_core.model.families import FAMILIES
+from mixloo_core.model.families import FAMILIES, links_of
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.storage.schema import Record, effects, problems
 
 KNOWN = {
     *(f"problem {kind}" for kind in problems.KINDS),
-    *(f"family {name} with link {family.link}" for name, family in FAMILIES.items()),
+    *(
+        f"family {name} with link {link}"
+        for name, kind in FAMILIES.items()
+        for link in links_of(kind)
+    ),
     *(f"response with {part}" for part in PARTS),
     *(f"prior {name}" for name in PRIORS),
     *(f"term {kind}" for kind in effects.KINDS),

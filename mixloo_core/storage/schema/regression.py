@@ -8,7 +8,7 @@ from mixloo_core.errors import StorageError
 from mixloo_core.formula.design import Design
 from mixloo_core.formula.values import Order
 from mixloo_core.io.cells import is_numeric
-from mixloo_core.model.families import FAMILIES
+from mixloo_core.model.families import FAMILIES, adapted, links_of
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.model.regression import Model
 from mixloo_core.model.spec import ModelSpec
@@ -72,7 +72,7 @@ def read(record: Record) -> Model:
     (predictor,), family = record["predictors"], record["family"]
     design, prior = _read_design(record, predictor), predictor["prior"]
     scaling, kind = encoders.read_scaling(predictor["scaling"]), FAMILIES[family["name"]]
-    if family["link"] not in (None, kind.link) or design.parts.keys() - kind.parts:
+    if family["link"] not in (None, *links_of(kind)) or design.parts.keys() - kind.parts:
         raise ValueError("its family does not fit its link or its response")
     resolved = kind.resolved(
         family["location"],
@@ -86,7 +86,7 @@ def read(record: Record) -> Model:
         spec=ModelSpec(**record["options"]),
         design=design,
         notes=tuple(record["notes"]),
-        family=resolved,
+        family=adapted(resolved, family["link"]),
         prior=PRIORS[prior["name"]].resolved(
             prior["scale"], read_parameters(prior), prior["fixed"]
         ),

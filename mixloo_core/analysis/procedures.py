@@ -82,9 +82,8 @@ def _all_stages(sampler: Sampler) -> Estimate:
     if solution := sampler.direct:
         # With the effects integrated out, a row's likelihood is no longer the fitted one.
         lppd = _lppd(sampler) if solution.fit.integrates else solution.ratios.lppd
-        count = len(solution.fit.modes.points)
-        notes = [f"The posterior has {count} separate modes. The estimates weigh them all."]
-        return Estimate.of_rows(from_direct(solution), lppd, notes if count > 1 else ())
+        notes = ["The posterior has separate modes. The estimates weigh them all."]
+        return Estimate.of_rows(from_direct(solution), lppd, notes if solution.modes else ())
     state = copy(_integrated(sampler))  # the `integrated` method keeps its own
     state.notes = list(state.notes)
     rows = stages.run(state, stages.WITH_MORE_SAMPLES).finished()

@@ -105,7 +105,7 @@ def integrated(
         return None
     found = _round(state, form, rows, length)
     while length < full:
-        new = found.at(found.worse_than(state.tolerance))
+        new = found.at(found.worse_than(state.tolerance / 2))
         old = state.estimates.at(new.rows)
         rows = new.rows[old.doubtful | (new.error * np.sqrt(length / full) < old.error)]
         better, length = combine.improved(state.estimates, found), min(4 * length, full)

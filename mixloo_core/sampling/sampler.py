@@ -83,13 +83,10 @@ class Sampler:
     @cached_property
     def modes(self) -> SeveralModes | None:
         """The posterior's, if it has several. They are looked for whichever engine samples."""
-        direct = ENGINES[Direct.name]
         if self.model.conjugate:
             return None
         with suppress(SamplingError):
-            if self.engine is direct or (
-                not direct.obstacle(self.model) and direct.suits(self.model)
-            ):
+            if self.engine.name == Direct.name or Direct().serves(self.model):
                 return self._solution.modes
             return modes_of_simpler_model(self.model)
         return None

@@ -44,7 +44,7 @@ def test_the_independent_truth_is_itself_right():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in problems.SMALL if name != "masking"])
+@pytest.mark.parametrize("name", problems.SMALL)
 def test_best_is_right_on_hard_problems_directly_and_by_chains(name):
     model, truth = solved(name)
     for chosen in (BEST, BY_CHAINS):

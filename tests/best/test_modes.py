@@ -11,11 +11,12 @@ from scipy.special import logsumexp
 
 import mixloo_core as ml
 from benchmarks.modes import by_both_fits, clustered
+from mixloo_core.engines.direct.engine import DirectSolution
 from mixloo_core.execution.progress import ProgressTracker
 from mixloo_core.plots import findings
 from mixloo_core.report.verdict import verdict
 from mixloo_core.sampling.sampler import Sampler
-from tests.problems import assert_within_error, reference_case, settings
+from tests.problems import assert_within_error, reference_case, settings, simulated
 
 BEST = settings(methods=["best"])
 
@@ -88,6 +89,14 @@ def test_tables_with_a_cluster_of_outliers():
         assert_within_error(run.estimates["best"], truth.values, 2 * truth.error)
         several += run.modes is not None
     assert several >= 4
+
+
+@pytest.mark.slow
+def test_mere_bumps_on_tables_with_heavy_tails_are_no_separate_modes():
+    models = [simulated("student-t", n=30, p=8, data_seed=seed) for seed in range(10)]
+    solutions = [DirectSolution(model, BEST.seed) for model in models]
+    assert sum(len(solution.fit.modes.points) > 1 for solution in solutions) >= 3
+    assert sum(solution.modes is not None for solution in solutions) <= 1
 
 
 def test_the_reference_case(mixloo):

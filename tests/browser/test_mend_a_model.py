@@ -1,5 +1,7 @@
 """From a dropped file to findings, and by one click to a better model."""
 
+import numpy as np
+import pandas as pd
 from playwright.sync_api import expect
 
 from pages.frame import navigation
@@ -62,3 +64,20 @@ def test_every_route_opens(app):
         app.open(route)
         expect(app.main.locator("h1")).to_have_text(navigation.title(route))
         app.screenshot(f"cbpp-{route}")
+
+
+def test_two_lines_that_fit_are_told_and_drawn(app, tmp_path):
+    rng = np.random.default_rng(0)
+    x = np.append(rng.standard_normal(25), [5.8, 6.0, 6.2, 5.9])
+    y = np.append(x[:25], [-4] * 4) + rng.normal(0, 0.3, 29)
+    pd.DataFrame({"dose": x, "growth": y}).to_csv(tmp_path / "cluster.csv", index=False)
+    app.upload(tmp_path / "cluster.csv", response="growth")
+    app.go("Model")
+    app.choose("Family", "Student-t")
+    app.sample()
+    app.go("Results")
+    app.sees("Two different lines fit the data")
+    lines = [y for name, y in app.traces("data-0").items() if "fit (" in name]
+    assert sorted(np.sign(line[-1] - line[0]) for line in lines) == [-1, 1]
+    app.page.set_viewport_size({"width": 1300, "height": 2200})
+    app.screenshot("two-fits")

@@ -190,7 +190,7 @@ def test_terms_that_are_not_the_model_blocks_withhold_the_verdict(term, likeliho
 def test_a_program_with_two_modes_has_both_weighed():
     program = simple("normal_lpdf(y[i] | abs(mu), 0.5)", "y ~ normal(abs(mu), 0.5);")
     run = ml.analyse(ml.build_stan_model(program, FEW), settings(methods=["best"], draws=100))
-    assert "2 separate modes" in run.estimates["best"].notes[0]
+    assert "separate modes" in run.estimates["best"].notes[0]
     assert run.modes.shares == pytest.approx([0.5, 0.5], abs=0.02)
     assert verdict(run).trusted
 

@@ -65,12 +65,13 @@ class DirectSolution:
     @cached_property
     @_as_sampling_error()
     def modes(self) -> SeveralModes | None:
-        """None if the search found only one."""
+        """Those that deep valleys part. None if there is only one."""
         fit, rng = self.fit, np.random.default_rng(0)
-        if len(fit.modes.points) == 1:
+        if not (basins := fit.basins()).any():
             return None
         pool = fit.pool.first(fit.each)
         parts = fit.pool.proposal.by_mode(pool.points, pool.log_weights)
+        parts = np.array([np.logaddexp.reduce(parts[basins == b]) for b in np.unique(basins)])
         shares = normalise(log_sum_exp(parts))[0]
         draws = [
             fit.draws_at(Weighted(pool.points, parts[mode]), 200, Target.posterior(), rng)
@@ -123,13 +124,14 @@ class DirectSolution:
 def modes_of_simpler_model(problem: Problem) -> SeveralModes | None:
     """For a heavy-tailed regression that is beyond this engine: without effects and shrinkage.
 
-    With few rows for each coefficient, the joint mode is no guide to where the mass lies.
+    With many coefficients and few rows, the joint mode is no guide to where the mass lies.
     """
     model = problem.regression
-    if not model or model.family.log_concave or 2 * model.p > min(model.n, MOST_DIMENSIONS):
+    if not model or model.family.log_concave:
         return None
     prior = Normal.resolved(model.family.unit, [], {}) if model.shrinkage_scales else model.prior
-    found = DirectSolution(replace(model, effects=(), prior=prior), 0).modes
+    simpler = replace(model, effects=(), prior=prior)
+    found = DirectSolution(simpler, 0).modes if Direct().serves(simpler) else None
     return found and replace(found, params={})
 
 
@@ -187,6 +189,10 @@ class Direct(Engine):
                 unknowns <= 2 * _FEW_UNKNOWNS and _cost(model) <= DEAREST_ROW * model.regression.n
             )
         return unknowns <= max(_FEW_UNKNOWNS, model.regression.n / _ROWS_AN_UNKNOWN)
+
+    def serves(self, model: Problem) -> bool:
+        """Whether it can run, and is worth trying."""
+        return not self.obstacle(model) and self.suits(model)
 
     def seconds_per_draw(self, model: Problem) -> float:
         """The square stands for the hard rows, of which more coefficients make more."""

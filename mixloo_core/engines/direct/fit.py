@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
+from itertools import combinations
 
 import numpy as np
 
@@ -68,6 +69,21 @@ class Fit(ABC):
         terms = self.log_lik_at(found.points)(slice(None))
         reach = found.log_masses + np.nan_to_num(terms[:, :1] - terms).max(axis=0, initial=0)
         return found[reach > reach[0] - _NEGLIGIBLE_MODE]
+
+    def basins(self) -> Index:
+        """For each mode, the number of the first one from which no deep valley parts it.
+
+        A chain roams about half a log unit below its mode for each unknown, and crosses less.
+        """
+        points, along = self.modes.points, np.linspace(0, 1, 16)[:, None]
+        basins = np.arange(len(points))
+        for first, second in combinations(range(len(points)), 2):
+            if basins[first] == first and basins[second] == second:
+                line = points[first] + along * (points[second] - points[first])
+                heights = self.log_posterior(line, self.powers)
+                if heights[[0, -1]].min() - heights.min() < self.unknowns / 2:
+                    basins[second] = first
+        return basins
 
     @cached_property
     def standard(self) -> StandardPoints:

@@ -8,7 +8,7 @@ import numpy as np
 from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.engines.direct.fit import Fit, distinct
 from mixloo_core.engines.direct.newton import Modes, climb
-from mixloo_core.model.equations import Equations
+from mixloo_core.engines.effects.choice import pieces_of
 from mixloo_core.model.families.base import further
 from mixloo_core.model.parameter import values_of
 from mixloo_core.model.problem import Problem
@@ -46,19 +46,19 @@ class RegressionFit(Fit):
             return first
         worst = np.argsort(self.powers * self.density.log_lik(first.points)[0])[: _STARTS // 4]
         if model.n <= _SEARCHED_ROWS:
-            return first + self._other_modes(model, self.powers, first, worst)
+            return first + self._other_modes(np.arange(model.n), self.powers, first, worst)
         rows = np.union1d(worst, self.rng.choice(model.n, _SEARCHED_ROWS, replace=False))
         powers = self.powers[rows] * np.where(np.isin(rows, worst), 1, model.n / _SEARCHED_ROWS)
-        sample = model.only(rows)
-        own = climb(ByRows(RegressionDensity(sample)), first.points, powers, first.roots)
-        found = distinct(own + self._other_modes(sample, powers, own, rows.searchsorted(worst)))
+        own = climb(ByRows(RegressionDensity(model.only(rows))), first.points, powers, first.roots)
+        found = distinct(own + self._other_modes(rows, powers, own, rows.searchsorted(worst)))
         if len(found.points) == 1:
             return first
         return first + climb(self.surface, found.points, self.powers, found.roots)
 
-    def _other_modes(self, model: Equations, powers: Array, first: Modes, worst: Index) -> Modes:
+    def _other_modes(self, rows: Index, powers: Array, first: Modes, worst: Index) -> Modes:
         """Fits to small random sets of rows miss the outliers. Other starts are forced onto one."""
-        surface, n = ByRows(RegressionDensity(model)), model.n
+        model, n = self.model.only(rows), len(rows)
+        surface, pieces = ByRows(RegressionDensity(model)), pieces_of(self.problem)[rows]
         sizes = np.geomspace(model.p + 1, 4 * (model.p + 1), _STARTS - len(worst))[:, None]
         chosen = (self.rng.random((len(sizes), n)).argsort(axis=1) < sizes) * np.maximum(
             n / sizes, 1
@@ -68,10 +68,10 @@ class RegressionFit(Fit):
             surface, first.points.repeat(_STARTS, 0), biased, first.roots, steps=6
         ).points
         found = climb(surface, starts, powers, first.roots)
-        # A mode may exist only without the row that is most against it.
+        # A mode may exist only without the row or group that is most against it.
         terms = surface.density.log_lik(np.vstack([first.points, starts])) * powers
-        against = np.nan_to_num(terms[0] - terms[1:]).argmax(axis=1)
-        without = powers * (np.arange(n) != against[:, None])
+        against = [np.bincount(pieces, np.nan_to_num(terms[0] - own)).argmax() for own in terms[1:]]
+        without = powers * (pieces != np.array(against)[:, None])
         usual = climb(surface, first.points.repeat(_STARTS, 0), without, first.roots)
         ends = climb(surface, starts, without, first.roots)
         ends = ends[~usual.reach(ends.points)]

@@ -60,10 +60,20 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:,.0f}" if abs(rounded) >= 10**digits else f"{rounded:z,.{digits}g}"
 
 
-def digits_for(value: float, sd: float) -> int:
-    """The significant digits that show a tenth of the sd."""
-    ratio = abs(value) / sd if sd > 0 else 1.0
-    return int(min(math.log10(ratio) + 2.5, 12)) if ratio > 1 else 2
+def in_step(values: Sequence[float], sd: float) -> list[str]:
+    """With the same decimals, which show a tenth of the sd. A value beside zero keeps its sign."""
+    if not 0 < sd < math.inf:
+        return [number(value) for value in values]
+    place = math.floor(math.log10(sd)) - 1
+
+    def written(value: float) -> str:
+        if not math.isfinite(value) or abs(value) < 10.0**place / 2:
+            return number(value, 1)
+        if -7 < place < 9 and abs(value) < 1e12:
+            return f"{value:,.{max(0, -place)}f}"
+        return number(value, min(max(math.floor(math.log10(abs(value))) - place + 1, 1), 12))
+
+    return [written(value) for value in values]
 
 
 def duration(seconds: float) -> str:

@@ -2,16 +2,18 @@
 
 import streamlit as st
 
+from mixloo_core.comparison.fragility import can_refit
 from mixloo_core.comparison.trials import MANY_MODELS, selection_warning
 from mixloo_core.plots import comparison as plots
 from pages.frame.shell import enter
-from pages.panels import comparing
-from pages.widgets import display, messages, results
+from pages.panels import comparing, fragile_rows
+from pages.state import conclusions
+from pages.widgets import display, messages, questions, results
 
 visit = enter()
 
-runs = comparing.choose_runs(visit)
-comparison, first = comparing.compared(visit, runs)
+comparison, runs = comparing.compared(visit, comparing.choose_runs(visit))
+first = next(iter(runs.values()))
 with st.sidebar:
     results.row_picker(visit, first)
 selected, noun = visit.selection.position(first), first.model.design.noun
@@ -44,3 +46,10 @@ if selected is not None:
     display.table(
         differences.rename_axis("model").rename("elpd_diff").reset_index(), "row-differences"
     )
+
+pair = {name: runs[name] for name in runs if name in (comparison.table["model"][0], model)}
+if all(can_refit(run) for run in pair.values()):
+    st.header(f"Which {noun}s does the lead rest on?", anchor=False)
+    label = "Search, by refitting both models"
+    if found := questions.answer(conclusions.lead(visit, pair), label=label):
+        fragile_rows.show(visit, next(iter(pair.values())), found)

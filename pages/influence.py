@@ -9,7 +9,7 @@ from mixloo_core.report import check_tables
 from pages.frame.shell import enter
 from pages.panels import one_row, what_if
 from pages.state import variants
-from pages.widgets import display, results
+from pages.widgets import display, prerequisites, results
 
 visit = enter()
 run, selected = results.open_results(visit)
@@ -31,6 +31,10 @@ else:
     reading = "The higher a point, the further the fit moves without its row."
     display.row_figure(visit, run, influence.divergences(run, selected), "divergences", reading)
     st.info("Telling outliers from leverage needs a built-in regression, and its single rows.")
+
+with st.container(horizontal=True):
+    prerequisites.link("fragility", "Does my conclusion depend on these?")
+    prerequisites.link("leverage", "Leverage: which rows decide their own fit")
 
 st.header(f"{run.model.design.noun.capitalize()}s by influence", anchor=False)
 results.selectable_rows(visit, run, ranked, "influence", height=250)

@@ -1,17 +1,18 @@
-"""How good the model is, what to look at or try, and whether the numbers can be trusted."""
+"""How good the model is, what to try, what it estimates, and whether the numbers are sound."""
 
 import streamlit as st
 
 from mixloo_core.report.verdict import verdict
 from pages.frame.shell import enter
-from pages.panels import findings, overview
+from pages.panels import estimates, findings, overview
 from pages.widgets import prerequisites, results
 
 visit = enter()
 run, selected = results.open_results(visit, with_verdict=False)
 if not verdict(run).trusted:
     st.warning(
-        "The computation has problems, which the third section explains.", icon=":material/warning:"
+        "The computation has problems, which “Can these numbers be trusted?” explains.",
+        icon=":material/warning:",
     )
 
 st.header("How good is the model?", anchor=False)
@@ -21,6 +22,8 @@ overview.guesses(visit, run)
 
 st.header("What should I look at or try?", anchor=False)
 findings.show(visit, run, selected)
+
+estimates.brief(run)
 
 st.header("Can these numbers be trusted?", anchor=False)
 with st.container(border=True):

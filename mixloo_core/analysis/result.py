@@ -9,10 +9,13 @@ from mixloo_core.analysis.methods import METHODS
 from mixloo_core.arrays import Array, Params, digest
 from mixloo_core.checks.baseline import log_densities
 from mixloo_core.checks.findings import do_two_fits_compete as two_fits
+from mixloo_core.checks.findings import does_the_prior_decide as the_prior
 from mixloo_core.checks.findings import search
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.search import Review
+from mixloo_core.checks.posterior_draws import exact_draws
 from mixloo_core.checks.predictions import Predictions
+from mixloo_core.checks.prior_sensitivity import Sensitivity, of_unknowns
 from mixloo_core.checks.shares import mixture_shares
 from mixloo_core.engines.draws import Draws, SeveralModes
 from mixloo_core.errors import InputError
@@ -144,10 +147,28 @@ class Result:
         return None
 
     @cached_property
+    def prior_sensitivity(self) -> Sensitivity | None:
+        """How far a regression's estimates depend on the prior, if the run knows its posterior."""
+        model, kept = self.model.regression, self.extract and self.extract.coefficients
+        if model and kept:
+            return Sensitivity(kept["prior_shift"], kept["prior_share"])
+        if model and model.conjugate:
+            return of_unknowns(model, exact_draws(model, self.settings.seed))
+        if model and self.posterior:
+            return of_unknowns(model, self.samples[Target.posterior()])
+        return None
+
+    def _with_the_prior(self, review: Review) -> Review:
+        model = self.model.regression
+        if model and model.prior.proper and (found := self.prior_sensitivity):
+            review.ask(the_prior.QUESTION, the_prior.check(model, found))
+        return review.ordered()
+
+    @cached_property
     def review(self) -> Review:
         """The findings, and the questions that were asked to find them."""
         pointwise = self.estimates[self.lead].pointwise
-        return search.of_log_densities(self.model, pointwise, self.divergence)
+        return self._with_the_prior(search.of_log_densities(self.model, pointwise, self.divergence))
 
     @property
     def findings(self) -> list[Finding]:
@@ -187,7 +208,7 @@ class Run(Result):
         if finding := two_fits.check(self.model, self.modes):
             review.findings = [f for f in review.findings if f.kind != "wild-predictions"]
             review.ask(two_fits.QUESTION, finding)
-        return review.ordered()
+        return self._with_the_prior(review)
 
     @property
     def loo_residuals(self) -> Array:

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mixloo_core.arrays import Array, Params
+from mixloo_core.checks.posterior_draws import thinned
 from mixloo_core.engines.draws import Draws
 from mixloo_core.estimators.autocorrelation import mean_error
+from mixloo_core.model import units
 from mixloo_core.model.regression import Model
 
 DECIDING_SHARE = 0.5
@@ -21,12 +23,12 @@ _NOISY, _CLEAR = 0.1, 4  # a Monte Carlo error; and so many of those
 
 
 class Sensitivity(NamedTuple):
-    """One value for each estimate; NaN where the draws cannot tell."""
+    """One value for each estimate."""
 
     shift: Array
-    """How far the prior has moved it, in posterior sds and to first order."""
+    """How far the prior has moved it, in posterior sds and to first order; NaN if unclear."""
     share: Array
-    """The share of its precision that the prior supplies."""
+    """The share of its precision that the prior supplies. From noisy draws, it errs low."""
 
     @property
     def decisive(self) -> Array:
@@ -54,20 +56,21 @@ def sensitivity(model: Model, draws: Draws, values: Array) -> Sensitivity:
     shift_error, share_error = (mean_error(np.nan_to_num(t), chains) for t in (first, second))
     return Sensitivity(
         np.where((shift_error < _NOISY) | (abs(shift) > _CLEAR * shift_error), shift, np.nan),
-        np.where(share_error < _NOISY, share, np.nan).clip(0, 1),
+        (share - 2 * np.maximum(share_error - _NOISY, 0)).clip(0, 1),
     )
 
 
-def of_unknowns(model: Model, draws: Draws, values: Array) -> Sensitivity:
-    """For values that begin with the coefficients.
+def of_unknowns(model: Model, draws: Draws) -> Sensitivity:
+    """For `units.unknowns`.
 
-    Where many priors add their noise, a coefficient's share is its posterior variance over its
-    prior variance, which is a lower bound.
+    A coefficient's share is at least its posterior variance over its prior variance. That serves
+    where many priors add their noise.
     """
-    shift, share = sensitivity(model, draws, values)
+    draws = thinned(draws, 10 * model.p)
+    shift, share = sensitivity(model, draws, units.values(model, draws.flat()))
     if not model.shrinkage_scales:
         params = draws.flat()
         prior = model.prior_variance({k: v.mean(axis=0) for k, v in params.items()})
-        kept, own = np.minimum(params["beta"].var(axis=0) / prior, 1), share[: model.p]
-        share[: model.p] = np.where(np.isnan(own), kept, own)
+        least = np.minimum(params["beta"].var(axis=0) / prior, 1)
+        share[: model.p] = np.fmax(share[: model.p], least)
     return Sensitivity(shift, share)

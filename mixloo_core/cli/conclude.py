@@ -23,10 +23,11 @@ groups_option = option(
 @click.argument("run")
 @option("--of", required=True, metavar="COL", help="A predictor; or a transform such as 'log(x)'.")
 @option("--by", metavar="COL", help="Also for each level of this column.")
+@option("--median", is_flag=True, help="For a response such as log(y): on the median of y.")
 @groups_option
 @shared.level_option
 @shared.json_option
-def marginal(run: str, of: str, by: str | None, groups: str, level: float, as_json: bool) -> None:
+def marginal(run: str, of: str, as_json: bool, **options: Any) -> None:
     """Give a predictor's effect in a saved RUN, on the scale of the response."""
     from mixloo_core.cli import printing
     from mixloo_core.conclusions import marginal as effects
@@ -35,7 +36,7 @@ def marginal(run: str, of: str, by: str | None, groups: str, level: float, as_js
 
     result = load_run(find_run(run))
     with progress_bar() as listener:
-        found = effects.marginal(result, of, by, level, groups=groups, progress=listener)
+        found = effects.marginal(result, of, progress=listener, **options)
     if as_json:
         click.echo(json.dumps(marginal_json(found), allow_nan=False))
     else:

@@ -73,12 +73,15 @@ def compare(runs: tuple[str, ...], refit_common: bool, same_order: bool, as_json
 @click.command()
 @click.argument("run")
 @click.option("--out", type=shared.FILE, required=True, metavar="FILE.html")
+@click.option("--of", multiple=True, metavar="NAME", help="An estimate whose rows to search for.")
 @guarded
-def report(run: str, out: Path) -> None:
+def report(run: str, out: Path, of: tuple[str, ...]) -> None:
     """Write a saved RUN as one HTML file that works offline."""
     from mixloo_core.storage import run_file
     from mixloo_core.storage.report import write_report
 
     path = find_run(run)
     spare(path, "the run", {"out": out})
-    write_report(run_file.load_run(path), out, run_file.read_manifest(path).name)
+    result, title = run_file.load_run(path), run_file.read_manifest(path).name
+    with progress_bar() as listener:
+        write_report(result, out, title, of=of or None, progress=listener)

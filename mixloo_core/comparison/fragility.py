@@ -69,8 +69,7 @@ def comparison_fragility(
     if len(runs) != 2:
         raise InputError(f"This needs exactly two runs, and not {len(runs)}.")
     for name, run in runs.items():
-        groups = checked(run, "comparison_fragility").model.grouping
-        if not run.model.regression or (groups and not groups.column):
+        if not can_refit(checked(run, "comparison_fragility")):
             raise InputError(
                 f"{name} cannot be refitted without some of its rows. That takes a built-in "
                 "regression, whose rows or groups are left out."
@@ -101,6 +100,11 @@ def comparison_fragility(
         level=level,
         notes=notes,
     )
+
+
+def can_refit(run: Result) -> bool:
+    """Whether it can be made again without some rows or groups. Folds would be dealt anew."""
+    return bool(run.model.regression and (not run.model.grouping or run.model.grouping.column))
 
 
 @dataclass(frozen=True, eq=False)

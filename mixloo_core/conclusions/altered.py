@@ -1,6 +1,6 @@
 """A model's own rows as they would be with one column changed, and their mean responses."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +9,14 @@ from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.errors import InputError
 from mixloo_core.formula.encoder import Encoded
 from mixloo_core.formula.outcome import Response
+from mixloo_core.formula.response import inverse
 from mixloo_core.formula.scope import Scope
 from mixloo_core.io.series import Series
 from mixloo_core.io.table import Table
 from mixloo_core.model.regression import Model
 from mixloo_core.model.terms.groups import GroupEffects
+
+Rescale = Callable[[Array], Array]
 
 
 class _Borrowing(Scope):
@@ -69,7 +72,25 @@ def mean_responses(rows: Model, params: Params, part: slice) -> Array:
     return np.concatenate([mean, family.chances(eta, given)]) if family.labelled else mean
 
 
-def weighted_sums(variants: Sequence[Model], weights: Array, params: Params) -> Array:
+def back_transform(model: Model, column: str) -> Rescale:
+    """From the formula's response to its column. It is read from a fine table, by a spline."""
+    from scipy.interpolate import PchipInterpolator
+
+    design = model.design
+    assert design.table and design.observed is not None
+    low, high = design.y.min(), design.y.max()
+    grid = np.linspace(2 * low - high, 2 * high - low, 3001)
+    table = np.arcsinh(
+        inverse(design.response, Scope(design.table), column, grid)
+        / (size := np.abs(design.observed).max() * 1e-9)
+    )
+    spline = PchipInterpolator(grid, table)
+    return lambda values: size * np.sinh(spline(values.clip(grid[0], grid[-1])))
+
+
+def weighted_sums(
+    variants: Sequence[Model], weights: Array, params: Params, rescale: Rescale | None = None
+) -> Array:
     """Of each variant's mean responses, shape (draws, outcomes, variants, sets).
 
     `weights` has shape (sets, rows).
@@ -78,7 +99,8 @@ def weighted_sums(variants: Sequence[Model], weights: Array, params: Params) -> 
     sums = np.zeros((len(variants), len(outcomes(variants[0])), count, len(weights)))
     for total, rows in zip(sums, variants, strict=True):
         for part in blocks(rows.n, count):
-            total += mean_responses(rows, params, part) @ weights[:, part].T
+            means = mean_responses(rows, params, part)
+            total += (rescale(means) if rescale else means) @ weights[:, part].T
     return sums.transpose(2, 1, 0, 3)
 
 

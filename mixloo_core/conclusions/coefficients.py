@@ -13,10 +13,8 @@ from mixloo_core.checks.prior_sensitivity import of_unknowns
 from mixloo_core.conclusions.posterior import (
     Intervals,
     ends_of,
-    from_values,
     needs_sampling,
     posterior_of,
-    thinned,
 )
 from mixloo_core.engines.exact.engine import solve
 from mixloo_core.errors import InputError, listing
@@ -114,20 +112,18 @@ def estimates(
     notes: list[str] = []
     posterior, model = posterior_of(run, notes, progress=progress), run.model.regression
     names, kinds = np.array(units.unknowns(run.model), object).T
-    draws = thinned(posterior.draws, 4 * len(names))
-    values = units.values(run.model, draws.flat())
     if exact := posterior.exact:
         found = posterior.intervals(lambda at: units.coefficient_values(exact, at["beta"]), level)
         found = Intervals(*map(np.append, found, _noise(exact, level)))
     else:
-        found = from_values(values, draws, level)
+        found = posterior.intervals(partial(units.values, run.model), level, 4 * len(names))
     columns = {"name": names, "kind": kinds} | found.columns()
     if model and units.ratio_name(model):
         ratio = partial(_exponential, kinds == units.COEFFICIENT)
         columns |= {"ratio": ratio(found.mean)}
         columns |= {"ratio_lower": ratio(found.lower), "ratio_upper": ratio(found.upper)}
     if model:
-        shift, share = of_unknowns(model, draws, values)
+        shift, share = run.prior_sensitivity or of_unknowns(model, posterior.draws)
         columns |= {"prior_share": share, "prior_shift": shift}
     return columns, tuple(notes), posterior.problems
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Index, Mask, Params
 from mixloo_core.conclusions.altered import (
+    Rescale,
     mean_responses,
     modelled,
     outcomes,
@@ -29,7 +30,7 @@ from mixloo_core.model.terms.groups import GroupEffects
 
 SLOPE, CONTRAST = "slope", "contrast"
 _STEP, _SMOOTH = 1e-5, 1e-3
-_ALL_PAIRS, _FEW_VALUES, _MOST_LEVELS = 6, 12, 100
+_ALL_PAIRS, _FEW_VALUES, _FEW_SETS, _MOST_LEVELS = 6, 12, 6, 100
 
 
 class Effect(NamedTuple):
@@ -79,10 +80,19 @@ def written(value: Value, x: float) -> str:
 class Predictor:
     """One column of a model with an encoder, or one transform of it that the formula holds."""
 
-    def __init__(self, model: Model, of: str, by: str | None, *, typical: bool) -> None:
+    def __init__(
+        self,
+        model: Model,
+        of: str,
+        by: str | None,
+        *,
+        typical: bool,
+        rescale: Rescale | None = None,
+    ) -> None:
         design, self.notes = model.design, list[str]()
         assert design.table and design.encoder
         self.model, self.typical, self.all = model, typical, np.arange(model.n)
+        self.rescale = rescale
         self.own = with_numbers(model, self.all, {})
         self.name, self.column = self._resolved(of)
         self.value = self.own.scope.column(self.column)
@@ -242,7 +252,7 @@ class Predictor:
             self.notes.append(
                 f"{counted(lacking, 'row')} without {self.by} count only in the whole."
             )
-        if value.has_levels or len(distinct) <= _FEW_VALUES:
+        if value.has_levels or len(distinct) <= _FEW_SETS:
             return found | {written(value, level): x == level for level in distinct}
         self.notes.append(f"{self.by} has many values, so its rows are taken in thirds.")
         third = np.where(np.isnan(x), -1, np.nanquantile(x, [1 / 3, 2 / 3]).searchsorted(x))

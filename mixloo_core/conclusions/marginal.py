@@ -8,8 +8,15 @@ import pandas as pd
 
 from mixloo_core.analysis.result import Result, checked
 from mixloo_core.arrays import Array, Index, Mask, Params
+from mixloo_core.checks.posterior_draws import thinned
 from mixloo_core.checks.prior_sensitivity import sensitivity
-from mixloo_core.conclusions.altered import even_steps, outcomes, weighted_sums
+from mixloo_core.conclusions.altered import (
+    Rescale,
+    back_transform,
+    even_steps,
+    outcomes,
+    weighted_sums,
+)
 from mixloo_core.conclusions.effects import CONTRAST, SLOPE, Effect, Predictor, Variants
 from mixloo_core.conclusions.old_runs import with_encoder
 from mixloo_core.conclusions.posterior import (
@@ -18,11 +25,11 @@ from mixloo_core.conclusions.posterior import (
     ends_of,
     from_values,
     posterior_of,
-    thinned,
 )
 from mixloo_core.errors import InputError, citing, listing, unknown
 from mixloo_core.execution.progress import Listener
 from mixloo_core.formula.expressions import evaluate
+from mixloo_core.formula.response import transformed_column
 from mixloo_core.formula.scope import Scope
 from mixloo_core.model.regression import Model
 from mixloo_core.model.terms.groups import GroupEffects
@@ -45,6 +52,8 @@ class Marginal:
     by: str | None
     response: str
     """What is averaged, such as 'the chance that y = yes'."""
+    own_scale: bool
+    """Whether that is on the scale of the formula's response, and not turned back into a median."""
     level: float
     groups: str | None
     """Whether it is for the 'observed' groups or a 'typical' one; None without group effects."""
@@ -80,6 +89,7 @@ def marginal(
     level: float = 0.9,
     *,
     groups: str = "observed",
+    median: bool = False,
     progress: Listener | None = None,
 ) -> Marginal:
     """Find the effect of a predictor on the scale of the response.
@@ -98,6 +108,8 @@ def marginal(
     groups
         With group effects: 'observed' keeps each row in its own groups, and 'typical' sets their
         effects to zero.
+    median
+        For a transformed response such as log(y): give the effect on the median of y itself.
     progress
         A function that is called with a `Progress`, if there is any sampling.
 
@@ -121,9 +133,20 @@ def marginal(
     """
     ends_of(level)
     model, notes = encoded_model(checked(run, "marginal")), list[str]()
-    predictor = Predictor(model, of, by, typical=is_typical(model, groups))
+    if not (column := has_median(model)) and median:
+        raise InputError(
+            "--median applies to a transformed response, such as log(y), with Gaussian or "
+            "Student-t noise."
+        )
+    rescale = back_transform(model, column) if column and median else None
+    predictor = Predictor(model, of, by, typical=is_typical(model, groups), rescale=rescale)
+    if column and not median:
+        notes.append(
+            citing(f"The effect on the median of {column} itself can be had too.", "median")
+        )
     with threads(1):
         posterior = posterior_of(run, notes, progress=progress)
+        posterior.closed_form = not median
         effects = [
             _effects(predictor, variants, posterior, level) for variants in predictor.variants
         ]
@@ -133,12 +156,18 @@ def marginal(
         of=predictor.name,
         axis=predictor.axis,
         by=predictor.by,
-        response=averaged_response(model),
+        response=f"the median of {column}" if median else averaged_response(model),
+        own_scale=not median,
         level=level,
         groups=groups if grouped else None,
         effects=pd.concat(effects, ignore_index=True),
         curve=curve,
-        notes=(*notes, *scale_notes(model, groups), *dict.fromkeys(predictor.notes), *caveat(run)),
+        notes=(
+            *notes,
+            *scale_notes(model, groups, median),
+            *dict.fromkeys(predictor.notes),
+            *caveat(run),
+        ),
         warnings=posterior.problems,
     )
 
@@ -148,6 +177,14 @@ def encoded_model(run: Result) -> Model:
     if not run.model.regression:
         raise InputError("Only the run of a built-in regression has predictors to vary.")
     return with_encoder(run.model.regression)
+
+
+def has_median(model: Model) -> str | None:
+    """The column behind a transformed response, if the noise is symmetric on that scale."""
+    design = model.design
+    if not (design.table and model.family.link == "identity"):
+        return None
+    return transformed_column(design.response, Scope(design.table))
 
 
 def is_typical(model: Model, groups: str) -> bool:
@@ -173,7 +210,7 @@ def averaged_response(model: Model) -> str:
     return f"mean {design.response}"
 
 
-def scale_notes(model: Model, groups: str) -> list[str]:
+def scale_notes(model: Model, groups: str, median: bool = False) -> list[str]:
     """What the averages are of, where that is not plain."""
     design, notes = model.design, []
     if factors := list(
@@ -188,7 +225,7 @@ def scale_notes(model: Model, groups: str) -> list[str]:
     if model.family.has_cut_points:
         numbered = [f"{k} is {name}" for k, name in enumerate(design.levels, 1)]
         notes.append(f"For the mean class, they are numbered: {listing(numbered, 30)}.")
-    if design.log_jacobian.any():
+    if design.log_jacobian.any() and not median:
         notes.append(f"The scale is that of {design.response}, as the formula has it.")
     if offset := design.extras.get("offset"):
         notes.append(f"Each row keeps its own offset, {offset}.")
@@ -205,7 +242,7 @@ def _effects(
     first = later - (among[later] - 1) * len(variants.pairs)
 
     def quantities(params: Params) -> Array:
-        sums = weighted_sums(variants.rows, weights, params)
+        sums = weighted_sums(variants.rows, weights, params, predictor.rescale)
         values = sums[:, outcome, high, among] - sums[:, outcome, low, among]
         return np.hstack([values, values[:, later] - values[:, first]])
 
@@ -256,15 +293,15 @@ def _curve(predictor: Predictor, posterior: Posterior, level: float) -> pd.DataF
             rows = [predictor.at(value, positions) for value in grid]
             weights = np.full(len(positions), 1 / len(positions))
         cost = len(weights) * len(rows) * len(predictor.sets) * len(outcomes(model))
-        found = posterior.intervals(partial(_means, rows, weights), level, cost)
+        found = posterior.intervals(partial(_means, rows, weights, predictor.rescale), level, cost)
         names = outcomes(model)
         about = {"by": label, "class": np.repeat(np.array(names, object), len(x))}
         parts.append(pd.DataFrame(about | {"x": list(x) * len(names)} | found.columns()))
     return pd.concat(parts, ignore_index=True)
 
 
-def _means(rows: list[Model], weights: Array, params: Params) -> Array:
-    return weighted_sums(rows, weights[None], params).reshape(len(params["beta"]), -1)
+def _means(rows: list[Model], weights: Array, rescale: Rescale | None, params: Params) -> Array:
+    return weighted_sums(rows, weights[None], params, rescale).reshape(len(params["beta"]), -1)
 
 
 def _typical_rows(predictor: Predictor, positions: Index) -> Index:

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mixloo_core.analysis.result import Result
 from mixloo_core.arrays import Array, Params
+from mixloo_core.checks.posterior_draws import exact_draws, thinned
 from mixloo_core.conclusions.predictive import mixture_quantiles
 from mixloo_core.engines.draws import Draws
 from mixloo_core.engines.exact.engine import solve
@@ -24,7 +24,6 @@ from mixloo_core.sampling.settings import Settings
 
 Quantities = Callable[[Params], Array]
 """From draws to values of shape (draws, count)."""
-_CELLS, _FEWEST_DRAWS = 20_000_000, 400
 _MOST_EXACT = 1500
 """Coefficients. The closed form takes their square in memory."""
 
@@ -53,12 +52,6 @@ def ends_of(level: float) -> Array:
     return np.array([1 - level, 1 + level]) / 2
 
 
-def thinned(draws: Draws, cost: int) -> Draws:
-    """Few enough for a pass that takes `cost` cells at each draw."""
-    step = max(1, draws.size // max(_FEWEST_DRAWS, _CELLS // max(cost, 1)))
-    return replace(draws, params={name: v[:, ::step] for name, v in draws.params.items()})
-
-
 def from_values(values: Array, draws: Draws, level: float) -> Intervals:
     """`values` has shape (draws, count)."""
     ends, sd = ends_of(level), values.std(axis=0)
@@ -85,12 +78,14 @@ class Posterior:
     target: Target = Target.posterior()  # noqa: RUF009 - it is frozen
     first_engine: str | None = None
     """Tried alone, before the settings' own choice, which would also do each row's work."""
+    closed_form: bool = True
+    """Off for quantities that are not linear in the coefficients."""
 
-    @cached_property
+    @property
     def exact(self) -> Model | None:
         """The model, if linear functions of its coefficients have a closed form."""
         model = self.problem.conjugate
-        return model if model and model.p <= _MOST_EXACT else None
+        return model if model and self.closed_form and model.p <= _MOST_EXACT else None
 
     @property
     def draws(self) -> Draws:
@@ -104,13 +99,11 @@ class Posterior:
 
     def _sampled(self, settings: Settings) -> tuple[Draws, tuple[str, ...]]:
         if model := self.problem.conjugate:
-            each = max(_FEWEST_DRAWS, _CELLS // model.p) // settings.chains + 1
-            each = max(min(each, 4000 // settings.chains), 100)
-            settings = replace(settings, engine="exact", draws=each)
-        tracker = ProgressTracker(None if model else self.progress, settings.chains)
+            return exact_draws(model, settings.seed), ()
+        tracker = ProgressTracker(self.progress, settings.chains)
         sampler = Sampler(self.problem, settings, self.workers, tracker)
         draws = sampler.draws(self.target)
-        return draws, () if model else sampler.convergence(draws).problems
+        return draws, sampler.convergence(draws).problems
 
     @property
     def problems(self) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """The response against one column, with the fit and the leave-one-out predictions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import plotly.graph_objects as go
@@ -17,6 +17,7 @@ from mixloo_core.plots.style import (
     MOST_POINTS,
     NEUTRAL,
     add_density,
+    band,
     date_axis,
     is_long,
     legend_entry,
@@ -35,9 +36,19 @@ _NAMED_LEVELS = 30
 
 
 def against(
-    run: Run, factor: str, selected: int | None = None, named: Sequence[int] = ()
+    run: Run,
+    factor: str,
+    selected: int | None = None,
+    named: Sequence[int] = (),
+    *,
+    marked: Sequence[int] = (),
+    overlay: Callable[[go.Figure], None] | None = None,
 ) -> go.Figure:
-    """`factor` is a column or an expression of columns. `named` are positions of rows to label."""
+    """`factor` is a column or an expression of columns.
+
+    `named` are the positions of rows to label, and `marked` those of a set. `overlay` draws in
+    place of the predictions and the fit.
+    """
     model, design, rng = run.model, run.model.design, np.random.default_rng(0)
     assert design.table
     if (value := evaluate(factor, design.table)).numbers.ndim > 1:
@@ -69,7 +80,22 @@ def against(
     figure.add_traces(
         [row_points(run, x, y, selected, name="Observed"), legend_entry("Observed", ACCENT)]
     )
-    if not model.family.by_class:
+    if len(marked):
+        some = np.array(marked, np.intp)
+        figure.add_scatter(
+            x=x[some],
+            y=y[some],
+            mode="markers",
+            marker={"color": FIT, "symbol": "diamond", "size": 11 if model.n < 200 else 8},
+            unselected={"marker": {"opacity": 1}},
+            customdata=some.tolist(),
+            text=[plain(name) for name in design.name_rows(some)],
+            hovertemplate="Row %{text}<extra></extra>",
+            name="In the set",
+        )
+    if overlay:
+        overlay(figure)
+    elif not model.family.by_class:
         rows = np.arange(model.n)
         if is_long(run):  # the notable rows' predictions are not typical ones
             rows = rng.choice(rows, MOST_POINTS // 4, replace=False)
@@ -101,16 +127,8 @@ def add_fit(figure: go.Figure, run: Result, factor: str) -> None:
     names = run.model.regression.design.levels if len(curve.mean) > 1 else ["Fit"]
     for line, name in enumerate(names):
         if curve.band is not None:
-            outline = np.append(curve.band[0, line], curve.band[1, line, ::-1])
-            figure.add_scatter(
-                x=np.append(curve.x, curve.x[::-1]),
-                y=outline,
-                mode="none",
-                fill="toself",
-                fillcolor="rgba(213,94,0,0.15)" if len(names) == 1 else "rgba(138,143,152,0.15)",
-                showlegend=False,
-                hoverinfo="skip",
-            )
+            lower, upper = curve.band[:, line]
+            figure.add_trace(band(curve.x, lower, upper, FIT if len(names) == 1 else NEUTRAL))
         colour = FIT if len(names) == 1 else CHAIN_COLOURS[line % len(CHAIN_COLOURS)]
         figure.add_scatter(
             x=curve.x,

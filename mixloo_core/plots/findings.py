@@ -8,8 +8,10 @@ from scipy.special import ndtri
 
 from mixloo_core.analysis.result import Result, Run
 from mixloo_core.arrays import Array, Index
+from mixloo_core.checks.findings import does_the_prior_decide as the_prior
 from mixloo_core.checks.findings.are_the_rows_grouped import labels
 from mixloo_core.checks.findings.finding import Finding
+from mixloo_core.checks.prior_sensitivity import DECIDING_SHARE, DECIDING_SHIFT
 from mixloo_core.formula.expressions import evaluate
 from mixloo_core.io.cells import is_numeric
 from mixloo_core.io.types import Type
@@ -38,7 +40,9 @@ _NAMED_GROUPS, _MOST_GROUPS, _COUNTS = 30, 400, 10
 
 def figure(run: Result, finding: Finding, selected: int | None = None) -> Shown:
     """The figure, and a sentence on how to read it."""
-    if full := run.rowwise:
+    if finding.kind == the_prior.KIND:
+        chart, reading = _prior(run)
+    elif full := run.rowwise:
         chart, reading = _BY_KIND.get(finding.kind, _against_normal)(full, finding, selected)
     else:
         leans = finding.kind == "influential"
@@ -54,6 +58,29 @@ def figure(run: Result, finding: Finding, selected: int | None = None) -> Shown:
     return chart.update_layout(
         height=_HEIGHT + 50 * (not bare), margin_t=20 if bare else 40
     ), reading
+
+
+def _prior(run: Result) -> Shown:
+    model, found = run.model.regression, run.prior_sensitivity
+    assert model and found
+    places, chart = slice(model.first, model.p), go.Figure()
+    shift, names = np.abs(found.shift[places]), model.coefficient_names[places]
+    chart.add_scatter(
+        x=found.share[places],
+        y=np.nan_to_num(shift),
+        mode="markers+text" if len(names) <= 8 else "markers",
+        text=[plain(name, 20) for name in names],
+        textposition="top center",
+        marker={"color": ACCENT, "size": 9},
+        hovertemplate="%{text}<extra></extra>",
+        cliponaxis=False,
+        showlegend=False,
+    )
+    threshold(chart, "", x=DECIDING_SHARE)
+    threshold(chart, "", y=DECIDING_SHIFT)
+    styled(chart, "The prior's share of the precision", "Shift by the prior, in sds")
+    chart.update_xaxes(range=[-0.05, 1.1], tickformat=".0%").update_yaxes(rangemode="tozero")
+    return chart, "Each point is a coefficient. Beyond either line, the prior decides it."
 
 
 def _rows(

@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 
 from mixloo_core.analysis.result import Result, Run
 from mixloo_core.checks.predictions import LEVELS
-from mixloo_core.errors import digits_for, number
+from mixloo_core.errors import in_step
 from mixloo_core.plots.leverage import ordinary
 from mixloo_core.plots.scale import compress
 from mixloo_core.plots.style import (
@@ -165,4 +165,4 @@ def _intervals(frames: dict[str, pd.DataFrame]) -> go.Figure:
 
 def _to_its_sd(mean: float, sd: float) -> str:
     """With the digits that show a shift of a tenth of the sd."""
-    return number(mean, digits_for(mean, sd))
+    return in_step([mean], sd)[0]

@@ -222,3 +222,17 @@ def ring(figure: go.Figure, x: float, y: float, name: str) -> None:
         name=name,
         showlegend=True,
     )
+
+
+def band(x: Array, lower: Array, upper: Array, colour: str) -> go.Scatter:
+    """The shading between two lines."""
+    red, green, blue = bytes.fromhex(colour[1:])
+    return go.Scatter(
+        x=np.append(x, x[::-1]),
+        y=np.append(lower, upper[::-1]),
+        mode="none",
+        fill="toself",
+        fillcolor=f"rgba({red},{green},{blue},0.15)",
+        showlegend=False,
+        hoverinfo="skip",
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mixloo_core.checks.prior_sensitivity import Sensitivity
-from mixloo_core.errors import digits_for, number
+from mixloo_core.errors import in_step, number
 from mixloo_core.io.values import dates
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _ESTIMATE = ("mean", "sd", "lower", "upper", "mcse")
 PRIOR = "dependence on the prior"
 _SOME = 0.3
+_LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"} | {c: f"${c}$" for c in "|<>"}
 
 
 def _plain(value: Any) -> Any:
@@ -89,14 +91,6 @@ def fragility_json(found: Fragility) -> dict[str, Any]:
     }
 
 
-def _in_step(values: list[float], sd: float) -> list[str]:
-    """With the same decimals, which show a tenth of the sd. A value beside zero keeps its sign."""
-    if not (np.isfinite([*values, sd]).all() and 1e-4 <= sd < 1e9):
-        return [number(value, digits_for(value, sd)) for value in values]
-    decimals = max(0, 1 - int(np.floor(np.log10(sd))))
-    return [f"{v:,.{decimals}f}" if round(v, decimals) else number(v, 1) for v in values]
-
-
 def dependence(columns: Mapping[str, Any] | pd.DataFrame) -> list[str]:
     """On the prior, in a word."""
     found = Sensitivity(*(np.asarray(columns[f"prior_{k}"], float) for k in Sensitivity._fields))
@@ -116,7 +110,7 @@ def for_reading(
 
     def texts(line: dict[str, Any], names: tuple[str, ...], sd: float | None) -> list[str]:
         values = [np.nan if line[name] is None else line[name] for name in names]
-        return _in_step(values, np.nan if sd is None else sd)
+        return in_step(values, np.nan if sd is None else sd)
 
     own = [texts(line, _ESTIMATE[:4], line["sd"]) for line in lines]
     table = {
@@ -140,7 +134,7 @@ def for_reading(
 def marginal_sentence(found: Marginal) -> str:
     """The first effect, in words."""
     line = found.effects.iloc[0]
-    mean, lower, upper = _in_step([line["mean"], line["lower"], line["upper"]], line["sd"])
+    mean, lower, upper = in_step([line["mean"], line["lower"], line["upper"]], line["sd"])
     response = found.response
     if isinstance(line["class"], str):
         response = f"the chance of {line['class']}"
@@ -176,18 +170,69 @@ def curve_for_reading(found: Marginal, curve: pd.DataFrame, steps: int) -> dict[
 def strongest(found: Fragility, count: int) -> pd.DataFrame:
     """The rows or the groups with the largest pulls, and the sets that each is in."""
     pulls = found.pulls.sort_values("pull", key=np.abs, ascending=False).head(count)
-    names = pulls["label"]
-    if found.noun == "row":
-        numbers = pulls["row"].astype(str)
-        names = numbers.where(numbers == names, numbers + " (" + names + ")")
-    sets = {"interval": found.interval, "sign": found.sign}
-    members = {kind: set(one.labels) for kind, one in sets.items() if one}
-    table = pulls[["pull"]].assign(
-        **{
-            "in the set for": [
-                ", ".join(k for k in members if name in members[k]) for name in names
-            ]
-        }
-    )
-    table.insert(0, found.noun, names)
+    sets = [
+        ", ".join(k for k, one in found.reversals.items() if place in one.positions)
+        for place in pulls.index
+    ]
+    table = pulls[["pull"]].assign(**{"in the set for": sets})
+    table.insert(0, found.noun, np.array(found.names, object)[pulls.index])
     return table.assign(rough=pulls["rough"]) if pulls["rough"].any() else table
+
+
+def clearest(columns: Mapping[str, Any]) -> list[str]:
+    """The coefficients' names, those furthest from zero in their own sds first."""
+    slopes = columns["kind"] == "coefficient"
+    clarity = np.abs(columns["mean"][slopes] / columns["sd"][slopes])
+    return list(columns["name"][slopes][np.argsort(-clarity, kind="stable")])
+
+
+def outcomes_of(found: Marginal) -> list[str | None]:
+    """What it has curves of: None for the mean, and each class."""
+    return [name if isinstance(name, str) else None for name in found.curve["class"].unique()]
+
+
+def meanings(headings: list[str]) -> dict[str, str]:
+    """Of the columns of `for_reading`."""
+    known = {
+        "term": "What is estimated.",
+        "estimate": "Its posterior mean.",
+        "sd": "Its posterior standard deviation, which is read like a standard error.",
+        PRIOR: (
+            "Decisive where the prior supplies over half of the precision, or has moved the "
+            "estimate by more than the reach of a 90% interval. Slight below 0.3 of either."
+        ),
+    }
+    interval = "The central range that holds it with this probability, if the model is right."
+    ratio = "The exponential of the estimate and of its interval: the factor for each unit."
+    return {k: known.get(k, interval if k.endswith("interval") else ratio) for k in headings}
+
+
+def for_a_paper(table: dict[str, list[str]]) -> dict[str, str]:
+    """A table of `for_reading` as text to paste, by its format."""
+    shown = {name[0].upper() + name[1:]: v for name, v in table.items() if name != PRIOR}
+    lines = [["SD" if name == "Sd" else name for name in shown], *zip(*shown.values(), strict=True)]
+
+    def latex(cell: str) -> str:
+        cell = re.sub(r"[&%$#_{}\\^~|<>]", lambda m: _LATEX.get(m[0], f"\\{m[0]}"), cell)
+        return re.sub(r"(?<![\w)])-(?=\d)", "$-$", cell)
+
+    head, *body = (" & ".join(map(latex, line)) + r" \\" for line in lines)
+    columns = "l" + "r" * (len(shown) - 1)
+    piped = [
+        "| " + " | ".join(re.sub(r"([|*_])", r"\\\1", c) for c in line) + " |" for line in lines
+    ]
+    return {
+        "text for Word or Excel": "\n".join("\t".join(line) for line in lines),
+        "Markdown": "\n".join([piped[0], "|---|" + "--:|" * (len(shown) - 1), *piped[1:]]),
+        "LaTeX": "\n".join(
+            [
+                rf"\begin{{tabular}}{{{columns}}}",
+                r"\hline",
+                head,
+                r"\hline",
+                *body,
+                r"\hline",
+                r"\end{tabular}",
+            ]
+        ),
+    }

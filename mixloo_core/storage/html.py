@@ -7,8 +7,9 @@ from html import escape, unescape
 import pandas as pd
 import plotly.graph_objects as go
 
-from mixloo_core.errors import number
+from mixloo_core.errors import FLAG, number
 
+_OPTIONS = re.compile(rf" ?\((?:{FLAG.pattern}(?:, )?)+\)")
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1f24; max-width: 60rem; margin: 2rem auto;
   padding: 0 1rem }
@@ -37,6 +38,21 @@ def bullets(lines: Iterable[str]) -> str:
     """Nothing, if there are no lines."""
     items = "".join(tag("li", line) for line in lines)
     return items and f"<ul>{items}</ul>"
+
+
+def without_options(line: str) -> str:
+    """The reader has no command line."""
+    return _OPTIONS.sub("", line)
+
+
+def notes(lines: Iterable[str]) -> str:
+    """Without the options that they cite."""
+    return bullets(map(without_options, lines))
+
+
+def folded(title: str, code: str) -> str:
+    """Text to copy, which a click unfolds."""
+    return f"<details>{tag('summary', title)}{tag('pre', code)}</details>"
 
 
 def definitions(meanings: Mapping[str, str]) -> str:

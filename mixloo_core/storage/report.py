@@ -1,15 +1,15 @@
 """A run as one web page, to send to someone who has no MixLOO."""
 
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Result, checked
+from mixloo_core.conclusions.fragile.answer import Fragility
 from mixloo_core.conclusions.group_tables import effect_titles, group_terms, titled_table
-from mixloo_core.errors import FLAG
+from mixloo_core.execution.progress import Listener
 from mixloo_core.model import describe
 from mixloo_core.model.terms.smooth import Smooth
 from mixloo_core.plots import (
@@ -27,14 +27,21 @@ from mixloo_core.report.quality import quality
 from mixloo_core.report.verdict import verdict
 from mixloo_core.storage import atomic, html
 from mixloo_core.storage.methods_text import methods_paragraph
+from mixloo_core.storage.report_conclusions import Answers, answers, around, sections
 from mixloo_core.storage.run_file import default_name
 from mixloo_core.storage.script import script
 
 _LISTED = 10
-_OPTIONS = re.compile(rf" ?\((?:{FLAG.pattern}(?:, )?)+\)")
 
 
-def write_report(run: Result, path: str | Path, title: str | None = None) -> None:
+def write_report(
+    run: Result,
+    path: str | Path,
+    title: str | None = None,
+    *,
+    of: Sequence[str] | None = None,
+    progress: Listener | None = None,
+) -> None:
     """Write a run as one HTML file that works offline.
 
     Parameters
@@ -45,6 +52,11 @@ def write_report(run: Result, path: str | Path, title: str | None = None) -> Non
         Where to write.
     title
         By default, a short description of the model.
+    of
+        The estimates whose rows to search for, named as in `fragility`. By default the three
+        clearest coefficients, if the model is quick to refit.
+    progress
+        A function that is called with a `Progress` during those searches.
 
     Returns
     -------
@@ -53,6 +65,8 @@ def write_report(run: Result, path: str | Path, title: str | None = None) -> Non
 
     Raises
     ------
+    InputError
+        The run has no such estimate.
     StorageError
         The file cannot be written. Any older file of that name is left whole.
 
@@ -63,16 +77,23 @@ def write_report(run: Result, path: str | Path, title: str | None = None) -> Non
     >>> run = ml.analyse(model, ml.Settings(methods=["best"]))
     >>> ml.write_report(run, "hills.html")
     """
-    content = report_bytes(checked(run, "write_report"), title)
+    names = [of] if isinstance(of, str) else of
+    content = report_bytes(run, title, answers(checked(run, "write_report"), names, progress))
     with atomic.writing(path) as file:
         file.write(content)
 
 
-def report_bytes(run: Result, title: str | None = None) -> bytes:
+def report_with(run: Result, found: Fragility) -> bytes:
+    """The content of a report on one search."""
+    return report_bytes(run, None, around(run, [found]))
+
+
+def report_bytes(run: Result, title: str | None = None, given: Answers | None = None) -> bytes:
     """The file's content."""
     parts = [
         *_quality(run),
         *_findings(run),
+        *sections(run, given or answers(run, None)),
         *_verdict(run),
         *_model(run),
         *_rows(run),
@@ -80,11 +101,6 @@ def report_bytes(run: Result, title: str | None = None) -> bytes:
         *_methods(run),
     ]
     return html.document(title or default_name(run), [*parts, *_terms(run, html.words(parts))])
-
-
-def _notes(lines: Iterable[str]) -> str:
-    """Without the options that they cite, since the reader has no command line."""
-    return html.bullets(_OPTIONS.sub("", line) for line in lines)
 
 
 def _table(frame: pd.DataFrame, own: dict[str, str] | None = None) -> str:
@@ -125,7 +141,7 @@ def _verdict(run: Result) -> Iterator[str]:
     yield html.tag("h2", "Can these numbers be trusted?")
     yield html.tag("p", "This is about the computation, and says nothing about the model.", "note")
     yield html.tag("p", judged.headline, "good" if judged.trusted else "bad")
-    yield _notes(judged.reasons)
+    yield html.notes(judged.reasons)
     caveat = "" if lead.reliable else f" ({run.caveat()})"
     yield html.tag(
         "p",
@@ -144,7 +160,7 @@ def _model(run: Result) -> Iterator[str]:
     else:
         yield html.tag("pre", model.user_program or model.headline)
     table = model.design.table
-    yield _notes([*([f"Data: {table.name}.", *table.notes] if table else []), *model.notes])
+    yield html.notes([*([f"Data: {table.name}.", *table.notes] if table else []), *model.notes])
 
 
 def _rows(run: Result) -> Iterator[str]:
@@ -197,7 +213,7 @@ def _methods(run: Result) -> Iterator[str]:
     yield html.figure(
         methods.totals(run), f"A hollow point includes {noun}s that its method flags."
     )
-    yield _notes(verdict(run).remarks)
+    yield html.notes(verdict(run).remarks)
     yield html.tag("h2", "Methods")
     yield html.tag("p", text) + html.bullets(references)
     yield html.tag("h2", "To reproduce") + html.tag("pre", script(run))

@@ -23,13 +23,15 @@ STEPS = (
         "Results",
         "counter_3",
         (
-            *("overview", "observations", "predictions", "influence", "leverage", "effects"),
-            *("predict", "compare", "methods"),
+            *("overview", "effects", "fragility", "observations", "predictions", "influence"),
+            *("leverage", "predict", "compare", "methods"),
         ),
     ),
     Step("Saved runs", "folder_open", ("runs",)),
     Step("Learn", "school", ("learn", "studies", "glossary")),
 )
+BEHIND = {"leverage": "influence"}
+"""Pages that another page leads to. The sidebar lists one only while it is open."""
 _TITLES = {
     "overview": "Results",
     "predict": "New rows",
@@ -63,6 +65,6 @@ def menu(current: str) -> None:
             )
             if others and current in (first, *others):
                 with st.container(key="under", gap="xxsmall"):
-                    for route in others:
+                    for route in (r for r in others if r == current or r not in BEHIND):
                         st.page_link(f"pages/{route}.py", label=title(route), width="stretch")
     st.html(_STYLE)

@@ -75,8 +75,8 @@ def _why_too_few(lineup: comparing.Lineup) -> str:
     )
 
 
-def compared(visit: Visit, runs: dict[str, Result]) -> tuple[Comparison, Result]:
-    """With the run whose rows it lists. Stops the page, with the cause, if there is none."""
+def compared(visit: Visit, runs: dict[str, Result]) -> tuple[Comparison, dict[str, Result]]:
+    """With the runs that it is of. Stops the page, with the cause, if there is none."""
     same_order = False
     if any((run.model.regression or run.model).design.observed is None for run in runs.values()):
         vouched = sorted(run.key for run in runs.values())
@@ -88,10 +88,10 @@ def compared(visit: Visit, runs: dict[str, Result]) -> tuple[Comparison, Result]
         same_order = st.checkbox(controls.label("same_order"), **binding)
     try:
         try:
-            return compare(runs, same_order=same_order), next(iter(runs.values()))
+            return compare(runs, same_order=same_order), runs
         except RowsDiffer as differing:
             runs = _on_common_rows(visit, runs, differing)
-            return compare(runs, same_order=same_order), next(iter(runs.values()))
+            return compare(runs, same_order=same_order), runs
     except InputError as error:
         messages.error(error, linked=False)
     return st.stop()

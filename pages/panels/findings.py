@@ -23,6 +23,8 @@ def show(visit: Visit, run: Result, selected: int | None) -> None:
                 _remedy(visit, run, finding, place)
             if finding.rows and run.rowwise:
                 prerequisites.link("influence", "See what these rows do to the fit")
+            if finding.kind == "prior-dominates":
+                prerequisites.link("effects", "See each estimate's dependence on the prior")
         with right:
             chart, reading = plots.figure(run, finding, selected)
             display.row_figure(visit, run, chart, f"finding-{place}", reading)

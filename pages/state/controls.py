@@ -79,7 +79,8 @@ _LABELS = {
         "keep_all": "Count every term as a row",
         "skip_draws": "Draws to skip in each chain",
     },
-    "effects": {"by": "Also by", "groups": "For which groups", "share": "Share to remove at most"},
+    "effects": {"by": "Also by", "groups": "For which groups", "median": "The median"},
+    "fragility": {"share": "Share to remove at most"},
     "predict": {"level": "Interval"},
     "compare": {"same_order": "Rows without ids are in the same order in all runs"},
 }

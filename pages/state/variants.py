@@ -41,14 +41,14 @@ class Variant:
         self.visit.go_on(*self.plan())
 
 
-def _origin(run: Result) -> str:
+def origin(run: Result) -> str:
     """The same for a run and for its finished part, so that both have the same variants."""
     return replace(run, settings=run.settings.for_another_model(best_only=True)).key
 
 
 def remedy(visit: Visit, run: Result, finding: Finding) -> Variant:
     """The model that a finding proposes."""
-    slot = "remedy", _origin(run), repr(finding.remedy)
+    slot = "remedy", origin(run), repr(finding.remedy)
     return Variant(visit, str(finding.action), slot, partial(trials.remedied, run, finding))
 
 
@@ -56,7 +56,7 @@ def _changed(
     visit: Visit, run: Run, title: str, what: object, model: Callable[[], Problem]
 ) -> Variant:
     settings = run.settings.for_another_model(best_only=True)
-    return Variant(visit, title, ("what if", _origin(run), what), lambda: (model(), settings))
+    return Variant(visit, title, ("what if", origin(run), what), lambda: (model(), settings))
 
 
 def robust(visit: Visit, run: Run) -> Variant | None:
@@ -76,12 +76,14 @@ def without(visit: Visit, run: Run, rows: list[int]) -> Variant:
 
 def rows_to_drop(visit: Visit, run: Run, position: int) -> list[int]:
     """Those that were chosen since the row on show became so; at first, that row."""
-    origin, at, rows = visit.memory.get("rows to drop", (None, None, None))
+    made_from, at, rows = visit.memory.get("rows to drop", (None, None, None))
     return (
-        rows if (origin, at) == (_origin(run), position) else [int(run.model.design.rows[position])]
+        rows
+        if (made_from, at) == (origin(run), position)
+        else [int(run.model.design.rows[position])]
     )
 
 
 def set_rows_to_drop(visit: Visit, run: Run, position: int, rows: list[int]) -> None:
     """They hold until another row is on show."""
-    visit.memory["rows to drop"] = _origin(run), position, sorted(rows)
+    visit.memory["rows to drop"] = origin(run), position, sorted(rows)

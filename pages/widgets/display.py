@@ -88,12 +88,13 @@ def table(
     formatted: bool = True,
     digits: int = 3,
     whole: pd.DataFrame | None = None,
+    meanings: dict[str, str] | None = None,
     **options: Any,
 ) -> None:
     """A sortable table with its download. A very wide one shows its first columns.
 
     `digits` are the significant ones of the columns that have no format of their own. `whole`
-    is what to download, where `frame` is only its notable rows.
+    is what to download, where `frame` is only its notable rows. `meanings` explain columns of text.
     """
     shown, config = frame.iloc[:, :MOST_COLUMNS].copy(), {}
     for column in shown.select_dtypes("float") if formatted else ():
@@ -103,6 +104,7 @@ def table(
         config["kind"] = st.column_config.TextColumn(width=230)
     if formatted and "source" in shown:
         config["source"] = st.column_config.TextColumn(help=GLOSSARY["source"])
+    config |= {k: st.column_config.TextColumn(help=v) for k, v in (meanings or {}).items()}
     st.dataframe(shown, hide_index=True, column_config=config, placeholder="–", **options)
     with st.container(horizontal=True, vertical_alignment="center"):
         saved = frame if whole is None else whole

@@ -35,11 +35,16 @@ class Dashboard:
         """By the sidebar: first to the step that the page is under, if that is folded."""
         step = next(s for s in navigation.STEPS if title in map(navigation.title, s.routes))
         links = self.sidebar.locator(".st-key-menu a")
+        if parent := navigation.BEHIND.get(title.lower()):
+            self.go(navigation.title(parent))
+            self.main.get_by_role("link", name=f"{title}:").click()
+            expect(self.main.locator("h1")).to_have_text(title)
+            return self.settle()
         if not links.filter(has_text=title).count():
             self.go(step.label)
         links.filter(has_text=re.compile(f"{title}$")).first.click()
         expect(self.main.locator("h1")).to_have_text("MixLOO" if title == "Home" else title)
-        self.settle()
+        return self.settle()
 
     def sees(self, text):
         expect(self.main).to_contain_text(text)

@@ -224,3 +224,36 @@ def test_the_command_line(mixloo, tmp_path):
     }.items():
         done = mixloo("marginal", saved, *arguments)
         assert (done.status, says in done.err) == (2, True), done.err
+
+
+def test_the_median_of_a_logged_response_is_that_of_the_lognormal():
+    frame = table().assign(y=lambda f: np.exp(f["y"] / 4))
+    run = exactly(frame, formula="log(y) ~ x + d", prior="flat", sigma=0.5)
+    x = run.model.design.x
+    beta, covariance = least_squares(x, np.log(frame["y"]), 0.5)
+
+    def mean_median(d):
+        rows = np.column_stack([x[:, :2], np.full(60, d)])
+        return np.exp(rows @ beta + np.einsum("ij,jk,ik->i", rows, covariance, rows) / 2).mean()
+
+    line = ml.marginal(run, "d", median=True).contrasts.iloc[0]
+    assert abs(line["mean"] - (mean_median(1) - mean_median(0))) < 5 * line["mcse"] < line["sd"] / 5
+    assert ml.marginal(run, "d").contrasts["mean"][0] == pytest.approx(beta[2])
+    assert ml.coefficients(run).attrs["ratio"] == "ratio of medians"
+
+
+def prior_finding(run):
+    return next((finding for finding in run.findings if finding.kind == "prior-dominates"), None)
+
+
+def test_the_prior_is_a_finding_where_it_decides(tmp_path):
+    frame = table().assign(twin=lambda f: f["x"] + 1e-3 * f["d"], yes=lambda f: 1 * (f["x"] > 2005))
+    assert not prior_finding(exactly(frame, formula="y ~ x + d + g"))
+    tight = prior_finding(exactly(frame, formula="y ~ x + d", prior_scale=0.05))
+    assert tight.remedy == {"prior_scale": None}
+    assert "2 coefficients" in prior_finding(exactly(frame, formula="y ~ x + twin + g")).title
+    separated = best(frame, formula="yes ~ x")
+    assert prior_finding(separated).column == "x"
+    assert prior_finding(without_draws(separated)).text == prior_finding(separated).text
+    ml.write_report(separated, tmp_path / "report.html")
+    assert "The prior decides one coefficient" in (tmp_path / "report.html").read_text("utf-8")

@@ -55,4 +55,5 @@ def test_an_error_leads_to_its_control(spec, control):
 
 def test_the_sidebar_stays_short():
     """It lists the steps, and the pages of the present one."""
-    assert len(navigation.STEPS) + max(len(step.routes) - 1 for step in navigation.STEPS) <= 14
+    listed = (set(step.routes[1:]) - set(navigation.BEHIND) for step in navigation.STEPS)
+    assert len(navigation.STEPS) + max(map(len, listed)) <= 14

@@ -66,11 +66,25 @@ def test_a_note_loses_its_options():
 def test_groups_go_by_their_names():
     page = page_of(by_subject())
     assert "Influential groups" in elements(page, "h2")
-    assert elements(page, "th")[:2] == ["group", "kind"]
-    assert elements(page, "td")[0] == "309"
+    ranked = page.partition("Influential groups")[2]
+    assert elements(ranked, "th")[:2] == ["group", "kind"]
+    assert elements(ranked, "td")[0] == "309"
     assert not any("row" in heading for heading in elements(page, "th") + elements(page, "h2"))
 
 
 def test_a_table_writes_numbers_as_people_do():
     cells = elements(html.table(pd.DataFrame({"x": [-14412.3, 0.28, -0.0, 1.2e-7]})), "td")
     assert cells == ["-14,412.30", "0.28", "0", "1.2e-7"]
+
+
+def test_the_report_concludes(mixloo, tmp_path):
+    ml.save_run(run := example("stackloss"), tmp_path / "run")
+    page = page_of(run)
+    assert "The effect of Water.Temp rests on 3 of 21 rows." in elements(page, "p")
+    assert "How much does Air.Flow matter?" in elements(page, "h2")
+    mixloo("report", tmp_path / "run", "--out", tmp_path / "out", "--of", "slope(Acid.Conc.)")
+    asked = (tmp_path / "out").read_text("utf-8")
+    assert [h for h in elements(asked, "h2") if "rest on" in h] == [
+        "What does slope(Acid.Conc.) rest on?"
+    ]
+    assert r"Acid.Conc. & $-$0.15 & 0.17 & $-$0.43 to 0.13 \\" in elements(asked, "pre")[2]

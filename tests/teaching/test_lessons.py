@@ -13,6 +13,7 @@ from scipy.stats import norm, poisson
 from mixloo_core.engines.exact.engine import loo_log_density
 from mixloo_core.model.target import Target
 from mixloo_core.teaching.lessons import LESSONS
+from mixloo_core.teaching.lessons.masking import masked_table
 from mixloo_core.teaching.lessons.one_point import MOVED, line_model
 from mixloo_core.teaching.studies.gaussian import leverages
 from mixloo_core.teaching.studies.replicate import Replicate, array_model, kernel_truth, synthetic
@@ -311,3 +312,40 @@ def test_a_crowded_model_is_flagged():
         crowded = models(effect, 15, draws).iloc[2]
         assert crowded["Pareto k"] > 0.7
         assert np.isnan(crowded["MCSE"])
+
+
+def lesson_slope(count, slope, without=()):
+    """By least squares."""
+    frame = masked_table(count, slope).drop(index=list(without))
+    return np.polyfit(frame["x"], frame["y"], 1)[0]
+
+
+@claim(9, "its pull gives it away", "no row pulls even a tenth as much", "Each is masked")
+def test_one_far_row_shows_and_four_do_not():
+    one, four = (shown(9, "Slope, with its 90% interval", count, -0.5) for count in (1, 4))
+    assert lesson_slope(0, -0.5) < 0 < one < four
+    assert four == pytest.approx(lesson_slope(4, -0.5), abs=0.02)
+    alone, masked = (shown(9, "Largest pull of one row", count, -0.5) for count in (1, 4))
+    assert alone == pytest.approx(one + 0.5, abs=0.02)
+    assert masked < alone / 10
+    assert min(lesson_slope(4, -0.5, [row]) for row in range(40, 44)) > 0.9 * four
+
+
+@claim(9, "still finds them all")
+def test_the_search_finds_the_cluster():
+    assert [shown(9, "Its sign rests on", count, -0.5) for count in range(1, 7)] == [*range(1, 7)]
+    assert (trace(9, 0, "In the set", 4, -0.5)[0] > 11).all()
+
+
+@claim(9, "a few ordinary rows change the sign too", "the interval already holds zero")
+def test_an_estimate_near_zero_flips_innocently():
+    assert shown(9, "Its sign rests on", 0, -0.1) <= 4
+    ends = re.findall(r"-?[\d.]+", scene(9, 0, -0.1).numbers["Slope, with its 90% interval"])[1:]
+    assert float(ends[0]) < 0 < float(ends[1])
+
+
+@claim(9, "and no set is found", "a far row is not a wrong row")
+def test_far_rows_that_agree_carry_nothing():
+    for count in slider(9):
+        numbers = scene(9, count, 1.0).numbers
+        assert numbers["Its sign rests on"] == numbers["Its interval"] == "none found"

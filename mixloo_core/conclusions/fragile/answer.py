@@ -15,7 +15,7 @@ from mixloo_core.conclusions.fragile.search import (
     Search,
     holds_zero,
 )
-from mixloo_core.errors import InputError, counted, digits_for, listing, number
+from mixloo_core.errors import InputError, counted, in_step, listing
 from mixloo_core.model.problem import Problem
 
 _USUAL_SHARE, _FEW = 0.1, 10
@@ -28,9 +28,11 @@ class Reversal:
     """A set whose removal changes a conclusion, and the refit that confirms it."""
 
     rows: tuple[int, ...]
-    """By their numbers in the file, the strongest first. For groups, all their rows."""
+    """By their numbers in the file, in the order of `path`. For groups, all their rows."""
     labels: tuple[str, ...]
     """What the rows, or the groups, are called."""
+    positions: tuple[int, ...]
+    """Their places in `pulls`."""
     mean: float
     sd: float
     lower: float
@@ -71,6 +73,21 @@ class Fragility:
     warnings: tuple[str, ...]
     """Why the numbers may be wrong, or a set may have been missed."""
 
+    @property
+    def reversals(self) -> dict[str, Reversal]:
+        """Those of `interval` and `sign` that were found, the smaller first."""
+        found = [(kind, one) for kind in (INTERVAL, SIGN) if (one := getattr(self, kind))]
+        return dict(sorted(found, key=lambda pair: len(pair[1].labels)))
+
+    @property
+    def names(self) -> list[str]:
+        """Of the lines of `pulls`: '7', or '7 (Bens of Jura)', or a group's label."""
+        labels = self.pulls["label"].tolist()
+        numbers = map(str, self.pulls["row"]) if self.noun == "row" else labels
+        return [
+            k if k == label else f"{k} ({label})" for k, label in zip(numbers, labels, strict=True)
+        ]
+
 
 def most_units(count: int, share: float | None) -> int:
     """By default a tenth; but of a small table up to ten, and at most a third."""
@@ -84,9 +101,8 @@ def most_units(count: int, share: float | None) -> int:
 
 
 def in_words(estimate: Estimate, level: float) -> str:
-    """Such as '1.2 (90% interval 0.31 to 2.1)'. A value beside zero keeps its sign."""
-    values = (estimate.mean, estimate.lower, estimate.upper)
-    mean, lower, upper = (number(value, digits_for(value, estimate.sd)) for value in values)
+    """Such as '1.2 (90% interval 0.31 to 2.1)'."""
+    mean, lower, upper = in_step((estimate.mean, estimate.lower, estimate.upper), estimate.sd)
     return f"{mean} ({100 * level:g}% interval {lower} to {upper})"
 
 
@@ -104,6 +120,7 @@ def _reversal(search: Search, kind: str, units: Problem) -> Reversal | None:
     return Reversal(
         rows=tuple(row for k in order.tolist() for row in numbers[units.members([k])].tolist()),
         labels=tuple(labels),
+        positions=tuple(order.tolist()),
         path=pd.DataFrame(path),
         **_fields(fit.estimate),
     )

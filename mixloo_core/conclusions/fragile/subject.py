@@ -8,20 +8,23 @@ import numpy as np
 
 from mixloo_core.analysis.result import Result
 from mixloo_core.arrays import Array, Index, Mask, Params, Rows
+from mixloo_core.checks.posterior_draws import thinned
 from mixloo_core.conclusions.effects import CONTRAST, SLOPE, Averaged, Predictor, predictors
 from mixloo_core.conclusions.fragile.guide import Estimate, Guide
 from mixloo_core.conclusions.fragile.guides import exact_guide, local_problem, sampled_guide
 from mixloo_core.conclusions.fragile.search import Fit
 from mixloo_core.conclusions.group_tables import group_terms
 from mixloo_core.conclusions.marginal import encoded_model, is_typical, scale_notes
-from mixloo_core.conclusions.posterior import Posterior, thinned
+from mixloo_core.conclusions.posterior import Posterior
 from mixloo_core.engines.effects.choice import integrator
 from mixloo_core.errors import InputError, listing, unknown
 from mixloo_core.execution.progress import Listener
+from mixloo_core.formula.expressions import sources
 from mixloo_core.model import units
 from mixloo_core.model.build import drop_rows
 from mixloo_core.model.grouped import by_group
 from mixloo_core.model.problem import Problem
+from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
 
 SIGNED = (units.INTERCEPT, units.COEFFICIENT, units.CORRELATION)
@@ -66,30 +69,45 @@ def quantity_named(run: Result, name: str, groups: str) -> Quantity:
     return Quantity(found[0], names.index(found[0]))
 
 
+def _key(text: str) -> str:
+    return text.replace(" ", "").casefold()
+
+
 def _alike(name: str, names: list[str]) -> list[str]:
     """Spaces and letter case matter only if they must."""
+    return [name] if name in names else [other for other in names if _key(other) == _key(name)]
 
-    def key(text: str) -> str:
-        return text.replace(" ", "").casefold()
 
-    return [name] if name in names else [other for other in names if key(other) == key(name)]
+def _columns_in(model: Model, name: str) -> tuple[str | None, str | None]:
+    """The predictor and the second column that an effect's name holds."""
+    assert model.design.table and model.design.encoder
+
+    def longest(choices: list[str], *patterns: str) -> str | None:
+        found = [c for c in choices for p in patterns if _key(p.format(c)) in _key(name)]
+        return max(found, key=lambda choice: (len(choice), choice in name), default=None)
+
+    choices = [*predictors(model), *model.design.encoder.variables]
+    of = longest(choices, SLOPE + "({})", CONTRAST + "({}:", CONTRAST + "({})")
+    return of, longest(list(model.design.table.cells), "|{}=")
+
+
+def behind(run: Result, name: str) -> list[str]:
+    """The columns of the table that an estimate is about, as far as the run knows them."""
+    model = run.model.regression
+    if not (model and model.design.table and model.design.encoder):
+        return []
+    texts = [_columns_in(model, name)[0]]
+    if name in model.coefficient_names:
+        place = model.coefficient_names.index(name) * len(model.design.names) // model.p
+        texts = [text for text, _ in model.design.codings[place]]
+    return [column for text in texts if text for column in sources(text, model.design.table)]
 
 
 def _effect_named(run: Result, name: str, groups: str) -> Quantity:
     model = encoded_model(run)
-    assert model.design.table and model.design.encoder
-    text = name.replace(" ", "").casefold()
-
-    def longest(choices: list[str], *patterns: str) -> str | None:
-        found = (
-            c for c in choices for p in patterns if p.format(c.replace(" ", "").casefold()) in text
-        )
-        return max(found, key=len, default=None)
-
-    choices = [*predictors(model), *model.design.encoder.variables]
-    if not (of := longest(choices, SLOPE + "({})", CONTRAST + "({}:", CONTRAST + "({})")):
+    of, by = _columns_in(model, name)
+    if not of:
         raise unknown("predictor", name.partition("(")[2].partition(")")[0], predictors(model))
-    by = longest(list(model.design.table.cells), "|{}=")
     predictor = Predictor(model, of, by, typical=is_typical(model, groups))
     known = {
         e.name: Averaged(predictor, v, e) for v in predictor.variants for e in predictor.effects(v)

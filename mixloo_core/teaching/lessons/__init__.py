@@ -1,6 +1,6 @@
 """Short lessons that are computed live, in the order in which they build on each other."""
 
-from mixloo_core.teaching.lessons import one_point, own_effects, reading, remedies, wide
+from mixloo_core.teaching.lessons import masking, one_point, own_effects, reading, remedies, wide
 from mixloo_core.teaching.lessons.lesson import Lesson
 
 LESSONS: tuple[Lesson, ...] = (
@@ -12,4 +12,5 @@ LESSONS: tuple[Lesson, ...] = (
     remedies.OUTLIER,
     own_effects.OWN_EFFECTS,
     reading.READING,
+    masking.MASKING,
 )

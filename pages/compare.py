@@ -52,4 +52,4 @@ if all(can_refit(run) for run in pair.values()):
     st.header(f"Which {noun}s does the lead rest on?", anchor=False)
     label = "Search, by refitting both models"
     if found := questions.answer(conclusions.lead(visit, pair), label=label):
-        fragile_rows.show(visit, next(iter(pair.values())), found)
+        fragile_rows.show(visit, next(iter(pair.values())), found, with_pulls=False)

@@ -62,7 +62,7 @@ with st.container(horizontal=True):
             asked,
             "share",
             SHARES,
-            lambda share: f"{share:.0%}" if share else "10%, or up to ten of a few",
+            lambda share: f"{share:.0%}" if share else "10%; more of a small table",
         )
 
 question = conclusions.search(visit, run, name, of_effect=of_effect)

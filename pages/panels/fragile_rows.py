@@ -16,7 +16,14 @@ from pages.widgets.binding import bind
 _CHANGES = {"interval": "Changes the interval's verdict", "sign": "Changes the sign"}
 
 
-def show(visit: Visit, run: Result, found: Fragility, column: str | None = None) -> None:
+def show(
+    visit: Visit,
+    run: Result,
+    found: Fragility,
+    column: str | None = None,
+    *,
+    with_pulls: bool = True,
+) -> None:
     """`column` is the one whose groups were removed, if those are not the run's own."""
     messages.warnings(found.warnings)
     lines = [
@@ -26,6 +33,16 @@ def show(visit: Visit, run: Result, found: Fragility, column: str | None = None)
     st.info("\n".join(lines), icon=":material/balance:")
     messages.notes(found.notes, citations=False)
     chosen = _chosen_set(visit, found)
+    if with_pulls:
+        _beside_the_data(visit, run, found, chosen, column)
+    if chosen:
+        display.figure(plots.path(found, chosen), "fragile-path", plots.PATH_READING)
+        _members(run, chosen)
+
+
+def _beside_the_data(
+    visit: Visit, run: Result, found: Fragility, chosen: Reversal | None, column: str | None
+) -> None:
     marked = chosen.positions if chosen else ()
     axes = _axes(run, found)
     left, right = st.columns(2, gap="large") if axes else (st.container(), None)
@@ -42,9 +59,6 @@ def show(visit: Visit, run: Result, found: Fragility, column: str | None = None)
                 "fragile-data",
                 "The same rows in the data. Click a point to select it on every page.",
             )
-    if chosen:
-        display.figure(plots.path(found, chosen), "fragile-path", plots.PATH_READING)
-        _members(run, chosen)
 
 
 def _chosen_set(visit: Visit, found: Fragility) -> Reversal | None:

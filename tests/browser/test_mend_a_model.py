@@ -23,7 +23,7 @@ def test_three_clicks_to_findings_and_one_to_a_better_model(app):
 
     app.sees("The rows are grouped by subject")
     headings = app.main.locator("h2").all_inner_texts()
-    assert [heading.split()[0] for heading in headings[:3]] == ["How", "What", "Can"]
+    assert [heading.split()[0] for heading in headings[:4]] == ["How", "What", "What", "Can"]
     app.screenshot("overview")
     app.press("Add (1 | subject)")
     app.sees("The changed model predicts better: elpd rises by")

@@ -210,6 +210,6 @@ def print_fragility(runs: Sequence[Result], found: Fragility) -> None:
     console.print(found.conclusion, style="bold")
     for line in found.details:
         console.print(line)
-    console.print(f"\nThe {found.noun}s that pull the most. Without one, it is lower by its pull:")
+    console.print(f"\nThe {found.noun}s that matter most. Without one, it is lower by its pull:")
     _print_whole(console, dict(conclusions.strongest(found, _SURPRISING_ROWS).items()))
     _print_remarks(console, found.notes, found.warnings)

@@ -168,8 +168,10 @@ def curve_for_reading(found: Marginal, curve: pd.DataFrame, steps: int) -> dict[
 
 
 def strongest(found: Fragility, count: int) -> pd.DataFrame:
-    """The rows or the groups with the largest pulls, and the sets that each is in."""
-    pulls = found.pulls.sort_values("pull", key=np.abs, ascending=False).head(count)
+    """The rows or the groups with the largest pulls, and the first of the smallest set."""
+    pulls = found.pulls.sort_values("pull", key=np.abs, ascending=False)
+    smallest = next((one.positions for one in found.reversals.values()), ())
+    pulls = pulls[pulls.index.isin([*pulls.index[:count], *smallest[:count]])]
     sets = [
         ", ".join(k for k, one in found.reversals.items() if place in one.positions)
         for place in pulls.index

@@ -49,6 +49,14 @@ def test_outliers_that_mask_each_other_are_found_though_none_pulls_alone():
     assert found.sign.mean == pytest.approx(ml.coefficients(again(run, found.sign.rows))["mean"][1])
 
 
+def test_a_column_names_its_only_coefficient():
+    frame = pd.read_csv(EXAMPLES / "stackloss.csv")
+    run = exactly(frame, formula="stack.loss ~ log(Air.Flow) + poly(Water.Temp, 2)")
+    assert ml.fragility(run, "Air.Flow").name == "log(Air.Flow)"
+    with pytest.raises(ml.InputError, match="several coefficients"):
+        ml.fragility(run, "Water.Temp")
+
+
 def test_a_sturdy_effect_gets_no_claim_and_no_promise():
     x = np.random.default_rng(SEED).normal(size=(2, 100))
     found = ml.fragility(

@@ -19,6 +19,7 @@ from mixloo_core.errors import InputError, counted, in_step, listing
 from mixloo_core.model.problem import Problem
 
 _USUAL_SHARE, _FEW = 0.1, 10
+_LARGE_SHARE = 0.15
 _BORDERLINE = 1.0
 """In sds. An interval that ends this near to zero is moved across it by ordinary rows."""
 
@@ -160,7 +161,7 @@ def answer(
             f"With all {design.noun}s it is {in_words(whole, level)}.",
             *(_detail(search, kind, found[kind], units, level) for kind in found),
         ),
-        notes=(*_readings(search, design.noun, any(found.values())), *notes),
+        notes=(*_readings(search, design.noun), *notes),
         warnings=(*search.whole.problems, *_doubts(search, design.noun)),
     )
 
@@ -175,9 +176,7 @@ def _conclusion(
     if holds_zero(search.whole.estimate):
         unclear = f"{title} is not clearly different from zero"
         if INTERVAL not in sizes:
-            return (
-                f"{unclear}, and no set of up to {search.most:,} of {total} was found to hide it."
-            )
+            return f"{unclear}, and no set of up to {search.most:,} of {total} was found to change that."
         return f"{unclear}, and that rests on {sizes[INTERVAL]:,} of {total}."
     if not sizes:
         return (
@@ -205,7 +204,7 @@ def _detail(search: Search, kind: str, found: Reversal | None, units: Problem, l
     )
 
 
-def _readings(search: Search, noun: str, found: bool) -> list[str]:
+def _readings(search: Search, noun: str) -> list[str]:
     whole, notes = search.whole.estimate, []
     if holds_zero(whole):
         notes.append(
@@ -217,7 +216,13 @@ def _readings(search: Search, noun: str, found: bool) -> list[str]:
             f"The interval ends within one sd of zero, so a few ordinary {noun}s can tip it. That "
             "is a borderline result, and need not be a fault of the data."
         )
-    if found:
+    sizes = [_size(fit) for kind in search.goals if (fit := search.smallest(kind))]
+    if sizes and min(sizes) > max(_LARGE_SHARE * len(search.whole.out), 3):
+        notes.append(
+            f"It takes over {_LARGE_SHARE:.0%} of the {noun}s, which is a large share. Picking "
+            "that many undoes sound effects too."
+        )
+    if sizes:
         notes.append(
             f"These {noun}s were picked for their effect, so the fit without them is no better "
             f"estimate, and this is no reason to drop any. Check them, and report the dependence."

@@ -27,6 +27,8 @@ from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
 
+_SEARCHED = 200
+"""Coefficients that are looked through for those of a column."""
 SIGNED = (units.INTERCEPT, units.COEFFICIENT, units.CORRELATION)
 
 
@@ -53,10 +55,12 @@ def quantity_named(run: Result, name: str, groups: str) -> Quantity:
         return _effect_named(run, name, groups)
     if groups != "observed":
         raise InputError("--groups applies to a slope or a contrast, such as slope(x).")
-    found = _alike(name, names) or [n for n in names if n.startswith(f"{name}[") and n[-1] == "]"]
-    found = [n for n in found if "]:" not in n] or found
+    found = _alike(name, names) or [n for n in signed[:_SEARCHED] if _alike(name, behind(run, n))]
     if len(found) > 1:
-        raise InputError(f"'{name}' has several coefficients. Choose one of: {listing(found, 14)}.")
+        raise InputError(
+            f"'{name}' has several coefficients. Choose one of: {listing(found, 14)}. Or choose "
+            "one of its marginal effects."
+        )
     if not found:
         more = " For an effect on the response's scale, write slope(x) or contrast(g: b - a)."
         raise InputError(

@@ -200,11 +200,18 @@ class Predictor:
                 f"'{self.column}' has {len(distinct):,} levels, and at most {_MOST_LEVELS} can be "
                 "compared. Fit them as groups, as in (1 | g)."
             )
-        if self.is_category or len(distinct) <= _FEW_VALUES:
+        if self.is_category:
             return known[firsts]
-        some = np.quantile(x[known], [0.1, 0.25, 0.5, 0.75, 0.9], method="nearest")
+        uses = np.column_stack(
+            [self.own.values[text].numbers[known[firsts]] for text in self._uses]
+        )
+        steps = np.split(known[firsts], 1 + np.flatnonzero(np.diff(uses, axis=0).any(axis=1)))
+        middles = np.array([step[len(step) // 2] for step in steps])  # one where the model is flat
+        if len(middles) <= _FEW_VALUES:
+            return middles
+        some = np.quantile(x[known], [0.1, 0.25, 0.5, 0.75, 0.9])
         some = np.append(some, distinct[[0, -1]]) if some[0] == some[-1] else some
-        return known[firsts[distinct.searchsorted(np.unique(some))]]
+        return middles[np.unique(x[middles].searchsorted(some).clip(max=len(middles) - 1))]
 
     def _contrasts(self) -> Variants:
         labels = [written(self.value, x) for x in self.value.numbers[self.lenders]]

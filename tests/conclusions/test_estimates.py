@@ -127,7 +127,8 @@ def test_a_smooth_gives_the_slope_and_the_curve_that_made_the_data():
 def test_a_jump_or_an_infinite_slope_gives_contrasts_and_no_slope(term):
     found = ml.marginal(exactly(table(), formula=f"y ~ {term}"), "x")
     assert found.average is None
-    assert len(found.contrasts) == 10
+    assert (found.contrasts["sd"] > 0.01).all()
+    assert len(found.contrasts) == {"I": 1, "f": 3, "s": 10}[term[0]]
     assert "no average slope" in " ".join(found.notes)
 
 

@@ -33,6 +33,8 @@ def responses(family: str, eta: Array, rng: np.random.Generator) -> dict[str, An
         "gaussian": lambda: eta + 0.7 * rng.standard_normal(n),
         "student-t": lambda: eta + 0.7 * rng.standard_t(3, n),
         "gamma": lambda: rng.gamma(4, np.exp(eta) / 4),
+        "weibull": lambda: np.exp(eta) * rng.weibull(2, n),
+        "lognormal": lambda: rng.lognormal(eta, 0.5),
         "beta": lambda: rng.beta(12 * expit(eta), 12 * expit(-eta)).clip(1e-6, 1 - 1e-6),
         "bernoulli": lambda: 1 * (latent > 0),
         "binomial": lambda: rng.binomial(trials, expit(eta)),

@@ -5,7 +5,7 @@ import streamlit as st
 
 from mixloo_core.checks.calibration import is_binary
 from mixloo_core.errors import listing, number
-from mixloo_core.plots import predictions
+from mixloo_core.plots import predictions, responses
 from mixloo_core.report import check_tables
 from pages.frame.shell import enter
 from pages.widgets import display, prerequisites, results
@@ -22,6 +22,10 @@ display.metrics(
 )
 
 prerequisites.link("predict", "Predict new rows")
+
+for key, heading, figure, reading in responses.figures(run):
+    st.header(heading, anchor=False)
+    display.figure(figure, key, reading)
 
 level = 0.9
 if is_binary(run.model):

@@ -212,11 +212,16 @@ class Run(Result):
 
     @property
     def loo_residuals(self) -> Array:
-        """(y_i − E[y_i | y_-i]) / sd[y_i | y_-i]. For unordered classes, y_i is "its own class"."""
+        """(y_i − E[y_i | y_-i]) / sd[y_i | y_-i]. For unordered classes, y_i is "its own class".
+
+        A censored row has the normal score that is expected beyond its bound.
+        """
         if self.model.family.labelled and not self.model.family.has_cut_points:
             chance = np.maximum(self.predictions.up_to - self.predictions.below, 1e-150)
             return np.sqrt(np.maximum(1 - chance, 0) / chance)
-        return (self.model.design.y - self.predictions.mean) / (self.predictions.sd + 1e-150)
+        design, found = self.model.design, self.predictions
+        plain = (design.y - found.mean) / (found.sd + 1e-150)
+        return np.where(design.censored, found.expected_scores, plain)
 
 
 def checked(run: object, function: str) -> Result:

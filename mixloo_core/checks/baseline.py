@@ -22,7 +22,7 @@ def class_chances(model: Model) -> Array:
 def predictions(model: Model) -> Array:
     """The mean of the other rows: per trial, or per unit of exposure, or beside the offset."""
     y, offset = model.design.y, model.offset - model.location
-    if "sigma" in model.family.options:
+    if model.family.link == "identity":
         return offset + ((y - offset).sum() - (y - offset)) / (model.n - 1)
     size = np.exp(offset - offset.max()) if model.family.link == "log" else model.trials
     return size * (y.sum() - y) / np.maximum(size.sum() - size, 1e-300)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array
 from mixloo_core.checks.predictions import Predictions
+from mixloo_core.checks.survival import concordance
 from mixloo_core.model.regression import Model
 
 PIT_GRID = np.arange(1, 50) / 50
@@ -56,6 +57,13 @@ def reliability(y: Array, chance: Array) -> Array:
     return np.array([mean, share, *((share + pull / 2 + s * reach) / (1 + pull) for s in (-1, 1))])
 
 
+def coverage(model: Model, found: Predictions) -> float:
+    """The share of rows in their 90% intervals. A censored row counts by its chance of that."""
+    y, (low, high), width = model.design.y, found.interval(0.9), found.up_to - found.below
+    inside = (found.up_to.clip(0.05, 0.95) - found.below.clip(0.05, 0.95)) / (width + 1e-300)
+    return float(np.where(model.design.censored, inside, (low <= y) & (y <= high)).mean())
+
+
 def scores(model: Model, predictions: Predictions) -> dict[str, float]:
     """Each from predictions that have not seen their row."""
     y = model.design.y
@@ -74,11 +82,15 @@ def scores(model: Model, predictions: Predictions) -> dict[str, float]:
             "AUC": float(np.trapezoid(hits, false)),
             "accuracy": float(np.mean(np.abs(errors) < 0.5)),
         }
-    low, high = predictions.interval(0.9)
+    if model.design.censored.any():  # errors are known for the seen rows alone, which would mislead
+        return {
+            "concordance": concordance(model.response, predictions.mean),
+            "90% coverage": coverage(model, predictions),
+        }
     return {
         "RMSE": float(np.sqrt(np.mean(errors**2))),
         "MAE": float(np.abs(errors).mean()),
         "R²": float(1 - np.mean(errors**2) / y.var()) if y.var() else np.nan,
         "CRPS": float(predictions.crps.mean()),
-        "90% coverage": float(np.mean((low <= y) & (y <= high))),
+        "90% coverage": coverage(model, predictions),
     }

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from mixloo_core.arrays import Array, Index, Mask, Params, effective_draws
 from mixloo_core.model.families.base import further
@@ -15,6 +16,8 @@ FEW_LEVELS = (
 _LONG = 50_000
 """On a longer table, all the levels would take more memory than everything else together."""
 _CDF_POINTS, _FAR_TAIL = 100, 0.02
+FAINT = 1e-10
+"""A tail probability below this has lost its digits."""
 ROUGH_BELOW = 25
 """Effective draws."""
 _REPLICATES = 2_000_000  # over all rows
@@ -61,10 +64,11 @@ class Predictions:
     mean: Array
     sd: Array
     below: Array
-    """P(Y < y)."""
+    """P(Y < y). For a left-censored row it is 0, as the true value may be any that is lower."""
     up_to: Array
-    """P(Y ≤ y)."""
+    """P(Y ≤ y); but 1 for a right-censored row."""
     crps: Array
+    """NaN for a censored row."""
     quantiles: Array
     """At `levels`."""
     shift: Array
@@ -111,6 +115,14 @@ class Predictions:
         """
         return np.clip(2 * np.minimum(self.up_to, 1 - self.below), 0, 1)
 
+    @property
+    def expected_scores(self) -> Array:
+        """The mean of Φ⁻¹ between `below` and `up_to`."""
+        low, high = (ndtri(np.clip(p, 1e-12, 1 - 1e-12)) for p in (self.below, self.up_to))
+        mass = np.maximum(self.up_to - self.below, FAINT)
+        mean = (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / (np.sqrt(2 * np.pi) * mass)
+        return np.where(mass > FAINT, np.clip(mean, low, high), (low + high) / 2)
+
     def interval(self, level: float) -> tuple[Array, Array]:
         """Central intervals, at the nearest of the levels that are kept."""
         place = int(np.abs(self.levels - (1 - level) / 2).argmin())
@@ -152,6 +164,7 @@ class Predictions:
         self.quantiles[rows] = replicates[:, (self.levels * count).astype(np.intp)]
         half_spread = replicates @ (2 * np.arange(count) + 1 - count) / (count * (count - 1))
         self.crps[rows] = np.abs(replicates - response.y).mean(axis=1) - half_spread
+        self.crps[rows[response.sides[:, 0] != 0]] = np.nan
 
     def _record_classes(self, model: Model, rows: Index, chances: Array) -> None:
         own = model.design.y[rows, None].astype(np.intp) - 1
@@ -171,6 +184,8 @@ class Predictions:
         if family.discrete:
             lower = response.at(response.y - 1)
             self.below[rows] = (weights * family.cdf(lower, eta, params)).sum(axis=1)
+        sides = response.sides[:, 0]
+        self.below[rows[sides < 0]], self.up_to[rows[sides > 0]] = 0, 1
 
 
 def _resampled(found: Particles, count: int) -> tuple[Array, Params]:

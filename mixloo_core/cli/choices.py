@@ -4,8 +4,9 @@ A test keeps each list equal to its registry.
 """
 
 FAMILIES = (
-    "gaussian, student-t, gamma, beta, bernoulli, binomial, ordinal, categorical, poisson, "
-    "negative-binomial, zero-inflated-poisson, zero-inflated-negative-binomial"
+    "gaussian, student-t, gamma, weibull, lognormal, beta, bernoulli, binomial, ordinal, "
+    "categorical, poisson, negative-binomial, zero-inflated-poisson, "
+    "zero-inflated-negative-binomial"
 )
 LINKS = "probit, cloglog"
 PRIORS = "normal, laplace, student-t, horseshoe, flat"

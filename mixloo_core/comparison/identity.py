@@ -166,6 +166,16 @@ def _require_same_response(models: Mapping[str, Problem], positions: dict[str, I
         if model.design.observed is not None
     }
     for first, name in combinations(known, 2):
+        a, b = (models[n].rowwise for n in (first, name))
+        if (
+            a
+            and b
+            and (a.response.sides[positions[first]] != b.response.sides[positions[name]]).any()
+        ):
+            raise InputError(
+                f"{first} and {name} take different rows as censored. Such a row has a probability "
+                "where a seen one has a density, so their totals cannot be compared."
+            )
         both = all((m := models[n].rowwise) and m.family.bounded for n in (first, name))
         same = np.isclose(known[first], known[name], 1e-6, 0, True)[:, : 1 + both].all(axis=1)
         if not same.all():

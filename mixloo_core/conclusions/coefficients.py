@@ -159,7 +159,7 @@ def reading_notes(model: Model) -> list[str]:
         notes.append(f"Each is on the log odds of a higher class of {design.response}.")
     elif family.link != "identity":
         event = f" = {design.levels[-1]}" if design.levels else ""
-        scale = {"logit": "log odds", "log": "log of the mean"}.get(
+        scale = {"logit": "log odds", "log": f"log of the {family.predicts}"}.get(
             family.link, f"{family.link} of the chance"
         )
         notes.append(f"Each is on the {scale} of {design.response}{event}.")

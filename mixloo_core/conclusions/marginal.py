@@ -227,6 +227,8 @@ def scale_notes(model: Model, groups: str, median: bool = False) -> list[str]:
         notes.append(f"For the mean class, they are numbered: {listing(numbered, 30)}.")
     if design.log_jacobian.any() and not median:
         notes.append(f"The scale is that of {design.response}, as the formula has it.")
+    if design.censored.any():
+        notes.append(f"The means are of the true {design.response}, without censoring.")
     if offset := design.extras.get("offset"):
         notes.append(f"Each row keeps its own offset, {offset}.")
     return notes

@@ -17,6 +17,8 @@ from mixloo_core.formula.design import row_labels
 from mixloo_core.formula.encoder import Encoded
 from mixloo_core.formula.expressions import evaluate, sources
 from mixloo_core.formula.outcome import PARTS, Response
+from mixloo_core.formula.parts import numbers as part_numbers
+from mixloo_core.formula.parts import sources_of
 from mixloo_core.formula.scope import Scope
 from mixloo_core.io.alike import read_like
 from mixloo_core.io.table import Table
@@ -30,6 +32,11 @@ from mixloo_core.sampling.sampler import sample
 
 Remarks = dict[str, Mask]
 """What is to be said of some rows, and of which."""
+_NOT_GIVEN = {
+    "trials": "its trials are not given, so they are taken as 1",
+    "se": "its standard error is not given, so the interval is for its true value",
+    "cens": "it is not said whether its response is censored, so that is not scored",
+}
 
 
 def predict(
@@ -142,18 +149,13 @@ def _is_given(text: str, scope: Scope) -> bool:
 def _with_response(rows: Model, encoded: Encoded, remarks: Remarks) -> tuple[Model, Mask | None]:
     """And which rows have a response that can be scored; None if the table has no such column."""
     design, scope, parts = rows.design, encoded.scope, {}
-    for name in (name for name in PARTS if name in design.extras):
-        given = _is_given(design.extras[name], scope)
-        values = (
-            evaluate(design.extras[name], scope).numbers[encoded.rows]
-            if given
-            else np.full(rows.n, np.nan)
-        )
+    for name, (way, text) in sources_of(design.extras).items():
+        values = np.full(rows.n, np.nan)
+        if _is_given(text, scope):
+            values = part_numbers(way, text, evaluate(text, scope), encoded.rows)
         if name == "trials" and not (is_count(values) | np.isnan(values)).all():
             raise InputError(f"Trials must be whole numbers, but '{design.extras[name]}' is not.")
-        remarks[f"its {name} are not given, so they are taken as {PARTS[name]:g}"] = np.isnan(
-            values
-        )
+        remarks[_NOT_GIVEN[name]] = np.isnan(values)
         parts[name] = values
     filled = {name: np.nan_to_num(values, nan=PARTS[name]) for name, values in parts.items()}
     y, log_jacobian, observed = design.y, design.log_jacobian, None
@@ -165,6 +167,8 @@ def _with_response(rows: Model, encoded: Encoded, remarks: Remarks) -> tuple[Mod
         if design.levels and rows.family.labelled:
             found = np.where(found < 0, -1, found + 1)
         present = np.isfinite(found + sum(parts.values()))
+        if "cens" in parts:
+            remarks[_NOT_GIVEN["cens"]] &= np.isfinite(found)
         observed = (
             present
             & rows.family.possible(Response(found, filled))
@@ -173,8 +177,11 @@ def _with_response(rows: Model, encoded: Encoded, remarks: Remarks) -> tuple[Mod
         remarks[f"the {rows.family.name} model cannot produce its response"] = present & ~observed
         y, log_jacobian = np.where(observed, found, y), np.zeros(rows.n)
         if column := _transformed(rows):
-            own = encoded.rows[observed]
-            log_jacobian[observed] = responses.log_jacobian(design.response, scope, column, own)
+            seen = observed & (Response(y, filled).sides == 0)
+            own = encoded.rows[seen]
+            log_jacobian[seen] = responses.log_jacobian(design.response, scope, column, own)
+    else:
+        remarks.pop(_NOT_GIVEN["cens"], None)
     return replace(
         rows, design=replace(design, y=y, parts=filled, log_jacobian=log_jacobian)
     ), observed
@@ -221,6 +228,8 @@ def _frame(rows: Model, encoded: Encoded, found: Predictive, observed: Mask | No
         columns |= {
             f"P({v})": chance for v, chance in zip(design.levels, found.chances, strict=True)
         }
+    if "cens" in design.parts:
+        notes.append(f"The predictions are of the true {design.response}, without censoring.")
     if column := _transformed(rows):
         own = np.sort(_inverted(rows, column, found.quantiles), axis=0)
         columns |= {

@@ -8,12 +8,12 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Index, Mask
 from mixloo_core.errors import InputError, citing, counted, listing
-from mixloo_core.formula import coding, response
+from mixloo_core.formula import coding, parts, response
 from mixloo_core.formula.coding import Coding
 from mixloo_core.formula.encoder import Encoder
 from mixloo_core.formula.expressions import evaluate, sources
 from mixloo_core.formula.groups import GroupColumns, check_together, group_columns, labels_of
-from mixloo_core.formula.outcome import Response
+from mixloo_core.formula.outcome import EVENT, Response
 from mixloo_core.formula.roles import Roles as Roles
 from mixloo_core.formula.roles import choose, prepared
 from mixloo_core.formula.scope import Scope
@@ -22,7 +22,6 @@ from mixloo_core.formula.values import Order, Value
 from mixloo_core.io.columns import Kind
 from mixloo_core.io.observations import Observations
 from mixloo_core.io.table import Table
-from mixloo_core.io.types import Type
 
 _FEW_NUMBERED = 12  # more labels that all hold digits are likely times, amounts or groups
 
@@ -64,6 +63,11 @@ class Design(Observations):
     def trials(self) -> Array | None:
         """Of a binomial response."""
         return self.parts.get("trials")
+
+    @property
+    def censored(self) -> Mask:
+        """The rows whose response is only a bound."""
+        return self.outcome.sides != 0
 
     @property
     def variables(self) -> list[str]:
@@ -117,15 +121,33 @@ def build_design(table: Table, roles: Roles) -> Design:
     known, table = len(table.notes), prepared(table, roles)
     scope = Scope(table)
     scope.notes += table.notes[known:]
-    formula, notes = choose(scope, roles), scope.notes
+    formula, notes = parts.with_event_named(choose(scope, roles), scope), scope.notes
     values, grouping = _evaluated(formula, scope)
     rows = _with_trials(_complete_rows(values, grouping, notes), formula, values, notes)
     y, levels, order = response.encode(formula.response, values[formula.response], rows, notes)
     codings, x = _columns(formula, values, rows, notes)
     groups = tuple(group_columns(term, values, grouping, rows) for term in formula.groups)
     check_together(groups, notes)
-    extras = {name: _numbers(text, values)[rows] for name, text in formula.extras.items()}
+    beside = {
+        name: parts.numbers(way, text, values[text], rows)
+        for name, (way, text) in parts.sources_of(formula.extras).items()
+    }
     column = response.transformed_column(formula.response, scope)
+    observed, offset = (
+        scope.column(column).numbers[rows] if column else y,
+        formula.extras.get("offset"),
+    )
+    log_jacobian = np.zeros(len(y))
+    if "cens" in beside:
+        parts.note_censored(beside["cens"], formula.response, notes)
+        if y[observed.argmax()] < y[observed.argmin()]:
+            raise InputError(
+                f"'{formula.response}' falls as {column} rises, so it is unclear which side is "
+                "censored. Use a rising transform, such as the logarithm."
+            )
+    if column:  # a censored row has a probability, which no transform changes
+        seen = Response(y, beside).sides == 0
+        log_jacobian[seen] = response.log_jacobian(formula.response, scope, column, rows[seen])
     needed = (
         *formula.variables,
         *(text for name, text in formula.extras.items() if name == "offset"),
@@ -142,16 +164,14 @@ def build_design(table: Table, roles: Roles) -> Design:
         y=y,
         levels=levels,
         order=order,
-        log_jacobian=response.log_jacobian(formula.response, scope, column, rows)
-        if column
-        else 0 * y,
-        observed=scope.column(column).numbers[rows] if column else y,
+        log_jacobian=log_jacobian,
+        observed=observed,
         x=x,
         names=tuple(map(coding.column_name, codings)),
         codings=codings,
         intercept=formula.fixed.intercept,
-        offset=extras.pop("offset", None),
-        parts=extras,
+        offset=parts.numbers("offset", offset, values[offset], rows) if offset else None,
+        parts=beside,
         extras=formula.extras,
         groups=groups,
         smooths=tuple(
@@ -177,7 +197,8 @@ def _evaluated(formula: Formula, scope: Scope) -> tuple[dict[str, Value], dict[s
     for text in (*texts, *factors):
         used = set(sources(text, scope))
         total = text == formula.extras.get("trials") and len(used) > 1  # successes + failures
-        if used & own and not total:
+        limit = text in (formula.extras.get("cens"), formula.extras.get(EVENT))
+        if used & own and not (total or (limit and text not in (*formula.variables, *factors))):
             raise InputError(f"'{text}' cannot help to predict the response: it is the response.")
     values = {text: evaluate(text, scope) for text in (formula.response, *texts)}
     return values, {text: labels_of(text, scope) for text in factors}
@@ -206,7 +227,8 @@ def _with_trials(
     """No successes out of no trials say nothing about any model."""
     if not (text := formula.extras.get("trials")):
         return rows
-    empty = (_numbers(text, values)[rows] == 0) & (values[formula.response].numbers[rows] == 0)
+    trials = parts.numbers("trials", text, values[text], rows)
+    empty = (trials == 0) & (values[formula.response].numbers[rows] == 0)
     if not empty.any() or (~empty).sum() < 2:
         return rows
     dropped = (rows[empty] + 1).tolist()
@@ -250,12 +272,6 @@ def _note_many_levels(
                 "dates, correct its cells or its type. If it names groups, fit it as (1 | g)."
             )
             scope.note(citing(note, "types", "formula"))
-
-
-def _numbers(text: str, values: dict[str, Value]) -> Array:
-    if values[text].type is Type.CATEGORY or values[text].numbers.ndim > 1:
-        raise InputError(citing(f"Column '{text}' must hold numbers, but it holds text.", "types"))
-    return values[text].numbers
 
 
 def _smoothed(text: str, values: dict[str, Value], rows: Index) -> Array:

@@ -7,8 +7,11 @@ import numpy as np
 
 from mixloo_core.arrays import Array
 
-PARTS = {"trials": 1.0}
+PARTS = {"trials": 1.0, "se": 1e-100, "cens": 0.0}
 """What a formula can give beside the response, as in y | trials(m); and its value otherwise."""
+PART_TITLES = {"trials": "trials", "se": "standard errors", "cens": "censored rows"}
+EVENT = "event"
+"""The second argument of Surv(), which is another way to give `cens`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,11 @@ class Response:
     def trials(self) -> Array:
         """Ones, except for the binomial."""
         return self.part("trials")
+
+    @property
+    def sides(self) -> Array:
+        """0 where the value was seen, 1 where the true one is higher, and −1 where it is lower."""
+        return self.part("cens")
 
     def __getitem__(self, rows: Any) -> "Response":
         return Response(self.y[rows], {name: part[rows] for name, part in self.parts.items()})

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from math import comb
 
 from mixloo_core.errors import InputError
-from mixloo_core.formula.outcome import PARTS
+from mixloo_core.formula.outcome import EVENT, PARTS
 from mixloo_core.formula.tree import (
     DOT,
     ONE,
@@ -107,18 +107,29 @@ def _response(left: Node) -> tuple[Node, dict[str, Node], list[Node]]:
             return successes, {"trials": Sum((("+", successes), ("+", Call("(", (failures,)))))}, []
         case Call("cbind"):
             raise InputError(f"'{left}' must be cbind(successes, failures).")
+        case Call("Surv", arguments, named):
+            given = dict(zip(("time", EVENT), arguments, strict=False)) | dict(named)
+            if "time" not in given or len(given.keys() & {"time", EVENT}) < len(arguments + named):
+                raise InputError(
+                    f"'{left}' cannot be fitted: write Surv(time, event), or y | cens(side) for "
+                    "left censoring. Intervals and late entry are not supported."
+                )
+            return given.pop("time"), given, []
         case Call("|", (response, additions)):
             response, parts, offsets = _response(response)
             for _, addition in parts_of(additions):
                 match addition:
                     case Call(name, (value,), ()) if name in PARTS:
+                        if name in parts or (name == "cens" and EVENT in parts):
+                            raise InputError(f"'{left}' gives {name}() twice. Give it once.")
                         parts[name] = value
                     case Call("rate", (value,), ()):
                         offsets.append(Call("log", (value,)))
                     case _:
-                        able = " and ".join(f"{name}()" for name in (*PARTS, "rate"))
+                        able = ", ".join(f"{name}()" for name in PARTS) + " and rate()"
                         raise InputError(
-                            f"'{addition}' cannot be fitted. Beside the response, {able} can."
+                            f"'{addition}' cannot be fitted. Beside the response, {able} can, "
+                            "each with one argument."
                         )
             return response, parts, offsets
         case response:

@@ -14,6 +14,7 @@ from mixloo_core.errors import InputError, citing, counted, flag, listing, looku
 from mixloo_core.formula import hierarchy
 from mixloo_core.formula.design import Design, build_design
 from mixloo_core.formula.hierarchy import Layers
+from mixloo_core.formula.outcome import PART_TITLES
 from mixloo_core.io.table import Table
 from mixloo_core.model import conjugate, propriety
 from mixloo_core.model.families import FAMILIES, adapted, guess_family, links_of
@@ -98,12 +99,13 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
         raise InputError(f"The {prior_kind.name} prior cannot be scaled by σ.")
     for part in design.parts.keys() - kind.parts:
         able = listing([name for name, other in FAMILIES.items() if part in other.parts])
-        message = f"{part.capitalize()} do not apply to the {kind.name} family. Use the {able}."
+        message = f"The {kind.name} family takes no {PART_TITLES[part]}. Use the {able}."
         raise InputError(citing(message, "family"))
     design = kind.recode(design, spec, notes)
     if kind.discrete and design.log_jacobian.any():
         raise InputError(f"The {kind.name} family needs the response untransformed.")
-    family = adapted(kind(spec, design), spec.link)
+    family = adapted(kind(spec, design), spec.link, design.parts)
+    _refuse_foreign(spec, FAMILY_OPTIONS, (*family.options, "link"), f"{family.title} family")
     centred = spec.standardize or not (spec.preset == PAPER or family.has_cut_points)
     design, layers = _without_redundant(design, spec, notes)
     scaling = Scaling.of(
@@ -262,8 +264,8 @@ def _offset_warnings(design: Design, family: Family) -> list[str]:
 def _with_fitted_sigma(model: Model) -> Model:
     if not model.conjugate:
         raise InputError(
-            "An empirical-Bayes σ needs the Gaussian family with a normal or flat prior, where "
-            "the marginal likelihood has a closed form. Fix σ, or let it be sampled."
+            "An empirical-Bayes σ needs the plain Gaussian family with a normal or flat prior, "
+            "where the marginal likelihood has a closed form. Fix σ, or let it be sampled."
         )
     sigma = conjugate.Conjugate(model).best_sigma()
     family = model.family

@@ -78,6 +78,13 @@ def symbols(model: Model) -> str:
         words.append(
             f"m is {model.spec.trials or design.extras.get('trials') or 'the number of trials'}."
         )
+    if "se" in design.parts:
+        words.append(f"s is {design.extras['se']}.")
+    if design.censored.any():
+        words.append(
+            f"For the {design.censored.sum():,} censored rows, y is the true value, and the "
+            "likelihood is its probability of lying beyond the recorded one."
+        )
     if design.intercept and not model.first and model.prior.proper:
         words.append("The intercept has the same prior as the other coefficients.")
     return " ".join(words)

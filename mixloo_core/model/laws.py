@@ -136,6 +136,28 @@ class CentredNormal:
 
 
 @dataclass(frozen=True)
+class LogNormal:
+    """Its logarithm is normal, with mean zero."""
+
+    sd: float
+    stan_name = "lognormal"
+
+    @property
+    def arguments(self) -> dict[str, float]:
+        return {"mean": 0.0, "sd": self.sd}
+
+    @property
+    def latex(self) -> str:
+        return rf"\text{{LogNormal}}(0,\ {tex(self.sd)})"
+
+    def log_density(self, x: Array) -> Array:
+        return normal_log_density(np.log(x), self.sd) - np.log(x)
+
+    def draw(self, shape: Shape, rng: np.random.Generator) -> Array:
+        return rng.lognormal(0, self.sd, shape)
+
+
+@dataclass(frozen=True)
 class SymmetricBeta:
     """The beta distribution with two equal shapes; with shape 1, the uniform."""
 

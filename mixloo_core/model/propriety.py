@@ -94,8 +94,11 @@ def _positive_combination(vectors: Array) -> Index | None:
 
 def _check_residuals(model: Equations) -> None:
     """An unknown σ collapses to zero if the remaining rows can be fitted exactly."""
+    model = model.only(~model.design.censored)  # a bound does not keep σ from zero
+    if model.design.parts and model.n < model.p + 2:
+        raise InputError(f"A flat prior needs more rows that are not censored. {_REMEDY}")
     basis = np.linalg.qr(model.x)[0]
-    y = model.design.y - model.offset
+    y = (np.log(model.design.y) if model.family.link == "log" else model.design.y) - model.offset
     residual = y - basis @ (basis.T @ y)
     left = residual @ residual - residual**2 / (1 - (basis**2).sum(axis=1))
     if left.min() <= 1e-13 * (residual @ residual) + 1e-24 * (y @ y):

@@ -10,6 +10,7 @@ from dataclasses import replace
 from mixloo_core.errors import InputError
 from mixloo_core.formula import parser
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.outcome import EVENT
 from mixloo_core.formula.terms import GroupTerm, group_terms
 from mixloo_core.formula.tree import (
     DOT,
@@ -74,6 +75,31 @@ def with_sides(spec: ModelSpec, left: Node, parts: Sequence[Part]) -> ModelSpec:
     return spec if has_dot(spec) else replace(spec, exclude=())
 
 
+def beside(left: Node) -> tuple[Node, list[Node]]:
+    """The response, and the additions to it. Surv(time, event) counts as adding Surv(event)."""
+    match left:
+        case Call("|", (response, additions)):
+            response, inner = beside(response)
+            return response, [*inner, *(part for _, part in parts_of(additions))]
+        case Call("Surv", arguments, named):
+            given = dict(zip(("time", EVENT), arguments, strict=False)) | dict(named)
+            if given.keys() == {"time", EVENT}:
+                return given["time"], [Call("Surv", (given[EVENT],))]
+    return left, []
+
+
+def with_beside(response: Node, additions: Sequence[Node]) -> Node:
+    """The inverse of `beside`."""
+    others: list[Part] = []
+    for addition in additions:
+        match addition:
+            case Call("Surv", (event,)):
+                response = Call("Surv", (response, event))
+            case _:
+                others.append(("+", addition))
+    return Call("|", (response, Sum(tuple(others)))) if others else response
+
+
 def has_dot(spec: ModelSpec) -> bool:
     """Whether its formula asks for all other columns."""
     return any(DOT in walk(part) for _, part in _parts(spec))
@@ -93,8 +119,8 @@ def in_brief(spec: ModelSpec, design: Design, effects: Sequence[str]) -> str:
         texts = [*texts[:4], f"+ ({len(texts) - 7:,} more terms)", *texts[-3:]]
     texts = texts if spec.intercept else ["0", *texts]
     texts += [f"+ offset({spec.offset})"] if spec.offset else []
-    beside = f" | trials({spec.trials})" if spec.trials else ""
-    return f"{left}{beside} ~ {' '.join(texts).removeprefix('+ ') or 1}"
+    trials = f" | trials({spec.trials})" if spec.trials else ""
+    return f"{left}{trials} ~ {' '.join(texts).removeprefix('+ ') or 1}"
 
 
 def has_intercept(spec: ModelSpec) -> bool:
@@ -115,7 +141,7 @@ def with_intercept(spec: ModelSpec, wanted: bool) -> ModelSpec:
     )
 
 
-def _is_variable(part: Part, variable: str) -> bool:
+def is_variable(part: Part, variable: str) -> bool:
     """Whether the part adds this variable by itself, as it stands or as a category."""
     match part:
         case "+", Call("C" | "factor", (inner,), ()):
@@ -126,7 +152,7 @@ def _is_variable(part: Part, variable: str) -> bool:
 def with_term(spec: ModelSpec, design: Design, term: Node, in_place_of: str = "") -> ModelSpec:
     """With one more term, which may replace a variable's own."""
     left, parts = sides(spec, design)
-    kept = [part for part in parts if not _is_variable(part, in_place_of)]
+    kept = [part for part in parts if not is_variable(part, in_place_of)]
     implied = in_place_of and len(kept) == len(parts)  # by a dot, or by a product
     removal = [("-", node(in_place_of, design))] if implied else []
     return with_sides(spec, left, [*kept, *removal, ("+", term)])
@@ -160,7 +186,7 @@ def group_term(design: Design, column: str, slopes: Sequence[str] = ()) -> Node:
 
 def own_terms(spec: ModelSpec, design: Design, column: str) -> list[Part]:
     """The fixed terms that are this column by itself, which its group effects would replace."""
-    return [part for part in sides(spec, design)[1] if _is_variable(part, column)]
+    return [part for part in sides(spec, design)[1] if is_variable(part, column)]
 
 
 def with_groups(
@@ -169,7 +195,7 @@ def with_groups(
     """With an intercept and these slopes for each group of the column, in place of its own term."""
     left, parts = sides(without_groups(spec, column), design)
     if column not in grouping(spec):
-        parts = [part for part in parts if not _is_variable(part, column)]
+        parts = [part for part in parts if not is_variable(part, column)]
     parts = [part for part in parts if part != ("+", ONE)]
     return with_sides(spec, left, [*parts, ("+", group_term(design, column, slopes))])
 

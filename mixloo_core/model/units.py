@@ -14,6 +14,7 @@ from mixloo_core.model.terms.groups import GroupEffects
 
 INTERCEPT, COEFFICIENT, PARAMETER = "intercept", "coefficient", "parameter"
 GROUP_SD, CORRELATION = "group sd", "correlation"
+_RATIOS = {"mean": "means", "median": "medians", "scale": "times"}
 
 
 class Unknown(NamedTuple):
@@ -131,6 +132,6 @@ def ratio_name(model: Model) -> str | None:
     if family.link == "cloglog" and family.bounded:
         return "hazard ratio"
     if family.link == "log":
-        return "rate ratio" if family.discrete else "ratio of means"
+        return "rate ratio" if family.discrete else f"ratio of {_RATIOS[family.predicts]}"
     logged = re.fullmatch(r"log\((`[^`]+`|[\w.]+)\)", model.design.response)
     return "ratio of medians" if logged and model.design.log_jacobian.any() else None

@@ -91,10 +91,11 @@ def predictive(run: Run, position: int) -> go.Figure:
         density = kernels.mean(axis=1) / (width * np.sqrt(2 * np.pi))
         trace = go.Scatter(x=grid, y=density, mode="lines", fill="tozeroy", line_color=ACCENT)
     figure = go.Figure(trace.update(name="Predicted from the other rows"))
+    name = ("Observed", "Observed: above this", "Observed: below this")[
+        int(run.model.response.sides[position])
+    ]
     marker = {"color": SELECTION, "size": 14, "symbol": "triangle-up"}
-    figure.add_scatter(
-        x=[y], y=[0], mode="markers", marker=marker, name="Observed", cliponaxis=False
-    )
+    figure.add_scatter(x=[y], y=[0], mode="markers", marker=marker, name=name, cliponaxis=False)
     height = "Probability" if isinstance(trace, go.Bar) else "Density"
     styled(figure, plain(run.model.design.response), height, 340)
     return compress(

@@ -43,6 +43,9 @@ def prior_predictive_check(model: Model) -> go.Figure:
     # Heavy tails would squeeze the observed curve into a line.
     low, high = np.quantile(simulated, [0.01, 0.99])
     ends = np.array([min(low, y.min()), max(high, y.max())]) + shift
-    figure.update_xaxes(type="log" if shift else "linear", range=np.log10(ends) if shift else ends)
-    title = f"{response} + 1 (log scale)" if shift else response
+    logged = shift or model.family.link == "log"
+    figure.update_xaxes(
+        type="log" if logged else "linear", range=np.log10(ends) if logged else ends
+    )
+    title = f"{response}{' + 1' if shift else ''} (log scale)" if logged else response
     return styled(figure, title, "Share of rows at or below", 360)

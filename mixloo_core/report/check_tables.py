@@ -36,13 +36,14 @@ def tail_probabilities(run: Run) -> Array:
     """How probable the other rows find each row's response, shape (rows,).
 
     For a yes, a no or a class, that is its own probability. A count has that of itself or a count
-    further out on its side. A continuous response has that of both tails beyond its level.
+    further out on its side. A continuous response has that of both tails beyond its level,
+    or if it is censored, that of the side that it lies on.
     """
     found, y = run.predictions, run.model.design.y
     if found.chances is not None:
         return found.chances[np.arange(len(y)), y.astype(np.intp) - 1]
     if not run.model.discrete:
-        return found.tail
+        return np.where(run.model.design.censored, found.up_to - found.below, found.tail)
     one_side = np.minimum(found.up_to, 1 - found.below).clip(0, 1)
     return np.where(_yes_or_no(run), np.where(y == 1, found.mean, 1 - found.mean), one_side)
 
@@ -75,6 +76,8 @@ def surprise(run: Run, position: int) -> str:
     y = design.y[position]
     if classes := class_chances(run, position):
         event = f"this row's outcome, {design.response} = {classes[1]},"
+    elif side := run.model.response.sides[position]:
+        event = f"a response {'above' if side > 0 else 'below'} {number(y, 4)}, as this row's is,"
     elif not run.model.discrete:
         event = f"a response as extreme as this row's {number(y, 4)}, in either tail,"
     elif found.up_to[position] > 1 - found.below[position]:
@@ -179,10 +182,12 @@ def prediction_table(run: Run, level: float = 0.9) -> pd.DataFrame:
             | {"LOO-PIT": calibration.loo_pit(found, run.settings.seed), "rough": found.rough}
         )
     low, high = found.interval(level)
+    sides = np.array(["none", "right", "left"])[run.model.response.sides.astype(np.intp)]
     return pd.DataFrame(
         _rows(run)
+        | {"observed": run.model.design.y}
+        | ({"censored": sides} if run.model.design.censored.any() else {})
         | {
-            "observed": run.model.design.y,
             "predicted": found.mean,
             "lower": low,
             "upper": high,
@@ -206,6 +211,7 @@ def prediction_scores(run: Run) -> dict[str, float]:
     dict
         RMSE, MAE, R², CRPS and the coverage of 90% intervals. For a binary response: the Brier
         score, AUC and accuracy. For classes: the Brier score, accuracy and, if ordered, CRPS.
+        With censored rows: the concordance and the coverage.
 
     Raises
     ------

@@ -73,6 +73,7 @@ TERMS = {
         "Continuous ranked probability score: an absolute error for a whole predictive "
         "distribution, in the response's units. Lower is better."
     ),
+    "concordance": "Of the pairs of rows whose order is known, the share predicted in that order.",
     "90% coverage": "The share of responses inside their own 90% leave-one-out intervals.",
     "Brier score": (
         "The mean squared error of predicted chances. Lower is better: for a yes or no, always "

@@ -83,7 +83,8 @@ def quality(run: Result) -> Quality:
         )
         return Quality(sentence, (elpd, fitted))
     classes = full.model.family.labelled or calibration.is_binary(full.model)
-    sentence, measures = _of_classes(full) if classes else _of_numbers(full)
+    of_rows = _of_bounds if full.model.design.censored.any() else _of_numbers
+    sentence, measures = _of_classes(full) if classes else of_rows(full)
     gain, error = gain_over_baseline(full)
     if np.isfinite(gain):
         meaning = (
@@ -117,6 +118,28 @@ def _of_classes(run: Run) -> tuple[str, list[Measure]]:
         f"From the other rows, the model predicts {name} right in {right:.0%} of rows. {guessed}",
         measures,
     )
+
+
+def _of_bounds(run: Run) -> tuple[str, list[Measure]]:
+    design, scores = run.model.design, calibration.scores(run.model, run.predictions)
+    sentence = (
+        f"Of two rows whose order is known, the model predicts which has the higher "
+        f"{design.response} in {scores['concordance']:.0%} of pairs; guessing gives 50%. There is "
+        f"no average error, because of {counted(int(design.censored.sum()), 'censored row')}."
+    )
+    return sentence, [
+        Measure(
+            "Concordance",
+            f"{scores['concordance']:.2f}",
+            "The share of pairs of rows that are predicted in the right order. Higher is better.",
+        ),
+        Measure(
+            "Inside 90% intervals",
+            f"{scores['90% coverage']:.0%}",
+            "The share of responses within their own predicted interval. A censored row counts "
+            "by its chance of that. Near 90% is best.",
+        ),
+    ]
 
 
 def _of_numbers(run: Run) -> tuple[str, list[Measure]]:

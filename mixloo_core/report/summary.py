@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SCORES = {
-    **{name: name.lower() for name in ("RMSE", "MAE", "CRPS", "AUC", "accuracy")},
+    **{name: name.lower() for name in ("RMSE", "MAE", "CRPS", "AUC", "accuracy", "concordance")},
     **{"R²": "r2", "90% coverage": "coverage_90", "Brier score": "brier"},
 }
 

@@ -21,6 +21,7 @@ from mixloo_core.plots import (
     methods,
     observations,
     predictions,
+    responses,
 )
 from mixloo_core.report import check_tables, glossary, tables
 from mixloo_core.report.quality import quality
@@ -184,6 +185,8 @@ def _rows(run: Result) -> Iterator[str]:
         )
         yield html.tag("h2", "Predictions")
         yield _table(pd.DataFrame([check_tables.prediction_scores(full)]))
+        for *_, figure, reading in responses.figures(full):
+            yield html.figure(figure, reading)
         yield html.figure(predictions.pit(full), predictions.PIT_READING)
 
 

@@ -161,7 +161,8 @@ def problem_digest(problem: Problem) -> str:
         return digest(problem_digest(groups.regression), groups.scheme)
     if (model := problem.regression) and (table := model.design.table):
         column = sources(model.design.response, table)
-        return digest(table.origin, column, model.discrete, model.spec.drop_rows)
+        bounds = [model.response.sides] if model.design.censored.any() else []
+        return digest(table.origin, column, model.discrete, model.spec.drop_rows, *bounds)
     return digest(problem.n, problem.design.observed)
 
 

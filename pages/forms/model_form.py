@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import streamlit as st
 
 from mixloo_core.formula.design import Design
@@ -9,7 +10,7 @@ from mixloo_core.model import rewriting
 from mixloo_core.model.families import FAMILIES, links_of
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.model.spec import EMPIRICAL_BAYES, PAPER
-from pages.forms import data_form
+from pages.forms import data_form, response_form
 from pages.state import editing
 from pages.state.visit import Visit
 from pages.widgets import messages
@@ -52,7 +53,8 @@ def family(visit: Visit, design: Design) -> None:
             "probit a normal threshold. The cloglog is lopsided, and gives hazard ratios.",
             **control("link", spec.link or links[0], partial(editing.set_link, visit)),
         )
-    if "sigma" in chosen.options:
+    response_form.show(visit, design)
+    if "sigma" in chosen.options and ("se" not in design.parts or spec.sigma):
         _sigma(visit, design)
     if (chosen.has_cut_points and design.levels) or spec.levels:
         st.multiselect(
@@ -76,12 +78,14 @@ def family(visit: Visit, design: Design) -> None:
 def _sigma(visit: Visit, design: Design) -> None:
     spec, chosen = visit.spec, editing.family(visit)[0]
     mode = SAMPLED if spec.sigma is None else FITTED if spec.sigma == EMPIRICAL_BAYES else FIXED
+    logged = chosen.link == "log" and design.y.min() > 0
+    spread = (np.log(design.y) if logged else design.y).std()
     values = {
         SAMPLED: None,
-        FIXED: float(f"{design.y.std() / 2:.2g}") or 1.0,
+        FIXED: float(f"{spread / 2:.2g}") or 1.0,
         FITTED: EMPIRICAL_BAYES,
     }
-    if mode != FITTED and not (chosen.conjugate and PRIORS[spec.prior].conjugate):
+    if mode != FITTED and (design.parts or not (chosen.conjugate and PRIORS[spec.prior].conjugate)):
         del values[FITTED]
 
     def store(sigma: object) -> None:
@@ -120,5 +124,7 @@ def prior(visit: Visit) -> None:
         help="On all p coefficients, the intercept too. It suits a response of unit size.",
         **binding,
     )
-    if "scale_by_sigma" in editing.family(visit)[0].options:
+    if "scale_by_sigma" in editing.family(visit)[0].options and (
+        spec.scale_by_sigma or "se" not in visit.design.parts
+    ):
         st.checkbox(**to_spec(visit, "scale_by_sigma"))

@@ -31,7 +31,8 @@ def _values(spec: ModelSpec, names: Any) -> dict[str, Any]:
     return {name: getattr(spec, name) for name in names}
 
 
-def _defaults(names: tuple[str, ...], kept: tuple[str, ...]) -> dict[str, Any]:
+def defaults(names: tuple[str, ...], kept: tuple[str, ...]) -> dict[str, Any]:
+    """Of these fields, except the `kept`."""
     return _values(ModelSpec(), (name for name in names if name not in kept))
 
 
@@ -52,7 +53,7 @@ def _apply(visit: Visit, spec: ModelSpec) -> None:
             visit.spec = spec
 
 
-def _switch(visit: Visit, control: str, old: object, new: object, spec: ModelSpec) -> None:
+def switch(visit: Visit, control: str, old: object, new: object, spec: ModelSpec) -> None:
     """Move a control from `old` to `new`, which gives `spec` unless that is a way back."""
     before, memory = visit.spec, visit.about_table
     if left := memory.pop((control, new), None):
@@ -91,7 +92,7 @@ def set_mode(visit: Visit, new: str) -> None:
             exclude=(),
             intercept=rewriting.has_intercept(spec),
         )
-    _switch(visit, "mode", mode(spec), new, changed)
+    switch(visit, "mode", mode(spec), new, changed)
 
 
 def formula_text(visit: Visit) -> str:
@@ -125,9 +126,7 @@ def set_formula(visit: Visit, text: str) -> None:
 
 def set_intercept(visit: Visit, wanted: bool) -> None:
     """In the formula, where there is one."""
-    _switch(
-        visit, "has intercept", not wanted, wanted, rewriting.with_intercept(visit.spec, wanted)
-    )
+    switch(visit, "has intercept", not wanted, wanted, rewriting.with_intercept(visit.spec, wanted))
 
 
 def set_response(visit: Visit, name: str | None) -> None:
@@ -139,9 +138,9 @@ def set_response(visit: Visit, name: str | None) -> None:
         predictors=spec.predictors and [other for other in spec.predictors if other != name],
         exclude=[other for other in spec.exclude if other != name],
         family=None,
-        **_defaults(FAMILY_OPTIONS, () if name == spec.trials else ("trials",)),
+        **defaults(FAMILY_OPTIONS, () if name == spec.trials else ("trials",)),
     )
-    _switch(visit, "response", spec.response, name, changed)
+    switch(visit, "response", spec.response, name, changed)
 
 
 def family(visit: Visit) -> tuple[type[Family], str | None]:
@@ -153,13 +152,13 @@ def family(visit: Visit) -> tuple[type[Family], str | None]:
 def set_family(visit: Visit, name: str) -> None:
     """A column of trials that the family has no use for does not become a predictor."""
     spec = visit.spec
-    changed = replace(spec, family=name, **_defaults(FAMILY_OPTIONS, FAMILIES[name].options))
+    changed = replace(spec, family=name, **defaults(FAMILY_OPTIONS, FAMILIES[name].options))
     if spec.sigma == EMPIRICAL_BAYES:
         changed = replace(changed, sigma=None)
     takes_all = mode(spec) == ALL or rewriting.has_dot(spec)
     if visit.table and spec.trials in visit.table.cells and not changed.trials and takes_all:
         changed = replace(changed, exclude=list(dict.fromkeys([*spec.exclude, spec.trials])))
-    _switch(visit, "family", family(visit)[0].name, name, changed)
+    switch(visit, "family", family(visit)[0].name, name, changed)
 
 
 def set_link(visit: Visit, name: str) -> None:
@@ -167,7 +166,7 @@ def set_link(visit: Visit, name: str) -> None:
     chosen = family(visit)[0]
     other = replace(visit.spec, link=name, family=chosen.name)
     changed = replace(visit.spec, link=None) if name == chosen.link else other
-    _switch(visit, "link", visit.spec.link or chosen.link, name, changed)
+    switch(visit, "link", visit.spec.link or chosen.link, name, changed)
 
 
 def set_trials(visit: Visit, name: str | None) -> None:
@@ -179,9 +178,9 @@ def set_trials(visit: Visit, name: str | None) -> None:
         trials=name,
         exclude=[other for other in spec.exclude if other != name],
         predictors=spec.predictors and [other for other in spec.predictors if other != name],
-        **_defaults(FAMILY_OPTIONS, ("trials",)),
+        **defaults(FAMILY_OPTIONS, ("trials",)),
     )
-    _switch(visit, "trials", spec.trials, name, changed)
+    switch(visit, "trials", spec.trials, name, changed)
 
 
 def offset(visit: Visit) -> tuple[str | None, bool]:
@@ -202,11 +201,11 @@ def set_offset(visit: Visit, column: str | None, logged: bool) -> None:
 def set_prior(visit: Visit, name: str) -> None:
     """One prior's scale means little to another."""
     spec, presets = visit.spec, "preset" in PRIORS[name].options
-    stale = _defaults(PRIOR_OPTIONS, ("preset",) if presets else ())
+    stale = defaults(PRIOR_OPTIONS, ("preset",) if presets else ())
     changed = replace(spec, prior=name, scale_by_sigma=spec.scale_by_sigma and presets, **stale)
     if spec.sigma == EMPIRICAL_BAYES and not PRIORS[name].conjugate:
         changed = replace(changed, sigma=None)
-    _switch(visit, "prior", spec.prior, name, changed)
+    switch(visit, "prior", spec.prior, name, changed)
 
 
 def set_slopes(visit: Visit, column: str, slopes: list[str]) -> None:

@@ -30,3 +30,36 @@ def test_a_link_is_chosen(app, tmp_path):
     app.tick("cloglog")
     app.screenshot("link")
     assert_predicts_as(app, frame, response="y", link="cloglog")
+
+
+def test_censoring_is_chosen(app, tmp_path):
+    rng = np.random.default_rng(0)
+    x, end = rng.normal(size=80), rng.uniform(0.5, 3, 80)
+    true = np.exp(x / 2) * rng.weibull(2, 80)
+    status = np.where(true < end, "dead", "alive")
+    frame, path = table(tmp_path, x=x, time=np.minimum(true, end), status=status)
+    app.upload(path, response="time")
+    app.go("Model")
+    app.tick("Censoring and standard errors")
+    app.page.wait_for_timeout(700)  # a list closes while its box still moves
+    app.choose("Censoring", "The event was seen where status is dead")
+    app.screenshot("censoring")
+    assert_predicts_as(app, frame, formula="Surv(time, status == 'dead') ~ x", family="weibull")
+    assert app.traces("survival").keys() == {"Kaplan-Meier", "The model", "Censored"}
+    app.screenshot("survival")
+
+
+def test_standard_errors_are_chosen(app, tmp_path):
+    rng = np.random.default_rng(0)
+    s = rng.uniform(0.1, 0.6, 12)
+    frame, path = table(tmp_path, y=rng.normal(0.3, np.hypot(s, 0.4)), s=s)
+    app.upload(path, response="y")
+    app.go("Model")
+    app.tick("Censoring and standard errors")
+    app.page.wait_for_timeout(700)
+    app.choose("Known standard errors", "s")
+    app.tick("The studies' true values differ")
+    app.screenshot("known-errors")
+    assert_predicts_as(app, frame, formula="y | se(s) ~ (1 | .row)")
+    assert len(app.traces("forest")["The study"]) == 12
+    app.screenshot("forest")

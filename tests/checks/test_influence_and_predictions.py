@@ -105,11 +105,13 @@ def test_each_distribution_function_against_scipy(name):
         "gaussian": stats.norm(0.4, 1.5),
         "student-t": stats.t(4, 0.4, 1.5),
         "gamma": stats.gamma(3, scale=mean / 3),
+        "weibull": stats.weibull_min(3, scale=mean),
+        "lognormal": stats.lognorm(1.5, scale=mean),
         "beta": stats.beta(2 * chance, 2 * (1 - chance)),
         "poisson": stats.poisson(mean),
         "negative-binomial": stats.nbinom(2, 2 / (2 + mean)),
     }.get(name.removeprefix("zero-inflated-"), stats.binom(trials, chance))
-    if name in ("gamma", "beta"):
+    if name in ("gamma", "weibull", "lognormal", "beta"):
         y = np.linspace(0.05, 0.95, 7)
     expected = 0.3 * (y >= 0) + 0.7 * law.cdf(y) if "inflated" in name else law.cdf(y)
     if name == "ordinal":

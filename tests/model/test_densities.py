@@ -25,6 +25,8 @@ SCIPY = {
         q["phi"], q["phi"] / (q["phi"] + np.exp(eta))
     ),
     "gamma": lambda m, eta, q: stats.gamma(q["shape"], scale=np.exp(eta) / q["shape"]),
+    "weibull": lambda m, eta, q: stats.weibull_min(q["shape"], scale=np.exp(eta)),
+    "lognormal": lambda m, eta, q: stats.lognorm(q["sigma"], scale=np.exp(eta)),
     "beta": lambda m, eta, q: stats.beta(q["phi"] * expit(eta), q["phi"] * expit(-eta)),
     "ordinal": lambda m, eta, q: Listed(
         np.diff(

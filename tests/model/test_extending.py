@@ -1,4 +1,4 @@
-"""A new link, part of the response or linear predictor is a small class. The rest then serves it.
+"""A new linear predictor is a small class. The rest then serves it.
 
 Each is judged by plain importance sampling from a wide normal, with SciPy's densities.
 """
@@ -8,46 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from scipy.special import log_ndtr, logsumexp, ndtr
+from scipy.special import logsumexp
 
 import mixloo_core as ml
-from mixloo_core.formula.outcome import PARTS
 from mixloo_core.model import describe
-from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.families.base import Family
 from mixloo_core.model.families.gaussian import Gaussian
 from mixloo_core.model.laws import normal_log_density
 from mixloo_core.model.terms.base import StanCode
 from mixloo_core.model.terms.coefficients import Coefficients
 from tests.problems import assert_within_error, settings, simulated
-
-
-class Probit(Family):
-    name, title, link, latex, bounded = "probit", "Probit", "probit", r"\Phi", True
-    stan_log_lik = "log(Phi((2 * y[i] - 1) * eta[i]))"
-
-    def log_lik(self, response, eta, params):
-        return log_ndtr((2 * response.y - 1) * eta)
-
-    def slope(self, response, eta, params):
-        z = (2 * response.y - 1) * eta
-        ratio = np.exp(stats.norm.logpdf(z) - log_ndtr(z))
-        return (2 * response.y - 1) * ratio, ratio * (z + ratio)
-
-    def moments(self, response, eta, params):
-        return ndtr(eta), ndtr(eta) * ndtr(-eta)
-
-    def information(self, response, eta, params):
-        return np.exp(2 * stats.norm.logpdf(eta) - log_ndtr(eta) - log_ndtr(-eta))
-
-    def simulate(self, response, eta, params, rng):
-        return 1.0 * (rng.standard_normal(eta.shape) < eta)
-
-    def cdf(self, response, eta, params):
-        return np.where(response.y == 0, ndtr(-eta), response.y > 0)
-
-    def pins(self, response):
-        return response.y > 0, response.y < 1
 
 
 class Noise(Family):
@@ -74,15 +44,6 @@ class Noise(Family):
         ),
     )
     pins = Gaussian.pins
-
-
-class KnownErrors(Noise):
-    name, parts = "known-errors", ("se",)
-    stan_data = ("vector[n] y;", "vector[n] se;")
-    stan_log_lik = "normal_lpdf(y[i] | eta[i], se[i])"
-
-    def sd(self, response, params):
-        return response.part("se")
 
 
 class Spread(Noise):
@@ -120,19 +81,6 @@ class OfSpread(Coefficients):
         return {"gamma": params["beta"][self.span]}
 
 
-def with_a_link():
-    model = simulated("bernoulli", p=1)
-    model = ml.build_model(model.design.table, replace(model.spec, family="probit"))
-    return model, lambda beta: stats.bernoulli.logpmf(model.design.y, ndtr(beta @ model.x.T))
-
-
-def with_a_part():
-    frame = simulated(p=1).design.table.frame.assign(s=np.linspace(0.7, 2, 30))
-    model = ml.build_model(frame, ml.ModelSpec(formula="y | se(s) ~ x0", family="known-errors"))
-    y, sd = frame["y"].to_numpy(), frame["s"].to_numpy()
-    return model, lambda beta: stats.norm.logpdf(y, beta @ model.x.T, sd)
-
-
 def with_a_predictor():
     first = simulated(p=1, n=40)
     first = replace(first, family=Spread.resolved(first.location, 1.0, [], {}))
@@ -145,11 +93,8 @@ def with_a_predictor():
 
 
 @pytest.mark.parametrize("engine", ["auto", pytest.param("stan", marks=pytest.mark.slow)])
-@pytest.mark.parametrize("make", [with_a_link, with_a_part, with_a_predictor])
-def test_against_importance_sampling(make, engine, monkeypatch):
-    monkeypatch.setitem(PARTS, "se", 1.0)
-    for family in (Probit, KnownErrors):
-        monkeypatch.setitem(FAMILIES, family.name, family)
+@pytest.mark.parametrize("make", [with_a_predictor])
+def test_against_importance_sampling(make, engine):
     model, log_lik = make()
     sd = np.sqrt(model.prior_variance({}))
 

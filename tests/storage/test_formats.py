@@ -185,10 +185,10 @@ def test_a_run_keeps_its_types_and_its_encoder(tmp_path):
 def test_a_run_of_a_later_release_asks_for_an_upgrade(tmp_path):
     def edit(record, members):
         manifest = json.loads(members["manifest.json"])
-        members["manifest.json"] = json.dumps(manifest | {"needs": ["response with cens"]})
+        members["manifest.json"] = json.dumps(manifest | {"needs": ["response with trunc"]})
 
     ml.save_run(ml.load_run(SECOND / "exact.mixloo"), tmp_path / "run")
-    with pytest.raises(ml.InputError, match=r"does not know: response with cens\. Upgrade"):
+    with pytest.raises(ml.InputError, match=r"does not know: response with trunc\. Upgrade"):
         ml.load_run(edited((tmp_path / "run").read_bytes(), edit))
 
 

@@ -36,6 +36,8 @@ def places(residuals: Residuals, alarm: float = limits.FALSE_ALARM) -> Index:
     else:
         chance = 2 * stdtr(freedom, -sizes[order[top]] / scale)
     found = order[: np.flatnonzero(n * chance < alarm).max(initial=-1) + 1]
+    rows = residuals.rows[found]  # a censored row's residual is drawn, so its bound must be far
+    found = found[~model.design.censored[rows] | (n * residuals.predictions.tail[rows] < 1)]
     # A row may stand out only because another is set aside, and fit the model as it is.
     return found[np.abs(residuals.values[found]) > 2] if n < model.n else found
 
@@ -62,9 +64,8 @@ def finding(residuals: Residuals, found: Index, weight: float) -> Finding:
     # A Student-t pays for its tails on every other row, which a mild outlier does not make up for.
     helps = model.discrete or student_gain(residuals.levelled) > limits.CLEAR_GAIN
     y, mean = model.design.y[worst], residuals.predictions.mean[worst]
-    example = (
-        f": {'it' if one else 'the first'} has {model.design.response} = {number(y, 4)}, where "
-    )
+    mark, which = "=><"[int(model.response.sides[worst])], "it" if one else "the first"
+    example = f": {which} has {model.design.response} {mark} {number(y, 4)}, where "
     if model.family.labelled:
         example = ""
     elif is_binary(model):

@@ -11,8 +11,9 @@ QUESTION = "Does the model predict better than its intercept alone?"
 
 
 def applies(model: Model) -> bool:
-    """To a model that has something besides an intercept."""
-    return bool(model.effects or np.ptp(model.design.x, axis=0).any())
+    """To a model that has something besides an intercept. That studies agree is no fault."""
+    effects = model.effects and "se" not in model.design.parts
+    return bool(effects or np.ptp(model.design.x, axis=0).any())
 
 
 def check(gains: Array) -> Finding | None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc
 
+from mixloo_core.checks.calibration import coverage
 from mixloo_core.checks.findings import limits, remedies
 from mixloo_core.checks.findings.count_fits import CountFits
 from mixloo_core.checks.findings.finding import Finding
@@ -16,8 +17,10 @@ QUESTION = "Does the response vary more than the family allows?"
 
 
 def applies(model: Model) -> bool:
-    """To Poisson and binomial counts, and to a σ that was given."""
+    """To Poisson and binomial counts, and to a σ or standard errors that were given."""
     family = model.family
+    if "se" in model.design.parts:
+        return not any(len(term.levels) == model.n for term in model.effects)
     if family.bounded:
         return bool((model.trials > 1).any())
     return bool(family.robust) if family.discrete else isinstance(model.spec.sigma, float)
@@ -42,7 +45,7 @@ def check(residuals: Residuals) -> Finding | None:
     variance = float(scores @ scores / np.mean(residuals.shrinkage**2)) / max(n, 1)
     if n < 1 or chdtrc(n, n * variance) >= limits.FALSE_ALARM:
         return None
-    if model.family.bounded:
+    if model.family.bounded or "se" in model.design.parts:
         proposal = remedies.groups(model, EACH_ROW) | {"action": "Give each row an effect"}
     else:
         proposal = remedies.proposing(model, replace(model.spec, sigma=None), "Estimate σ")
@@ -51,9 +54,10 @@ def check(residuals: Residuals) -> Finding | None:
 
 def _finding(residuals: Residuals, gain: float, proposal: remedies.Proposal) -> Finding:
     model, found, y = residuals.model, residuals.predictions, residuals.model.design.y
-    low, high = found.interval(0.9)
     ratio = np.nanmean(((y - found.mean) / (found.sd + 1e-150)) ** 2)
-    held = np.mean((low <= y) & (y <= high))
+    if model.design.censored.any():
+        ratio = np.mean(residuals.values**2)
+    held = coverage(model, found)
     # The intervals of small counts hold more than their share, even where they are too narrow.
     missed = f", and the 90% intervals hold {held:.0%} of the rows" if held < 0.895 else ""
     return Finding(

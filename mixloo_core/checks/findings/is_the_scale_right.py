@@ -19,9 +19,8 @@ def applies(model: Model) -> bool:
     """To a column that is never negative, and is modelled as it is, with symmetric noise."""
     design = model.design
     plain = design.table and design.offset is None and design.response in design.table.columns
-    return bool(
-        plain and "sigma" in model.family.options and design.y.min() >= 0 and design.intercept
-    )
+    symmetric = model.family.link == "identity" and not design.parts
+    return bool(plain and symmetric and design.y.min() >= 0 and design.intercept)
 
 
 def check(residuals: Residuals) -> Detection | None:

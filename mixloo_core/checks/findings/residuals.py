@@ -8,13 +8,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from mixloo_core.arrays import Array, Index, Mask
-from mixloo_core.checks.calibration import is_binary
+from mixloo_core.checks.calibration import is_binary, loo_pit
 from mixloo_core.checks.findings.finding import Finding
-from mixloo_core.checks.predictions import LEVELS, Predictions
+from mixloo_core.checks.predictions import FAINT, LEVELS, Predictions
 from mixloo_core.model.families.links import LINKS
 from mixloo_core.model.regression import Model
 
-_FAINT = 1e-10  # a tail probability below this has lost its digits
 _COARSENESS = 0.15
 """A count with variance v has normal scores with a variance of about v / (v + this)."""
 _REACH = 2.5  # robust sds, at which a residual is cut off so that no one row makes a pattern
@@ -126,17 +125,13 @@ def normal_scores(model: Model, found: Predictions, pointwise: Array) -> Array:
         # Each is in units of a σ that was estimated without it. This gives them all one unit.
         freedom = max(model.n - model.p, 3) if model.family.sampled else 1e12
         return standard * np.sqrt(freedom / (freedom - 1 + standard**2))
-    low, high = (
-        ndtri(np.clip(p, _FAINT / 100, 1 - _FAINT / 100)) for p in (found.below, found.up_to)
-    )
-    mass = found.up_to - found.below
-    mean = (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / (np.sqrt(2 * np.pi) * mass)
-    scores = np.where(mass > _FAINT, np.clip(mean, low, high), (low + high) / 2)
+    scores = found.expected_scores
+    seen = ~model.design.censored
     by_density = np.sqrt(
-        np.fmax(-2 * (pointwise - model.design.log_jacobian + np.log(found.sd)), 0)
+        np.fmax(-2 * (pointwise - model.design.log_jacobian + np.log(found.sd) * seen), 0)
     )
     return np.where(
-        found.tail < _FAINT, np.sign(scores) * np.fmax(by_density, np.abs(scores)), scores
+        found.tail < FAINT, np.sign(scores) * np.fmax(by_density, np.abs(scores)), scores
     )
 
 
@@ -147,7 +142,7 @@ def _slopes(model: Model, mean: Array, sd: Array) -> Array:
     if model.family.labelled:
         return sd
     if curve := LINKS.get(model.family.link):
-        chance = np.clip(mean / model.trials, _FAINT, 1 - _FAINT)
+        chance = np.clip(mean / model.trials, FAINT, 1 - FAINT)
         return model.trials * curve.density(curve.quantile(chance))
     if model.family.bounded or model.family.name == "beta":
         return mean * (1 - mean / model.trials)
@@ -187,6 +182,9 @@ def residuals_of(
     sd = found.sd + 1e-6 * model.discrete + 1e-150
     shrinkage = sd / np.sqrt(sd**2 + _COARSENESS * model.discrete)
     scores = normal_scores(model, found, pointwise)
+    if model.design.censored.any():  # drawn within their range, they are like those of seen rows
+        drawn = ndtri(np.clip(loo_pit(found, 0), FAINT, 1 - FAINT))
+        scores = np.where(model.design.censored & (found.tail > FAINT), drawn, scores)
     slopes = _slopes(model, found.mean, sd) / sd
     views = [made(scores / shrinkage, shrinkage, slopes)]
     if model.family.name.startswith("zero-inflated") and len(found.levels) == len(LEVELS):

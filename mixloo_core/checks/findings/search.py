@@ -104,6 +104,8 @@ def of_regression(
     remote = influence.remote(views[0], steering, leverage)
     views = [view.only(~np.isin(view.rows, remote)) if len(remote) else view for view in views]
     patterns: list[Finding] = []
+    if "se" in model.design.parts and views[0].n < limits.FEWEST_ROWS and dispersion.applies(model):
+        review.ask(dispersion.QUESTION, dispersion.check(views[0]))  # few studies can show that
     if views[0].n >= limits.FEWEST_ROWS and len(gross := outliers.gross(views[0])):
         review.ask(outliers.QUESTION, _outliers(views[0], gross))
     elif views[0].n >= limits.FEWEST_ROWS:
@@ -111,7 +113,7 @@ def of_regression(
         patterns = list(review.findings)
         if not model.family.by_class:
             _distribution(views[0], review)
-    elif views[0].n > 4 and not model.family.by_class:
+    elif views[0].n > 4 and not (model.family.by_class or review.findings):
         review.ask(outliers.QUESTION, _outliers(views[0], outliers.places(views[0])))
     steering = remote if review.findings else steering
     if review.kinds & {"overdispersion", "excess-zeros"}:  # a model that is too sure moves easily
@@ -123,7 +125,7 @@ def of_regression(
     review.ask(influence.question(model), found)
     least = _LEFTOVER * max((finding.weight for finding in patterns), default=0)
     review.findings = [f for f in review.findings if f in patterns or f.weight >= least]
-    if not (model.family.labelled or model.family.bounded):
+    if not (model.family.labelled or model.family.bounded or model.design.censored.any()):
         review.ask(wild.QUESTION, wild.check(model, predictions))
     if signal.applies(model) and np.isfinite(pointwise).all():
         explained = review.kinds & {"curvature", "grouping", "influential", "wild-predictions"}

@@ -16,7 +16,7 @@ from mixloo_core.model.target import Target
 
 NO_CLOSED_FORM = (
     "A closed form exists only for the Gaussian family with a normal or flat prior, "
-    "and without group effects or smooths."
+    "and without group effects, smooths, censoring or known errors."
 )
 
 

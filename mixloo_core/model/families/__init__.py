@@ -1,16 +1,22 @@
 """The registry of families, and the guess that is made when none is named."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.outcome import EVENT
 from mixloo_core.formula.values import Order
 from mixloo_core.model.families.base import Family, is_count
 from mixloo_core.model.families.bernoulli import Bernoulli
 from mixloo_core.model.families.beta import Beta
 from mixloo_core.model.families.binomial import Binomial
 from mixloo_core.model.families.categorical import Categorical
+from mixloo_core.model.families.censored import Censored
+from mixloo_core.model.families.durations import Lognormal, Weibull
 from mixloo_core.model.families.gamma import Gamma
 from mixloo_core.model.families.gaussian import Gaussian
+from mixloo_core.model.families.known_errors import KnownErrors
 from mixloo_core.model.families.linked import LinkedClasses, LinkedSuccesses
 from mixloo_core.model.families.links import LINKS
 from mixloo_core.model.families.negative_binomial import NegativeBinomial
@@ -26,7 +32,8 @@ from mixloo_core.model.spec import ModelSpec
 FAMILIES: dict[str, type[Family]] = {
     family.name: family
     for family in (
-        *(Gaussian, StudentT, Gamma, Beta, Bernoulli, Binomial, Ordinal, Categorical),
+        *(Gaussian, StudentT, Gamma, Weibull, Lognormal, Beta),
+        *(Bernoulli, Binomial, Ordinal, Categorical),
         *(Poisson, NegativeBinomial, ZeroInflatedPoisson, ZeroInflatedNegativeBinomial),
     )
 }
@@ -37,11 +44,13 @@ def links_of(kind: type[Family]) -> tuple[str, ...]:
     return (kind.link, *LINKS) if "link" in kind.options else (kind.link,)
 
 
-def adapted(family: Family, link: str | None) -> Family:
-    """With this link, which must be one of its `links_of`."""
+def adapted(family: Family, link: str | None, parts: Collection[str]) -> Family:
+    """With this link and for a response with these parts, all of which it must allow."""
     if link in LINKS:
         family = (LinkedClasses if family.labelled else LinkedSuccesses)(family, LINKS[link])
-    return family
+    if "se" in parts:
+        family = KnownErrors(family)
+    return Censored(family) if "cens" in parts else family
 
 
 def guess_family(spec: ModelSpec, design: Design) -> tuple[type[Family], str]:
@@ -62,6 +71,12 @@ def guess_family(spec: ModelSpec, design: Design) -> tuple[type[Family], str]:
         return StudentT, "its degrees of freedom are given"
     if spec.sigma is not None or spec.scale_by_sigma:
         return Gaussian, "the settings speak of σ"
+    if "se" in design.parts:
+        return Gaussian, "the standard errors are given"
+    if EVENT in design.extras:
+        return Weibull, "the response is the time until an event"
+    if "cens" in design.parts:
+        return Gaussian, "the response is a censored measurement"
     if len(np.unique(y)) == 2 and len(y) > 2:
         return Bernoulli, "the response has two values"
     # Whole numbers far from zero are more often rounded measurements than counts.

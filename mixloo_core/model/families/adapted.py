@@ -11,7 +11,7 @@ from mixloo_core.model.families.base import Family
 _KEPT = (
     *("name", "title", "summary", "options", "parts", "link", "latex", "robust", "classes"),
     *("discrete", "bounded", "log_concave", "labelled", "has_cut_points"),
-    *("stan_data", "sampled", "fixed", "location", "unit"),
+    *("predicts", "stan_data", "sampled", "fixed", "location", "unit"),
 )
 _STEP = 1e-3
 

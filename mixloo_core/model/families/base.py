@@ -27,9 +27,11 @@ class Family(ABC):
     options: tuple[str, ...] = ()
     """The fields of ModelSpec that this family reads."""
     parts: tuple[str, ...] = ()
-    """The parts of the response that it reads."""
+    """The parts that its response may have. `adapted` makes it read them."""
     link: str
     """Of its first linear predictor. Under 'log', an offset is a log exposure."""
+    predicts: str = "mean"
+    """What of the response that linear predictor gives."""
     discrete: bool = True
     bounded: bool = False
     """Whether the response counts successes out of its trials."""
@@ -48,6 +50,8 @@ class Family(ABC):
     latex: str
     stan_data: tuple[str, ...] = ("array[n] int<lower=0> y;",)
     stan_log_lik: str
+    stan_log_tails: tuple[str, ...] = ()
+    """For a family that can be censored: the log probabilities below and above y[i]."""
     classes = 0
 
     def __init__(self, spec: ModelSpec, design: Design) -> None:
@@ -91,7 +95,7 @@ class Family(ABC):
 
     def stan_values(self, response: Response) -> dict[str, Array | Index]:
         """What `stan_data` declares."""
-        values = {"y": response.y} | {name: response.part(name) for name in self.parts}
+        values = {"y": response.y} | response.parts
         return {k: v.astype(np.intp) if self.discrete else v for k, v in values.items()}
 
     def possible(self, response: Response) -> Mask:
@@ -114,6 +118,10 @@ class Family(ABC):
     @abstractmethod
     def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
         """log p(y | eta), with every constant."""
+
+    def log_tail(self, response: Response, eta: Array, params: Params) -> Array:
+        """For censored rows: the log probability of the side of y that they lie on."""
+        raise NotImplementedError(f"the {self.name} family cannot be censored")
 
     def coarse_log_lik(self, response: Response, eta: Array, params: Params) -> Array:
         """The same to 1e-7 for each trial, where there are very many. It may overwrite eta."""
@@ -212,6 +220,11 @@ class ScaleMixture(Family):
 def further(etas: list[Array]) -> Params:
     """The linear predictors after the first, as a family takes them among its parameters."""
     return {f"eta{number}": eta for number, eta in enumerate(etas[1:], 2)}
+
+
+def log_of_tail(tail: Array, log_density: Array) -> Array:
+    """Where the tail is too small to hold, it falls as the density does."""
+    return np.where(tail > 1e-300, np.log(np.maximum(tail, 1e-300)), np.minimum(log_density, -691))
 
 
 def even_normals(shape: tuple[int, ...], rng: np.random.Generator) -> Array:

@@ -6,7 +6,7 @@ from scipy.special import betainc, digamma, expit, gammaln, logit, polygamma
 from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.formula.design import Design
 from mixloo_core.formula.outcome import Response
-from mixloo_core.model.families.base import Family, require, require_variation
+from mixloo_core.model.families.base import Family, log_of_tail, require, require_variation
 from mixloo_core.model.laws import InverseGamma
 from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.spec import ModelSpec
@@ -25,9 +25,14 @@ class Beta(Family):
     summary = "A proportion strictly between 0 and 1 that is no count out of known trials."
     link = "logit"
     discrete = False
+    parts = ("cens",)
     latex = r"\text{Beta}(\text{mean}=\text{logit}^{-1}\eta_i,\ \text{precision}=\phi)"
     stan_data = ("vector<lower=0, upper=1>[n] y;",)
     stan_log_lik = "beta_lpdf(y[i] | phi * inv_logit(eta[i]), phi * inv_logit(-eta[i]))"
+    stan_log_tails = (
+        stan_log_lik.replace("lpdf", "lcdf"),
+        "beta_lcdf(1 - y[i] | phi * inv_logit(-eta[i]), phi * inv_logit(eta[i]))",
+    )
 
     def __init__(self, spec: ModelSpec, design: Design) -> None:
         super().__init__(spec, design)
@@ -49,6 +54,11 @@ class Beta(Family):
         a, b = _shapes(eta, params)
         constant = gammaln(params["phi"]) - np.log(y) - np.log1p(-y)
         return a * np.log(y) + b * np.log1p(-y) - gammaln(a) - gammaln(b) + constant
+
+    def log_tail(self, response: Response, eta: Array, params: Params) -> Array:
+        y, sides = response.y, response.sides
+        tail = betainc(*_shapes(-sides * eta, params), np.where(sides > 0, 1 - y, y))
+        return log_of_tail(tail, self.log_lik(response, eta, params))
 
     def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         """The trigamma function is slow, and 1/x² + 1/(x + ½) is within 2% of it."""

@@ -1,12 +1,12 @@
 """Positive measurements whose spread grows with their mean, with a log link."""
 
 import numpy as np
-from scipy.special import gammainc, gammaln
+from scipy.special import gammainc, gammaincc, gammaln
 
 from mixloo_core.arrays import Array, Mask, Params, log_sum_exp
 from mixloo_core.formula.design import Design
 from mixloo_core.formula.outcome import Response
-from mixloo_core.model.families.base import Family, require, require_variation
+from mixloo_core.model.families.base import Family, log_of_tail, require, require_variation
 from mixloo_core.model.families.poisson import log_offset, rate
 from mixloo_core.model.laws import InverseGamma
 from mixloo_core.model.parameter import Parameter
@@ -21,9 +21,11 @@ class Gamma(Family):
     title = "Gamma"
     summary = "A positive response, such as a cost or a time, whose spread grows with its mean."
     discrete = False
+    parts = ("cens",)
     latex = r"\text{Gamma}(\text{mean}=e^{\eta_i},\ \text{shape}=\alpha)"
     stan_data = ("vector<lower=0>[n] y;",)
     stan_log_lik = "gamma_lpdf(y[i] | shape, shape * exp(-eta[i]))"
+    stan_log_tails = (stan_log_lik.replace("lpdf", "lcdf"), stan_log_lik.replace("lpdf", "lccdf"))
 
     def __init__(self, spec: ModelSpec, design: Design) -> None:
         super().__init__(spec, design)
@@ -43,6 +45,11 @@ class Gamma(Family):
         shape, log_ratio = params["shape"], np.log(y) - eta
         constant = shape * np.log(shape) - gammaln(shape) - np.log(y)
         return shape * (log_ratio - rate(log_ratio)) + constant
+
+    def log_tail(self, response: Response, eta: Array, params: Params) -> Array:
+        given = params["shape"], params["shape"] * response.y * rate(-eta)
+        tail = np.where(response.sides > 0, gammaincc(*given), gammainc(*given))
+        return log_of_tail(tail, self.log_lik(response, eta, params))
 
     def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         pull = params["shape"] * rate(np.log(response.y) - eta)

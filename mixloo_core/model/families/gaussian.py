@@ -1,7 +1,7 @@
 """Gaussian noise."""
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.errors import InputError
@@ -48,13 +48,18 @@ class Gaussian(Continuous):
     title = "Gaussian"
     summary = "A continuous response with normal noise."
     options = ("sigma", "scale_by_sigma")
+    parts = ("se", "cens")
     conjugate = True
     robust = "student-t"
     latex = r"\text{Normal}(\eta_i,\ \sigma)"
     stan_log_lik = "normal_lpdf(y[i] | eta[i], sigma)"
+    stan_log_tails = ("normal_lcdf(y[i] | eta[i], sigma)", "normal_lcdf(eta[i] | y[i], sigma)")
 
     def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
         return normal_log_density(response.y - eta, params["sigma"])
+
+    def log_tail(self, response: Response, eta: Array, params: Params) -> Array:
+        return log_ndtr(response.sides * (eta - response.y) / params["sigma"])
 
     def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         precision = params["sigma"] ** -2

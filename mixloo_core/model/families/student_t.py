@@ -6,6 +6,7 @@ from scipy.special import gammaln, stdtr
 from mixloo_core.arrays import Array, Params, log_sum_exp, pick
 from mixloo_core.formula.design import Design
 from mixloo_core.formula.outcome import Response
+from mixloo_core.model.families.base import log_of_tail
 from mixloo_core.model.families.gaussian import Continuous
 from mixloo_core.model.laws import Gamma, student_t_log_density
 from mixloo_core.model.parameter import Parameter
@@ -23,8 +24,13 @@ class StudentT(Continuous):
     summary = "A continuous response with heavy-tailed noise, so outliers pull less."
     log_concave = False
     options = ("sigma", "nu")
+    parts = ("cens",)
     latex = r"\text{Student-t}(\nu,\ \eta_i,\ \sigma)"
     stan_log_lik = "student_t_lpdf(y[i] | nu, eta[i], sigma)"
+    stan_log_tails = (
+        "student_t_lcdf(y[i] | nu, eta[i], sigma)",
+        "student_t_lcdf(eta[i] | nu, y[i], sigma)",
+    )
 
     def __init__(self, spec: ModelSpec, design: Design) -> None:
         super().__init__(spec, design)
@@ -39,6 +45,10 @@ class StudentT(Continuous):
     def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
         sigma = params["sigma"]
         return student_t_log_density((response.y - eta) / sigma, params["nu"]) - np.log(sigma)
+
+    def log_tail(self, response: Response, eta: Array, params: Params) -> Array:
+        tail = stdtr(params["nu"], response.sides * (eta - response.y) / params["sigma"])
+        return log_of_tail(tail, self.log_lik(response, eta, params))
 
     def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         """The curvature is that of reweighted least squares, whose steps never overshoot."""

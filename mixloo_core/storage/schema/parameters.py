@@ -11,6 +11,7 @@ from mixloo_core.model.laws import (
     HalfCauchy,
     InverseGamma,
     Law,
+    LogNormal,
     SymmetricBeta,
 )
 from mixloo_core.model.parameter import Parameter
@@ -21,6 +22,7 @@ _LAWS: dict[str, Callable[[Record], Law]] = {
     "inv_gamma": lambda given: InverseGamma(given["shape"], given["scale"]),
     "cauchy": lambda given: HalfCauchy(given["scale"]),
     "normal": lambda given: CentredNormal(given["sd"]),
+    "lognormal": lambda given: LogNormal(given["sd"]),
     "beta": lambda given: SymmetricBeta(given["a"]),
 }
 _NAME = re.compile(r"sigma|nu|phi|tau|lambda|c2|prior_df|shape|zero|(cut|sd|cor)[0-9][0-9_]*")

@@ -86,7 +86,7 @@ def read(record: Record) -> Model:
         spec=ModelSpec(**record["options"]),
         design=design,
         notes=tuple(record["notes"]),
-        family=adapted(resolved, family["link"]),
+        family=adapted(resolved, family["link"], design.parts),
         prior=PRIORS[prior["name"]].resolved(
             prior["scale"], read_parameters(prior), prior["fixed"]
         ),

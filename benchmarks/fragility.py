@@ -5,6 +5,7 @@ The exhaustive search shares only the modelled columns and the prior's scales wi
 
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -29,7 +30,10 @@ COSTED = [
     ("gaussian", 200, " + (1 + x | g)"),
     ("bernoulli", 1000, " + (1 | g)"),
     ("gaussian", 10_000, " + (1 | g)"),
+    ("bernoulli", 300, ", horseshoe"),
+    ("poisson", 200, ", NUTS"),
 ]
+"""The family, the rows, and any further terms, or what calls for a Markov chain."""
 
 
 def small_table(kind: str, seed: int) -> pd.DataFrame:
@@ -120,7 +124,9 @@ def minimality(seeds: Sequence[int]) -> Iterator[Line]:
 
 def cost(seeds: Sequence[int]) -> Iterator[Line]:
     """CPU time in one process, over that of a fit by `best` alone. The effect is 2 to 6 sds."""
-    for family, n, terms in COSTED:
+    for family, n, more in COSTED:
+        terms, prior = more.partition(", ")[0], "horseshoe" if "horseshoe" in more else "normal"
+        settings = ml.Settings(methods=["best"], engine="stan" if "NUTS" in more else "auto")
         fits, ratios, refits = [], dict[str, list[float]](), []
         for seed in [seeds[0], *seeds]:  # the first pays for imports
             rng = np.random.default_rng(seed)
@@ -130,17 +136,17 @@ def cost(seeds: Sequence[int]) -> Iterator[Line]:
             frame = pd.DataFrame(x, columns=list("xabcd")).assign(
                 g=g, **responses(family, eta, rng)
             )
-            spec = ml.ModelSpec(formula=f"y ~ x + a + b + c + d{terms}", family=family)
+            spec = ml.ModelSpec(formula=f"y ~ x + a + b + c + d{terms}", family=family, prior=prior)
             model, started = ml.build_model(frame, spec), time.process_time()
-            run = ml.analyse(model, ml.Settings(methods=["best"], seed=seed), workers=1)
-            _ = run.findings
+            run = ml.analyse(model, replace(settings, seed=seed), workers=1)
+            assert run.review.questions  # the findings are part of a fit
             fits.append(time.process_time() - started)
             for of in ("x", "slope(x)"):
                 started = time.process_time()
                 refits.append(ml.fragility(run, of, workers=1).refits)
                 ratios.setdefault(of, []).append((time.process_time() - started) / fits[-1])
         yield {
-            "model": f"{family}{terms}",
+            "model": f"{family}{more}",
             "rows": f"{n:,}",
             "one fit": f"{np.median(fits[1:]):.2f} s",
             **{

@@ -21,7 +21,9 @@ from mixloo_core.plots import conclusions as plots
 from mixloo_core.report import conclusions as words
 from mixloo_core.storage import html
 
-_UNASKED, _QUICK_CELLS, _MOST_LINES = 3, 50_000, 200
+_UNASKED, _MOST_LINES = 3, 200
+_QUICK_CELLS = {"exact": 200_000, "direct": 5000}
+"""Of the design, by engine. Up to here, a search takes about a second."""
 
 
 class Answers(NamedTuple):
@@ -39,8 +41,8 @@ def answers(run: Result, names: Sequence[str] | None, progress: Listener | None 
     if not model or needs_sampling(run):
         return Answers()
     clearest, found = words.clearest(estimates(run)[0]), []
-    quick = model.conjugate or (draws and draws.weights and not model.effects)
-    for name in clearest[: _UNASKED if quick and model.n * model.p <= _QUICK_CELLS else 0]:
+    engine = "exact" if model.conjugate else draws.engine if draws and not model.effects else ""
+    for name in clearest[: _UNASKED if model.n * model.p <= _QUICK_CELLS.get(engine, 0) else 0]:
         with suppress(InputError):
             found.append(fragility(run, name, workers=1, progress=progress))
     return Answers(_marginals(run, clearest[: 10 * _UNASKED], _UNASKED), found)

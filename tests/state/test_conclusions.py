@@ -20,7 +20,7 @@ def test_a_choice_that_a_model_lacks_waits_for_one_that_has_it():
         "by": None,
         "groups": "observed",
     }
-    assert conclusions.effect_names(visit, both)[0] == "contrast(late: TRUE - FALSE)"
+    assert conclusions.effect_names(visit, both)[0] == "contrast(late: True - False)"
 
 
 def test_every_choice_that_changes_an_answer_changes_its_key():

@@ -176,7 +176,10 @@ def _conclusion(
     if holds_zero(search.whole.estimate):
         unclear = f"{title} is not clearly different from zero"
         if INTERVAL not in sizes:
-            return f"{unclear}, and no set of up to {search.most:,} of {total} was found to change that."
+            return (
+                f"{unclear}, and no set of up to {search.most:,} of {total} was found to "
+                "change that."
+            )
         return f"{unclear}, and that rests on {sizes[INTERVAL]:,} of {total}."
     if not sizes:
         return (

@@ -57,7 +57,7 @@ NAMES = (
     *PUBLISHED_PROGRAMS,
     *PROGRAMS,
 )
-_ROW_ERROR = {"leukaemia": 1e-3, "roaches": 1e-5}
+_ROW_ERROR = {"roaches": 1e-5}
 _MEAN_SQUARED_ERROR = {"voice-laplace": 8e-6}
 
 

@@ -1,19 +1,23 @@
-"""Check a few accepted estimates by an independent method. `State` withdraws a kind that fails."""
+"""Check a few accepted estimates by an independent method, and withdraw a kind that fails."""
 
 import numpy as np
 
-from mixloo_core.arrays import Index
-from mixloo_core.best import policy
+from mixloo_core.arrays import Array, Index
+from mixloo_core.best import combine, policy
 from mixloo_core.best.integrate import along_lines
 from mixloo_core.best.state import State
+from mixloo_core.errors import listing
 from mixloo_core.estimators.refit import refit
-from mixloo_core.estimators.row_estimates import STRETCHES
+from mixloo_core.estimators.row_estimates import STRETCHES, Doubt
 
 
 def audit_by_lines(state: State) -> None:
     """Against the line form, which walks to where the draws have not been."""
-    if (found := along_lines(state, _least_sure(state))) and not found.doubtful.all():
-        state.unaudited = False
+    if found := along_lines(state, _least_sure(state)):
+        sound = found.only(~found.doubtful)
+        _check(state, sound.rows, sound.pointwise, sound.error)
+        state.offer(found)
+        state.unaudited &= not len(sound.rows)
 
 
 def audit_by_refits(state: State) -> None:
@@ -27,7 +31,23 @@ def audit_by_refits(state: State) -> None:
     fits = state.sampler.refit(rows.tolist(), shape, "Auditing")
     found = refit(fits, np.zeros(state.problem.n), policy.DIVERGENT_SHARE)
     rows = np.sort(rows[~found.flagged[rows]])
-    state.check_against(rows, found.pointwise[rows], found.pointwise_mcse[rows])
+    _check(state, rows, found.pointwise[rows], found.pointwise_mcse[rows])
+
+
+def _check(state: State, rows: Index, values: Array, errors: Array) -> None:
+    """A contradicted row is disputed, and its kind withdrawn from all but clearly easier rows."""
+    audited = state.estimates.at(rows)
+    wrong = audited.only(combine.disagree(audited, values, errors))
+    estimates = state.estimates.overwritten(wrong.doubting(True, Doubt.DISPUTE))
+    for source in sorted(set(wrong.source)):
+        rows = wrong.rows[wrong.source == source]
+        alike = state.spread[estimates.rows] >= state.spread[rows].min() / policy.SIMILAR_SPREAD
+        estimates = estimates.withdrawing(alike & (estimates.source == source), Doubt.AUDIT)
+        state.notes.append(
+            f"An audit contradicted the {source} estimate of row "
+            f"{listing(state.problem.design.name_rows(rows))}, so such estimates were withdrawn."
+        )
+    state.estimates = estimates
 
 
 def _least_sure(state: State) -> Index:

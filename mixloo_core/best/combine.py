@@ -24,7 +24,7 @@ def improved(known: RowEstimates, new: RowEstimates) -> RowEstimates:
     old = known.at(new.rows)
     disputed = old.doubt == Doubt.DISPUTE
     clash = (~old.doubtful | disputed) & ~new.doubtful & disagree(old, new.pointwise, new.error)
-    finer = new.error < policy.LATER_ADVANTAGE * np.nan_to_num(old.error, nan=np.inf)
+    finer = new.error < np.nan_to_num(old.error, nan=np.inf)
     wins = np.where(new.doubtful == old.doubtful, finer & ~disputed, old.doubtful) | clash
     new = replace(new.doubting(clash, Doubt.DISPUTE), withdrawn=new.withdrawn | old.withdrawn)
     return known.overwritten(new.only(wins))

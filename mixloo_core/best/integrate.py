@@ -62,10 +62,8 @@ def integrate_local(state: State) -> None:
     needy, every = state.estimates.worse_than(state.tolerance), state.estimates.worse_than(0)
     alone = found.other_shares < policy.ENTANGLED_SHARE
     for number, _ in Counter(found.batch[needy][found.batch[needy] >= 0].tolist()).most_common():
-        form, rows = (
-            LocalForm(*state.density, found.batches[number]),
-            needy[found.batch[needy] == number],
-        )
+        form = LocalForm(*state.density, found.batches[number])
+        rows = needy[found.batch[needy] == number]
         if lines := state.lines:  # they do better where rows hold parts of a second parameter
             cheaper = lines.cost(len(rows)) - lines.cost(0) < form.cost(len(rows))
             unpaid = rows[_worthwhile(state, lines, state.estimates.at(rows), _pilot(state)) :]
@@ -79,7 +77,8 @@ def integrate_local(state: State) -> None:
 
 def integrate_lines(state: State) -> None:
     """The line along which each row pulls the fit."""
-    along_lines(state, state.improvable.worse_than(state.tolerance))
+    if found := along_lines(state, state.improvable.worse_than(state.tolerance)):
+        state.offer(found)
 
 
 def along_lines(state: State, rows: Index) -> RowEstimates | None:
@@ -88,7 +87,6 @@ def along_lines(state: State, rows: Index) -> RowEstimates | None:
     if not (len(rows) and state.lines and (found := integrated(state, state.lines, rows))):
         return None
     state.lined = np.append(state.lined, found.rows)
-    state.offer(found)
     return found
 
 

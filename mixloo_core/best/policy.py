@@ -12,9 +12,6 @@ REFIT_ABOVE = 5 * TOLERANCE
 """A refit costs as much as the posterior, and serves one row."""
 LARGEST_ERROR = 0.15
 """An error comes from linearising a logarithm. Beyond this, two errors each way are too skewed."""
-LATER_ADVANTAGE = 1.5
-"""A later stage's estimate replaces one whose error is up to this factor smaller. It sees more of
-the row's posterior, so a smaller error before it mostly means that a large weight was missed."""
 
 # Evidence from beyond a row's own weights
 

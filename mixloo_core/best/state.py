@@ -11,7 +11,7 @@ from mixloo_core.arrays import Array, Index
 from mixloo_core.backends.stan.stan_density import StanDensity
 from mixloo_core.best import combine, evidence, policy
 from mixloo_core.engines.draws import Draws
-from mixloo_core.errors import SamplingError, listing
+from mixloo_core.errors import SamplingError
 from mixloo_core.estimators.line_directions import (
     MOST_FREE_DIMENSIONS,
     ProgramLines,
@@ -122,31 +122,7 @@ class State:
             new = new.doubting(True, Doubt.SAMPLING)
         lucky = evidence.passed_by_luck(new.doubtful, self.spread[new.rows])
         new = new.doubting(lucky, Doubt.COMPANY)
-        self.check_against(
-            new.rows[~new.doubtful], new.pointwise[~new.doubtful], new.error[~new.doubtful]
-        )
         self.estimates = combine.improved(self.estimates, new)
-
-    def check_against(self, rows: Index, values: Array, errors: Array) -> None:
-        """A sound estimate that these contradict is disputed, and discredits its kind.
-
-        That kind is withdrawn from every other row that is not clearly easier.
-        """
-        old = self.estimates.at(rows)
-        wrong = old.only(~old.doubtful & combine.disagree(old, values, errors))
-        self.estimates = self.estimates.overwritten(wrong.doubting(True, Doubt.DISPUTE))
-        for source in sorted(set(wrong.source)):
-            rows = wrong.rows[wrong.source == source]
-            alike = (
-                self.spread[self.estimates.rows] >= self.spread[rows].min() / policy.SIMILAR_SPREAD
-            )
-            self.estimates = self.estimates.withdrawing(
-                alike & (self.estimates.source == source), Doubt.AUDIT
-            )
-            self.notes.append(
-                f"Another method contradicted the {source} estimate of row "
-                f"{listing(self.problem.design.name_rows(rows))}, so such estimates were withdrawn."
-            )
 
     def finished(self) -> RowEstimates:
         """Every estimate rests on the posterior's draws, so bad ones put all in doubt."""

@@ -13,7 +13,7 @@ from mixloo_core.estimators.row_estimates import STRETCHES, Doubt
 
 def audit_by_lines(state: State) -> None:
     """Against the line form, which walks to where the draws have not been."""
-    if found := along_lines(state, _least_sure(state)):
+    if found := along_lines(state, _auditable(state)[: policy.AUDITED_ROWS]):
         sound = found.only(~found.doubtful)
         _check(state, sound.rows, sound.pointwise, sound.error)
         state.offer(found)
@@ -23,10 +23,12 @@ def audit_by_lines(state: State) -> None:
 def audit_by_refits(state: State) -> None:
     """Against fits that have never seen the row, and use no weights.
 
-    They look for gross errors only, so each takes two chains of half the length.
+    A refit's draws seldom reach a surprising response, so it gets the best predicted rows. It
+    looks for gross errors only, and takes two chains of half the length.
     """
-    if state.problem.posterior_only or not (state.unaudited and len(rows := _least_sure(state))):
+    if state.problem.posterior_only or not (state.unaudited and len(rows := _auditable(state))):
         return
+    rows = rows[np.argsort(-state.estimates.at(rows).pointwise)[: policy.AUDITED_ROWS]]
     shape = 2, max(STRETCHES, state.posterior.shape[1] // 2)
     fits = state.sampler.refit(rows.tolist(), shape, "Auditing")
     found = refit(fits, np.zeros(state.problem.n), policy.DIVERGENT_SHARE)
@@ -50,7 +52,7 @@ def _check(state: State, rows: Index, values: Array, errors: Array) -> None:
     state.estimates = estimates
 
 
-def _least_sure(state: State) -> Index:
-    """Weights whose error is far below the tolerance leave no room for a hidden tail."""
+def _auditable(state: State) -> Index:
+    """The least sure first. An error far below the tolerance leaves no room for a hidden tail."""
     accepted = state.estimates.only(~state.estimates.doubtful)
-    return accepted.worse_than(state.tolerance / 4)[: policy.AUDITED_ROWS]
+    return accepted.worse_than(state.tolerance / 4)

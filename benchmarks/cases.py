@@ -34,7 +34,7 @@ REFERENCE = Path(os.environ.get("MIXLOO_REFERENCE", ROOT.parent / "shared" / "re
 CACHE = ROOT / "benchmarks" / ".cache"
 PUBLISHED = ("voice-laplace", "voice-horseshoe", "arrhythmia", "leukaemia", "roaches", "hills")
 PUBLISHED_EFFECTS = ("cbpp", "cbpp-herds", "sleepstudy", "sleepstudy-subjects", "roaches-flats")
-PUBLISHED_RESPONSES = ("beetles", "bcg", "lung", "tobin")
+PUBLISHED_RESPONSES = ("beetles", "bcg", "lung", "tobin", "cars")
 PUBLISHED_PROGRAMS = (
     "cbpp-stan",
     "roaches-flats-stan",

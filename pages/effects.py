@@ -33,7 +33,7 @@ if not (model and run.knows_effects):
 
 if group_terms(run):
     group_effects.show(visit, run)
-for factor in dict.fromkeys(term.factor for term in model.effects if isinstance(term, Smooth)):
+for factor in dict.fromkeys(term.factor for term in model.mean_effects if isinstance(term, Smooth)):
     st.header(f"The smooth of {display.text(factor)}", anchor=False)
     reading = "The line is the fitted curve, averaged over the other predictors, with its 90% band."
     display.row_figure(visit, run, data.smooth(run, factor, selected), f"smooth-{factor}", reading)

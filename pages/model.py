@@ -7,7 +7,7 @@ import streamlit as st
 from mixloo_core import InputError, Target
 from mixloo_core.model import describe, stan_program
 from mixloo_core.plots.prior import prior_predictive_check
-from pages.forms import data_form, groups_form, model_form
+from pages.forms import data_form, groups_form, model_form, terms_form
 from pages.frame.shell import enter
 from pages.widgets import display, messages
 from pages.widgets.prerequisites import fit_button, link, need_table
@@ -28,6 +28,7 @@ with left:
 with right:
     model_form.prior(visit)
     groups_form.show(visit, design)
+    terms_form.show(visit, design)
 
 try:
     model = visit.model

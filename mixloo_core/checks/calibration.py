@@ -84,7 +84,7 @@ def scores(model: Model, predictions: Predictions) -> dict[str, float]:
         }
     if model.design.censored.any():  # errors are known for the seen rows alone, which would mislead
         return {
-            "concordance": concordance(model.response, predictions.mean),
+            "concordance": concordance(model, predictions),
             "90% coverage": coverage(model, predictions),
         }
     return {

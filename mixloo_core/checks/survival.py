@@ -1,12 +1,22 @@
 """What can be read from censored responses without a model, to hold predictions against."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.special import logit
 
 from mixloo_core.arrays import Array, blocks
+from mixloo_core.checks.predictions import Predictions
 from mixloo_core.formula.outcome import Response
+from mixloo_core.model.regression import Model
 
 _MOST_ROUNDS, _SETTLED = 2000, 1e-7
-_MOST_PAIRED = 4000  # rows that each row is paired with
+_MOST_PAIRS = 30_000_000
+_LINKS: dict[str, Callable[[Array], Array]] = {
+    "identity": np.asarray,
+    "log": np.log,
+    "logit": logit,
+}
 
 
 def kaplan_meier(response: Response) -> tuple[Array, Array]:
@@ -27,14 +37,25 @@ def kaplan_meier(response: Response) -> tuple[Array, Array]:
     return values, above
 
 
-def concordance(response: Response, predicted: Array) -> float:
-    """Harrell's C: of the pairs of rows whose order is known, the share predicted in that order."""
-    y, sides, right, pairs = response.y, response.sides, 0.0, 0
-    others = np.random.default_rng(0).permutation(len(y))[:_MOST_PAIRED]
-    for rows in blocks(len(y), len(others)):
+def concordance(model: Model, found: Predictions) -> float:
+    """Harrell's C: of the pairs of rows whose order is known, the share predicted in that order.
+
+    Leaving out a high row lowers its own prediction alone, which would put any two similar rows in
+    the wrong order. So both rows of a pair are left out, to first order.
+    """
+    y, sides, first = model.design.y, model.response.sides, model.feeds[0]
+    x, moves = model.x[:, first], np.nan_to_num(found.shift * found.coefficient_sd)[:, first]
+    if model.effects:
+        own = _LINKS[model.family.link](found.mean)
+    else:
+        own = model.offset + np.vecdot(x, found.coefficient_mean[first] + moves)
+    others = np.random.default_rng(0).permutation(model.n)[: max(1, _MOST_PAIRS // model.n)]
+    right, pairs = 0.0, 0
+    for rows in blocks(model.n, len(others)):
         low, side = y[rows, None], sides[rows, None]
         known = (low < y[others]) | ((low == y[others]) & (side < sides[others]))
         known &= (side <= 0) & (sides[others] >= 0)
-        right += (np.sign(predicted[others] - predicted[rows, None])[known] + 1).sum() / 2
+        lead = own[others] - own[rows, None] + moves[rows] @ x[others].T - x[rows] @ moves[others].T
+        right += (np.sign(np.round(lead[known] / model.family.unit, 9)) + 1).sum() / 2
         pairs += int(known.sum())
     return right / pairs if pairs else np.nan

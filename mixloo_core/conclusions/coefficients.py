@@ -20,6 +20,7 @@ from mixloo_core.engines.exact.engine import solve
 from mixloo_core.errors import InputError, listing
 from mixloo_core.execution.progress import Listener
 from mixloo_core.model import units
+from mixloo_core.model.families.predicted import Predicted
 from mixloo_core.model.regression import Model
 from mixloo_core.model.target import Target
 from mixloo_core.model.terms.smooth import Smooth
@@ -163,6 +164,10 @@ def reading_notes(model: Model) -> list[str]:
             family.link, f"{family.link} of the chance"
         )
         notes.append(f"Each is on the {scale} of {design.response}{event}.")
+    if isinstance(family, Predicted):
+        q = family.parameter
+        of = f"{q.name} − {q.lower:g}" if q.lower else q.name
+        notes.append(f"Those that end in ': {q.name}' are on the {family.second_link} of {of}.")
     coded = {name: set[str]() for column in design.codings for name, level in column if level}
     for name, level in (pair for column in design.codings for pair in column if pair[1]):
         coded[name].add(str(level))
@@ -175,7 +180,9 @@ def reading_notes(model: Model) -> list[str]:
             "A term that is also in an interaction has its effect where the others are zero, or "
             "at their first level. Its marginal effect is the average over the rows."
         )
-    if smooths := list(dict.fromkeys(t.factor for t in model.effects if isinstance(t, Smooth))):
+    if smooths := list(
+        dict.fromkeys(t.factor for t in model.mean_effects if isinstance(t, Smooth))
+    ):
         notes.append(
             f"The coefficient of {listing(smooths)} is only the straight part of its curve. Its "
             "marginal effect shows the whole."

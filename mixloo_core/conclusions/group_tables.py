@@ -116,9 +116,13 @@ def _table(run: Result, terms: tuple[GroupEffects, ...]) -> pd.DataFrame:
         columns["KL divergence"] = _divergences(model, terms, some)
     centre = {name: values.mean(axis=0, dtype=np.float64) for name, values in draws.items()}
     weights = model.family.information(model.response, *model.placed(centre))
+    own_weights = [weights] * model.family.outputs
+    if model.second:
+        eta, given = model.placed(centre)
+        own_weights[1] = model.family.slopes(model.response, [eta, given["eta2"]], given)[1][1][1]
     for term in terms:
         values, mean = term.shaped(draws[term.name]), term.shaped(centre[term.name])
-        alone, shrinkage = _unpooled(term, weights, mean.T, some)
+        alone, shrinkage = _unpooled(term, own_weights[term.output], mean.T, some)
         suffix = class_suffix(model, term)
         views: dict[tuple[str, ...], Callable[[Array], Array]] = {term.names: term.scaling.per_unit}
         if term.scaling.centre.any():

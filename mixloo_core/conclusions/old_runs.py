@@ -75,7 +75,7 @@ def _effects(term: Effects, fresh: Design, kept: Index) -> Effects:
 
 
 def _smooth(term: Smooth, fresh: Design, kept: Index) -> Smooth | None:
-    for name, x, count in fresh.smooths:
+    for name, x, count, *_ in fresh.smooths:
         if np.allclose(x[kept], term.values):
             places = (np.append(term.grid, term.values) - term.grid[0]) / np.ptp(term.grid)
             raw, wanted = (

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,13 +17,25 @@ from mixloo_core.formula.outcome import EVENT, Response
 from mixloo_core.formula.roles import Roles as Roles
 from mixloo_core.formula.roles import choose, prepared
 from mixloo_core.formula.scope import Scope
-from mixloo_core.formula.terms import Formula
+from mixloo_core.formula.terms import MOST_CURVES, Formula
 from mixloo_core.formula.values import Order, Value
 from mixloo_core.io.columns import Kind
 from mixloo_core.io.observations import Observations
 from mixloo_core.io.table import Table
 
 _FEW_NUMBERED = 12  # more labels that all hold digits are likely times, amounts or groups
+
+
+class Smoothed(NamedTuple):
+    """One curve, in the user's own units."""
+
+    variable: str
+    x: Array
+    knots: int
+    by: Coding
+    """The level whose rows it bends; or nothing, for all rows."""
+    within: Array
+    """1 in those rows, and 0 in the others."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,8 +63,10 @@ class Design(Observations):
     order: Order = Order.NONE
     """What the file says of that order."""
     groups: tuple[GroupColumns, ...] = ()
-    smooths: tuple[tuple[str, Array, int], ...] = ()
-    """Each smooth's name, values and knots. A model turns these two into its effects."""
+    smooths: tuple[Smoothed, ...] = ()
+    """A model turns these two into its effects."""
+    second: "Design | None" = None
+    """Of a second formula, whose parameter is its `response`. A model turns it into terms."""
 
     @property
     def outcome(self) -> Response:
@@ -125,9 +139,6 @@ def build_design(table: Table, roles: Roles) -> Design:
     values, grouping = _evaluated(formula, scope)
     rows = _with_trials(_complete_rows(values, grouping, notes), formula, values, notes)
     y, levels, order = response.encode(formula.response, values[formula.response], rows, notes)
-    codings, x = _columns(formula, values, rows, notes)
-    groups = tuple(group_columns(term, values, grouping, rows) for term in formula.groups)
-    check_together(groups, notes)
     beside = {
         name: parts.numbers(way, text, values[text], rows)
         for name, (way, text) in parts.sources_of(formula.extras).items()
@@ -159,35 +170,59 @@ def build_design(table: Table, roles: Roles) -> Design:
     }
     _note_many_levels(formula, present, len(rows), scope)
     id_column = table.find(roles.id) if roles.id else _natural_id(table, values)
-    return Design(
+    crossed = _crossed(formula, present) + (
+        _crossed(formula.second, present) if formula.second else ()
+    )
+    design = Design(
         response=formula.response,
         y=y,
         levels=levels,
         order=order,
         log_jacobian=log_jacobian,
         observed=observed,
-        x=x,
-        names=tuple(map(coding.column_name, codings)),
-        codings=codings,
-        intercept=formula.fixed.intercept,
+        **_right_side(formula, values, grouping, rows, notes),
         offset=parts.numbers("offset", offset, values[offset], rows) if offset else None,
         parts=beside,
         extras=formula.extras,
-        groups=groups,
-        smooths=tuple(
-            (text, _smoothed(text, values, rows), k) for text, k in formula.smooths.items()
-        ),
-        encoder=Encoder(scope.memory, needed, present, tuple(grouping), _crossed(formula, present)),
+        encoder=Encoder(scope.memory, needed, present, tuple(grouping), crossed),
         table=table,
         rows=rows + 1,
         labels=row_labels(table, id_column, rows),
         notes=tuple(notes),
     )
+    if not formula.second:
+        return design
+    own = _right_side(formula.second, values, grouping, rows, notes)
+    second = replace(design, response=formula.second.response, **own)
+    return replace(design, second=second, notes=tuple(notes))
+
+
+def _right_side(
+    formula: Formula,
+    values: dict[str, Value],
+    grouping: dict[str, Value],
+    rows: Index,
+    notes: list[str],
+) -> dict[str, Any]:
+    """The fields of a design that one formula's terms decide."""
+    codings, x = _columns(formula, values, rows, notes)
+    groups = tuple(group_columns(term, values, grouping, rows) for term in formula.groups)
+    check_together(groups, notes)
+    smooths = (_smoothed(*key, knots, values, rows) for key, knots in formula.smooths.items())
+    return {
+        "x": x,
+        "names": tuple(map(coding.column_name, codings)),
+        "codings": codings,
+        "intercept": formula.fixed.intercept,
+        "groups": groups,
+        "smooths": tuple(curve for some in smooths for curve in some),
+    }
 
 
 def _evaluated(formula: Formula, scope: Scope) -> tuple[dict[str, Value], dict[str, Value]]:
     """Every variable; and the grouping factors, as labels."""
-    factors = [factor for term in formula.groups for factor in term.factors]
+    groups = (*formula.groups, *(formula.second.groups if formula.second else ()))
+    factors = [factor for term in groups for factor in term.factors]
     texts, own = (
         [*formula.variables, *formula.extras.values()],
         set(sources(formula.response, scope)),
@@ -248,7 +283,9 @@ def _columns(
         names = listing([coding.column_name(codings[place]) for place in np.flatnonzero(idle)])
         notes.append(citing(f"Left out because they never vary: {names}.", "predictors", "formula"))
     if idle.all():
-        raise InputError("The model has neither an intercept nor a predictor.")
+        raise InputError(
+            f"The formula of {formula.response} has neither an intercept nor a predictor."
+        )
     kept = tuple(codings[place] for place in np.flatnonzero(~idle))
     return kept, x[:, ~idle].copy() if idle.any() else x
 
@@ -274,13 +311,26 @@ def _note_many_levels(
             scope.note(citing(note, "types", "formula"))
 
 
-def _smoothed(text: str, values: dict[str, Value], rows: Index) -> Array:
+def _smoothed(
+    text: str, by: str | None, knots: int, values: dict[str, Value], rows: Index
+) -> list[Smoothed]:
     x = values[text].numbers[rows]
     if values[text].has_levels or x.ndim > 1 or len(np.unique(x)) < 4:
         raise InputError(
             f"s({text}) needs numbers with at least 4 distinct values. Use {text} or C({text})."
         )
-    return x
+    if not by:
+        return [Smoothed(text, x, knots, (), np.ones(len(x)))]
+    if by not in values or not values[by].has_levels:
+        raise InputError(f"s({text}, by = {by}) needs one category. For numbers, use factor({by}).")
+    if len(levels := coding.present_levels(values[by], rows)) > MOST_CURVES:
+        raise InputError(
+            f"s({text}, by = {by}) would fit {len(levels):,} curves, over the limit of "
+            f"{MOST_CURVES}. Try s({text}) + (1 + {text} | {by})."
+        )
+    columns = [((by, level),) for level in levels]
+    members = coding.matrix(columns, values, rows).T
+    return [Smoothed(text, x, knots, *pair) for pair in zip(columns, members, strict=True)]
 
 
 def _natural_id(table: Table, used: Collection[str]) -> str | None:

@@ -18,6 +18,7 @@ _BINDING = {
     mark: strength
     for strength, marks in enumerate(
         [
+            ";",
             "~",
             "| ||",
             "& &&",
@@ -132,8 +133,33 @@ def parse(text: str) -> Node:
 
 
 def sides(text: str) -> tuple[Node, Node]:
-    """What stands before a formula's '~', and what after."""
-    match parse(text):
+    """What stands before the first formula's '~', and what after."""
+    return _formulas(text)[0]
+
+
+def second(text: str) -> tuple[str, Node] | None:
+    """The parameter and the terms of the formula after a semicolon, if there is one."""
+    match _formulas(text)[1:]:
+        case []:
+            return None
+        case [(Name(parameter), right)]:
+            return parameter, right
+    raise InputError(
+        "One more formula may follow a semicolon, and it starts with the name of a parameter. "
+        "Write it like: y ~ x; sigma ~ z"
+    )
+
+
+def _formulas(text: str) -> list[tuple[Node, Node]]:
+    node, later = parse(text.rstrip("; ") or text), list[Node]()
+    while isinstance(node, Call) and node.function == ";":
+        node, last = node.arguments
+        later.insert(0, last)
+    return [_sides(formula) for formula in (node, *later)]
+
+
+def _sides(formula: Node) -> tuple[Node, Node]:
+    match formula:
         case Call("~", (left, right)) if not (isinstance(left, Call) and left.function == "~"):
             return left, right
     raise InputError(f"A formula needs one '~' between the response and the terms. {EXAMPLE}")

@@ -7,10 +7,10 @@ from mixloo_core.errors import InputError, citing, listing
 from mixloo_core.formula import cautions, terms
 from mixloo_core.formula.expressions import CONSTANTS, sources
 from mixloo_core.formula.outcome import PARTS
-from mixloo_core.formula.parser import sides
+from mixloo_core.formula.parser import second, sides
 from mixloo_core.formula.scope import Scope
 from mixloo_core.formula.terms import INTERCEPT, Formula, Terms
-from mixloo_core.formula.tree import Call, Name, Sum, backticked, parts_of, renamed
+from mixloo_core.formula.tree import DOT, Call, Name, Node, Sum, backticked, parts_of, renamed, walk
 from mixloo_core.io.cells import is_numeric
 from mixloo_core.io.columns import Kind, repeats_labels
 from mixloo_core.io.table import Table
@@ -80,13 +80,26 @@ def _from_formula(scope: Scope, roles: Roles) -> Formula:
         """As the table spells it, so that x and X are one term."""
         return name if name in CONSTANTS else scope.spelled(name) or name
 
-    left, right = (renamed(side, spelled) for side in sides(roles.formula or ""))
-    if not scope.is_column(INTERCEPT):
+    def checked(right: Node) -> Node:
+        right = renamed(right, spelled)
+        if scope.is_column(INTERCEPT):
+            return right
         own = Name(INTERCEPT), Call(INTERCEPT, ())
-        right = Sum(tuple((sign, own[1] if n == own[0] else n) for sign, n in parts_of(right)))
+        return Sum(tuple((sign, own[1] if n == own[0] else n) for sign, n in parts_of(right)))
+
+    left, right = sides(roles.formula or "")
+    left, right = renamed(left, spelled), checked(right)
     chosen = terms.read(left, right, lambda taken: _guessed(scope, roles, taken))
     cautions.about_terms(right, scope)
-    return chosen
+    if not (found := second(roles.formula or "")):
+        return chosen
+    parameter, right = found[0], checked(found[1])
+    other = terms.read(Name(parameter), right, lambda _: [])
+    if other.extras or DOT in walk(right):
+        raise InputError(f"The formula of {parameter} takes no offset and no dot. Name its terms.")
+    cautions.about_terms(right, scope)
+    fixed = replace(other.fixed, intercept=other.fixed.intercept and roles.intercept)
+    return replace(chosen, second=replace(other, fixed=fixed))
 
 
 def _guessed(

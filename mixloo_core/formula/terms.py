@@ -24,6 +24,7 @@ from mixloo_core.formula.tree import (
 INTERCEPT = "Intercept"
 MOST_INTERACTIONS = 20_000
 DEFAULT_KNOTS = 10
+MOST_CURVES = 12
 _KNOTS = range(4, 25)
 _SMOOTHS = ("s", "te", "ti", "t2")
 
@@ -63,29 +64,33 @@ class Formula:
     response: str
     fixed: Terms
     groups: tuple[GroupTerm, ...] = ()
-    smooths: dict[str, int] = field(default_factory=dict)
-    """The number of knots, by variable. Its straight line is among the fixed terms."""
+    smooths: dict[tuple[str, str | None], int] = field(default_factory=dict)
+    """The number of knots, by variable and any `by`. Its straight lines are fixed terms."""
     extras: dict[str, str] = field(default_factory=dict)
     """The offset, and the parts of the response."""
+    second: "Formula | None" = None
+    """Its `response` is the name of a parameter of the family."""
 
     @property
     def variables(self) -> list[str]:
         """All that its fixed columns and its slopes are made of."""
         slopes = (variable for group in self.groups for variable in group.slopes.variables)
-        return list(dict.fromkeys([*self.fixed.variables, *slopes]))
+        further = self.second.variables if self.second else ()
+        return list(dict.fromkeys([*self.fixed.variables, *slopes, *further]))
 
 
 def read(left: Node, right: Node, dot: Callable[[list[str]], list[str]]) -> Formula:
     """`dot` gives the columns that a dot stands for, from the variables that have other parts."""
     response, parts, offsets = _response(left)
-    fixed, groups, smooths = [], list[GroupTerm](), dict[str, int]()
+    fixed, groups, smooths = [], list[GroupTerm](), {}
     for sign, node in parts_of(right):
         match node:
             case Call("offset", (inner,), ()) if sign == "+":
                 offsets.append(inner)
             case Call("s") if sign == "+":
-                smooths[text_of(line := _smoothed(node))] = _knots(node)
-                fixed.append((sign, line))
+                line, by = _smoothed(node), dict(node.named).get("by")
+                smooths[text_of(line), text_of(by) if by else None] = _knots(node)
+                fixed.append((sign, Call("*", (line, by)) if by else line))
             case _ if sign == "+" and (found := group_terms(node)):
                 groups += found
             case _:
@@ -160,10 +165,15 @@ def _joints(node: Node) -> list[Node]:
 
 
 def _smoothed(node: Call) -> Node:
-    if len(node.arguments) != 1 or dict(node.named).keys() - {"k"} or _knots(node) not in _KNOTS:
+    if (
+        len(node.arguments) != 1
+        or dict(node.named).keys() - {"k", "by"}
+        or _knots(node) not in _KNOTS
+    ):
         raise InputError(
             f"'{node}' cannot be fitted. A smooth takes one column and, if you wish, from "
-            f"{_KNOTS[0]} to {_KNOTS[-1]} knots: s(x) or s(x, k = 15)."
+            f"{_KNOTS[0]} to {_KNOTS[-1]} knots, and a category: "
+            "s(x), s(x, k = 15) or s(x, by = g)."
         )
     inner = node.arguments[0]
     is_variable = isinstance(inner, Name) or (

@@ -49,6 +49,8 @@ def leverage_from_draws(model: Model, draws: Params, integrated: Sequence[Effect
         centre = model.complete({q.name: params[q.name].mean(axis=0) for q in model.family.sampled})
         means = [eta.mean(axis=0) for eta in etas]
         weights = model.family.information(model.response[rows], means[0], centre | further(means))
+        if model.second:  # the weights are those of the first linear predictor
+            etas, rest = etas[:1], rest[:1]
         absorbed = weights * np.mean(
             [(a - b).var(axis=0) for a, b in zip(etas, rest, strict=True)], axis=0
         )

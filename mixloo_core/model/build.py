@@ -19,9 +19,11 @@ from mixloo_core.io.table import Table
 from mixloo_core.model import conjugate, propriety
 from mixloo_core.model.families import FAMILIES, adapted, guess_family, links_of
 from mixloo_core.model.families.base import Family, further
-from mixloo_core.model.parameter import values_of
+from mixloo_core.model.families.predicted import Predicted
+from mixloo_core.model.parameter import Parameter, values_of
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.model.priors.base import TypicalSizes
+from mixloo_core.model.priors.normal import Normal
 from mixloo_core.model.regression import Model
 from mixloo_core.model.scaling import Scaling
 from mixloo_core.model.spec import (
@@ -33,6 +35,7 @@ from mixloo_core.model.spec import (
 )
 from mixloo_core.model.terms.effects import Effects
 from mixloo_core.model.terms.groups import GroupEffects
+from mixloo_core.model.terms.second import INTERCEPT_SD, SecondFormula
 from mixloo_core.model.terms.smooth import Smooth
 
 if TYPE_CHECKING:
@@ -123,8 +126,8 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
     spread = PAPER_SPREAD if spec.scale_by_sigma else DEFAULT_SPREAD * family.unit
     model = Model(
         spec=spec,
-        design=replace(design, groups=(), smooths=()),
-        effects=tuple(effects),
+        design=replace(design, groups=(), smooths=(), second=None),
+        effects=effects,
         family=family,
         prior=prior,
         x=x.repeat(family.outputs, axis=1) if family.by_class else x,
@@ -133,7 +136,63 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
         intercept_sd=spread if own_intercept else None,
         notes=tuple(notes + _scale_warnings(x, spec) + _offset_warnings(design, family)),
     )
-    return drop_rows(model, ())
+    return drop_rows(_with_second(model, design.second) if design.second else model, ())
+
+
+def _with_second(model: Model, design: Design) -> Model:
+    """Scales that the user gave are in the response's units, unless the prior applies as given."""
+    spec, notes, q = model.spec, list(model.notes), _predicted(model, design.response)
+    own = spec if not spec.standardize else replace(spec, prior_scale=None, group_scale=None)
+    if own != spec:
+        notes.append(
+            f"The scales that you gave apply to the first formula, not to that of {q.name}."
+        )
+    design, layers = _without_redundant(design, spec, notes)
+    scaling = Scaling.of(
+        design.x, intercept=design.intercept, centred=True, scaled=spec.standardize, layers=layers
+    )
+    x, centre = scaling.apply(design.x), q.origin if design.intercept else 0.0
+    slopes = x[:, int(design.intercept) :]
+    sd = float(np.sum(root_mean_square(slopes) ** 2) or 1) ** -0.5
+    sizes = TypicalSizes(sd=sd, large=sd, noise=sd, count=slopes.shape[1])
+    shrinking = bool(model.prior.sampled)  # those unknowns serve the first formula alone
+    prior = Normal(ModelSpec(), sizes) if shrinking else type(model.prior)(own, sizes)
+    second = SecondFormula(
+        columns=x,
+        names=tuple(f"{name}: {q.name}" for name in design.names),
+        start=model.p,
+        parameter=q.name,
+        codings=design.codings,
+        scaling=scaling,
+        prior=prior,
+        centre=centre,
+        intercept_sd=INTERCEPT_SD if design.intercept else None,
+    )
+    return replace(
+        model,
+        family=Predicted(model.family, q, centre),
+        x=np.hstack([model.x, x]),
+        second=second,
+        effects=_with_effects(model.effects, design, own, 1.0, 1, f": {q.name}"),
+        notes=tuple(notes),
+    )
+
+
+def _predicted(model: Model, name: str) -> Parameter:
+    """The family's parameter of this name, if nothing keeps it from having a formula."""
+    spec, family = model.spec, model.family
+    name = "zero" if name == "zi" else name  # as brms calls it
+    able = {q.name: q for q in family.sampled if not family.has_cut_points}
+    for option in ("scale_by_sigma", "preset", *({name} & {"sigma", "nu"})):
+        if getattr(spec, option):
+            raise InputError(f"{flag(option)} cannot be combined with a formula for {name}.")
+    if name not in able:
+        has = f"It can have one for: {listing(list(able))}." if able else "It takes no second one."
+        message = f"The {family.title} family has no '{name}' to give a formula. {has}"
+        raise InputError(citing(message, "family", "formula"))
+    if not model.prior.proper:
+        raise InputError(citing(f"A formula for {name} needs a proper prior.", "prior"))
+    return able[name]
 
 
 def drop_rows(model: Model, rows: Sequence[int]) -> Model:
@@ -182,24 +241,16 @@ def _without_redundant(design: Design, spec: ModelSpec, notes: list[str]) -> tup
     return lean, hierarchy.layers(lean.codings, lean.x, design.table)
 
 
-def _effects(design: Design, spec: ModelSpec, family: Family, notes: list[str]) -> list[Effects]:
+def _effects(
+    design: Design, spec: ModelSpec, family: Family, notes: list[str]
+) -> tuple[Effects, ...]:
     """Every linear predictor gets effects of its own for each term."""
-    if spec.group_scale and not design.groups:
+    if spec.group_scale and not (design.groups or (design.second and design.second.groups)):
         raise InputError("--group-scale applies to group terms, such as (1 | g) in a formula.")
     classes = [f": {level}" for level in design.levels[1:]] if family.by_class else [""]
-    effects: list[Effects] = []
+    effects: tuple[Effects, ...] = ()
     for output, of in enumerate(classes):
-        for given in design.groups:
-            assert design.table
-            layers = hierarchy.layers(given.codings, given.columns, design.table)
-            if not given.correlated or hierarchy.redundant(
-                given.columns, layers, () in given.codings
-            ):
-                layers = []
-            place = len(effects) + 1, output, of
-            effects.append(GroupEffects.of(given, layers, spec, family.unit, *place))
-        for smoothed in design.smooths:
-            effects.append(Smooth.of(*smoothed, family.unit, len(effects) + 1, output, of))
+        effects = _with_effects(effects, design, spec, family.unit, output, of)
     binary = family.labelled or (family.bounded and design.trials is None)
     for given in design.groups:
         if len(given.levels) == len(design.y) and (binary or family.conjugate):
@@ -208,6 +259,22 @@ def _effects(design: Design, spec: ModelSpec, family: Family, notes: list[str]) 
                 "effect from the noise."
             )
     return effects
+
+
+def _with_effects(
+    earlier: Sequence[Effects], design: Design, spec: ModelSpec, unit: float, output: int, of: str
+) -> tuple[Effects, ...]:
+    """With the design's group terms and smooths, for one linear predictor."""
+    effects = list(earlier)
+    for given in design.groups:
+        assert design.table
+        layers = hierarchy.layers(given.codings, given.columns, design.table)
+        if not given.correlated or hierarchy.redundant(given.columns, layers, () in given.codings):
+            layers = []
+        effects.append(GroupEffects.of(given, layers, spec, unit, len(effects) + 1, output, of))
+    for smoothed in design.smooths:
+        effects.append(Smooth.of(smoothed, unit, len(effects) + 1, output, of))
+    return tuple(effects)
 
 
 def _scales(x: Array, spec: ModelSpec, family: Family, design: Design) -> TypicalSizes:

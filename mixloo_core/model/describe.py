@@ -6,13 +6,14 @@ import numpy as np
 
 from mixloo_core.arrays import Array
 from mixloo_core.errors import listing
+from mixloo_core.formula.coding import column_name
 from mixloo_core.model.laws import tex
 from mixloo_core.model.regression import Model
 from mixloo_core.model.terms.base import gathered
 
 _SYMBOLS = {
     **{"beta": "β", "eta": "η", "lambda": "λ", "nu": "ν", "phi": "φ", "sigma": "σ", "tau": "τ"},
-    **{"alpha": "α", "pi": "π", "Phi": "Φ", "le": "≤"},
+    **{"alpha": "α", "gamma": "γ", "pi": "π", "Phi": "Φ", "le": "≤"},
     **{"sim": "~", "sum": "Σ", "dots": "…", "times": "×", "cdot": "·", "propto": "∝", "big": ""},
 }
 
@@ -69,7 +70,14 @@ def symbols(model: Model) -> str:
         words.append(f"The x are {listing(predictors)} ({prepared}).")
         if model.scaling and model.scaling.projections:
             words.append("A power or an interaction enters by what it adds to its lower terms.")
-    words += [effects.explanation() for effects in model.effects if not effects.output]
+    words += [
+        effects.explanation() for effects in model.effects if model.second or not effects.output
+    ]
+    if (second := model.second) and second.size > second.first:
+        names = [column_name(coding) for coding in second.codings[second.first :]]
+        words.append(
+            f"The w are {listing(names)}{' (standardised)' if model.spec.standardize else ''}."
+        )
     if model.family.by_class:
         words.append(
             f"Each class but {design.levels[0]} has an η of this form, with its own unknowns."

@@ -31,6 +31,7 @@ from mixloo_core.model.terms.coefficients import Coefficients
 from mixloo_core.model.terms.effects import Effects
 from mixloo_core.model.terms.intercept import Intercept
 from mixloo_core.model.terms.predictors import Predictors
+from mixloo_core.model.terms.second import SecondFormula
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,8 +53,8 @@ class Equations:
     """The scale of the intercept's own normal prior; None if it has none of its own."""
     scaling: Scaling | None = None
     """What turned the design's matrix into `x`."""
-    added_terms: tuple[Coefficients, ...] = ()
-    """Coefficients besides the intercept and the predictors, such as those of σ. They end `x`."""
+    second: SecondFormula | None = None
+    """The coefficients of the family's other parameter, such as σ. Their columns end `x`."""
     effects: tuple[Effects, ...] = ()
 
     @property
@@ -77,7 +78,7 @@ class Equations:
         names = self.design.names
         if self.family.by_class:
             names = tuple(f"{name}: {level}" for name in names for level in self.design.levels[1:])
-        return (*names, *(name for term in self.added_terms for name in term.names))
+        return (*names, *(self.second.names if self.second else ()))
 
     @property
     def _copies(self) -> int:
@@ -98,7 +99,7 @@ class Equations:
             parameters=tuple(self.prior.sampled),
             outputs=m,
         )
-        terms: list[Coefficients] = [predictors, *self.added_terms]
+        terms: list[Coefficients] = [predictors, *filter(None, [self.second])]
         if self.intercept_sd is not None:
             own = Intercept(
                 columns=self.x[:, :m],
@@ -110,6 +111,11 @@ class Equations:
             )
             terms.insert(0, own)
         return [(term, term.span) for term in terms]
+
+    @property
+    def mean_effects(self) -> list[Effects]:
+        """Those of the first formula."""
+        return [term for term in self.effects if not (self.second and term.output)]
 
     @property
     def all_terms(self) -> list[Term]:
@@ -124,27 +130,19 @@ class Equations:
         fed = np.concatenate([t.output + np.arange(t.size) % t.outputs for t, _ in self.terms])
         return [np.flatnonzero(fed == output) for output in range(self.family.outputs)]
 
-    def with_term(self, term: Term) -> Self:
-        """The same model with one more term."""
-        if isinstance(term, Effects):
-            return replace(self, effects=(*self.effects, term))
-        assert isinstance(term, Coefficients)
-        added = (*self.added_terms, replace(term, start=self.p))
-        return replace(self, x=np.hstack([self.x, term.columns]), added_terms=added)
-
     def only(self, kept: Mask | Index) -> Self:
         """With some of the rows. The scaling and the priors stay those of all."""
         return replace(
             self,
             design=self.design.only(kept),
             x=self.x[kept],
-            added_terms=tuple(term.only(kept) for term in self.added_terms),
+            second=self.second and self.second.only(kept),
             effects=tuple(term.only(kept) for term in self.effects),
         )
 
     def on(self, rows: Encoded) -> Self:
         """For other rows, whose response is not known: it is that of the first fitted row."""
-        assert self.scaling and not self.added_terms
+        assert self.scaling
         first, offset = np.zeros(len(rows.rows), np.intp), self.design.extras.get("offset")
         design = replace(
             self.design,
@@ -159,7 +157,9 @@ class Equations:
         )
         effects = tuple(term.on(rows) for term in self.effects)
         x = self.scaling.apply(x).repeat(self._copies, axis=1)
-        return replace(self, design=design, x=x, effects=effects)
+        if second := self.second and self.second.on(rows):
+            x = np.hstack([x, second.columns])
+        return replace(self, design=design, x=x, effects=effects, second=second)
 
     def __getstate__(self) -> dict[str, object]:
         """Pickled, the terms' views of x would each become a copy."""
@@ -168,9 +168,7 @@ class Equations:
     @property
     def is_conjugate(self) -> bool:
         """Whether the posterior of the coefficients is Gaussian, given σ."""
-        return (
-            self.family.conjugate and self.prior.conjugate and self.plain and not self.added_terms
-        )
+        return self.family.conjugate and self.prior.conjugate and self.plain
 
     @property
     def p(self) -> int:
@@ -315,7 +313,10 @@ class Equations:
     def coefficient_units(self) -> Array:
         """A rough size for each coefficient, so that samplers see numbers near one."""
         typical = values_of(self.sampled, [np.full(self.size(q), q.origin) for q in self.sampled])
-        from_data = self.family.unit / ((root_mean_square(self.x) + 1e-100) * np.sqrt(self.p or 1))
+        units = np.empty(self.p)
+        for places, unit in zip(self.feeds, self.family.units, strict=True):
+            units[places] = unit
+        from_data = units / ((root_mean_square(self.x) + 1e-100) * np.sqrt(self.p or 1))
         return np.minimum(from_data, np.sqrt(self.prior_variance(typical)))
 
     def starting_point(self, rng: np.random.Generator) -> Params:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from mixloo_core.arrays import Array, Params, digest
 from mixloo_core.errors import listing, number
 from mixloo_core.formula.design import Design
@@ -60,12 +62,13 @@ class Model(Equations, Problem):
         return (
             f"{self.family.title} regression of {self.design.response}"
             f"{f', with {listing(self.effect_titles)}' * bool(self.effects)}. "
+            f"{f'A formula for {self.second.parameter}. ' if self.second else ''}"
             f"{self.prior.title} prior, n = {self.n:,}, p = {self.p:,}"
         )
 
     @cached_property
     def formula(self) -> str:
-        return rewriting.in_brief(self.spec, self.design, [e.written for e in self.effects])
+        return rewriting.in_brief(self.spec, self.design, [e.written for e in self.mean_effects])
 
     @property
     def caption(self) -> str:
@@ -97,8 +100,16 @@ class Model(Equations, Problem):
     def trace(self, params: Params, position: int) -> Array:
         if position >= self.p:
             return params[self.scalars[position - self.p].name][..., 0]
-        centre = self.location if position == 0 and self.design.intercept else 0.0
-        return super().trace(params, position) + centre
+        return super().trace(params, position) + self.centres[position]
+
+    @cached_property
+    def centres(self) -> Array:
+        """What each of beta is a departure from: an intercept's prior mean, and otherwise zero."""
+        centres = np.zeros(self.p)
+        centres[: self.design.intercept] = self.location
+        if self.second:
+            centres[self.second.start] = self.second.centre
+        return centres
 
     def lean(self) -> "Model":
         return replace(self, design=replace(self.design, table=None, encoder=None))
@@ -107,6 +118,7 @@ class Model(Equations, Problem):
     def digest(self) -> str:
         d = self.design
         more: list[object] = [part for e in self.effects for part in (e.index, e.columns, e.levels)]
+        more += [self.second.columns] if self.second else []
         more += d.levels * self.family.labelled
         more.append(d.table and d.table.digest)  # the findings also search the unused columns
         more.append(self.scaling and len(self.scaling.projections))  # earlier releases made none

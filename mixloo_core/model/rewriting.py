@@ -10,6 +10,7 @@ from dataclasses import replace
 from mixloo_core.errors import InputError
 from mixloo_core.formula import parser
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.expressions import evaluate
 from mixloo_core.formula.outcome import EVENT
 from mixloo_core.formula.terms import GroupTerm, group_terms
 from mixloo_core.formula.tree import (
@@ -69,9 +70,82 @@ def _written(left: Node | str, parts: Sequence[Part]) -> str:
     return f"{left} ~ {Sum(tuple(parts)) if parts else ONE}"
 
 
+def _second(spec: ModelSpec) -> tuple[str, Node] | None:
+    with suppress(InputError):
+        return parser.second(spec.formula or "")
+    return None
+
+
+def _second_text(spec: ModelSpec) -> str:
+    return f"; {Name(found[0])} ~ {found[1]}" if (found := _second(spec)) else ""
+
+
+def second_terms(spec: ModelSpec) -> tuple[str | None, list[str]]:
+    """The parameter that has a formula, if any; and its terms, each as a column or as text."""
+    name, right = _second(spec) or (None, ONE)
+    return name, [
+        text_of(part) if sign == "+" else f"-{part}"
+        for sign, part in parts_of(right)
+        if (sign, part) != ("+", ONE)
+    ]
+
+
+def with_second(spec: ModelSpec, design: Design, name: str, terms: Sequence[str]) -> ModelSpec:
+    """With these terms for the parameter, in place of any second formula."""
+    left, parts = sides(spec, design)
+    columns = design.table.cells if design.table else {}
+    curves = {f"s({column})": Call("s", (Name(column),)) for column in columns}
+    nodes = (Name(t) if t in columns else curves.get(t) or parser.parse(t) for t in terms)
+    own = [part for term in nodes for part in parts_of(term)]
+    stub = f"{left} ~ 1; {_written(name, own)}" if own else None
+    return with_sides(replace(spec, formula=stub), left, parts)
+
+
+def _smooths(spec: ModelSpec) -> list[Call]:
+    calls = (part for sign, part in _parts(spec) if sign == "+" and isinstance(part, Call))
+    return [call for call in calls if call.function == "s" and len(call.arguments) == 1]
+
+
+def curves(spec: ModelSpec) -> tuple[list[str], str | None]:
+    """The variables that have a smooth; and the column that the first `by` among them names."""
+    smooths = _smooths(spec)
+    bys = (dict(call.named).get("by") for call in smooths)
+    names = (n.text for by in bys if by for n in walk(by) if isinstance(n, Name))
+    return list(dict.fromkeys(text_of(call.arguments[0]) for call in smooths)), next(names, None)
+
+
+def with_curves(
+    spec: ModelSpec, design: Design, wanted: Sequence[str], by: str | None
+) -> ModelSpec:
+    """Exactly these variables have a smooth. One that loses its smooth keeps its line."""
+    (present, was), (left, parts), smooths = curves(spec), sides(spec, design), _smooths(spec)
+    named: tuple[tuple[str, Node], ...] = ()
+    if by:
+        assert design.table
+        labelled = evaluate(by, design.table).has_levels
+        named = (("by", Name(by) if labelled else Call("factor", (Name(by),))),)
+
+    def changed(call: Call) -> Node:
+        if text_of(call.arguments[0]) not in wanted:
+            return call.arguments[0]
+        kept = tuple(pair for pair in call.named if pair[0] != "by")
+        return call if by == was else replace(call, named=kept + named)
+
+    parts = [(sign, changed(p) if isinstance(p, Call) and p in smooths else p) for sign, p in parts]
+    if by and by != was:  # the curves bring its levels with them
+        parts = [part for part in parts if not is_variable(part, by)]
+    elif was and not (by and wanted):
+        parts.append(("+", Name(was)))
+    spec = with_sides(spec, left, list(dict.fromkeys(parts)))
+    for variable in (variable for variable in wanted if variable not in present):
+        spec = with_term(spec, design, Call("s", (node(variable, design),), named), variable)
+    return spec
+
+
 def with_sides(spec: ModelSpec, left: Node, parts: Sequence[Part]) -> ModelSpec:
     """The spec whose formula has these. Only a dot has any use for columns to exclude."""
-    spec = replace(spec, formula=_written(left, parts), response=None, predictors=None)
+    formula = _written(left, parts) + _second_text(spec)
+    spec = replace(spec, formula=formula, response=None, predictors=None)
     return spec if has_dot(spec) else replace(spec, exclude=())
 
 
@@ -120,7 +194,7 @@ def in_brief(spec: ModelSpec, design: Design, effects: Sequence[str]) -> str:
     texts = texts if spec.intercept else ["0", *texts]
     texts += [f"+ offset({spec.offset})"] if spec.offset else []
     trials = f" | trials({spec.trials})" if spec.trials else ""
-    return f"{left}{trials} ~ {' '.join(texts).removeprefix('+ ') or 1}"
+    return f"{left}{trials} ~ {' '.join(texts).removeprefix('+ ') or 1}{_second_text(spec)}"
 
 
 def has_intercept(spec: ModelSpec) -> bool:
@@ -135,6 +209,8 @@ def with_intercept(spec: ModelSpec, wanted: bool) -> ModelSpec:
     """Said in the formula, where there is one."""
     if not (found := typed_sides(spec)):
         return replace(spec, intercept=wanted)
+    if not spec.intercept and (second := _second(spec)):  # the option took that one away too
+        spec = replace(spec, formula=f"{found[0]} ~ 1; {Name(second[0])} ~ 0 + {second[1]}")
     parts = [part for part in found[1] if part[1] not in (ZERO, ONE, Name("Intercept"))]
     return with_sides(
         replace(spec, intercept=True), found[0], parts if wanted else [("+", ZERO), *parts]
@@ -166,7 +242,8 @@ def _group_terms(part: Part) -> list[GroupTerm]:
 
 def has_groups(spec: ModelSpec) -> bool:
     """Whether its formula has a group term."""
-    return any(map(_group_terms, _parts(spec)))
+    further = parts_of(found[1]) if (found := _second(spec)) else []
+    return any(map(_group_terms, [*_parts(spec), *further]))
 
 
 def grouping(spec: ModelSpec) -> dict[str, list[str]]:

@@ -46,13 +46,22 @@ def coefficient_values(model: Model, beta: Array) -> Array:
     own = at_zero(model.scaling, by_class).mT.reshape(len(beta), -1)
     if model.design.intercept:
         own[:, 0] += model.location
-    return np.hstack([own, beta[:, own.shape[1] :]])
+    if not (second := model.second):
+        return own
+    return np.hstack(
+        [own, at_zero(second.scaling, beta[:, second.span]) + model.centres[second.span]]
+    )
 
 
 def modelled_scales(model: Model) -> list[str]:
     """What each of beta is the effect of."""
-    scaling = model.scaling
-    assert scaling
+    assert model.scaling
+    copies = model.family.outputs if model.family.by_class else 1
+    words = [word for word in _scales(model.scaling, model.design.intercept) for _ in range(copies)]
+    return words + (_scales(model.second.scaling, bool(model.second.first)) if model.second else [])
+
+
+def _scales(scaling: Scaling, intercept: bool) -> list[str]:
     words = ["one unit" if size == 1 else f"one sd, {number(size)} units" for size in scaling.scale]
     for layer in scaling.projections:
         for place in layer.columns:
@@ -61,14 +70,15 @@ def modelled_scales(model: Model) -> list[str]:
             words[place] += ", with the higher terms' straight part" * (
                 "straight" not in words[place]
             )
-    if model.design.intercept:
+    if intercept:
         words[0] = "at the columns' means" if scaling.centre.any() else "at zero"
-    copies = model.family.outputs if model.family.by_class else 1
-    return [word for word in words for _ in range(copies)]
+    return words
 
 
 def class_suffix(model: Model, term: GroupEffects) -> str:
-    """Names the class that a categorical model's effects are for."""
+    """Names the class that a categorical model's effects are for, or their parameter."""
+    if model.second and term.output:
+        return f": {model.second.parameter}"
     return f": {model.design.levels[term.output + 1]}" if model.family.by_class else ""
 
 
@@ -87,6 +97,8 @@ def unknowns(problem: Problem) -> list[Unknown]:
         Unknown(name, INTERCEPT if place < intercepts else COEFFICIENT)
         for place, name in enumerate(model.coefficient_names)
     ]
+    if second := model.second:  # the exponential of these is no ratio of the response
+        found[second.span] = [Unknown(name, PARAMETER) for name in second.names]
     own = INTERCEPT if model.family.has_cut_points else PARAMETER
     found += [Unknown(q.label or q.name, own) for q in model.family.sampled]
     for term in model.effects:
@@ -131,6 +143,8 @@ def ratio_name(model: Model) -> str | None:
         return "odds ratio"
     if family.link == "cloglog" and family.bounded:
         return "hazard ratio"
+    if model.second and family.link == "log" and family.predicts == "scale":
+        return "ratio of scales"
     if family.link == "log":
         return "rate ratio" if family.discrete else f"ratio of {_RATIOS[family.predicts]}"
     logged = re.fullmatch(r"log\((`[^`]+`|[\w.]+)\)", model.design.response)

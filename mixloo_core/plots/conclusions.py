@@ -60,7 +60,8 @@ def _steps(run: Result, count: int) -> Array:
         x = model.design.x
         sizes = model.scaling.scale if model.spec.standardize else x.std(axis=0)
         sds = np.where(np.isin(x, (0, 1)).all(axis=0) | (sizes == 0), 1, sizes)
-        steps[: model.p] = (10 ** np.log10(sds).round()).repeat(model.p // (len(sds) or 1))
+        first = model.second.start if model.second else model.p
+        steps[:first] = (10 ** np.log10(sds).round()).repeat(first // (len(sds) or 1))
     return steps
 
 

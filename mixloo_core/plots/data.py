@@ -21,6 +21,7 @@ from mixloo_core.plots.style import (
     date_axis,
     is_long,
     legend_entry,
+    mark_censored,
     mark_selected,
     name_points,
     plain,
@@ -77,9 +78,9 @@ def against(
         )
     elif design.trials is not None:
         title = f"{title} per trial"
-    figure.add_traces(
-        [row_points(run, x, y, selected, name="Observed"), legend_entry("Observed", ACCENT)]
-    )
+    points = row_points(run, x, y, selected, name="Observed")
+    legend = [legend_entry("Observed", ACCENT), *mark_censored(points, run, selected)]
+    figure.add_traces([points, *legend])
     if len(marked):
         some = np.array(marked, np.intp)
         figure.add_scatter(

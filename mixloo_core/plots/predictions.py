@@ -12,6 +12,7 @@ from mixloo_core.plots.style import (
     NEUTRAL,
     add_density,
     legend_entry,
+    mark_censored,
     mark_selected,
     plain,
     row_points,
@@ -26,7 +27,6 @@ PIT_READING = (
 )
 _MOST_BARS, _BAND_STEPS, _BAND = 100, 40, "rgba(31,131,200,0.12)"
 _SKEWED = 12  # the largest responses over the median of the positive ones
-_BY_SIDE = ("circle", "triangle-up-open", "triangle-down-open")
 _DIAGONAL = {"mode": "lines", "line": {"color": NEUTRAL, "dash": "dash"}, "showlegend": False}
 
 
@@ -37,7 +37,7 @@ def intervals(run: Run, level: float, selected: int | None = None) -> go.Figure:
     """
     found, y = run.predictions, run.model.design.y
     (low, high), order = found.interval(level), np.argsort(found.mean)
-    rank, sides = np.argsort(order) + 1, run.model.response.sides.astype(np.intp)
+    rank, sides = np.argsort(order) + 1, run.model.response.sides
     missed = ((y < low) & (sides <= 0)) | ((y > high) & (sides >= 0))
     name = f"{level:.0%} interval"
     if run.model.n <= _MOST_BARS:
@@ -68,11 +68,7 @@ def intervals(run: Run, level: float, selected: int | None = None) -> go.Figure:
     )
     points.marker.color = np.where(missed[rows], FIT, ACCENT).tolist()
     legend = [legend_entry("Observed", ACCENT), legend_entry("Outside its interval", FIT)]
-    if sides.any():
-        points.marker.symbol = np.array(_BY_SIDE)[sides[rows]].tolist()
-        for side, words in ((1, "Censored: higher"), (-1, "Censored: lower")):
-            if side in sides:
-                legend.append(legend_entry(words, ACCENT).update(marker_symbol=_BY_SIDE[side]))
+    legend += mark_censored(points, run, selected)
     figure = go.Figure(
         [*(t.update(mode="lines", hoverinfo="skip") for t in behind), points, *legend]
     )

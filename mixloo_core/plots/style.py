@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from mixloo_core.analysis.result import Result
+from mixloo_core.analysis.result import Result, Run
 from mixloo_core.arrays import Array, Index, Mask
 from mixloo_core.errors import number
 from mixloo_core.io.values import dates
@@ -19,6 +19,7 @@ FIT = "#D55E00"
 SELECTION = "#E5489B"
 CHAIN_COLOURS = ("#1F83C8", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 MOST_POINTS = 4000
+_BY_SIDE = ("circle", "triangle-up-open", "triangle-down-open")
 _WEBGL_FROM = 1000
 _NAMED, _MOST_NAMES = 5, 40
 _DENSITY_BINS = (100, 60)
@@ -99,6 +100,18 @@ def shown_rows(run: Result, selected: int | None = None) -> Index:
     return np.unique(
         np.concatenate([*picks, np.array([] if selected is None else [selected], int)])
     )
+
+
+def mark_censored(points: go.Scatter, run: Run, selected: int | None) -> list[go.Scatter]:
+    """A censored row among the `row_points` points towards its true value. Returns the legend."""
+    sides = run.model.response.sides.astype(np.intp)
+    if sides.any():
+        points.marker.symbol = np.array(_BY_SIDE)[sides[shown_rows(run, selected)]].tolist()
+    return [
+        legend_entry(words, ACCENT).update(marker_symbol=_BY_SIDE[side])
+        for side, words in ((1, "Censored: higher"), (-1, "Censored: lower"))
+        if side in sides
+    ]
 
 
 def row_points(

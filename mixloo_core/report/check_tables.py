@@ -264,9 +264,7 @@ def coefficient_table(run: Run, position: int | None = None) -> pd.DataFrame:
     ['Intercept', 'dist', 'climb']
     """
     model, found = checked_rowwise(run, "coefficient_table").model, run.predictions
-    mean = (
-        found.coefficient_mean + model.location * (np.arange(model.p) == 0) * model.design.intercept
-    )
+    mean = found.coefficient_mean + model.centres
     frame = pd.DataFrame(
         {"coefficient": model.coefficient_names, "mean": mean, "sd": found.coefficient_sd}
     )

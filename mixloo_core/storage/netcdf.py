@@ -113,7 +113,15 @@ def _parameters(model: Problem, draws: Draws) -> tuple[dict[str, Any], dict[str,
     vector, axis = ("beta", "coefficient") if model.regression else ("theta", "parameter")
     values = draws.beta.copy()
     if count:
-        values[..., 0] = model.trace(draws.params, 0)
+        for k in {
+            0,
+            *(
+                [model.regression.second.start]
+                if model.regression and model.regression.second
+                else []
+            ),
+        }:
+            values[..., k] = model.trace(draws.params, k)
     variables: dict[str, Any] = {vector: ((*_DRAWS, axis), values)} if count else {}
     coordinates: dict[str, Any] = {axis: list(names[:count])} if count else {}
     for k in range(count, len(names)):

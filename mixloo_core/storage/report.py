@@ -202,7 +202,9 @@ def _effects(run: Result) -> Iterator[str]:
             yield html.figure(groups.effects(table, name), groups.EFFECTS_READING)
         yield html.tag("p", "The groups that the fit leans on most:")
         yield _table(table.sort_values("KL divergence", ascending=False).head(_LISTED), own)
-    for factor in dict.fromkeys(term.factor for term in model.effects if isinstance(term, Smooth)):
+    for factor in dict.fromkeys(
+        term.factor for term in model.mean_effects if isinstance(term, Smooth)
+    ):
         yield html.tag("h2", f"The smooth of {factor}")
         yield html.figure(data.smooth(run, factor), "The fitted curve, with its 90% band.")
 

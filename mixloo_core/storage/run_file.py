@@ -173,6 +173,8 @@ def model_digest(problem: Problem) -> str:
     spec, design = replace(model.spec, **vars(Roles()), family=model.family.name), model.design
     spec = replace(spec, link=model.family.link)
     effects = [effects.written for effects in model.effects]
+    if second := model.second:
+        effects += [*second.names, *(f"; {e.written}" for e in model.effects if e.output)]
     columns = sorted(design.names), design.rows, design.y, design.offset, *design.parts.values()
     retyped = [design.table.digest] if design.table and design.table.made_from else []
     projected = model.scaling and len(model.scaling.projections)

@@ -100,7 +100,10 @@ def formula_text(visit: Visit) -> str:
     spec = visit.spec
     removed = "".join(f" - {backticked(name)}" for name in spec.exclude)
     if spec.formula is not None:
-        text = spec.formula + (removed if rewriting.has_dot(spec) else "")
+        text = spec.formula
+        if removed and rewriting.has_dot(spec) and (typed := rewriting.typed_sides(spec)):
+            parts = [*typed[1], *(("-", Name(name)) for name in spec.exclude)]
+            text = str(rewriting.with_sides(spec, typed[0], parts).formula)
     elif not spec.response:
         return ""
     else:
@@ -110,9 +113,8 @@ def formula_text(visit: Visit) -> str:
                 terms = list(map(backticked, found))
         right = f".{removed}" if terms is None else " + ".join(terms) or "1"
         text = f"{backticked(spec.response)} ~ {right}"
-    return (
-        text if spec.intercept else str(rewriting.with_intercept(_typed(spec, text), False).formula)
-    )
+    without = replace(_typed(spec, text), intercept=False)
+    return text if spec.intercept else str(rewriting.with_intercept(without, False).formula)
 
 
 def _typed(spec: ModelSpec, text: str) -> ModelSpec:
@@ -206,6 +208,30 @@ def set_prior(visit: Visit, name: str) -> None:
     if spec.sigma == EMPIRICAL_BAYES and not PRIORS[name].conjugate:
         changed = replace(changed, sigma=None)
     switch(visit, "prior", spec.prior, name, changed)
+
+
+def set_curves(visit: Visit, columns: list[str], by: str | None) -> None:
+    """Exactly these have a smooth. Raises InputError, and changes nothing, if one cannot."""
+    was, by = rewriting.curves(visit.spec), by if columns else None
+    changed = rewriting.with_curves(visit.spec, visit.design, columns, by)
+    visit.design_of(changed)
+    switch(visit, "curves", (*was[0], was[1]), (*columns, by), changed)
+
+
+def parameters(visit: Visit) -> list[str]:
+    """Those of the family that could have a formula."""
+    with suppress(InputError):
+        own = visit.model.family
+        return [] if own.has_cut_points else [q.name for q in own.sampled]
+    return []
+
+
+def set_second(visit: Visit, parameter: str, terms: list[str]) -> None:
+    """The parameter's formula has these terms; with none, it has no formula."""
+    was = rewriting.second_terms(visit.spec)[1]
+    changed = rewriting.with_second(visit.spec, visit.design, parameter, terms)
+    visit.design_of(changed)
+    switch(visit, "second", tuple(was), tuple(terms), changed)
 
 
 def set_slopes(visit: Visit, column: str, slopes: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""Links, known errors and censoring, each chosen without a formula."""
+"""Links, known errors, censoring, curves and unequal spread, each chosen without a formula."""
 
 import numpy as np
 import pandas as pd
@@ -63,3 +63,23 @@ def test_standard_errors_are_chosen(app, tmp_path):
     assert_predicts_as(app, frame, formula="y | se(s) ~ (1 | .row)")
     assert len(app.traces("forest")["The study"]) == 12
     app.screenshot("forest")
+
+
+def test_curves_and_unequal_spread_are_chosen(app, tmp_path):
+    rng = np.random.default_rng(0)
+    x, g = rng.uniform(-2, 2, 60), np.tile(["a", "b"], 30)
+    frame, path = table(tmp_path, x=x, g=g, y=rng.normal(x, np.exp(x / 2)))
+    app.upload(path, response="y")
+    app.go("Model")
+    app.tick("Curves and unequal spread")
+    app.page.wait_for_timeout(700)
+    for label, option in (("Curved effects", "x"), ("A curve for each level of", "g")):
+        app.choose(label, option)
+        app.page.keyboard.press("Escape")
+    app.sees("which bend x where g is b")
+    app.screenshot("curves")
+    app.enter("Formula", "y ~ x")
+    app.choose("What sigma depends on", "x")
+    app.page.keyboard.press("Escape")
+    app.screenshot("second-formula")
+    assert_predicts_as(app, frame, formula="y ~ x; sigma ~ x")

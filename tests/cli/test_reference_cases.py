@@ -69,6 +69,7 @@ def test_the_accuracy_goals(mixloo, case, method, goal):
         ("bcg", 1e-4),
         ("lung", 1e-4),
         ("tobin", 1e-4),
+        ("cars", 1e-4),
         ("cbpp-herds", 2e-4),
         ("sleepstudy-subjects", 2e-4),
     ],

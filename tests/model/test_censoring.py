@@ -1,5 +1,7 @@
 """Censored responses and known errors, against SciPy's distributions."""
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from scipy import stats
 
 import mixloo_core as ml
 from benchmarks.multilevel import responses
-from mixloo_core.checks.survival import concordance, kaplan_meier
+from mixloo_core.checks.survival import kaplan_meier
 from mixloo_core.formula.outcome import Response
 from mixloo_core.plots.responses import predicted_survival
 from tests.model.test_densities import SCIPY, assert_stan_agrees
@@ -168,9 +170,16 @@ def test_kaplan_meier_is_scipys_from_either_side():
     assert_allclose(1 - above, curve.evaluate(-values - 1e-9), atol=1e-4)
 
 
-def test_concordance_counts_only_the_pairs_whose_order_is_known():
-    response = Response(np.array([1.0, 2, 3, 4]), {"cens": np.array([0.0, 1, 0, -1])})
-    assert concordance(response, np.array([2.0, 1, 3, 0])) == 1 / 2  # of (1, 2) and (1, 3)
+def test_concordance_counts_the_pairs_whose_order_is_known_and_ties_alike_rows():
+    frame = bounded("weibull").assign(x=lambda frame: 1 * (frame["x"] > 0))
+    y, c, x = (frame[name].tolist() for name in "ycx")
+    scores = [
+        (1 + x[j] - x[i]) / 2
+        for i, j in permutations(range(len(y)), 2)
+        if y[i] < y[j] and c[i] != "right" and c[j] != "left"
+    ]
+    run = run_of(built(frame, "y | cens(c) ~ x", family="weibull"))
+    assert ml.prediction_scores(run)["concordance"] == pytest.approx(np.mean(scores))
 
 
 @pytest.mark.parametrize(

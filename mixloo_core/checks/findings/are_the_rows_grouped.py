@@ -27,7 +27,7 @@ def candidates(model: Model) -> list[str]:
     if not table:
         return []
     texts = [design.response, *design.extras.values(), *design.variables]
-    for term in model.effects:
+    for term in model.mean_effects:
         texts += factors_in(term.factor, table) if isinstance(term, GroupEffects) else ()
     used = {name for text in texts for name in sources(text, table)}
     return [

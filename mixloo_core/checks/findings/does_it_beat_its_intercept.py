@@ -13,7 +13,7 @@ QUESTION = "Does the model predict better than its intercept alone?"
 def applies(model: Model) -> bool:
     """To a model that has something besides an intercept. That studies agree is no fault."""
     effects = model.effects and "se" not in model.design.parts
-    return bool(effects or np.ptp(model.design.x, axis=0).any())
+    return bool(effects or np.ptp(model.x, axis=0).any())
 
 
 def check(gains: Array) -> Finding | None:

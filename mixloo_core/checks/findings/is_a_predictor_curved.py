@@ -25,7 +25,7 @@ def candidates(model: Model) -> dict[str, int]:
     design = model.design
     if not design.table or not model.scaling:
         return {}
-    smoothed = {term.factor for term in model.effects if isinstance(term, Smooth)}
+    smoothed = {term.factor for term in model.mean_effects if isinstance(term, Smooth)}
     return {
         coding[0][0]: place
         for place, coding in enumerate(design.codings)

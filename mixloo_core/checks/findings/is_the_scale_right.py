@@ -19,7 +19,7 @@ def applies(model: Model) -> bool:
     """To a column that is never negative, and is modelled as it is, with symmetric noise."""
     design = model.design
     plain = design.table and design.offset is None and design.response in design.table.columns
-    symmetric = model.family.link == "identity" and not design.parts
+    symmetric = model.family.link == "identity" and not (design.parts or model.second)
     return bool(plain and symmetric and design.y.min() >= 0 and design.intercept)
 
 

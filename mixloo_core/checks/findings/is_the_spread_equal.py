@@ -52,7 +52,9 @@ def check(residuals: Residuals) -> Detection | None:
     if found.min() >= limits.FALSE_ALARM:
         return None
     fits = {k: _local_sizes(sizes, columns[:, k]) for k in np.argsort(found)[:3] if found[k] < 0.1}
-    place = min(fits, key=lambda k: np.log(fits[k]).sum() + (k == 0))
+    # With one predictor, the prediction can tell no more than that does.
+    handicap = np.inf if len(places) == 1 else 1
+    place = min(fits, key=lambda k: np.log(fits[k]).sum() + (handicap if k == 0 else 0))
     local, column = fits[place], model.design.codings[places[place - 1]][0][0] if place else None
     column = column and model.design.axis(column)
     helps = model.family.conjugate and student_gain(residuals.levelled) > limits.CLEAR_GAIN
@@ -67,7 +69,7 @@ def check(residuals: Residuals) -> Detection | None:
         column=column,
         weight=float(np.log(sizes.mean() / local).sum()),
         residuals=residuals.by_row(residuals.values),
-        **remedies.family(model, "student-t" if helps else None),
+        **remedies.spread(model, column) or remedies.family(model, "student-t" if helps else None),
     )
     return Detection(finding, replace(residuals, values=residuals.levelled * local.mean() / local))
 

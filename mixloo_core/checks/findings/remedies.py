@@ -3,6 +3,9 @@
 from dataclasses import fields, replace
 from typing import Any
 
+import numpy as np
+
+from mixloo_core.formula.expressions import evaluate
 from mixloo_core.formula.tree import Call
 from mixloo_core.model import rewriting
 from mixloo_core.model.families import FAMILIES
@@ -10,6 +13,7 @@ from mixloo_core.model.regression import Model
 from mixloo_core.model.spec import EMPIRICAL_BAYES, ModelSpec
 
 Proposal = dict[str, Any]
+_CURVED_FROM = 10  # distinct values
 
 
 def proposing(model: Model, spec: ModelSpec, action: str) -> Proposal:
@@ -70,3 +74,20 @@ def groups(model: Model, column: str) -> Proposal:
     """An intercept for each of the column's groups."""
     term = rewriting.group_term(model.design, column)
     return proposing(model, rewriting.with_term(model.spec, model.design, term), f"Add {term}")
+
+
+def spread(model: Model, column: str | None) -> Proposal:
+    """A formula for the family's spread along the column, if the model can take one."""
+    spec, design, second = model.spec, model.design, model.second
+    names = [second.parameter] if second else [q.name for q in model.family.sampled]
+    name = next((name for name in names if name in ("sigma", "shape", "phi")), None)
+    if not (name and column and design.table and model.prior.proper):
+        return {}
+    value, terms = evaluate(column, design.table), rewriting.second_terms(spec)[1]
+    bends = not value.has_levels and len(np.unique(value.numbers[design.rows - 1])) >= _CURVED_FROM
+    term = f"s({column})" if bends and (model.n >= 100 or column in terms) else column
+    if spec.scale_by_sigma or spec.preset or term in terms:
+        return {}
+    terms = [*(other for other in terms if other != column), term]
+    changed = rewriting.with_second(replace(spec, family=model.family.name), design, name, terms)
+    return proposing(model, changed, f"Let {name} follow {column}")

@@ -190,6 +190,7 @@ def _distribution(residuals: Residuals, review: Review) -> None:
     rest = residuals.only(~np.isin(np.arange(n), found)) if len(found) else residuals
     # A group's effect cannot be taken out of counts well, so much must be left to show more.
     unexplained = "grouping" not in before or rest.levelled.var() > 2
+    unexplained &= not (model.discrete and model.second)  # the tests below take one spread for all
     if model.family.link == "log" and model.discrete and unexplained:
         _counts(rest, review, refit=rest.n < model.n or bool(before))
     elif dispersion.applies(model) and unexplained:

@@ -102,8 +102,9 @@ def behind(run: Result, name: str) -> list[str]:
         return []
     texts = [_columns_in(model, name)[0]]
     if name in model.coefficient_names:
-        place = model.coefficient_names.index(name) * len(model.design.names) // model.p
-        texts = [text for text, _ in model.design.codings[place]]
+        codings = (*model.design.codings, *(model.second.codings if model.second else ()))
+        place = model.coefficient_names.index(name) * len(codings) // model.p
+        texts = [text for text, _ in codings[place]]
     return [column for text in texts if text for column in sources(text, model.design.table)]
 
 

@@ -127,10 +127,11 @@ class ByRows:
         given = model.complete(params) | further(etas)
         information = model.family.information(model.response[rows], etas[0], given)
         steps = [_DIFFERENCE * np.minimum(information**-0.5, model.family.unit)] * m
+        steps[1:] = [np.array(_DIFFERENCE)] if model.second else steps[1:]
         steps += [np.array(_DIFFERENCE)] * len(scalars)
 
         def terms(move: Array) -> Array:
-            moved = [eta + size * steps[0] for eta, size in zip(etas, move, strict=False)]
+            moved = [eta + size * step for eta, size, step in zip(etas, move, steps, strict=False)]
             free = (points[:, p:] + _DIFFERENCE * move[m:]).T[..., None]
             values = model.log_lik_at(
                 moved[0], values_of(scalars, list(free)) | further(moved), rows

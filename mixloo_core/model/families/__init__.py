@@ -74,9 +74,12 @@ def guess_family(spec: ModelSpec, design: Design) -> tuple[type[Family], str]:
     if "se" in design.parts:
         return Gaussian, "the standard errors are given"
     if EVENT in design.extras:
-        return Weibull, "the response is the time until an event"
+        logged = design.second and design.second.response == "sigma"
+        return Lognormal if logged else Weibull, "the response is the time until an event"
     if "cens" in design.parts:
         return Gaussian, "the response is a censored measurement"
+    if design.second and design.second.response == "sigma":
+        return Gaussian, "σ has a formula"
     if len(np.unique(y)) == 2 and len(y) > 2:
         return Bernoulli, "the response has two values"
     # Whole numbers far from zero are more often rounded measurements than counts.

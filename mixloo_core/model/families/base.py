@@ -93,6 +93,11 @@ class Family(ABC):
         """How many linear predictors it takes. Those after the first come among `params`."""
         return 1
 
+    @property
+    def units(self) -> list[float]:
+        """A typical spread of each linear predictor."""
+        return [self.unit] * self.outputs
+
     def stan_values(self, response: Response) -> dict[str, Array | Index]:
         """What `stan_data` declares."""
         values = {"y": response.y} | response.parts

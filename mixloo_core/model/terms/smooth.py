@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Mask, Params
+from mixloo_core.formula.coding import Coding
+from mixloo_core.formula.design import Smoothed
 from mixloo_core.formula.encoder import Encoded
 from mixloo_core.model.laws import Gamma
 from mixloo_core.model.parameter import Parameter
@@ -30,6 +32,10 @@ def pieces(x: Array, knots: Array) -> Array:
     return np.hstack([np.abs(x[:, None] - knots) ** 3, np.vander(x, 2)])
 
 
+def _where(by: Coding) -> str:
+    return "".join(f" where {name} is {level}" for name, level in by)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Smooth(Effects):
     """A natural cubic spline with knots at quantiles of x.
@@ -48,12 +54,13 @@ class Smooth(Effects):
     """As shares of the range of x. None in a run file of format 2."""
     weights: Array | None = None
     """What makes the columns from those of `pieces`."""
+    by: Coding = ()
+    """The level whose rows it bends; or nothing, for all rows."""
 
     @classmethod
-    def of(
-        cls, factor: str, x: Array, knots: int, unit: float, number: int, output: int, of: str
-    ) -> "Smooth":
+    def of(cls, given: Smoothed, unit: float, number: int, output: int, of: str) -> "Smooth":
         """`unit` is the family's, and `of` names the class that the curve is for, if any."""
+        factor, x, knots, by, within = given
         at, grid = knots_of(x, knots), np.linspace(x.min(), x.max(), _GRID)
         both = (np.append(x, grid) - x.min()) / np.ptp(x)
         # Sums of |x − knot|³ are natural splines if their weights are orthogonal to 1 and x.
@@ -71,14 +78,15 @@ class Smooth(Effects):
             rf"\tau_{{{number}}}",
             Gamma(1, 1 / (_SPREAD * unit)),
             unit / 2,
-            label=f"sd(s({factor})){of}",
+            label=f"sd(s({factor}){_where(by)}){of}",
         )
         return cls(
             number=number,
             factor=factor,
             levels=("",),
             index=np.zeros(n, np.intp),
-            columns=basis[:n],
+            columns=basis[:n] * within[:, None],
+            by=by,
             parameters=(sd,),
             output=output,
             values=x,
@@ -93,6 +101,7 @@ class Smooth(Effects):
         assert self.knots is not None and self.weights is not None
         x = rows.numbers(self.factor)
         columns = pieces((x - self.grid[0]) / np.ptp(self.grid), self.knots) @ self.weights
+        columns *= rows.matrix([self.by])
         return replace(self, values=x, index=np.zeros(len(x), np.intp), columns=columns)
 
     def only(self, kept: Mask | Index) -> "Smooth":
@@ -100,11 +109,11 @@ class Smooth(Effects):
 
     @property
     def title(self) -> str:
-        return f"a smooth of {self.factor}"
+        return f"a smooth of {self.factor}" + "".join(f" for each {name}" for name, _ in self.by)
 
     @property
     def written(self) -> str:
-        return f"s({self.factor})"
+        return f"s({self.factor}{''.join(f', by={name}' for name, _ in self.by)})"
 
     def root(self, params: Params) -> Array:
         return params[self.parameters[0].name][..., None] * np.eye(self.depth)
@@ -116,7 +125,8 @@ class Smooth(Effects):
         ]
 
     def explanation(self) -> str:
-        return f"b{self.number} holds {self.depth} columns of a spline, which bend {self.factor}."
+        bent = f"{self.factor}{_where(self.by)}"
+        return f"b{self.number} holds {self.depth} columns of a spline, which bend {bent}."
 
     def stan_code(self) -> StanCode:
         n = self.number

@@ -20,7 +20,8 @@ def write_effects(term: Effects) -> Record:
         "sampled": [write_parameter(q) for q in term.parameters],
     }
     if isinstance(term, Smooth):
-        own = {"x": term.values, "grid": term.grid, "basis": term.basis}
+        own: Record = {"x": term.values, "grid": term.grid, "basis": term.basis}
+        own |= {"by": encoders.write_coding(term.by)}
         return shared | own | {"kind": "smooth", "knots": term.knots, "weights": term.weights}
     assert isinstance(term, GroupEffects)
     return shared | {
@@ -45,7 +46,9 @@ def read_effects(record: Record, number: int) -> Effects:
     }
     if record["kind"] == "smooth":
         own: Record = {name: record.get(name) for name in ("grid", "basis", "knots", "weights")}
-        return Smooth(**shared | own, values=record["x"])
+        return Smooth(
+            **shared | own, values=record["x"], by=encoders.read_coding(record.get("by", ()))
+        )
     return GroupEffects(
         **shared,
         names=tuple(record["names"]),

@@ -17,7 +17,9 @@ KNOWN = {
     *(f"prior {name}" for name in PRIORS),
     *(f"term {kind}" for kind in effects.KINDS),
     *(f"method {name}" for name in METHODS),
+    "smooth by level",
     "predictors 1",
+    "predictors 2",
 }
 
 
@@ -30,5 +32,6 @@ def of(run: Record) -> list[str]:
         found += [f"response with {part}" for part in model["response"]["parts"]]
         found += [f"prior {predictor['prior']['name']}" for predictor in model["predictors"]]
         found += [f"term {term['kind']}" for term in model["terms"]]
+        found += ["smooth by level" for term in model["terms"] if term.get("by")]
         found.append(f"predictors {len(model['predictors'])}")
     return sorted(set(found))

@@ -1,6 +1,6 @@
 """A resolved regression as a record: every column, coding, scaling and prior is spelled out."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -9,9 +9,13 @@ from mixloo_core.formula.design import Design
 from mixloo_core.formula.values import Order
 from mixloo_core.io.cells import is_numeric
 from mixloo_core.model.families import FAMILIES, adapted, links_of
+from mixloo_core.model.families.predicted import Predicted
+from mixloo_core.model.parameter import Parameter
 from mixloo_core.model.priors import PRIORS
+from mixloo_core.model.priors.base import Prior
 from mixloo_core.model.regression import Model
 from mixloo_core.model.spec import ModelSpec
+from mixloo_core.model.terms.second import SecondFormula
 from mixloo_core.storage.schema import Record, encoders, tables
 from mixloo_core.storage.schema.effects import read_effects, write_effects
 from mixloo_core.storage.schema.parameters import read_parameters, write_parameter
@@ -20,7 +24,7 @@ from mixloo_core.storage.schema.parameters import read_parameters, write_paramet
 def write(model: Model) -> Record:
     """The options are kept to be shown and edited. The model is never built from them again."""
     design, family, prior = model.design, model.family, model.prior
-    if not model.scaling or model.added_terms:
+    if not model.scaling:
         raise StorageError("Only a model that comes from build_model can be saved.")
     codings = design.codings or [()] * len(design.names)
     predictor = {
@@ -33,12 +37,7 @@ def write(model: Model) -> Record:
         "offset": design.offset,
         "scaling": encoders.write_scaling(model.scaling),
         "intercept": {"mean": model.location, "sd": model.intercept_sd},
-        "prior": {
-            "name": prior.name,
-            "scale": prior.scale,
-            "fixed": prior.fixed,
-            "sampled": [write_parameter(q) for q in prior.sampled],
-        },
+        "prior": _write_prior(prior),
     }
     return {
         "options": asdict(model.spec),
@@ -61,23 +60,67 @@ def write(model: Model) -> Record:
             "fixed": family.fixed,
             "sampled": [write_parameter(q) for q in family.sampled],
         },
-        "predictors": [predictor],
+        "predictors": [predictor, *([_write_second(model)] if model.second else [])],
         "terms": [write_effects(term) for term in model.effects],
         "check": _densities(model, model.starting_point(np.random.default_rng(0))),
     }
 
 
+def _write_prior(prior: Prior) -> Record:
+    sampled = [write_parameter(q) for q in prior.sampled]
+    return {"name": prior.name, "scale": prior.scale, "fixed": prior.fixed, "sampled": sampled}
+
+
+def _read_prior(record: Record) -> Prior:
+    return PRIORS[record["name"]].resolved(
+        record["scale"], read_parameters(record), record["fixed"]
+    )
+
+
+def _write_second(model: Model) -> Record:
+    assert model.second and isinstance(model.family, Predicted)
+    term = model.second
+    return {
+        "sampled": [write_parameter(model.family.parameter)],
+        "columns": [
+            {"name": name, "factors": encoders.write_coding(coding)}
+            for name, coding in zip(term.names, term.codings, strict=True)
+        ],
+        "modelled": term.columns,
+        "scaling": encoders.write_scaling(term.scaling),
+        "intercept": {"mean": term.centre, "sd": term.intercept_sd},
+        "prior": _write_prior(term.prior),
+    }
+
+
+def _with_second(model: Model, record: Record, parameter: Parameter) -> Model:
+    term = SecondFormula(
+        columns=record["modelled"],
+        names=tuple(column["name"] for column in record["columns"]),
+        codings=tuple(encoders.read_coding(column["factors"]) for column in record["columns"]),
+        start=model.p,
+        parameter=parameter.name,
+        scaling=encoders.read_scaling(record["scaling"]),
+        prior=_read_prior(record["prior"]),
+        centre=record["intercept"]["mean"],
+        intercept_sd=record["intercept"]["sd"],
+    )
+    family = Predicted(model.family, parameter, term.centre)
+    return replace(model, family=family, second=term, x=np.hstack([model.x, term.columns]))
+
+
 def read(record: Record) -> Model:
     """Raises ValueError if its parts contradict each other."""
-    (predictor,), family = record["predictors"], record["family"]
-    design, prior = _read_design(record, predictor), predictor["prior"]
+    (predictor, *further), family = record["predictors"], record["family"]
+    design = _read_design(record, predictor)
+    predicted = [q for second in further for q in read_parameters(second)]
     scaling, kind = encoders.read_scaling(predictor["scaling"]), FAMILIES[family["name"]]
     if family["link"] not in (None, *links_of(kind)) or design.parts.keys() - kind.parts:
         raise ValueError("its family does not fit its link or its response")
     resolved = kind.resolved(
         family["location"],
         family["unit"],
-        read_parameters(family),
+        read_parameters(family) + predicted,
         family["fixed"],
         len(design.levels) * kind.labelled,
     )
@@ -87,15 +130,16 @@ def read(record: Record) -> Model:
         design=design,
         notes=tuple(record["notes"]),
         family=adapted(resolved, family["link"], design.parts),
-        prior=PRIORS[prior["name"]].resolved(
-            prior["scale"], read_parameters(prior), prior["fixed"]
-        ),
+        prior=_read_prior(predictor["prior"]),
         x=x.repeat(resolved.outputs, axis=1) if kind.by_class else x,
         effects=tuple(read_effects(term, k) for k, term in enumerate(record["terms"], 1)),
         scaling=scaling,
         location=predictor["intercept"]["mean"],
         intercept_sd=predictor["intercept"]["sd"],
     )
+    if further:
+        (second,), (parameter,) = further, predicted
+        model = _with_second(model, second, parameter)
     _check_against_table(design)
     if check := record["check"]:
         now = _densities(model, check["point"])

@@ -16,6 +16,8 @@ from mixloo_core.model.regression import Model
 _MOST_STEPS = 80
 _CONVERGED = 0.05  # the last step's squared length, in sds; the next would be about its square
 _LONGEST_STEP = 2.0  # in the family's unit; Newton's method overshoots a logistic beyond 2.2
+_LOWEST = -1e9
+"""A term is taken out of its block's sum again, and a lower one would drown the others' digits."""
 _STEEPEST = 1e10
 
 
@@ -102,6 +104,8 @@ class Conditional:
         values = self.model.family.coarse_log_lik(
             self._response, etas[0], self.params | further(etas)
         )
+        if not self.model.family.log_concave:  # its nodes also cover the prior's far range
+            np.maximum(values, _LOWEST, out=values)
         if (self.stack.power != 1).any():
             values *= self.stack.power[..., None]
         return values
@@ -141,8 +145,9 @@ class Conditional:
             lower, scaled = some._newton(centre[..., going])
             step = triangles.backward(lower, scaled)
             if not family.conjugate:
-                longest = np.max([np.abs(s).max(axis=1) for s in some.shifts(step)], axis=0)
-                step /= np.maximum(1, longest[:, None] / (_LONGEST_STEP * family.unit))
+                shifts = zip(some.shifts(step), family.units, strict=True)
+                longest = np.max([np.abs(s).max(axis=1) / unit for s, unit in shifts], axis=0)
+                step /= np.maximum(1, longest[:, None] / _LONGEST_STEP)
             centre[..., going] += step
             result.lower[..., going] = lower
             far = ((scaled**2).sum(axis=1) > _CONVERGED).any(axis=0)

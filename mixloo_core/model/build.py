@@ -160,7 +160,6 @@ def _with_second(model: Model, design: Design) -> Model:
     second = SecondFormula(
         columns=x,
         names=tuple(f"{name}: {q.name}" for name in design.names),
-        start=model.p,
         parameter=q.name,
         codings=design.codings,
         scaling=scaling,
@@ -169,10 +168,8 @@ def _with_second(model: Model, design: Design) -> Model:
         intercept_sd=INTERCEPT_SD if design.intercept else None,
     )
     return replace(
-        model,
+        model.with_term(second),
         family=Predicted(model.family, q, centre),
-        x=np.hstack([model.x, x]),
-        second=second,
         effects=_with_effects(model.effects, design, own, 1.0, 1, f": {q.name}"),
         notes=tuple(notes),
     )

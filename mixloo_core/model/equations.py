@@ -53,8 +53,8 @@ class Equations:
     """The scale of the intercept's own normal prior; None if it has none of its own."""
     scaling: Scaling | None = None
     """What turned the design's matrix into `x`."""
-    second: SecondFormula | None = None
-    """The coefficients of the family's other parameter, such as σ. Their columns end `x`."""
+    added_terms: tuple[Coefficients, ...] = ()
+    """Coefficients besides the intercept and the predictors, such as those of σ. They end `x`."""
     effects: tuple[Effects, ...] = ()
 
     @property
@@ -78,7 +78,7 @@ class Equations:
         names = self.design.names
         if self.family.by_class:
             names = tuple(f"{name}: {level}" for name in names for level in self.design.levels[1:])
-        return (*names, *(self.second.names if self.second else ()))
+        return (*names, *(name for term in self.added_terms for name in term.names))
 
     @property
     def _copies(self) -> int:
@@ -99,7 +99,7 @@ class Equations:
             parameters=tuple(self.prior.sampled),
             outputs=m,
         )
-        terms: list[Coefficients] = [predictors, *filter(None, [self.second])]
+        terms: list[Coefficients] = [predictors, *self.added_terms]
         if self.intercept_sd is not None:
             own = Intercept(
                 columns=self.x[:, :m],
@@ -111,6 +111,11 @@ class Equations:
             )
             terms.insert(0, own)
         return [(term, term.span) for term in terms]
+
+    @property
+    def second(self) -> SecondFormula | None:
+        """The coefficients of the family's other parameter, if it has a formula."""
+        return next((t for t in self.added_terms if isinstance(t, SecondFormula)), None)
 
     @property
     def mean_effects(self) -> list[Effects]:
@@ -130,19 +135,27 @@ class Equations:
         fed = np.concatenate([t.output + np.arange(t.size) % t.outputs for t, _ in self.terms])
         return [np.flatnonzero(fed == output) for output in range(self.family.outputs)]
 
+    def with_term(self, term: Term) -> Self:
+        """The same model with one more term."""
+        if isinstance(term, Effects):
+            return replace(self, effects=(*self.effects, term))
+        assert isinstance(term, Coefficients)
+        added = (*self.added_terms, replace(term, start=self.p))
+        return replace(self, x=np.hstack([self.x, term.columns]), added_terms=added)
+
     def only(self, kept: Mask | Index) -> Self:
         """With some of the rows. The scaling and the priors stay those of all."""
         return replace(
             self,
             design=self.design.only(kept),
             x=self.x[kept],
-            second=self.second and self.second.only(kept),
+            added_terms=tuple(term.only(kept) for term in self.added_terms),
             effects=tuple(term.only(kept) for term in self.effects),
         )
 
     def on(self, rows: Encoded) -> Self:
         """For other rows, whose response is not known: it is that of the first fitted row."""
-        assert self.scaling
+        assert self.scaling and len(self.added_terms) == bool(self.second)
         first, offset = np.zeros(len(rows.rows), np.intp), self.design.extras.get("offset")
         design = replace(
             self.design,
@@ -157,9 +170,8 @@ class Equations:
         )
         effects = tuple(term.on(rows) for term in self.effects)
         x = self.scaling.apply(x).repeat(self._copies, axis=1)
-        if second := self.second and self.second.on(rows):
-            x = np.hstack([x, second.columns])
-        return replace(self, design=design, x=x, effects=effects, second=second)
+        moved = replace(self, design=design, x=x, effects=effects, added_terms=())
+        return moved.with_term(self.second.on(rows)) if self.second else moved
 
     def __getstate__(self) -> dict[str, object]:
         """Pickled, the terms' views of x would each become a copy."""
@@ -168,7 +180,9 @@ class Equations:
     @property
     def is_conjugate(self) -> bool:
         """Whether the posterior of the coefficients is Gaussian, given σ."""
-        return self.family.conjugate and self.prior.conjugate and self.plain
+        return (
+            self.family.conjugate and self.prior.conjugate and self.plain and not self.added_terms
+        )
 
     @property
     def p(self) -> int:

@@ -73,9 +73,9 @@ def test_curves_and_unequal_spread_are_chosen(app, tmp_path):
     app.go("Model")
     app.tick("Curves and unequal spread")
     app.page.wait_for_timeout(700)
-    for label, option in (("Curved effects", "x"), ("A curve for each level of", "g")):
-        app.choose(label, option)
-        app.page.keyboard.press("Escape")
+    app.choose("Curved effects", "x")
+    app.page.keyboard.press("Escape")
+    app.choose("A curve for each level of", "g")
     app.sees("which bend x where g is b")
     app.screenshot("curves")
     app.enter("Formula", "y ~ x")

@@ -49,7 +49,8 @@ class Stretch:
 
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
         self._model, self._rng = model, rng
-        self._columns = np.ascontiguousarray(model.x.T)
+        self._count = model.p - sum(term.size for term in model.added_terms)
+        self._columns = np.ascontiguousarray(model.x[:, : self._count].T)
         slab = next(q.law.arguments for q in model.prior.sampled if q.name == "c2")
         constants = model.prior.scale, slab["shape"], slab["scale"], model.intercept_sd or np.inf
         self._constants = model.first, *map(float, constants)
@@ -59,7 +60,7 @@ class Stretch:
         scales = {name: params[name].copy() for name in ("lambda", "tau", "c2")}
         params |= scales
         rows = self._columns, power * self._model.design.y, power * self._model.trials, eta.copy()
-        shrinkage = params["beta"], *scales.values(), *self._constants
+        shrinkage = params["beta"][: self._count], *scales.values(), *self._constants
         _slice_steps(rows, shrinkage, self._rng.random((_DIRECTIONS, _TRIES + 2)))
         return rows[-1]
 

@@ -24,7 +24,7 @@ from mixloo_core.storage.schema.parameters import read_parameters, write_paramet
 def write(model: Model) -> Record:
     """The options are kept to be shown and edited. The model is never built from them again."""
     design, family, prior = model.design, model.family, model.prior
-    if not model.scaling:
+    if not model.scaling or len(model.added_terms) > bool(model.second):
         raise StorageError("Only a model that comes from build_model can be saved.")
     codings = design.codings or [()] * len(design.names)
     predictor = {
@@ -98,7 +98,6 @@ def _with_second(model: Model, record: Record, parameter: Parameter) -> Model:
         columns=record["modelled"],
         names=tuple(column["name"] for column in record["columns"]),
         codings=tuple(encoders.read_coding(column["factors"]) for column in record["columns"]),
-        start=model.p,
         parameter=parameter.name,
         scaling=encoders.read_scaling(record["scaling"]),
         prior=_read_prior(record["prior"]),
@@ -106,7 +105,7 @@ def _with_second(model: Model, record: Record, parameter: Parameter) -> Model:
         intercept_sd=record["intercept"]["sd"],
     )
     family = Predicted(model.family, parameter, term.centre)
-    return replace(model, family=family, second=term, x=np.hstack([model.x, term.columns]))
+    return replace(model.with_term(term), family=family)
 
 
 def read(record: Record) -> Model:

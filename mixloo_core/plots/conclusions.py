@@ -15,7 +15,6 @@ from mixloo_core.errors import number
 from mixloo_core.formula.expressions import evaluate
 from mixloo_core.model.units import COEFFICIENT, PARAMETER
 from mixloo_core.plots import data
-from mixloo_core.plots.scale import compress
 from mixloo_core.plots.style import (
     ACCENT,
     CHAIN_COLOURS,
@@ -102,7 +101,12 @@ def forest(run: Result, estimates: pd.DataFrame) -> go.Figure | None:
     figure.update_yaxes(
         tickvals=np.arange(len(frame)), ticktext=names, range=[-0.7, len(frame) - 0.3]
     )
-    return figure.update_xaxes(type="log" if ratio else "linear").update_layout(margin_t=10)
+    if ratio:  # Plotly's own would call 0.4 "4"
+        spaced = np.geomspace(min(lower.min(), 1), max(upper.max(), 1), 7)
+        digits = 1 + int(np.clip(1 - np.log10(np.log(spaced[-1] / spaced[0]) + 1e-9), 0, 5))
+        ticks = sorted({1.0, *(float(f"{tick:.{digits}g}") for tick in spaced)})
+        figure.update_xaxes(type="log", tickvals=ticks, ticktext=[number(t, 6) for t in ticks])
+    return figure.update_layout(margin_t=10)
 
 
 def curve(
@@ -199,7 +203,7 @@ def pulls(found: Fragility, marked: Sequence[int] = (), selected: int | None = N
     if found.noun != "row":
         some = x[:: 1 + (len(x) - 1) // _NAMED]
         figure.update_xaxes(tickvals=some, ticktext=[plain(names[k], 14) for k in some])
-    return compress(figure, y=y)
+    return figure
 
 
 def path(found: Fragility, reversal: Reversal) -> go.Figure:

@@ -348,4 +348,5 @@ def test_an_estimate_near_zero_flips_innocently():
 def test_far_rows_that_agree_carry_nothing():
     for count in slider(9):
         numbers = scene(9, count, 1.0).numbers
-        assert numbers["Its sign rests on"] == numbers["Its interval"] == "none found"
+        assert numbers["Its sign rests on"] == "none found"
+        assert all(t.name != "In the set" for t in scene(9, count, 1.0).figures[0][0].data)

@@ -195,9 +195,14 @@ def _detail(search: Search, kind: str, found: Reversal | None, units: Problem, l
     if kind == INTERVAL:
         change = f"the interval {'excludes' if holds_zero(search.whole.estimate) else 'holds'} zero"
     if not (found and fit):
+        other = search.smallest(SIGN) if kind == INTERVAL else None
+        leaps = other and not (holds_zero(other.estimate) or holds_zero(search.whole.estimate))
+        ending = "That does not prove that there is none."
+        if leaps:
+            ending = "But the set for the sign takes the whole interval to the other side of zero."
         return (
             f"No set of up to {counted(search.most, noun)} ({search.most / units.n:.0%}) was found "
-            f"without which {change}. That does not prove that there is none."
+            f"without which {change}. {ending}"
         )
     some = f"{counted(len(found.labels), noun)} ({len(found.labels) / units.n:.1%})"
     return (

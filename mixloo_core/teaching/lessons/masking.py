@@ -28,10 +28,6 @@ def _masking(count: float, slope: float) -> Scene:
     run = analyse(model, Settings(methods=["best"]), workers=1)
     found = fragility(run, "x", workers=1)
     marked = next((one.positions for one in found.reversals.values()), ())
-    sizes = {
-        label: counted(len(one.rows), "row") if one else "none found"
-        for label, one in (("Its sign rests on", found.sign), ("Its interval", found.interval))
-    }
     interval = f"{found.lower:z.2f} to {found.upper:z.2f}"
     return Scene(
         [
@@ -41,8 +37,10 @@ def _masking(count: float, slope: float) -> Scene:
         {
             "Slope, with its 90% interval": f"{found.mean:z.2f} ({interval})",
             "Largest pull of one row": f"{found.pulls['pull'].abs().max():.2f}",
-        }
-        | sizes,
+            "Its sign rests on": counted(len(found.sign.rows), "row")
+            if found.sign
+            else "none found",
+        },
     )
 
 

@@ -90,4 +90,5 @@ def spread(model: Model, column: str | None) -> Proposal:
         return {}
     terms = [*(other for other in terms if other != column), term]
     changed = rewriting.with_second(replace(spec, family=model.family.name), design, name, terms)
-    return proposing(model, changed, f"Let {name} follow {column}")
+    slow = ", which is slow to fit" if term != column and model.effects else ""
+    return proposing(model, changed, f"Let {name} follow {column}{slow}")

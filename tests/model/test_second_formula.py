@@ -140,6 +140,13 @@ def test_unequal_spread_gets_a_formula_that_mends_it():
     assert abs(slope["mean"] - 0.6) < 4 * slope["sd"] < 0.4
 
 
+def test_a_curve_is_found_beside_a_second_formula():
+    frame = fanning(80).assign(x=lambda frame: np.exp(frame["x"]))
+    run = run_of(built(frame.assign(y=frame["y"] + 9 * np.log(frame["x"])), "y ~ x; sigma ~ g"))
+    (curved,) = (f for f in run.findings if f.kind == "curvature")
+    assert curved.remedy["formula"].endswith("(x); sigma ~ g")
+
+
 def test_an_edit_of_the_first_formula_keeps_the_second():
     model = built(fanning(), "y ~ x; sigma ~ g")
     edited = rewriting.with_curves(model.spec, model.design, ["x"], "g")

@@ -115,7 +115,8 @@ def _remedy(residuals: Residuals, factor: str, place: int, bend: Array) -> remed
     x = model.design.x[residuals.rows, place]
     if not model.family.by_class and is_skewed(x):
         assert model.scaling
-        slope = model.scaling.per_unit(residuals.predictions.coefficient_mean)[place]
+        beta = residuals.predictions.coefficient_mean[model.feeds[0]]
+        slope = model.scaling.per_unit(beta)[place]
         own = np.arange(residuals.columns.shape[1]) == place + (not model.design.intercept)
         logged = np.column_stack([residuals.columns[:, ~own], np.log(x + (x.min() == 0))])
         basis, curve = orthonormal(logged * weights[:, None]), slope * x * weights + bend

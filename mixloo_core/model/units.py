@@ -13,7 +13,7 @@ from mixloo_core.model.scaling import Scaling
 from mixloo_core.model.terms.groups import GroupEffects
 
 INTERCEPT, COEFFICIENT, PARAMETER = "intercept", "coefficient", "parameter"
-GROUP_SD, CORRELATION = "group sd", "correlation"
+GROUP_SD, CORRELATION, SECOND = "group sd", "correlation", "second formula"
 _RATIOS = {"mean": "means", "median": "medians", "scale": "times"}
 
 
@@ -98,7 +98,7 @@ def unknowns(problem: Problem) -> list[Unknown]:
         for place, name in enumerate(model.coefficient_names)
     ]
     if second := model.second:  # the exponential of these is no ratio of the response
-        found[second.span] = [Unknown(name, PARAMETER) for name in second.names]
+        found[second.span] = [Unknown(name, SECOND) for name in second.names]
     own = INTERCEPT if model.family.has_cut_points else PARAMETER
     found += [Unknown(q.label or q.name, own) for q in model.family.sampled]
     for term in model.effects:

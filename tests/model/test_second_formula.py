@@ -147,6 +147,14 @@ def test_a_curve_is_found_beside_a_second_formula():
     assert curved.remedy["formula"].endswith("(x); sigma ~ g")
 
 
+def test_a_coefficient_of_sigma_can_be_tested_for_fragility():
+    frame = fanning(20)
+    found = ml.fragility(run_of(built(frame, "y ~ x; sigma ~ x")), "x: sigma").interval
+    kept = ml.coefficients(run_of(built(frame, "y ~ x; sigma ~ x", drop_rows=found.rows)))
+    refit = kept.set_index("name").loc["x: sigma"]
+    assert found.mean == pytest.approx(refit["mean"], abs=0.2 * refit["sd"])
+
+
 def test_an_edit_of_the_first_formula_keeps_the_second():
     model = built(fanning(), "y ~ x; sigma ~ g")
     edited = rewriting.with_curves(model.spec, model.design, ["x"], "g")

@@ -29,7 +29,7 @@ from mixloo_core.model.target import Target
 
 _SEARCHED = 200
 """Coefficients that are looked through for those of a column."""
-SIGNED = (units.INTERCEPT, units.COEFFICIENT, units.CORRELATION)
+SIGNED = (units.INTERCEPT, units.COEFFICIENT, units.CORRELATION, units.SECOND)
 
 
 @dataclass(frozen=True, eq=False)

@@ -82,7 +82,7 @@ def modes_command(tables: int) -> None:
 @click.argument("names", nargs=-1, type=click.Choice(list(SPEED)))
 @click.option("--seeds", type=click.IntRange(1), default=5, show_default=True)
 def speed_command(names: tuple[str, ...], seeds: int) -> None:
-    """Times and memory, mostly as ratios to the first release. The seeds are fresh each time."""
+    """Times and memory, mostly as ratios to the last release. The seeds are fresh each time."""
     fresh = [secrets.randbelow(10**6) for _ in range(seeds)]
     click.echo(f"Seeds: {fresh}")
     for name in names or SPEED:

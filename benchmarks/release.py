@@ -1,4 +1,4 @@
-"""Whole commands, start-up included, beside those of the first release."""
+"""Whole commands, start-up included, beside those of the last release."""
 
 import io
 import json
@@ -22,7 +22,7 @@ from benchmarks.size import memory
 from mixloo_core import InputError, Model, ModelSpec
 from mixloo_core.errors import flag
 
-RELEASE = "59acaf6"
+RELEASE = "f2b7bc3"
 SMALL = ("leukaemia", "roaches", "binomial-outlier", "student-t-outlier", "many-counts")
 WIDE = ("voice-horseshoe", "arrhythmia", "wide-separable")
 

@@ -33,12 +33,16 @@ def refit_worst(state: State) -> None:
 
 
 def _join(state: State, rows: Index, draws: Draws) -> None:
-    """Where the two fits hardly overlap, an affine map lays one on the other first."""
-    if evidence.unhealthy(state.sampler.convergence(draws), draws):  # no method reaches that fit
-        state.estimates = state.estimates.doubting(state.estimates.rows == rows[0], Doubt.SAMPLING)
+    """Where the two fits hardly overlap, an affine map lays one on the other first.
+
+    A row this hard rests on a tail of its fit, which even a few divergences can cut off. Where
+    the refit cannot explore that fit, no earlier estimate has.
+    """
     state.offer(state.pooled(draws.target, rows, "refit")[0], draws)
     poor = len(state.estimates.at(rows).worse_than(state.tolerance))
     if poor and state.density and state.density[0].dimensions <= warp.MOST_DIMENSIONS:
         found = warp.warp(state.density[0], state.posterior, draws)
         estimates = evidence.judged(found, 2 * draws.size, "refit")
         state.offer(replace(estimates, remote=np.ones(1, bool)), draws)
+    if draws.divergences or evidence.unhealthy(state.sampler.convergence(draws), draws):
+        state.estimates = state.estimates.doubting(state.estimates.rows == rows[0], Doubt.SAMPLING)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Params
 from mixloo_core.engines.direct.newton import ByDifferences, climb
-from mixloo_core.model.families.base import further
+from mixloo_core.model.families.base import named_etas
 from mixloo_core.model.laws import student_t_log_density
 from mixloo_core.model.parameter import values_of
 from mixloo_core.model.regression import Model
@@ -49,7 +49,7 @@ def _near_the_mode(model: Model) -> Array:
 
     def unknowns(points: Array) -> Params:
         coordinates = list(points.T[:, :, None])
-        return values_of(family.sampled, coordinates[m:]) | further(coordinates[:m])
+        return values_of(family.sampled, coordinates[m:]) | named_etas(coordinates[:m])
 
     def terms(points: Array) -> Array:
         return model.log_lik_at(model.offset + family.unit * points[:, :1], unknowns(points))

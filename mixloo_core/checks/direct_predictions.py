@@ -3,8 +3,8 @@
 import numpy as np
 
 from mixloo_core.arrays import Index, blocks, effective_draws, normalise
-from mixloo_core.checks.effect_predictions import placed_integrated, record_integrated
-from mixloo_core.checks.predictions import Particles, Predictions, placed_by_row
+from mixloo_core.checks.effect_predictions import integrated_particle_inputs, record_integrated
+from mixloo_core.checks.predictions import Particles, Predictions, particle_inputs
 from mixloo_core.engines.direct.engine import DirectSolution
 from mixloo_core.engines.direct.marginal import MarginalFit
 from mixloo_core.engines.direct.pool import SETS, Pool
@@ -30,7 +30,7 @@ def predict_directly(model: Model, solution: DirectSolution) -> Predictions:
     params, whole = fit.params(pool.points), normalise(pool.log_weights)[0]
 
     def shared(rows: Index) -> None:
-        eta, given = placed_by_row(model, params, rows)
+        eta, given = particle_inputs(model, params, rows)
         log_lik = (
             model.log_lik_at(eta.T, params, rows) if model.plain else model.log_lik(params, rows)
         )
@@ -46,7 +46,7 @@ def predict_directly(model: Model, solution: DirectSolution) -> Predictions:
         weights, some = normalise(points.log_weights[None])[0], fit.params(points.points)
         rows, shift = np.array([row]), weights @ some["beta"] - mean
         found = Particles(
-            weights, *placed_by_row(model, some, rows), shift, effective_draws(weights)
+            weights, *particle_inputs(model, some, rows), shift, effective_draws(weights)
         )
         result.record(model, rows, found)
     return result
@@ -62,9 +62,9 @@ def _with_effects(fit: MarginalFit, own: dict[int, tuple[Pool, int]], result: Pr
             params, rows = fit.params(points.points), np.array([row])
             weights = normalise(points.log_weights[None])[0]
             shift = weights @ params["beta"] - result.coefficient_mean
-            placed = placed_integrated(
+            inputs = integrated_particle_inputs(
                 model, params, fit.integrator.around(row).integrated(params, predict=True), rows
             )
-            if np.isfinite(placed[0]).all():
-                found = Particles(weights, *placed, shift, effective_draws(weights))
+            if np.isfinite(inputs[0]).all():
+                found = Particles(weights, *inputs, shift, effective_draws(weights))
                 result.record(model, rows, found)

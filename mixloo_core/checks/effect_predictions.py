@@ -8,19 +8,19 @@ import numpy as np
 from mixloo_core.arrays import Array, Index, Params, blocks, normalise
 from mixloo_core.checks.predictions import Particles, Predictions, effective_given, family_params
 from mixloo_core.engines.effects.base import Integrated, at
-from mixloo_core.model.families.base import further
+from mixloo_core.model.families.base import named_etas
 from mixloo_core.model.regression import Model
 from mixloo_core.threads import mapped
 
 
-def placed_integrated(
+def integrated_particle_inputs(
     model: Model, params: Params, found: Integrated, rows: Index, points: Index | None = None
 ) -> tuple[Array, Params]:
     """The `eta` and the `params` of these rows' particles. `params` are those of the `points`."""
     assert found.etas is not None
     some = slice(None) if points is None else points
     etas = list(found.etas[:, rows][..., some].astype(np.float64))
-    given = family_params(model, params) | further(etas)
+    given = family_params(model, params) | named_etas(etas)
     if found.variance is None:
         return etas[0], given
     rng = np.random.default_rng(rows[0])
@@ -45,8 +45,8 @@ def record_integrated(
         effective = effective_given(weights, log_total - log_sums - pointwise[part])
         if (better := effective > result.effective[part]).any():
             rows, weights = np.arange(part.start, part.stop)[better], weights[better]
-            placed = placed_integrated(model, params, found, rows, points)
+            inputs = integrated_particle_inputs(model, params, found, rows, points)
             shift = (weights - whole) @ params["beta"]
-            result.record(model, rows, Particles(weights, *placed, shift, effective[better]))
+            result.record(model, rows, Particles(weights, *inputs, shift, effective[better]))
 
     list(mapped(record, blocks(model.n, len(points), 100_000)))

@@ -15,7 +15,7 @@ from mixloo_core.checks.predictions import (
     Particles,
     Predictions,
     effective_given,
-    placed_by_row,
+    particle_inputs,
 )
 from mixloo_core.engines.draws import Draws
 from mixloo_core.engines.effects.base import at
@@ -105,7 +105,7 @@ def _record(
     rows = np.array([row])
     shift = weights @ draws["beta"] - result.coefficient_mean
     result.record(
-        model, rows, Particles(weights, *placed_by_row(model, draws, rows), shift, effective)
+        model, rows, Particles(weights, *particle_inputs(model, draws, rows), shift, effective)
     )
 
 
@@ -150,7 +150,7 @@ class _Weighted:
 
     def particles(self, rows: Index, weights: Array, effective: Array, centre: Array) -> Particles:
         model, beta = self.model, self.params["beta"]
-        eta, params = placed_by_row(model, self.params, rows)
+        eta, params = particle_inputs(model, self.params, rows)
         if not self.collapsed:
             return Particles(
                 weights, eta, params, weights.astype(beta.dtype) @ beta - centre, effective

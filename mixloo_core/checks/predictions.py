@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from mixloo_core.arrays import Array, Index, Mask, Params, effective_draws
-from mixloo_core.model.families.base import further
+from mixloo_core.model.families.base import named_etas
 from mixloo_core.model.regression import Model
 
 LEVELS = np.arange(1, 200) / 200
@@ -47,12 +47,12 @@ def effective_given(weights: Array, gap: Array) -> Array:
     return np.nan_to_num(1 / (1 / effective_draws(weights) + np.nan_to_num(gap) ** 2))
 
 
-def placed_by_row(model: Model, draws: Params, rows: Index) -> tuple[Array, Params]:
+def particle_inputs(model: Model, draws: Params, rows: Index) -> tuple[Array, Params]:
     """The `eta` and the `params` of these rows' particles."""
     if model.plain:
         return model.eta_by_row(draws["beta"], rows), family_params(model, draws)
     etas = [eta.T for eta in model.predictors(draws, rows)]
-    return etas[0], family_params(model, draws) | further(etas)
+    return etas[0], family_params(model, draws) | named_etas(etas)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -65,7 +65,7 @@ def outcomes(model: Model) -> list[str | None]:
 @np.errstate(over="ignore", invalid="ignore")
 def mean_responses(rows: Model, params: Params, part: slice) -> Array:
     """Shape (outcomes, draws, rows)."""
-    family, (eta, given) = rows.family, rows.placed(params, part)
+    family, (eta, given) = rows.family, rows.family_inputs(params, part)
     if family.by_class:
         return family.chances(eta, given)
     mean = family.moments(Response(np.zeros(1)), eta, given)[0][None]

@@ -115,10 +115,10 @@ def _table(run: Result, terms: tuple[GroupEffects, ...]) -> pd.DataFrame:
         columns |= {} if groups else {"elpd": np.bincount(first.index, pointwise, size)}
         columns["KL divergence"] = _divergences(model, terms, some)
     centre = {name: values.mean(axis=0, dtype=np.float64) for name, values in draws.items()}
-    weights = model.family.information(model.response, *model.placed(centre))
+    weights = model.family.information(model.response, *model.family_inputs(centre))
     own_weights = [weights] * model.family.outputs
     if model.second:
-        eta, given = model.placed(centre)
+        eta, given = model.family_inputs(centre)
         own_weights[1] = model.family.slopes(model.response, [eta, given["eta2"]], given)[1][1][1]
     for term in terms:
         values, mean = term.shaped(draws[term.name]), term.shaped(centre[term.name])

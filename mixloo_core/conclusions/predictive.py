@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from mixloo_core.arrays import Array, Mask, Params, blocks, effective_draws, normalise
-from mixloo_core.checks.predictions import placed_by_row
+from mixloo_core.checks.predictions import particle_inputs
 from mixloo_core.engines.draws import Draws
 from mixloo_core.engines.exact.sigma_grid import sigma_grid
 from mixloo_core.estimators.autocorrelation import mean_error
@@ -99,7 +99,7 @@ def from_draws(rows: Model, draws: Draws, levels: Array, rng: np.random.Generato
     for part in blocks(rows.n, count * max(1, family.classes)):
         places = np.arange(part.start, part.stop)
         (centre, given), response = (
-            placed_by_row(of_known, params, places),
+            particle_inputs(of_known, params, places),
             rows.response[places, None],
         )
         variances = np.zeros((family.outputs, *centre.shape))

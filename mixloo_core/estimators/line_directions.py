@@ -38,10 +38,10 @@ class RegressionLines:
         )
         # Unlike the weights at the mean, their average allows for classes that are nearly apart.
         some = at(draws, slice(None, None, max(1, len(draws["beta"]) // 50)))
-        weights = model.family.information(model.response, *model.placed(some))
+        weights = model.family.information(model.response, *model.family_inputs(some))
         self.weights = weights.mean(axis=0) + 1e-100
         self.given = Solver(model.x, proper=model.prior.proper)(fit.variance, self.weights, eta)
-        self.score = model.family.slope(model.response, *model.placed(fit.centre))[0]
+        self.score = model.family.slope(model.response, *model.family_inputs(fit.centre))[0]
 
     @property
     def leverage(self) -> Array:

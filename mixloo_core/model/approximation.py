@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixloo_core.arrays import Array, Params, blocks
-from mixloo_core.model.families.base import further
+from mixloo_core.model.families.base import named_etas
 from mixloo_core.model.regression import Model
 from mixloo_core.model.terms.effects import Effects
 
@@ -28,7 +28,7 @@ def approximate(model: Model, draws: Params) -> Approximation:
     step = max(1, len(draws["beta"]) // _DRAWS_AVERAGED)
     params = {name: values[::step].astype(np.float64) for name, values in draws.items()}
     centre = {name: values.mean(axis=0) for name, values in params.items()}
-    weights = model.family.information(model.response, *model.placed(centre))
+    weights = model.family.information(model.response, *model.family_inputs(centre))
     variance = model.prior_variance(params if model.shrinkage_scales else centre)
     return Approximation(centre, weights, variance.reshape(-1, model.p).mean(axis=0))
 
@@ -48,7 +48,9 @@ def leverage_from_draws(model: Model, draws: Params, integrated: Sequence[Effect
         etas, rest = model.predictors(params, rows), model.predictors(params, rows, others)
         centre = model.complete({q.name: params[q.name].mean(axis=0) for q in model.family.sampled})
         means = [eta.mean(axis=0) for eta in etas]
-        weights = model.family.information(model.response[rows], means[0], centre | further(means))
+        weights = model.family.information(
+            model.response[rows], means[0], centre | named_etas(means)
+        )
         if model.second:  # the weights are those of the first linear predictor
             etas, rest = etas[:1], rest[:1]
         absorbed = weights * np.mean(

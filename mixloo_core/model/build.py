@@ -18,7 +18,7 @@ from mixloo_core.formula.outcome import PART_TITLES
 from mixloo_core.io.table import Table
 from mixloo_core.model import conjugate, propriety
 from mixloo_core.model.families import FAMILIES, adapted, guess_family, links_of
-from mixloo_core.model.families.base import Family, further
+from mixloo_core.model.families.base import Family, named_etas
 from mixloo_core.model.families.predicted import Predicted
 from mixloo_core.model.parameter import Parameter, values_of
 from mixloo_core.model.priors import PRIORS
@@ -284,7 +284,7 @@ def _scales(x: Array, spec: ModelSpec, family: Family, design: Design) -> Typica
     typical = values_of(family.sampled, [np.array([q.origin]) for q in family.sampled])
     typical |= {name: np.array([value]) for name, value in family.fixed.items()}
     eta = family.location + (np.zeros(len(x)) if design.offset is None else design.offset)
-    typical |= further([eta, *[np.zeros_like(eta)] * (family.outputs - 1)])
+    typical |= named_etas([eta, *[np.zeros_like(eta)] * (family.outputs - 1)])
     information = family.information(design.outcome, eta, typical).sum()
     return TypicalSizes(
         sd=spread / count**0.5,

@@ -54,7 +54,7 @@ def prior_predictive(model: Model, count: int = 200, seed: int = 0) -> Array:
         params |= {q.name: cut for q, cut in zip(model.family.sampled, cuts, strict=True)}
     params = model.complete(params)
     params |= gathered(model.all_terms, lambda term: term.draw(count, params, rng))
-    return model.family.simulate(model.response[rows], *model.placed(params, rows), rng)
+    return model.family.simulate(model.response[rows], *model.family_inputs(params, rows), rng)
 
 
 def symbols(model: Model) -> str:

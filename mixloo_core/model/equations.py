@@ -21,7 +21,7 @@ from mixloo_core.arrays import (
 from mixloo_core.formula.design import Design
 from mixloo_core.formula.encoder import Encoded
 from mixloo_core.formula.outcome import Response
-from mixloo_core.model.families.base import Family, further
+from mixloo_core.model.families.base import Family, named_etas
 from mixloo_core.model.parameter import Parameter, values_of
 from mixloo_core.model.priors.base import Prior
 from mixloo_core.model.scaling import Scaling
@@ -258,10 +258,14 @@ class Equations:
             etas[part.output] += part.eta(params, rows)
         return etas
 
-    def placed(self, params: Params, rows: Rows = ALL) -> tuple[Array, Params]:
+    def family_inputs(self, params: Params, rows: Rows = ALL) -> tuple[Array, Params]:
         """What the family's methods take: the first linear predictor, and all else."""
         etas = self.predictors(params, rows)
-        return etas[0], self.complete(params) | further(etas)
+        return etas[0], self.complete(params) | named_etas(etas)
+
+    def placed(self, params: Params, rows: Rows = ALL) -> tuple[Array, Params]:
+        """An earlier name of `family_inputs`."""
+        return self.family_inputs(params, rows)
 
     def log_lik_at(self, eta: Array, params: Params, rows: Rows = ALL) -> Array:
         """log p(y_i | θ) for given linear predictors, on the scale of the user's column."""
@@ -274,7 +278,7 @@ class Equations:
         """log p(y_i | θ), shape (..., rows)."""
         if self.plain:
             return self.log_lik_at(self.eta(params["beta"], rows), params, rows)
-        return self.log_lik_at(*self.placed(params, rows), rows)
+        return self.log_lik_at(*self.family_inputs(params, rows), rows)
 
     def eta_by_row(self, beta: Array, rows: Rows) -> Array:
         """Linear predictors, shape (rows, draws). Stored draws are widened a few at a time."""

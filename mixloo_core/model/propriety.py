@@ -1,8 +1,8 @@
 """Whether the data alone pin down every coefficient, as a flat prior needs them to.
 
 A direction of beta is free if moving along it never drives any row's likelihood to zero.
-Each row blocks directions on one or both sides (`Family.pins`); the posterior is proper when
-these blocking vectors positively span the whole space.
+Each row blocks directions on one or both sides (`Family.vanishes_at_ends`); the posterior is proper
+when these blocking vectors positively span the whole space.
 """
 
 from collections.abc import Sequence
@@ -46,7 +46,7 @@ def check_without(model: Equations, rows: Sequence[int]) -> None:
 def _spanning_rows(model: Equations, rows: Index, problem: str) -> Index:
     """A few of the rows (at most 2p) that block every direction between them."""
     x = model.x[rows] / np.maximum(np.abs(model.x[rows]).max(axis=0), 1e-300)
-    low, high = model.family.pins(model.response[rows])
+    low, high = model.family.vanishes_at_ends(model.response[rows])
     if model.family.by_class and (m := model.family.outputs) > 1:
         # Each row blocks a gain of any other class over its own.
         corners = np.tile(np.eye(m + 1)[:, 1:], model.p // m)

@@ -128,7 +128,7 @@ def test_a_new_rows_prediction_is_that_of_a_fit_without_it():
     found = ml.analyse(model, settings(methods=["best"])).predictions
     row = int(model.design.y.argmax())
     draws = ml.sample(model, ml.Target.without([row]), settings(engine="stan"), workers=1).flat()
-    eta, params = model.placed(draws, np.array([row]))
+    eta, params = model.family_inputs(draws, np.array([row]))
     below = model.family.cdf(model.response[row].at(model.design.y[row] - 1), eta, params)
     error = below.std() * np.sqrt(1 / found.effective[row] + 1 / 500)  # NUTS's effective draws
     assert abs(found.below[row] - below.mean()) < 5 * error

@@ -50,7 +50,7 @@ def run_of(model):
 def test_the_likelihood_is_scipys_and_stans(family):
     name, se = ("gaussian", " + se(s)") if family == "known" else (family, "")
     model = built(frame := bounded(name), f"y | cens(c){se} ~ x", family=name)
-    eta, params = model.placed(model.starting_point(np.random.default_rng(0)))
+    eta, params = model.family_inputs(model.starting_point(np.random.default_rng(0)))
     law = stats.norm(eta, frame["s"]) if se else SCIPY[name](None, eta, params)
     assert_allclose(model.log_lik(params), scipys(law, frame), atol=1e-12)
     up, down = (model.log_lik_at(eta + h, params) for h in (1e-5, -1e-5))

@@ -152,7 +152,7 @@ def assert_stan_agrees(model):
 def test_a_family_agrees_with_scipy(family):
     model, rng = simulated(family), np.random.default_rng(0)
     params = model.starting_point(rng)
-    (eta, params), y = model.placed(params), model.design.y
+    (eta, params), y = model.family_inputs(params), model.design.y
     law = SCIPY[family](model.trials, eta, params)
     log_density = law.logpmf if model.family.discrete else law.logpdf
     assert_allclose(model.log_lik(params), log_density(y))

@@ -19,7 +19,10 @@ EACH = [(family, link) for family in ("bernoulli", "binomial", "ordinal") for li
 @pytest.mark.parametrize(("family", "link"), EACH)
 def test_the_likelihood_is_scipys_and_stans(family, link):
     model, curve = simulated(family, link=link), CURVES[link]
-    (eta, params), y = model.placed(model.starting_point(np.random.default_rng(0))), model.design.y
+    (eta, params), y = (
+        model.family_inputs(model.starting_point(np.random.default_rng(0))),
+        model.design.y,
+    )
     if family == "ordinal":
         cuts = np.r_[-np.inf, *(params[f"cut{k}"] for k in (1, 2, 3)), np.inf]
         up_to, below = (curve.cdf(cuts[y.astype(int) - k] - eta) for k in (0, 1))

@@ -52,7 +52,7 @@ def local_problem(model: Model, params: Params, values: Array, out: Mask, unit: 
     axes, sizes, _ = np.linalg.svd(spanned, full_matrices=False)
     axes = axes[:, sizes > 1e-4 * sizes[0]] / np.sqrt(count)
     centre = {name: some.mean(axis=0, dtype=np.float64) for name, some in params.items()}
-    score, curvature = model.family.slope(model.response, *model.placed(centre))
+    score, curvature = model.family.slope(model.response, *model.family_inputs(centre))
     root = np.sqrt(np.maximum(curvature, 1e-12))
     if model.plain:
         lines = model.x @ ((params["beta"] - centre["beta"]).T @ axes)

@@ -102,7 +102,7 @@ def solve(fit: Fit, effort: int = 1) -> Ratios:
     if uneven.sum() > most_own:
         raise SamplingError(f"{uneven.sum():,} rows would each need a proposal of their own")
     worst = np.argsort(-np.where(uneven, np.inf, found.error))
-    rows = worst[: min(most_own, (uneven | imprecise).sum())]
+    rows = worst[: min(most_own, uneven.sum() + min(imprecise.sum(), int(affordable / 4)))]
     most = np.clip(affordable / max(1, len(rows)), 4 * _OWN_EACH, effort * _MOST_EACH)
     for row, own in zip(rows.tolist(), fit.pools_without(rows), strict=True):
         _own(fit, found, row, own, tolerance, most, bool(uneven[row]))

@@ -9,7 +9,7 @@ from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.engines.direct.fit import Fit, distinct
 from mixloo_core.engines.direct.newton import Modes, climb
 from mixloo_core.engines.effects.choice import pieces_of
-from mixloo_core.model.families.base import further
+from mixloo_core.model.families.base import named_etas
 from mixloo_core.model.parameter import values_of
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression_density import RegressionDensity
@@ -124,7 +124,7 @@ class ByRows:
         model, params = self.density.model, self.density.params(points)
         m, p, scalars = model.family.outputs, model.p, model.family.sampled
         x, etas = model.x[rows], model.predictors(params, rows)
-        given = model.complete(params) | further(etas)
+        given = model.complete(params) | named_etas(etas)
         information = model.family.information(model.response[rows], etas[0], given)
         steps = [_DIFFERENCE * np.minimum(information**-0.5, model.family.unit)] * m
         steps[1:] = [np.array(_DIFFERENCE)] if model.second else steps[1:]
@@ -134,7 +134,7 @@ class ByRows:
             moved = [eta + size * step for eta, size, step in zip(etas, move, steps, strict=False)]
             free = (points[:, p:] + _DIFFERENCE * move[m:]).T[..., None]
             values = model.log_lik_at(
-                moved[0], values_of(scalars, list(free)) | further(moved), rows
+                moved[0], values_of(scalars, list(free)) | named_etas(moved), rows
             )
             return np.where(powers[:, rows] > 0, values, 0) * powers[:, rows]
 

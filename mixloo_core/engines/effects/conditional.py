@@ -10,7 +10,7 @@ from mixloo_core.engines.effects import triangles
 from mixloo_core.engines.effects.base import Integrator, prior_precision
 from mixloo_core.engines.effects.layout import Stack
 from mixloo_core.formula.outcome import Response
-from mixloo_core.model.families.base import further
+from mixloo_core.model.families.base import named_etas
 from mixloo_core.model.regression import Model
 
 _MOST_STEPS = 80
@@ -30,7 +30,7 @@ class Normal:
     lower: Array
     """The Cholesky factor of its precision, shape (blocks, size, size, points)."""
 
-    def placed(self, standard: Array) -> Array:
+    def from_standard(self, standard: Array) -> Array:
         """Effects from standard values, of shape (..., blocks, size, points)."""
         return self.centre + triangles.backward(self.lower, standard)
 
@@ -102,7 +102,7 @@ class Conditional:
     def terms(self, etas: list[Array]) -> Array:
         """The rows' log-likelihoods, each times its power. It may overwrite `etas`."""
         values = self.model.family.coarse_log_lik(
-            self._response, etas[0], self.params | further(etas)
+            self._response, etas[0], self.params | named_etas(etas)
         )
         if not self.model.family.log_concave:  # its nodes also cover the prior's far range
             np.maximum(values, _LOWEST, out=values)

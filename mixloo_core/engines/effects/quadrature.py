@@ -60,10 +60,10 @@ def nodes(given: Conditional, count: int, rng: np.random.Generator, steady: bool
     spread, rest = _spread(count, size), 1 - cube
     standard = spread * _log(cube / rest)
     if len(proposals) == 1:
-        u, log_density = proposals[0].placed(standard), _log(cube * rest).sum(axis=2)
+        u, log_density = proposals[0].from_standard(standard), _log(cube * rest).sum(axis=2)
         log_density = log_density + triangles.log_volume(proposals[0].lower)
     else:
-        u = np.concatenate([proposal.placed(standard) for proposal in proposals])
+        u = np.concatenate([proposal.from_standard(standard) for proposal in proposals])
         log_density = np.logaddexp(*(_log_logistic(p, u, spread) for p in proposals))
     terms = given.terms(given.etas(u))
     constant = size * np.log(spread / np.sqrt(2 * np.pi)) - np.log(count)

@@ -212,7 +212,7 @@ class SmallBlocks(Integrator):
             etas[:] = _predictors(nodes, cuts.start, weights, rng)
         if cuts.whole.any():
             standard = even_normals(nodes.u.shape[1:], rng)
-            alone = np.array(given.etas(given.prior.placed(standard)))
+            alone = np.array(given.etas(given.prior.from_standard(standard)))
             etas[:, cuts.whole] = alone[:, cuts.block[cuts.whole], 0]
         return replace(found, etas=etas)
 

@@ -26,8 +26,8 @@ class Adapted(Family):
     def possible(self, response: Response) -> Mask:
         return self.inner.possible(response)
 
-    def pins(self, response: Response) -> tuple[Mask, Mask]:
-        return self.inner.pins(response)
+    def vanishes_at_ends(self, response: Response) -> tuple[Mask, Mask]:
+        return self.inner.vanishes_at_ends(response)
 
 
 def differenced(

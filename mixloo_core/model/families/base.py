@@ -18,7 +18,7 @@ class Family(ABC):
     """The distribution of a response y given its linear predictor eta.
 
     Array arguments broadcast against each other, and against those of the `Response`. A further
-    linear predictor, such as one for σ, comes among the `params`, as `further` names it.
+    linear predictor, such as one for σ, comes among the `params`, as `named_etas` names it.
     """
 
     name: str
@@ -174,7 +174,7 @@ class Family(ABC):
         return eta + np.sqrt(variance) * even_normals(eta.shape, rng), params
 
     @abstractmethod
-    def pins(self, response: Response) -> tuple[Mask, Mask]:
+    def vanishes_at_ends(self, response: Response) -> tuple[Mask, Mask]:
         """Whether each row's likelihood vanishes as eta goes to −∞, and as it goes to +∞."""
 
 
@@ -222,7 +222,7 @@ class ScaleMixture(Family):
         """log ∫ p(y | eta) N(eta; mean, variance) d eta."""
 
 
-def further(etas: list[Array]) -> Params:
+def named_etas(etas: list[Array]) -> Params:
     """The linear predictors after the first, as a family takes them among its parameters."""
     return {f"eta{number}": eta for number, eta in enumerate(etas[1:], 2)}
 

@@ -83,5 +83,5 @@ class Beta(Family):
     def cdf(self, response: Response, eta: Array, params: Params) -> Array:
         return betainc(*_shapes(eta, params), response.y)
 
-    def pins(self, response: Response) -> tuple[Mask, Mask]:
+    def vanishes_at_ends(self, response: Response) -> tuple[Mask, Mask]:
         return np.ones(len(response.y), bool), np.ones(len(response.y), bool)

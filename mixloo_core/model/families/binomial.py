@@ -69,7 +69,7 @@ class Logistic(ScaleMixture):
         inside = betainc(np.maximum(trials - y, 1), np.maximum(y + 1, 1), expit(-eta))
         return np.where(y < 0, 0, np.where(y < trials, inside, 1))
 
-    def pins(self, response: Response) -> tuple[Mask, Mask]:
+    def vanishes_at_ends(self, response: Response) -> tuple[Mask, Mask]:
         y, trials = response.y, response.trials
         return y > 0, y < trials
 

@@ -6,7 +6,7 @@ from mixloo_core.arrays import Array, Mask, Params, log_sum_exp
 from mixloo_core.errors import InputError
 from mixloo_core.formula.design import Design
 from mixloo_core.formula.outcome import Response
-from mixloo_core.model.families.base import further
+from mixloo_core.model.families.base import named_etas
 from mixloo_core.model.families.labelled import Labelled
 from mixloo_core.model.spec import ModelSpec
 
@@ -66,7 +66,7 @@ class Categorical(Labelled):
     def slopes(
         self, response: Response, etas: list[Array], params: Params
     ) -> tuple[list[Array], list[list[Array]]]:
-        chances = list(enumerate(self.chances(etas[0], params | further(etas))[1:], 2))
+        chances = list(enumerate(self.chances(etas[0], params | named_etas(etas))[1:], 2))
         scores = [(response.y == k) - chance for k, chance in chances]
         return scores, [[one * ((j == k) - other) for k, other in chances] for j, one in chances]
 
@@ -74,6 +74,6 @@ class Categorical(Labelled):
         """The mean over the classes of p(1 − p)."""
         return (1 - (self.chances(eta, params) ** 2).sum(axis=0)) / self.classes
 
-    def pins(self, response: Response) -> tuple[Mask, Mask]:
+    def vanishes_at_ends(self, response: Response) -> tuple[Mask, Mask]:
         """For the first predictor alone."""
         return response.y == 2, response.y != 2

@@ -102,5 +102,5 @@ class Censored(Adapted):
     def cdf(self, response: Response, eta: Array, params: Params) -> Array:
         return self.inner.cdf(response, eta, params)
 
-    def pins(self, response: Response) -> tuple[Mask, Mask]:
+    def vanishes_at_ends(self, response: Response) -> tuple[Mask, Mask]:
         return response.sides >= 0, response.sides <= 0

@@ -38,7 +38,7 @@ class Duration(Family):
     def possible(self, response: Response) -> Mask:
         return response.y > 0
 
-    def pins(self, response: Response) -> tuple[Mask, Mask]:
+    def vanishes_at_ends(self, response: Response) -> tuple[Mask, Mask]:
         return np.ones(len(response.y), bool), np.ones(len(response.y), bool)
 
 

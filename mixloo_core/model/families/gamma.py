@@ -70,5 +70,5 @@ class Gamma(Family):
     def cdf(self, response: Response, eta: Array, params: Params) -> Array:
         return gammainc(params["shape"], params["shape"] * response.y * rate(-eta))
 
-    def pins(self, response: Response) -> tuple[Mask, Mask]:
+    def vanishes_at_ends(self, response: Response) -> tuple[Mask, Mask]:
         return np.ones(len(response.y), bool), np.ones(len(response.y), bool)

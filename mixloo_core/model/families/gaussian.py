@@ -37,7 +37,7 @@ class Continuous(ScaleMixture):
     def precision(self, params: Params) -> Array:
         return params["sigma"] ** -2
 
-    def pins(self, response: Response) -> tuple[Mask, Mask]:
+    def vanishes_at_ends(self, response: Response) -> tuple[Mask, Mask]:
         return np.ones(len(response.y), bool), np.ones(len(response.y), bool)
 
 

@@ -93,5 +93,5 @@ class Ordinal(Labelled):
     def information(self, response: Response, eta: Array, params: Params) -> Array:
         return (1 - (self.chances(eta, params) ** 3).sum(axis=0)) / 3
 
-    def pins(self, response: Response) -> tuple[Mask, Mask]:
+    def vanishes_at_ends(self, response: Response) -> tuple[Mask, Mask]:
         return response.y > 1, response.y < self.classes

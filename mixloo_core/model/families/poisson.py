@@ -46,7 +46,7 @@ class Count(Family):
         if design.intercept:
             self.location = float(np.log(design.y.sum()) - log_sum_exp(offset))
 
-    def pins(self, response: Response) -> tuple[Mask, Mask]:
+    def vanishes_at_ends(self, response: Response) -> tuple[Mask, Mask]:
         return response.y > 0, np.ones(len(response.y), bool)
 
 

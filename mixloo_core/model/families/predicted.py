@@ -9,7 +9,7 @@ import numpy as np
 from mixloo_core.arrays import Array, Index, Params
 from mixloo_core.formula.outcome import Response
 from mixloo_core.model.families.adapted import Adapted, differenced
-from mixloo_core.model.families.base import Family, further
+from mixloo_core.model.families.base import Family, named_etas
 from mixloo_core.model.parameter import Parameter
 
 _FARTHEST = 100.0  # on the log scale, where squares are still finite
@@ -73,7 +73,7 @@ class Predicted(Adapted):
         self, response: Response, etas: list[Array], params: Params
     ) -> tuple[list[Array], list[list[Array]]]:
         """Without the cross term the matrix stays positive, as Newton's method needs."""
-        score, curvature = self.slope(response, etas[0], params | further(etas))
+        score, curvature = self.slope(response, etas[0], params | named_etas(etas))
         second, bend = differenced(
             lambda moved: self.log_lik(response, etas[0], params | {"eta2": moved}), etas[1]
         )

@@ -79,7 +79,7 @@ class ZeroInflated(Count):
         zero = params["zero"]
         return zero * (response.y >= 0) + (1 - zero) * self.count.cdf(response, eta, params)
 
-    def pins(self, response: Response) -> tuple[Mask, Mask]:
+    def vanishes_at_ends(self, response: Response) -> tuple[Mask, Mask]:
         return response.y > 0, response.y > 0
 
 

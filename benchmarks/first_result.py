@@ -1,4 +1,4 @@
-"""From a click on an example to its drawn result, in Chromium, beside the first release."""
+"""From a click on an example to its drawn result, in Chromium, beside the last release."""
 
 import os
 import shutil

@@ -89,6 +89,9 @@ def sections(run: Result, given: Answers) -> Iterator[str]:
         yield from _fragility(found)
     if at_hand(run) and run.model.regression and not given.fragilities:
         yield html.tag("p", "No search was made for rows that these estimates rest on.", "note")
+    if run.model.regression and run.draws_dropped and not given.marginals:
+        missing = "Marginal effects need the draws, which were dropped. Sample them again."
+        yield html.tag("p", missing, "note")
 
 
 def _estimates(run: Result) -> Iterator[str]:

@@ -129,7 +129,8 @@ def space(shelf: Shelf, entries: list[Entry], binned: list[Entry]) -> None:
     st.write(
         f"The runs take **{sum(entry.size for entry in entries + binned) / 1e6:,.1f} MB**{limit}. "
         "Most of a run is its draws. Without them it keeps its data, its results and their "
-        "figures, but has no traces on Convergence, and no export for ArviZ."
+        "figures, but has no traces on Convergence, and no export for ArviZ. Marginal effects and "
+        "searches then have to sample again."
     )
     if full := {e.name: e for e in entries if e.manifest and e.manifest.has_draws}:
         names = st.multiselect("Runs whose draws to drop", full, on_change=shelf.decline)

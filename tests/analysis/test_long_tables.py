@@ -58,7 +58,7 @@ def test_comparison_methods_run_on_notable_rows_unless_they_are_named():
     others = np.setdiff1d(np.arange(model.n), rows)
     assert_array_equal(default["psis"].pointwise[others], default["best"].pointwise[others])
     (note,) = notable_rows.abridgement_notes(default)
-    assert "Name them" in note
+    assert "Ask for them to have them in full. (--methods)" in note
     assert notable_rows.abridgement_notes({"psis": named}) == []
 
 

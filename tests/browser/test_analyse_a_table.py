@@ -53,7 +53,6 @@ def test_upload_choose_sample_and_explore(app):
     np.testing.assert_allclose(
         app.traces("running-total")["Mixture"][-1], run.estimates["mixture"].elpd
     )
-    assert len(app.traces("chains")["Chain 4"]) == 1000
     app.screenshot("convergence")
 
     app.go("Methods")
@@ -63,6 +62,10 @@ def test_upload_choose_sample_and_explore(app):
     app.press("Refit 3 rows")
     assert len(app.download("refits.csv")) == 3
     app.screenshot("methods")
+
+    app.go("Convergence")
+    app.press("Sample with Markov chains instead")
+    assert len(app.traces("chains")["Chain 4"]) == 1000
 
 
 def test_a_formula_and_an_exposure(app):

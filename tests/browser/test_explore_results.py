@@ -49,7 +49,10 @@ def test_results_vanish_with_their_settings_and_come_back(app):
     app.go("Model")
     app.enter("Prior scale", 3)
     for page in RESULT_PAGES:
-        app.go(page)
+        if page == "Leverage":  # the link to it is hidden with the results
+            app.open("leverage")
+        else:
+            app.go(page)
         app.sees("its results are hidden")
         expect(app.main.locator(".js-plotly-plot")).to_have_count(0)
     app.press("Go back to that run")

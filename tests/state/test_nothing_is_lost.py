@@ -9,6 +9,7 @@ import pytest
 import mixloo_core as ml
 from mixloo_core.plots import data as plots
 from mixloo_core.storage.report import report_bytes
+from mixloo_core.storage.report_conclusions import Answers
 from mixloo_core.teaching.examples import EXAMPLES
 from pages.state import editing, shelf
 from pages.state.own_models import GivenDraws
@@ -57,7 +58,10 @@ def test_dropping_the_draws_keeps_every_result_and_they_can_be_sampled_again(vis
     for figure in (plots.against, plots.smooth):
         assert figure(thin, "x").to_json() == figure(whole, "x").to_json()
     for heading in (b"<h2", b"<table", b"Plotly.newPlot"):
-        assert report_bytes(thin).count(heading) == report_bytes(whole).count(heading)
+        assert report_bytes(thin).count(heading) == report_bytes(whole, given=Answers()).count(
+            heading
+        )
+    assert b"Marginal effects need the draws" in report_bytes(thin)  # they are worked out afresh
     visit.store.sample_again(thin)
     visit.store.server.queue.drain()
     assert [e.id for e in visit.store.workspace.entries()] == [entry.id]

@@ -61,7 +61,7 @@ def test_runs_outlive_the_server_and_the_users_text_stays_text(
     page.on("pageerror", lambda error: problems.append(error))
     page.goto((tmp_path / "report.html").as_uri())
     expect(page.locator("h1")).to_have_text("../Hills <b>")
-    expect(page.locator(".js-plotly-plot .xtitle")).to_have_count(7)
+    expect(page.locator(".js-plotly-plot .xtitle")).to_have_count(14)
     for words in (MARKUP, "These numbers are exact", "arXiv:2209.09190"):
         expect(page.locator("body")).to_contain_text(words)
     assert (page.locator("img").count(), len(requests), problems) == (0, 1, [])

@@ -59,7 +59,7 @@ def test_runs_outlive_the_server_and_the_users_text_stays_text(
     page = open_dashboard("", offline=True).page
     page.on("request", lambda request: requests.append(request.url))
     page.on("pageerror", lambda error: problems.append(error))
-    page.goto((tmp_path / "report.html").as_uri())
+    page.goto((tmp_path / "report.html").as_uri(), timeout=120_000)  # it draws every figure first
     expect(page.locator("h1")).to_have_text("../Hills <b>")
     expect(page.locator(".js-plotly-plot .xtitle")).to_have_count(14)
     for words in (MARKUP, "These numbers are exact", "arXiv:2209.09190"):

@@ -25,7 +25,9 @@ def doubt_owners(state: State) -> None:
     elif not (model := state.problem.regression) or (state.collapsed and not model.effects):
         return
     elif model.plain and model.p:
-        own = _leverage(state, RegressionLines(model, state.posterior.flat())) > policy.OWNERSHIP
+        if not isinstance(lines := state.lines, RegressionLines):  # groups get no lines
+            lines = RegressionLines(model, state.posterior.flat())
+        own = _leverage(state, lines) > policy.OWNERSHIP
     else:
         own = owners(state, state.sampler.integrators[0].effects if state.collapsed else ())
     state.estimates = state.estimates.withdrawing(own[state.estimates.rows], Doubt.STRUCTURE)

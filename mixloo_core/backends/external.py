@@ -11,6 +11,7 @@ class ExternalModel(Problem):
     """Nothing more can be sampled from it."""
 
     kind = "draws"
+    has_parameters = False
 
     description: str
     content: str

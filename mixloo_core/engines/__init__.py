@@ -6,12 +6,14 @@ from mixloo_core.engines.exact.engine import Exact
 from mixloo_core.engines.gibbs.engine import Gibbs
 from mixloo_core.engines.nuts.cmdstan import CmdStan
 from mixloo_core.engines.nuts.embedded import EmbeddedStan
+from mixloo_core.engines.nuts.on_density import DensityNuts
 from mixloo_core.errors import InputError, lookup
 from mixloo_core.model.problem import Problem
 
 AUTO = "auto"
 ENGINES: dict[str, Engine] = {
-    engine.name: engine for engine in (Exact(), Direct(), Gibbs(), EmbeddedStan(), CmdStan())
+    engine.name: engine
+    for engine in (Exact(), Direct(), Gibbs(), EmbeddedStan(), CmdStan(), DensityNuts())
 }
 
 
@@ -20,6 +22,8 @@ def choose_engine(model: Problem, name: str = AUTO, *, direct: bool = True) -> E
 
     With `direct` off, `auto` gives the engine that takes over where the direct one fails.
     """
+    if not model.can_refit:
+        raise InputError(f"Nothing can be sampled. {model.why_no_refit}")
     if name == AUTO:
         offered = (e for e in ENGINES.values() if direct or e.name != Direct.name)
         able = (e.name for e in offered if not e.obstacle(model) and e.suits(model))

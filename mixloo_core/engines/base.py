@@ -9,7 +9,7 @@ from mixloo_core.execution.progress import Report
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.target import Target
 
-ONLY_STAN = "Only Stan samples groups of rows and your own programs."
+ONLY_ROWS = "It serves only the single rows of a built-in regression."
 
 
 @dataclass(frozen=True)

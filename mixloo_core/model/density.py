@@ -1,7 +1,7 @@
 """A posterior's log density on the unconstrained scale, at any point."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import Callable
 
 import numpy as np
 
@@ -13,6 +13,14 @@ SWAMPING = 1e11
 STEP = 1e-5  # near the cube root of the machine's precision, as central differences want
 
 
+def by_differences(function: Callable[[Array], Array], points: Array, step: float = STEP) -> Array:
+    """The gradient of a function that gives a number for each point, shape (count, dimensions)."""
+    moves = step * np.eye(points.shape[1])
+    return np.column_stack([function(points + m) - function(points - m) for m in moves]) / (
+        2 * step
+    )
+
+
 class Density(ABC):
     """log f(θ) = log prior + Σ_i log p(y_i | θ), up to a constant.
 
@@ -20,7 +28,7 @@ class Density(ABC):
     density cannot be evaluated, the values are NaN.
     """
 
-    vectorised: ClassVar[bool] = True
+    vectorised = True
     """Whether NumPy evaluates many points at once, so that threads can share the work."""
 
     gradient_is_whole = False
@@ -48,11 +56,25 @@ class Density(ABC):
     def log_lik(self, points: Array) -> Array:
         """Shape (count, rows)."""
 
+    @abstractmethod
+    def params(self, points: Array) -> Params:
+        """The inverse of `points`."""
+
     def prior_gradient(self, points: Array) -> Array:
         """The gradient of `log_prior`, shape (count, dimensions)."""
-        steps = STEP * np.eye(self.dimensions)
-        slopes = [self.log_prior(points + step) - self.log_prior(points - step) for step in steps]
-        return np.column_stack(slopes) / (2 * STEP)
+        return by_differences(self.log_prior, points)
+
+    def value_and_gradient(self, points: Array) -> Array:
+        """Of log f, side by side: shape (count, 1 + dimensions)."""
+
+        def value(at: Array) -> Array:
+            return self.log_prior(at) + self.log_lik(at).sum(axis=1)
+
+        return np.column_stack([value(points), by_differences(value, points)])
+
+    def unbounded(self, point: Array) -> Index:
+        """The coordinates that are not known to be transforms of parameters with bounds."""
+        return np.arange(self.dimensions)
 
     @np.errstate(all="ignore")
     def without_and_own(self, points: Array, rows: Index) -> tuple[Array, Array]:

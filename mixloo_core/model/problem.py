@@ -14,6 +14,7 @@ from mixloo_core.arrays import ALL, Array, Index, Params, Rows
 from mixloo_core.io.observations import Observations
 
 if TYPE_CHECKING:
+    from mixloo_core.backends.density.problem import DensityModel
     from mixloo_core.backends.stan.user_program import StanModel
     from mixloo_core.model.density import Density
     from mixloo_core.model.grouped import Grouped
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem(ABC):
-    """A built-in regression, groups of its rows, a Stan program, or draws made elsewhere.
+    """A built-in regression, groups of its rows, a Stan program, a density, or imported draws.
 
     Every problem has pointwise log-likelihoods. What else it can do is in the properties from
     `density` on, each of which is None where it cannot. Callers ask those, never for the class.
@@ -33,6 +34,9 @@ class Problem(ABC):
 
     kind: ClassVar[str]
     """Its name in a run file."""
+
+    has_parameters: ClassVar[bool] = True
+    """Whether its draws hold its unknowns, and not only their log-likelihoods."""
 
     design: Observations
     notes: tuple[str, ...] = ()
@@ -128,7 +132,17 @@ class Problem(ABC):
     @property
     def can_refit(self) -> bool:
         """Whether new draws can be had, with all rows or without some."""
-        return self.stan_form is not None
+        return self.stan_form is not None or self.density is not None
+
+    @property
+    def why_no_refit(self) -> str:
+        """What to say where `can_refit` is false."""
+        return "These draws were made elsewhere, without the model."
+
+    @property
+    def portable(self) -> bool:
+        """Whether other processes and threads can work on it."""
+        return True
 
     @property
     def posterior_only(self) -> str | None:
@@ -138,6 +152,11 @@ class Problem(ABC):
     @property
     def stan_model(self) -> StanModel | None:
         """The user's Stan program whose rows these are."""
+        return None
+
+    @property
+    def density_model(self) -> DensityModel | None:
+        """The PyMC model, or the user's own functions, whose rows these are."""
         return None
 
     @property

@@ -44,7 +44,7 @@ class Sampler:
     ) -> None:
         self.model, self.settings, self.tracker = model, settings, tracker
         self.engine = choose_engine(model, settings.engine)
-        self.workers = worker_count(workers)
+        self.workers = worker_count(workers) if model.portable else 1
         self.samples: dict[Target, Draws] = {}
         self.spare: dict[Target, Draws] = {}
         """An earlier run's draws, which are taken over if they are asked for."""
@@ -299,7 +299,8 @@ def sample(
     Parameters
     ----------
     model
-        From `build_model`, `by_group`, `by_fold` or `build_stan_model`.
+        From `build_model`, `by_group`, `by_fold`, `build_stan_model`, `build_pymc_model` or
+        `build_density_model`.
     target
         The posterior, a mixture, a tempered posterior, or the posterior without some rows.
     settings
@@ -329,7 +330,6 @@ def sample(
     (4, 100, 3)
     """
     settings = settings or Settings()
-    with threads(worker_count(workers)):
-        return Sampler(model, settings, workers, ProgressTracker(progress, settings.chains)).draws(
-            target
-        )
+    sampler = Sampler(model, settings, workers, ProgressTracker(progress, settings.chains))
+    with threads(sampler.workers):
+        return sampler.draws(target)

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, blocks, log_sum_exp, normalise
-from mixloo_core.engines.base import ONLY_STAN, ChainRequest, Engine
+from mixloo_core.engines.base import ONLY_ROWS, ChainRequest, Engine
 from mixloo_core.engines.draws import Chain
 from mixloo_core.engines.exact.sigma_grid import SigmaGrid, sigma_grid
 from mixloo_core.execution.progress import Report
@@ -47,7 +47,7 @@ class Exact(Engine):
 
     def obstacle(self, model: Problem) -> str | None:
         if not model.rowwise:
-            return ONLY_STAN
+            return ONLY_ROWS
         return None if model.conjugate else NO_CLOSED_FORM
 
     def seconds_per_draw(self, model: Problem) -> float:

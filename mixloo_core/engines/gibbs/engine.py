@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mixloo_core.arrays import Array, pick
-from mixloo_core.engines.base import ONLY_STAN, ChainRequest, Engine
+from mixloo_core.engines.base import ONLY_ROWS, ChainRequest, Engine
 from mixloo_core.engines.draws import Chain, storage
 from mixloo_core.engines.gibbs.conditional import ByRows, Conditional
 from mixloo_core.engines.gibbs.control import has_control
@@ -47,7 +47,7 @@ class Gibbs(Engine):
 
     def obstacle(self, model: Problem) -> str | None:
         if not model.rowwise:
-            return ONLY_STAN
+            return ONLY_ROWS
         if model.scale_mixture:
             return None
         if model.rowwise.effects:

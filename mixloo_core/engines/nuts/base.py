@@ -21,6 +21,11 @@ REFRESH = 20
 _ITERATION = re.compile(r"Iteration:\s*(\d+) / (\d+)")
 
 
+def warm_up_length(request: ChainRequest) -> int:
+    """As long as the chain, within limits, unless the user has chosen."""
+    return request.warmup or min(1000, max(300, request.draws))
+
+
 @dataclass(frozen=True)
 class NutsCall:
     """Everything that Stan needs for one chain."""
@@ -52,7 +57,9 @@ class Nuts(Engine):
     """The no-U-turn sampler on the model's Stan program."""
 
     def obstacle(self, model: Problem) -> str | None:
-        return None if model.can_refit else "These draws were made elsewhere, without the model."
+        if not model.can_refit:
+            return model.why_no_refit
+        return "This model has no Stan program. Use --engine nuts." if model.density_model else None
 
     @abstractmethod
     def run(self, call: NutsCall) -> tuple[list[str], Array]:
@@ -71,7 +78,7 @@ class Nuts(Engine):
             data=stan.data(request.target),
             start=stan.start(rng),
             seed=int(rng.integers(1, 2**31)),
-            warmup=request.warmup or min(1000, max(300, request.draws)),
+            warmup=warm_up_length(request),
             draws=request.draws,
             adapt_delta=request.adapt_delta or stan.adapt_delta,
             metric=stan.metric,

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from mixloo_core.backends.density.problem import DensityModel, Variable
 from mixloo_core.backends.external import ExternalModel
 from mixloo_core.backends.stan.user_program import LOG_LIK, StanModel
 from mixloo_core.model.grouped import Grouped, as_groups
@@ -78,6 +79,42 @@ def _read_stan(record: Record) -> StanModel:
     )
 
 
+def _write_density(model: DensityModel) -> Record:
+    """Its functions are code, so they stay behind."""
+    return {
+        "name": model.name,
+        "source": model.source,
+        "listing": model.listing,
+        "digest": model.content,
+        "variables": [
+            {"name": v.name, "axes": [{"name": a, "labels": v.axes[a]} for a in v.axes]}
+            for v in model.variables
+        ],
+        "dimensions": model.dimensions,
+        "discrete": model.counts,
+        "observed": model.observed,
+        "doubts": model.doubts,
+    }
+
+
+def _read_density(record: Record) -> DensityModel:
+    return DensityModel(
+        **_shared(record),
+        name=record["name"],
+        source=record["source"],
+        listing=record["listing"],
+        content=record["digest"],
+        variables=tuple(
+            Variable(v["name"], {axis["name"]: tuple(axis["labels"]) for axis in v["axes"]})
+            for v in record["variables"]
+        ),
+        dimensions=record["dimensions"],
+        counts=record["discrete"],
+        observed=tuple(record["observed"]),
+        doubts=tuple(record["doubts"]),
+    )
+
+
 def _write_external(model: ExternalModel) -> Record:
     return {"description": model.description, "digest": model.content, "doubts": model.doubts}
 
@@ -95,5 +132,6 @@ KINDS: dict[str, tuple[Callable[[Any], Record], Callable[[Record], Problem]]] = 
     "regression": (regression.write, regression.read),
     "groups": (_write_groups, _read_groups),
     "stan": (_write_stan, _read_stan),
+    "density": (_write_density, _read_density),
     "draws": (_write_external, _read_external),
 }

@@ -51,6 +51,9 @@ def particle_inputs(model: Model, draws: Params, rows: Index) -> tuple[Array, Pa
     """The `eta` and the `params` of these rows' particles."""
     if model.plain:
         return model.eta_by_row(draws["beta"], rows), family_params(model, draws)
+    if model.serial:
+        eta, given = model.family_inputs(draws, rows)
+        return eta.T, {"sigma": given["sigma"].T}
     etas = [eta.T for eta in model.predictors(draws, rows)]
     return etas[0], family_params(model, draws) | named_etas(etas)
 

@@ -16,10 +16,12 @@ from mixloo_core.formula import response as responses
 from mixloo_core.formula.design import row_labels
 from mixloo_core.formula.encoder import Encoded
 from mixloo_core.formula.expressions import evaluate, sources
-from mixloo_core.formula.outcome import PARTS, Response
+from mixloo_core.formula.groups import labels_of
+from mixloo_core.formula.outcome import CLOCK, PARTS, Response
 from mixloo_core.formula.parts import numbers as part_numbers
 from mixloo_core.formula.parts import sources_of
 from mixloo_core.formula.scope import Scope
+from mixloo_core.formula.time import Timeline
 from mixloo_core.io.alike import read_like
 from mixloo_core.io.table import Table
 from mixloo_core.io.types import Type, as_pairs
@@ -97,6 +99,8 @@ def predict(
     notes, remarks = encoded.scope.notes, Remarks()
     notes[:0] = cautions
     rows, observed = _with_response(model.on(encoded), encoded, remarks)
+    if model.serial:
+        rows = _in_time(model, rows, encoded, remarks)
     levels = np.array([(1 - level) / 2, 0.5, (1 + level) / 2])
     found = _predictive(run, model, rows, levels, progress, notes)
     frame = _frame(rows, encoded, found, observed)
@@ -185,6 +189,29 @@ def _with_response(rows: Model, encoded: Encoded, remarks: Remarks) -> tuple[Mod
     return replace(
         rows, design=replace(design, y=y, parts=filled, log_jacobian=log_jacobian)
     ), observed
+
+
+def _in_time(model: Model, rows: Model, encoded: Encoded, remarks: Remarks) -> Model:
+    """Each new row's error goes on from the nearest fitted ones, and from no other new row."""
+    design, scope, clock = model.design, encoded.scope, np.full(rows.n, np.nan)
+    assert design.table and design.encoder and design.timing
+    time, factors = design.timing.time, design.timing.factors
+    line = Timeline.of(design.timing, Scope(design.table, design.encoder.memory), design.rows - 1)
+    if all(_is_given(text, scope) for text in (time, *factors)) and sources(time, scope):
+        value, labels = evaluate(time, scope), [labels_of(text, scope).cells for text in factors]
+        names = [":".join(str(cells[row]) for cells in labels) for row in encoded.rows]
+        known = len(line.value.levels) or np.inf  # a new label has no place among the others
+        times = value.numbers[encoded.rows]
+        clock = line.clock_at(np.where(times < known, times, np.nan), names)
+    remarks["no fitted series has a place for it, so no error carries over"] = np.isnan(clock)
+    remarks["a fitted row has its time, so it is predicted from that row's neighbours"] = np.isin(
+        clock, design.parts[CLOCK]
+    )
+    scope.note(
+        f"With {design.timing}, each row is predicted from the fitted rows of its series, and not "
+        "from the other new rows."
+    )
+    return replace(rows, design=replace(rows.design, parts={CLOCK: clock}), history=model)
 
 
 def _transformed(model: Model) -> str | None:

@@ -13,11 +13,12 @@ from mixloo_core.formula.coding import Coding
 from mixloo_core.formula.encoder import Encoder
 from mixloo_core.formula.expressions import evaluate, sources
 from mixloo_core.formula.groups import GroupColumns, check_together, group_columns, labels_of
-from mixloo_core.formula.outcome import EVENT, Response
+from mixloo_core.formula.outcome import CLOCK, EVENT, Response
 from mixloo_core.formula.roles import Roles as Roles
 from mixloo_core.formula.roles import choose, prepared
 from mixloo_core.formula.scope import Scope
-from mixloo_core.formula.terms import MOST_CURVES, Formula
+from mixloo_core.formula.terms import MOST_CURVES, Formula, Timing
+from mixloo_core.formula.time import Timeline
 from mixloo_core.formula.values import Order, Value
 from mixloo_core.io.columns import Kind
 from mixloo_core.io.observations import Observations
@@ -67,6 +68,8 @@ class Design(Observations):
     """A model turns these two into its effects."""
     second: "Design | None" = None
     """Of a second formula, whose parameter is its `response`. A model turns it into terms."""
+    timing: Timing | None = None
+    """What gives the rows' clock, where the errors are AR(1)."""
 
     @property
     def outcome(self) -> Response:
@@ -143,6 +146,10 @@ def build_design(table: Table, roles: Roles) -> Design:
         name: parts.numbers(way, text, values[text], rows)
         for name, (way, text) in parts.sources_of(formula.extras).items()
     }
+    if formula.timing:
+        line = Timeline.of(formula.timing, scope, rows)
+        beside[CLOCK] = line.clock(rows)
+        notes += line.notes(rows)
     column = response.transformed_column(formula.response, scope)
     observed, offset = (
         scope.column(column).numbers[rows] if column else y,
@@ -184,7 +191,8 @@ def build_design(table: Table, roles: Roles) -> Design:
         offset=parts.numbers("offset", offset, values[offset], rows) if offset else None,
         parts=beside,
         extras=formula.extras,
-        encoder=Encoder(scope.memory, needed, present, tuple(grouping), crossed),
+        timing=formula.timing,
+        encoder=Encoder(scope.memory, needed, present, _factors(formula), crossed),
         table=table,
         rows=rows + 1,
         labels=row_labels(table, id_column, rows),
@@ -219,12 +227,17 @@ def _right_side(
     }
 
 
+def _factors(formula: Formula) -> tuple[str, ...]:
+    groups = (*formula.groups, *(formula.second.groups if formula.second else ()))
+    return tuple(dict.fromkeys(factor for term in groups for factor in term.factors))
+
+
 def _evaluated(formula: Formula, scope: Scope) -> tuple[dict[str, Value], dict[str, Value]]:
     """Every variable; and the grouping factors, as labels."""
-    groups = (*formula.groups, *(formula.second.groups if formula.second else ()))
-    factors = [factor for term in groups for factor in term.factors]
+    timing = formula.timing
+    factors = [*_factors(formula), *(timing.factors if timing else ())]
     texts, own = (
-        [*formula.variables, *formula.extras.values()],
+        [*formula.variables, *formula.extras.values(), *([timing.time] if timing else [])],
         set(sources(formula.response, scope)),
     )
     if not own:

@@ -9,7 +9,14 @@ from mixloo_core.arrays import Array
 
 PARTS = {"trials": 1.0, "se": 1e-100, "cens": 0.0}
 """What a formula can give beside the response, as in y | trials(m); and its value otherwise."""
-PART_TITLES = {"trials": "trials", "se": "standard errors", "cens": "censored rows"}
+CLOCK = "ar"
+"""One more part, which ar() gives: each row's step in time, with the series laid far apart."""
+PART_TITLES = {
+    "trials": "trials",
+    "se": "standard errors",
+    "cens": "censored rows",
+    CLOCK: "AR(1) errors",
+}
 EVENT = "event"
 """The second argument of Surv(), which is another way to give `cens`."""
 

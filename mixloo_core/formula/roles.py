@@ -95,8 +95,10 @@ def _from_formula(scope: Scope, roles: Roles) -> Formula:
         return chosen
     parameter, right = found[0], checked(found[1])
     other = terms.read(Name(parameter), right, lambda _: [])
-    if other.extras or DOT in walk(right):
-        raise InputError(f"The formula of {parameter} takes no offset and no dot. Name its terms.")
+    if other.extras or other.timing or DOT in walk(right):
+        raise InputError(
+            f"The formula of {parameter} takes no offset, no ar() and no dot. Name its terms."
+        )
     cautions.about_terms(right, scope)
     fixed = replace(other.fixed, intercept=other.fixed.intercept and roles.intercept)
     return replace(chosen, second=replace(other, fixed=fixed))

@@ -15,6 +15,7 @@ from mixloo_core.formula.tree import (
     Name,
     Node,
     Sum,
+    backticked,
     bare,
     parts_of,
     text_of,
@@ -27,6 +28,7 @@ DEFAULT_KNOTS = 10
 MOST_CURVES = 12
 _KNOTS = range(4, 25)
 _SMOOTHS = ("s", "te", "ti", "t2")
+_SERIAL = ("ar", "ar1", "ma", "arma")
 
 Term = tuple[str, ...]
 """The variables that are multiplied together. A variable is a column or an expression, and may
@@ -58,6 +60,21 @@ class GroupTerm:
 
 
 @dataclass(frozen=True)
+class Timing:
+    """ar(time, factors), where each combination of the factors' labels is one series."""
+
+    time: str
+    factors: tuple[str, ...] = ()
+    step: float | None = None
+    """How much time one step is. None takes each of a series' times as one step after the last."""
+
+    def __str__(self) -> str:
+        time, *factors = (t if "(" in t else backticked(t) for t in (self.time, *self.factors))
+        parts = time, ":".join(factors), self.step and f"step = {Constant(self.step)}"
+        return f"ar({', '.join(part for part in parts if part)})"
+
+
+@dataclass(frozen=True)
 class Formula:
     """Every text is a variable's."""
 
@@ -70,6 +87,7 @@ class Formula:
     """The offset, and the parts of the response."""
     second: "Formula | None" = None
     """Its `response` is the name of a parameter of the family."""
+    timing: Timing | None = None
 
     @property
     def variables(self) -> list[str]:
@@ -82,11 +100,13 @@ class Formula:
 def read(left: Node, right: Node, dot: Callable[[list[str]], list[str]]) -> Formula:
     """`dot` gives the columns that a dot stands for, from the variables that have other parts."""
     response, parts, offsets = _response(left)
-    fixed, groups, smooths = [], list[GroupTerm](), {}
+    fixed, groups, smooths, timings = [], list[GroupTerm](), {}, set[Timing]()
     for sign, node in parts_of(right):
         match node:
             case Call("offset", (inner,), ()) if sign == "+":
                 offsets.append(inner)
+            case Call("ar") if sign == "+":
+                timings.add(timing_of(node))
             case Call("s") if sign == "+":
                 line, by = _smoothed(node), dict(node.named).get("by")
                 smooths[text_of(line), text_of(by) if by else None] = _knots(node)
@@ -100,7 +120,32 @@ def read(left: Node, right: Node, dot: Callable[[list[str]], list[str]]) -> Form
     extras = {name: text_of(node) for name, node in parts.items()}
     taken = [text_of(response), *extras.values(), *(f for group in groups for f in group.factors)]
     terms = expand(Sum(tuple(fixed)), dot(taken) if DOT in walk(right) else [])
-    return Formula(taken[0], terms, tuple(dict.fromkeys(groups)), smooths, extras)
+    if len(timings) > 1:
+        raise InputError("The errors can follow only one order. Give one ar() term.")
+    timing = next(iter(timings), None)
+    return Formula(taken[0], terms, tuple(dict.fromkeys(groups)), smooths, extras, timing=timing)
+
+
+def timing_of(node: Call) -> Timing:
+    """Its arguments may be named as in brms."""
+    given = dict(zip(("time", "gr", "p"), node.arguments, strict=False)) | dict(node.named)
+    count, step = len(given), given.pop("step", None)
+    time, series = given.pop("time", None), given.pop("gr", None)
+    size = step.value if isinstance(step, Constant) and isinstance(step.value, float) else 0.0
+    factors = expand(series).terms[-1:] if series and not isinstance(series, Sum) else ()
+    if (
+        not time
+        or given.items() - {("p", ONE), ("cov", Name("TRUE"))}
+        or count < len(node.arguments + node.named)
+        or (step and not size > 0)
+        or (series and not factors)
+    ):
+        raise InputError(
+            f"'{node}' cannot be fitted. AR(1) errors take a time and, if you wish, what tells "
+            "the series apart and the length of a step: ar(t), ar(t, g) or ar(t, g, step = 7). "
+            "For the order of the file's rows, write ar(.row)."
+        )
+    return Timing(text_of(time), factors[0] if factors else (), size or None)
 
 
 def _response(left: Node) -> tuple[Node, dict[str, Node], list[Node]]:
@@ -288,6 +333,11 @@ def _variable(node: Node) -> Node:
             "y ~ x + (1 + x | subject)"
         )
     for call in (inner for inner in walk(node) if isinstance(inner, Call)):
+        if call.function in _SERIAL:
+            raise InputError(
+                f"'{node}' cannot be fitted. Errors in time are AR(1), and that term is added by "
+                "itself, as in y ~ x + ar(t)."
+            )
         if call.function in _SMOOTHS:
             raise InputError(
                 f"'{node}' cannot be fitted. A smooth is of one column, and is added by itself, "

@@ -51,6 +51,9 @@ def leverage_from_draws(model: Model, draws: Params, integrated: Sequence[Effect
         weights = model.family.information(
             model.response[rows], means[0], centre | named_etas(means)
         )
+        if model.serial:
+            (mean, given), part = (model.family_inputs(params, rows, e) for e in (None, others))
+            etas, rest, weights = [mean], [part[0]], given["sigma"].mean(axis=0) ** -2
         if model.second:  # the weights are those of the first linear predictor
             etas, rest = etas[:1], rest[:1]
         absorbed = weights * np.mean(

@@ -14,7 +14,7 @@ from mixloo_core.errors import InputError, citing, counted, flag, listing, looku
 from mixloo_core.formula import hierarchy
 from mixloo_core.formula.design import Design, build_design
 from mixloo_core.formula.hierarchy import Layers
-from mixloo_core.formula.outcome import PART_TITLES
+from mixloo_core.formula.outcome import CLOCK, PART_TITLES
 from mixloo_core.io.table import Table
 from mixloo_core.model import conjugate, propriety
 from mixloo_core.model.families import FAMILIES, adapted, guess_family, links_of
@@ -100,6 +100,8 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
     _refuse_foreign(spec, PRIOR_OPTIONS, prior_kind.options, f"{prior_kind.name} prior")
     if spec.scale_by_sigma and "preset" not in prior_kind.options:
         raise InputError(f"The {prior_kind.name} prior cannot be scaled by σ.")
+    if design.timing:
+        _check_serial(design, kind)
     for part in design.parts.keys() - kind.parts:
         able = listing([name for name, other in FAMILIES.items() if part in other.parts])
         message = f"The {kind.name} family takes no {PART_TITLES[part]}. Use the {able}."
@@ -137,6 +139,21 @@ def model_from_design(design: Design, spec: ModelSpec) -> Model:
         notes=tuple(notes + _scale_warnings(x, spec) + _offset_warnings(design, family)),
     )
     return drop_rows(_with_second(model, design.second) if design.second else model, ())
+
+
+def _check_serial(design: Design, kind: type[Family]) -> None:
+    """Only errors that are plainly Gaussian leave each row a closed form given the others."""
+    others = [PART_TITLES[part] for part in design.parts if part != CLOCK]
+    others += [f"a formula for {design.second.response}"] if design.second else []
+    others += [] if CLOCK in kind.parts else [f"the {kind.name} family"]
+    others += ["a response of labels"] if design.levels else []
+    if others:
+        message = (
+            f"{design.timing} cannot be combined with {others[0]}. It takes a plain Gaussian "
+            "response, which may be transformed, as in log(y). In any model, a curve s(t) can "
+            "follow slow changes, and --future tests forecasts."
+        )
+        raise InputError(citing(message, "family", "formula"))
 
 
 def _with_second(model: Model, design: Design) -> Model:

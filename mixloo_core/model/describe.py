@@ -13,7 +13,7 @@ from mixloo_core.model.terms.base import gathered
 
 _SYMBOLS = {
     **{"beta": "β", "eta": "η", "lambda": "λ", "nu": "ν", "phi": "φ", "sigma": "σ", "tau": "τ"},
-    **{"alpha": "α", "gamma": "γ", "pi": "π", "Phi": "Φ", "le": "≤"},
+    **{"alpha": "α", "gamma": "γ", "pi": "π", "rho": "ρ", "Phi": "Φ", "le": "≤"},
     **{"sim": "~", "sum": "Σ", "dots": "…", "times": "×", "cdot": "·", "propto": "∝", "big": ""},
 }
 
@@ -54,7 +54,11 @@ def prior_predictive(model: Model, count: int = 200, seed: int = 0) -> Array:
         params |= {q.name: cut for q, cut in zip(model.family.sampled, cuts, strict=True)}
     params = model.complete(params)
     params |= gathered(model.all_terms, lambda term: term.draw(count, params, rng))
-    return model.family.simulate(model.response[rows], *model.family_inputs(params, rows), rng)
+    eta, given = model.family_inputs(params, rows)
+    if model.serial:  # each row by itself, and not given the responses that were seen
+        eta = model.predictors(params, rows)[0]
+        given["sigma"] = params["sigma"] / np.sqrt(1 - params["rho"] ** 2)
+    return model.family.simulate(model.response[rows], eta, given, rng)
 
 
 def symbols(model: Model) -> str:
@@ -88,6 +92,12 @@ def symbols(model: Model) -> str:
         )
     if "se" in design.parts:
         words.append(f"s is {design.extras['se']}.")
+    if timing := design.timing:
+        within = f" within each {':'.join(timing.factors)}" if timing.factors else ""
+        words.append(
+            f"Row i − 1 is the one before i in the order of {timing.time}{within}. A series' first "
+            "error has the sd σ / √(1 − ρ²), and errors k steps apart have the correlation ρ^k."
+        )
     if design.censored.any():
         words.append(
             f"For the {design.censored.sum():,} censored rows, y is the true value, and the "

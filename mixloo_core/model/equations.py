@@ -20,7 +20,8 @@ from mixloo_core.arrays import (
 )
 from mixloo_core.formula.design import Design
 from mixloo_core.formula.encoder import Encoded
-from mixloo_core.formula.outcome import Response
+from mixloo_core.formula.outcome import CLOCK, Response
+from mixloo_core.model.families.autoregressive import Neighbours
 from mixloo_core.model.families.base import Family, named_etas
 from mixloo_core.model.parameter import Parameter, values_of
 from mixloo_core.model.priors.base import Prior
@@ -56,11 +57,23 @@ class Equations:
     added_terms: tuple[Coefficients, ...] = ()
     """Coefficients besides the intercept and the predictors, such as those of σ. They end `x`."""
     effects: tuple[Effects, ...] = ()
+    history: "Equations | None" = None
+    """For new rows with AR(1) errors: the fitted ones, whose errors theirs go on from."""
+
+    @property
+    def serial(self) -> bool:
+        """Whether the errors are AR(1). A row's `log_lik` is then given all the other rows."""
+        return CLOCK in self.design.parts
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        """Of each row in time, where the errors are AR(1)."""
+        return Neighbours.of(self.design.parts[CLOCK], (self.history or self).design.parts[CLOCK])
 
     @property
     def plain(self) -> bool:
         """Whether offset + x @ beta is all that a row depends on, besides the family's unknowns."""
-        return not self.effects and self.family.outputs == 1
+        return not (self.effects or self.serial) and self.family.outputs == 1
 
     @property
     def n(self) -> int:
@@ -154,7 +167,10 @@ class Equations:
         )
 
     def on(self, rows: Encoded) -> Self:
-        """For other rows, whose response is not known: it is that of the first fitted row."""
+        """For other rows, whose response is not known: it is that of the first fitted row.
+
+        They share that row's time too, so none has a neighbour in a series.
+        """
         assert self.scaling and len(self.added_terms) == bool(self.second)
         first, offset = np.zeros(len(rows.rows), np.intp), self.design.extras.get("offset")
         design = replace(
@@ -258,10 +274,21 @@ class Equations:
             etas[part.output] += part.eta(params, rows)
         return etas
 
-    def family_inputs(self, params: Params, rows: Rows = ALL) -> tuple[Array, Params]:
-        """What the family's methods take: the first linear predictor, and all else."""
-        etas = self.predictors(params, rows)
-        return etas[0], self.complete(params) | named_etas(etas)
+    def family_inputs(
+        self, params: Params, rows: Rows = ALL, effects: Sequence[Effects] | None = None
+    ) -> tuple[Array, Params]:
+        """What the family's methods take: the first linear predictor, and all else.
+
+        With AR(1) errors, those are the row's mean and σ given its neighbours.
+        """
+        etas, given = self.predictors(params, rows, effects), self.complete(params)
+        if self.serial:
+            near, known = self.neighbours[rows], self.history or self
+            *weights, given["sigma"] = near.weights(given)
+            for weight, places in zip(weights, near.places, strict=True):
+                errors = known.design.y[places] - known.predictors(params, places, effects)[0]
+                etas[0] = etas[0] + weight * errors
+        return etas[0], given | named_etas(etas)
 
     def placed(self, params: Params, rows: Rows = ALL) -> tuple[Array, Params]:
         """An earlier name of `family_inputs`."""
@@ -279,6 +306,25 @@ class Equations:
         if self.plain:
             return self.log_lik_at(self.eta(params["beta"], rows), params, rows)
         return self.log_lik_at(*self.family_inputs(params, rows), rows)
+
+    def factors(self, params: Params, rows: Rows = ALL) -> Array:
+        """Terms that add up to the log-likelihood of these rows alone, shape (..., rows).
+
+        With AR(1) errors, each is that of a row given the earlier ones among them.
+        """
+        if not self.serial:
+            return self.log_lik(params, rows)
+        clock, eta = self.design.parts[CLOCK][rows], self.predictors(params, rows)[0]
+        near = Neighbours.of(clock, clock).earlier
+        weight, _, sd = near.weights(self.complete(params))
+        mean = eta + weight * (self.design.y[rows] - eta)[..., near.places[0]]
+        return self.log_lik_at(mean, params | {"sigma": sd}, rows)
+
+    def log_total(self, draws: Params, powers: Array) -> Array:
+        """The sum of the `factors`, each times its power. A row of power zero is absent."""
+        kept, parts = np.flatnonzero(powers), blocks(len(draws["beta"]), self.n, 50_000)
+        some = ({name: values[part] for name, values in draws.items()} for part in parts)
+        return np.concatenate([self.factors(params, kept) @ powers[kept] for params in some])
 
     def eta_by_row(self, beta: Array, rows: Rows) -> Array:
         """Linear predictors, shape (rows, draws). Stored draws are widened a few at a time."""

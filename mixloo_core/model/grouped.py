@@ -8,8 +8,10 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params, blocks, digest
 from mixloo_core.errors import InputError, listing
-from mixloo_core.formula.groups import factors_in, labels_of, number_groups
+from mixloo_core.formula.groups import factors_in, is_nested, labels_of, number_groups
+from mixloo_core.formula.outcome import CLOCK
 from mixloo_core.formula.scope import Scope
+from mixloo_core.formula.time import series_of
 from mixloo_core.io.cells import missing
 from mixloo_core.io.observations import Observations, numbered
 from mixloo_core.model import propriety, stan_program
@@ -122,7 +124,7 @@ class Grouped(Problem):
     def with_log_lik(self, params: Params) -> Params:
         """One chain's draws, and each group's log-likelihood at them."""
         parts = (
-            self.summed(self.regression.log_lik({k: v[part] for k, v in params.items()}))
+            self.summed(self.regression.factors({k: v[part] for k, v in params.items()}))
             for part in blocks(len(params["beta"]), self.regression.n)
         )
         return params | {"log_lik": np.vstack(list(parts))}
@@ -213,6 +215,16 @@ def as_groups(rows: Observations, column: str | None) -> Observations:
 def _grouped(
     model: Model, membership: Index, labels: Sequence[str], column: str | None, seed: int
 ) -> Grouped:
+    if model.serial and not is_nested(series_of(model.design.parts[CLOCK]), membership):
+        factors = model.design.timing.factors if model.design.timing else ()
+        whole = (
+            f"Leave out whole series with --group {':'.join(factors)}, or test" if factors else ""
+        )
+        raise InputError(
+            f"{f'The groups of {column}' if column else 'Random folds'} cut through the series of "
+            f"{model.design.timing}. {whole or 'Leave out single rows, or test'} forecasts with "
+            "--future."
+        )
     grouped = Grouped(
         design=as_groups(numbered(model.design.response, len(labels), labels), column),
         notes=model.notes,

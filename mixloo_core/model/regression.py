@@ -13,7 +13,7 @@ from mixloo_core.io.types import in_words
 from mixloo_core.model import propriety, rewriting, stan_program
 from mixloo_core.model.equations import Equations
 from mixloo_core.model.problem import Problem
-from mixloo_core.model.regression_density import RegressionDensity
+from mixloo_core.model.regression_density import RegressionDensity, SerialDensity
 from mixloo_core.model.stan_form import StanForm
 
 
@@ -31,7 +31,7 @@ class Model(Equations, Problem):
 
     @property
     def density(self) -> RegressionDensity:
-        return RegressionDensity(self)
+        return (SerialDensity if self.serial else RegressionDensity)(self)
 
     @property
     def stan_form(self) -> StanForm:
@@ -68,7 +68,8 @@ class Model(Equations, Problem):
 
     @cached_property
     def formula(self) -> str:
-        return rewriting.in_brief(self.spec, self.design, [e.written for e in self.mean_effects])
+        written = [e.written for e in self.mean_effects] + [str(self.design.timing)] * self.serial
+        return rewriting.in_brief(self.spec, self.design, written)
 
     @property
     def caption(self) -> str:
@@ -84,6 +85,8 @@ class Model(Equations, Problem):
 
     @property
     def question(self) -> str:
+        if self.serial:
+            return "How well is a gap in a series filled, from the rows before and after it?"
         if any(1 < len(effects.levels) < self.n for effects in self.effects):
             return "How well is a new row of a known group predicted?"
         return super().question

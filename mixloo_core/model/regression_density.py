@@ -67,6 +67,9 @@ class RegressionDensity(Density):
     @np.errstate(all="ignore")
     def log_posterior(self, points: Array, powers: Array) -> Array:
         """With each table row's term raised to its power. A block of rows is read only once."""
+        if self.model.serial:
+            total = self.log_prior(points) + self.model.log_total(self.params(points), powers)
+            return np.where(total < np.inf, total, -np.inf)
         by_row, kept = self.model.log_lik_by_row(self.params(points)), np.flatnonzero(powers)
         parts = (
             kept[part]
@@ -80,6 +83,20 @@ class RegressionDensity(Density):
         return np.where(total < np.inf, total, -np.inf)
 
 
+class SerialDensity(RegressionDensity):
+    """With AR(1) errors the rows' terms do not add up to the likelihood. The prior holds the rest.
+
+    Taking one row's term away then still gives the posterior without that row.
+    """
+
+    def log_prior(self, points: Array) -> Array:
+        rest = self.model.factors(self.params(points)) - self.log_lik(points)
+        return np.asarray(super().log_prior(points) + rest.sum(axis=1))
+
+    def log_posterior(self, points: Array, powers: Array) -> Array:
+        return RegressionDensity(self.model).log_posterior(points, powers)
+
+
 class GroupedDensity(RegressionDensity):
     """The same density, with one term for each of `n` groups, which `summed` adds up."""
 
@@ -88,4 +105,4 @@ class GroupedDensity(RegressionDensity):
         self.n, self._summed = n, summed
 
     def log_lik(self, points: Array) -> Array:
-        return self._summed(super().log_lik(points))
+        return self._summed(self.model.factors(self.params(points)))

@@ -21,7 +21,7 @@ _DENSE_METRIC_UP_TO = 15  # coefficients; a default warm-up cannot estimate a la
 _GROUP_MIXTURE = (
     "  vector[groups] terms = log_alpha;",
     "  for (i in 1:n) {",
-    "    terms[group[i]] -= log_lik[i];",
+    "    terms[group[i]] -= {factors}[i];",
     "  }",
     "  target += log_sum_exp(terms);",
 )
@@ -51,6 +51,8 @@ def program(model: Equations, *, grouped: bool = False) -> str:
         )
     priors = [code.log_prior for code in codes]
     priors += [_log_density(parameter) for parameter in model.sampled]
+    factors = model.family.stan_factors
+    of_groups = [line.replace("{factors}", factors) for line in _GROUP_MIXTURE]
     sections = {
         "data": [
             "int<lower=1> n;",
@@ -74,9 +76,9 @@ def program(model: Equations, *, grouped: bool = False) -> str:
             "vector[n] log_lik;",
             *model.family.stan_lines(),
             *(f"target += {term};" for term in priors if term),
-            "target += power * sum(log_lik);",
+            f"target += power * sum({factors});",
             "if (mixture) {",
-            *(_GROUP_MIXTURE if grouped else ["  target += log_sum_exp(log_alpha - log_lik);"]),
+            *(of_groups if grouped else ["  target += log_sum_exp(log_alpha - log_lik);"]),
             "}",
         ],
     }

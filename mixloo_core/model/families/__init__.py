@@ -5,8 +5,9 @@ from collections.abc import Collection
 import numpy as np
 
 from mixloo_core.formula.design import Design
-from mixloo_core.formula.outcome import EVENT
+from mixloo_core.formula.outcome import CLOCK, EVENT
 from mixloo_core.formula.values import Order
+from mixloo_core.model.families.autoregressive import Autoregressive
 from mixloo_core.model.families.base import Family, is_count
 from mixloo_core.model.families.bernoulli import Bernoulli
 from mixloo_core.model.families.beta import Beta
@@ -48,6 +49,8 @@ def adapted(family: Family, link: str | None, parts: Collection[str]) -> Family:
     """With this link and for a response with these parts, all of which it must allow."""
     if link in LINKS:
         family = (LinkedClasses if family.labelled else LinkedSuccesses)(family, LINKS[link])
+    if CLOCK in parts:
+        return Autoregressive(family)
     if "se" in parts:
         family = KnownErrors(family)
     return Censored(family) if "cens" in parts else family
@@ -71,6 +74,8 @@ def guess_family(spec: ModelSpec, design: Design) -> tuple[type[Family], str]:
         return StudentT, "its degrees of freedom are given"
     if spec.sigma is not None or spec.scale_by_sigma:
         return Gaussian, "the settings speak of σ"
+    if design.timing:
+        return Gaussian, "its errors are AR(1)"
     if "se" in design.parts:
         return Gaussian, "the standard errors are given"
     if EVENT in design.extras:

@@ -50,6 +50,8 @@ class Family(ABC):
     latex: str
     stan_data: tuple[str, ...] = ("array[n] int<lower=0> y;",)
     stan_log_lik: str
+    stan_factors = "log_lik"
+    """The Stan vector that adds up to the log-likelihood."""
     stan_log_tails: tuple[str, ...] = ()
     """For a family that can be censored: the log probabilities below and above y[i]."""
     classes = 0

@@ -6,7 +6,7 @@ from scipy.special import log_ndtr, ndtr
 from mixloo_core.arrays import Array, Mask, Params
 from mixloo_core.errors import InputError
 from mixloo_core.formula.design import Design
-from mixloo_core.formula.outcome import Response
+from mixloo_core.formula.outcome import CLOCK, Response
 from mixloo_core.model.families.base import ScaleMixture, even_normals
 from mixloo_core.model.laws import Gamma, normal_log_density
 from mixloo_core.model.parameter import Parameter
@@ -30,8 +30,9 @@ class Continuous(ScaleMixture):
         if isinstance(spec.sigma, float):
             self.fixed["sigma"] = spec.sigma
         else:
-            # Effects can take up the response's level, so that says nothing about the noise.
-            spread = float(y.std()) if design.groups or design.smooths else self.unit
+            # Effects or slow errors can take up the response's level, so that tells nothing of σ.
+            levelled = design.groups or design.smooths or design.timing
+            spread = float(y.std()) if levelled else self.unit
             self.sampled.append(Parameter("sigma", r"\sigma", Gamma(1, 1 / spread), spread / 2))
 
     def precision(self, params: Params) -> Array:
@@ -48,7 +49,7 @@ class Gaussian(Continuous):
     title = "Gaussian"
     summary = "A continuous response with normal noise."
     options = ("sigma", "scale_by_sigma")
-    parts = ("se", "cens")
+    parts = ("se", "cens", CLOCK)
     conjugate = True
     robust = "student-t"
     latex = r"\text{Normal}(\eta_i,\ \sigma)"

@@ -1,7 +1,7 @@
 """What a release must know to open a run. A new family or kind of term then needs no new format."""
 
 from mixloo_core.analysis.methods import METHODS
-from mixloo_core.formula.outcome import PARTS
+from mixloo_core.formula.outcome import PART_TITLES
 from mixloo_core.model.families import FAMILIES, links_of
 from mixloo_core.model.priors import PRIORS
 from mixloo_core.storage.schema import Record, effects, problems
@@ -13,7 +13,7 @@ KNOWN = {
         for name, kind in FAMILIES.items()
         for link in links_of(kind)
     ),
-    *(f"response with {part}" for part in PARTS),
+    *(f"response with {part}" for part in PART_TITLES),
     *(f"prior {name}" for name in PRIORS),
     *(f"term {kind}" for kind in effects.KINDS),
     *(f"method {name}" for name in METHODS),

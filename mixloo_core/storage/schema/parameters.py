@@ -25,7 +25,7 @@ _LAWS: dict[str, Callable[[Record], Law]] = {
     "lognormal": lambda given: LogNormal(given["sd"]),
     "beta": lambda given: SymmetricBeta(given["a"]),
 }
-_NAME = re.compile(r"sigma|nu|phi|tau|lambda|c2|prior_df|shape|zero|(cut|sd|cor)[0-9][0-9_]*")
+_NAME = re.compile(r"sigma|nu|phi|tau|lambda|c2|prior_df|shape|zero|rho|(cut|sd|cor)[0-9][0-9_]*")
 
 
 def write_parameter(q: Parameter) -> Record:

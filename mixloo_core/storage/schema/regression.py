@@ -6,6 +6,7 @@ import numpy as np
 
 from mixloo_core.errors import StorageError
 from mixloo_core.formula.design import Design
+from mixloo_core.formula.terms import Timing
 from mixloo_core.formula.values import Order
 from mixloo_core.io.cells import is_numeric
 from mixloo_core.model.families import FAMILIES, adapted, links_of
@@ -45,6 +46,7 @@ def write(model: Model) -> Record:
         "design_notes": design.notes,
         "encoder": design.encoder and encoders.write(design.encoder),
         "extras": dict(design.extras),
+        "timing": design.timing and asdict(design.timing),
         "response": {
             "y": design.y,
             "parts": dict(design.parts),
@@ -181,6 +183,7 @@ def _read_design(record: Record, predictor: Record) -> Design:
         tables.read_rows(record["rows"]),
         predictor["columns"],
     )
+    timing = record.get("timing")
     return Design(
         response=rows.response,
         rows=rows.rows,
@@ -189,6 +192,7 @@ def _read_design(record: Record, predictor: Record) -> Design:
         table=record["table"] and tables.read_table(record["table"]),
         encoder=record["encoder"] and encoders.read(record["encoder"]),
         extras=record["extras"],
+        timing=timing and Timing(timing["time"], tuple(timing["factors"]), timing["step"]),
         names=tuple(column["name"] for column in columns),
         codings=tuple(encoders.read_coding(column["factors"]) for column in columns),
         intercept=predictor["has_intercept"],

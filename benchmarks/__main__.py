@@ -7,6 +7,7 @@ from functools import partial
 import click
 
 from benchmarks import (
+    ablation,
     accuracy,
     cases,
     findings,
@@ -59,14 +60,20 @@ def main() -> None:
 @click.option("--seeds", type=click.IntRange(2), default=10, show_default=True)
 @click.option("--best-only", is_flag=True, help="Leave PSIS and the paper's mixture out.")
 @click.option("--engine", default="auto", help="To measure the stages on a small case: stan.")
-@click.option("--without", multiple=True, type=click.Choice(accuracy.STAGES), help="Skip a stage.")
-def accuracy_command(
-    names: tuple[str, ...], seeds: int, best_only: bool, engine: str, without: tuple[str, ...]
-) -> None:
+def accuracy_command(names: tuple[str, ...], seeds: int, best_only: bool, engine: str) -> None:
     """Mean squared errors against the truth, and the honesty of the reported errors."""
-    accuracy.leave_out(without)
     for name in names or cases.NAMES:
         _show(partial(accuracy.measure, name, seeds, not best_only, engine))
+
+
+@main.command("ablation")
+@click.argument("names", nargs=-1, type=click.Choice(cases.NAMES))
+@click.option("--direct", is_flag=True, help="The direct engine's rules, and not the stages.")
+@click.option("--seed", default=0, show_default=True)
+def ablation_command(names: tuple[str, ...], direct: bool, seed: int) -> None:
+    """`best` without each of its stages and special rules in turn."""
+    for name in names or cases.NAMES:
+        _show(partial(ablation.measure, name, seed, direct))
 
 
 @main.command("modes")

@@ -7,16 +7,8 @@ import numpy as np
 
 from benchmarks.cases import Case, load
 from mixloo_core import Estimate, Settings, analyse
-from mixloo_core.best import stages
 
 Line = dict[str, str]
-STAGES = [stage.__name__ for _, stage in stages.FROM_POSTERIOR + stages.WITH_MORE_SAMPLES]
-
-
-def leave_out(names: Sequence[str]) -> None:
-    """Switch these stages of `best` off, to see what they are worth."""
-    for listed in (stages.FROM_POSTERIOR, stages.WITH_MORE_SAMPLES):
-        listed[:] = [stage for stage in listed if stage[1].__name__ not in names]
 
 
 def mse(estimates: Sequence[Estimate], case: Case) -> float:

@@ -126,17 +126,20 @@ class ByDifferences:
 
     def heights(self, points: Array, powers: Array) -> Array:
         """−∞ where it cannot be evaluated."""
-        return np.hstack(
-            [self.log_density(p[None], w) for p, w in zip(points, powers, strict=True)]
-        )
+        return self._values(points[:, None], powers)[:, 0]
+
+    def _values(self, points: Array, powers: Array) -> Array:
+        """Of shape (posteriors, points). Searches of the same posterior share one evaluation."""
+        if (powers == powers[0]).all():
+            return self.log_density(np.vstack(points), powers[0]).reshape(len(points), -1)
+        return np.array([self.log_density(*pair) for pair in zip(points, powers, strict=True)])
 
     def derivatives(self, points: Array, powers: Array, roots: Array) -> tuple[Array, Array]:
         """The gradient and minus the Hessian, along the columns of `roots`."""
         size = points.shape[1]
         axes, (i, j) = _DIFFERENCE * np.eye(size), np.triu_indices(size, 1)
         moves = np.vstack([np.zeros(size), axes, -axes, axes[i] + axes[j], -axes[i] - axes[j]])
-        around = points[:, None] + moves @ roots.mT
-        values = np.array([self.log_density(*pair) for pair in zip(around, powers, strict=True)])
+        values = self._values(points[:, None] + moves @ roots.mT, powers)
         level, ahead, behind, up, down = np.split(values, np.cumsum([1, size, size, len(i)]), 1)
         curvature = (bends := 2 * level - ahead - behind)[:, None] * np.eye(size)
         crossed = (2 * level - up - down - bends[:, i] - bends[:, j]) / 2

@@ -25,7 +25,7 @@ _TIME = (
     r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?)?"
 )
 _FORMS = [
-    re.compile(_WEEKDAY + (form if _TIME in form else form + _TIME), re.IGNORECASE | re.ASCII)
+    "(?ai)" + _WEEKDAY + (form if _TIME in form else form + _TIME)  # compiled on first use
     for form in (
         r"(?P<year>\d{4})[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?",
         rf"(?!\d\.\d+\.\d\d$)(?P<first>\d\d?)(?P<mark>[-/.])(?P<other>\d\d?)(?P=mark){_YEAR}",
@@ -46,7 +46,7 @@ _NAME = re.compile(r"(.*[ _.]|(?-i:.*[a-z](?=D)))?(date|datum|fecha|dob)([ _.].*
 
 
 def _parts(text: str) -> dict[str, str | None]:
-    found = next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
+    found = next(filter(None, (re.fullmatch(form, text) for form in _FORMS)), None)
     return found.groupdict() if found else {}
 
 

@@ -59,6 +59,9 @@ class LogLik:
         compute = model.log_lik_by_row(params := draws.flat())
         if "log_lik" in params:  # what a user's program or file holds may be anything
             require_finite(params["log_lik"].T)
+        log_weights = None
+        if draws.target.kind == "tempered" and model.rowwise and model.rowwise.serial:
+            log_weights = model.rowwise.log_total(params, np.full(model.n, 1 - draws.target.power))
         if chains * length * model.n > _KEPT_CELLS:
             return cls(
                 draws.target,
@@ -66,9 +69,10 @@ class LogLik:
                 length,
                 model.n,
                 lambda rows: np.asarray(compute(rows), np.float64, "C"),
+                log_weights,
             )
         whole = np.ascontiguousarray(compute(slice(None)), np.float64)
-        return cls(draws.target, chains, length, model.n, whole.__getitem__)
+        return cls(draws.target, chains, length, model.n, whole.__getitem__, log_weights)
 
     @classmethod
     def collapsed(cls, draws: Draws) -> "LogLik":

@@ -7,7 +7,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params, blocks
 from mixloo_core.engines.direct.fit import Fit, distinct
-from mixloo_core.engines.direct.newton import Modes, climb
+from mixloo_core.engines.direct.newton import ByDifferences, Modes, climb
 from mixloo_core.engines.effects.choice import pieces_of
 from mixloo_core.model.families.base import named_etas
 from mixloo_core.model.parameter import values_of
@@ -27,6 +27,8 @@ class RegressionFit(Fit):
         self.model = problem.regression
         self.density = RegressionDensity(self.model, with_effects=False)
         self.surface, self.cost = ByRows(self.density), self.model.n
+        if self.model.serial:  # a row's term then depends on its neighbours' predictors too
+            self.surface = ByDifferences(self.log_posterior, self.model.p)
         super().__init__(problem, seed, powers, self.density.dimensions)
 
     def params(self, points: Array) -> Params:
@@ -42,6 +44,10 @@ class RegressionFit(Fit):
     def search(self) -> Modes:
         """On a long table a sample of the rows, with the worst fitted, shows where to climb."""
         model, first = self.model, self._first_mode()
+        if model.serial:  # the predictors may explain the series, or leave it to slow errors
+            starts = first.points.repeat(3, axis=0)
+            starts[:, -1] = -2, 0, 4
+            return first + climb(self.surface, starts, self.powers, first.roots, home=first)
         if model.family.log_concave and model.prior.log_concave and not model.sampled:
             return first
         worst = np.argsort(self.powers * self.density.log_lik(first.points)[0])[: _STARTS // 4]

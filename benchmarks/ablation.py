@@ -14,7 +14,7 @@ from mixloo_core.analysis.procedures import best
 from mixloo_core.best import integrate, mixture, policy, stages
 from mixloo_core.best.state import State
 from mixloo_core.engines import choose_engine
-from mixloo_core.engines.direct import fit, marginal, ratios, sobol
+from mixloo_core.engines.direct import fit, ratios, sobol
 from mixloo_core.estimators import line_directions, warp
 from mixloo_core.execution.progress import ProgressTracker
 from mixloo_core.sampling.sampler import Sampler
@@ -40,7 +40,6 @@ OF_DIRECT: dict[str, Switch] = {
     "matched moments": patch.object(fit.Fit, "adapted", lambda _, pool: pool),
     "other modes": patch.object(fit, "_NEGLIGIBLE_MODE", 1e-9),
     "own proposals if uneven": patch.object(ratios, "_UNEVEN", 0),
-    "moments for a search": patch.object(marginal, "POINTS_AN_UNKNOWN", np.inf),
     "tails of the scales": patch.object(sobol, "LOG_DEGREES", sobol.DEGREES),
 }
 

@@ -143,12 +143,8 @@ class Fit(ABC):
         powers[self.problem.members([row])] = 0
         return powers
 
-    def _pool_without(self, row: int, proposal: Proposal) -> Pool:
-        return Pool(
-            lambda points: self.log_posterior(points, self._powers_without(row)),
-            proposal,
-            self.standard,
-        )
+    def _log_without(self, row: int, points: Array) -> Array:
+        return self.log_posterior(points, self._powers_without(row))
 
     def pools_without(self, rows: Index) -> list[Pool]:
         """Each follows all of the modes, since leaving a row out can change which one wins."""
@@ -159,7 +155,8 @@ class Fit(ABC):
             found = climb(self.surface, starts.points, powers.repeat(count, axis=0), starts.roots)
             for place, row in enumerate(rows[part].tolist()):
                 own = found[place * count : (place + 1) * count]
-                pools.append(self._pool_without(row, self.pool.proposal.following(self.modes, own)))
+                proposal = self.pool.proposal.following(self.modes, own)
+                pools.append(Pool(partial(self._log_without, row), proposal, self.standard))
         return pools
 
 

@@ -6,10 +6,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Index, Params, Rows, blocks, effective_draws, normalise
+from mixloo_core.arrays import Array, Index, Params, Rows, blocks, normalise
 from mixloo_core.engines.direct.newton import ByDifferences, Modes, climb
 from mixloo_core.engines.direct.pool import SETS, Pool, Weighted
-from mixloo_core.engines.direct.proposal import POINTS_AN_UNKNOWN
 from mixloo_core.engines.direct.regression import RegressionFit
 from mixloo_core.engines.effects.base import Integrated, Integrator
 from mixloo_core.engines.effects.choice import TRIAL_POINTS, integrator, pieces_of
@@ -109,17 +108,8 @@ class MarginalFit(RegressionFit):
         return by_row
 
     def pools_without(self, rows: Index) -> list[Pool]:
-        """Where the posterior's points cover a row's fit, their moments spare the search for it."""
-        each = sum(len(found.total) for found in self.kept) // SETS
-        pool = self.pool.first(each)
-        log_weights = pool.log_weights - self.rows_at(pool)(rows)
-        effective = effective_draws(normalise(log_weights)[0])
-        covered = effective > 2 * POINTS_AN_UNKNOWN * self.pool.proposal.centres.size
-        self.integrator.beware(rows[~covered])
-        pools = dict(zip(rows[~covered], super().pools_without(rows[~covered]), strict=True))
-        for row, own in zip(rows[covered].tolist(), log_weights[covered], strict=True):
-            pools[row] = self._pool_without(row, self.pool.proposal.moved(pool.points, own))
-        return [pools[row] for row in rows]
+        self.integrator.beware(rows)
+        return super().pools_without(rows)
 
     def draws_at(
         self, pool: Weighted, size: int, target: Target, rng: np.random.Generator

@@ -10,7 +10,7 @@ from mixloo_core.engines.direct import sobol
 from mixloo_core.engines.direct.newton import Modes, triangular
 
 LogDensity = Callable[[Array], Array]
-POINTS_AN_UNKNOWN = 10
+_POINTS_AN_UNKNOWN = 10
 """Fewer effective points give no usable covariance."""
 _WORTHWHILE = 1.25
 """After a round of matching that gains less than this factor in effective points, none follows."""
@@ -75,15 +75,15 @@ class Proposal:
             best = proposal if effective > most else best
             if not effective > _WORTHWHILE * most:
                 return best
-            proposal, most = proposal.moved(points, log_weights), effective
+            proposal, most = proposal._moved(points, log_weights), effective
 
-    def moved(self, points: Array, log_weights: Array) -> "Proposal":
+    def _moved(self, points: Array, log_weights: Array) -> "Proposal":
         """Each component takes the moments of its part of the weighted points.
 
         Weights that rest on too few points are flattened, which moves it part of the way.
         """
         centres, roots = self.centres.copy(), self.roots.copy()
-        needed = min(POINTS_AN_UNKNOWN * points.shape[1], len(points) / (4 * len(centres)))
+        needed = min(_POINTS_AN_UNKNOWN * points.shape[1], len(points) / (4 * len(centres)))
         parts = self.by_mode(points, log_weights)
         for mode, (z, own) in enumerate(zip(self._whitened(points), parts, strict=True)):
             flattened = (normalise(own / 2**halvings)[0] for halvings in range(60))

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mixloo_core.analysis.external import analyse_log_lik
     from mixloo_core.analysis.methods import estimate
     from mixloo_core.analysis.result import Result, Run
+    from mixloo_core.backends.density.functions import build_density_model
     from mixloo_core.checks.findings.finding import Finding
     from mixloo_core.comparison.compare import Comparison, compare
     from mixloo_core.comparison.fragility import comparison_fragility
@@ -80,6 +81,7 @@ __all__ = [
     "__version__",
     "analyse",
     "analyse_log_lik",
+    "build_density_model",
     "build_model",
     "build_stan_model",
     "by_fold",
@@ -139,6 +141,7 @@ _MODULES = {
     "model.grouped": "by_fold by_group",
     "model.regression": "Model",
     "model.spec": "ModelSpec",
+    "backends.density.functions": "build_density_model",
     "sampling.programs": "build_stan_model",
     "model.target": "Target",
     "sampling.sampler": "sample",

@@ -17,8 +17,8 @@ class ProgramFit(Fit):
     """By default, every row has the power one."""
 
     def __init__(self, problem: Problem, seed: int, powers: Array | None = None) -> None:
-        assert problem.stan_model and problem.stan_model.density
-        self.density = problem.stan_model.density
+        assert problem.density
+        self.density = problem.density
         super().__init__(problem, seed, powers, self.density.dimensions)
         self.surface = ByDifferences(self.log_posterior, self.unknowns)
         self.cost = self.density.work

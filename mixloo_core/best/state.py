@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from mixloo_core.arrays import Array, Index
-from mixloo_core.backends.stan.stan_density import StanDensity
 from mixloo_core.best import combine, evidence, policy
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import SamplingError
@@ -93,9 +92,8 @@ class State:
             needless = self.collapsed and model.p > policy.LINE_DIMENSIONS
             if self.problem.rowwise and model.plain and model.p and not needless:
                 return RegressionLines(model, self.posterior.flat())
-        elif self.density and isinstance(density := self.density[0], StanDensity):
-            lines = ProgramLines(density, self.density[1])
-            return lines if 0 < len(lines.free) <= MOST_FREE_DIMENSIONS else None
+        elif self.density and self.density[0].dimensions <= MOST_FREE_DIMENSIONS:
+            return ProgramLines(*self.density)
         return None
 
     @property

@@ -7,13 +7,22 @@ from mixloo_core.engines.gibbs.engine import Gibbs
 from mixloo_core.engines.nuts.cmdstan import CmdStan
 from mixloo_core.engines.nuts.embedded import EmbeddedStan
 from mixloo_core.engines.nuts.on_density import DensityNuts
+from mixloo_core.engines.transport.engine import Transport
 from mixloo_core.errors import InputError, lookup
 from mixloo_core.model.problem import Problem
 
 AUTO = "auto"
 ENGINES: dict[str, Engine] = {
     engine.name: engine
-    for engine in (Exact(), Direct(), Gibbs(), EmbeddedStan(), CmdStan(), DensityNuts())
+    for engine in (
+        Exact(),
+        Direct(),
+        Gibbs(),
+        EmbeddedStan(),
+        CmdStan(),
+        DensityNuts(),
+        Transport(),
+    )
 }
 
 

@@ -8,16 +8,16 @@ from functools import partial
 import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params, blocks
-from mixloo_core.backends.stan.stan_density import StanDensity
 from mixloo_core.engines.direct.newton import APART, climb
 from mixloo_core.engines.direct.regression import ByRows
 from mixloo_core.engines.direct.sobol import MOST_DIMENSIONS
 from mixloo_core.engines.effects.base import at
 from mixloo_core.engines.gibbs.conditional import Solver
+from mixloo_core.engines.transport.structure import Structure
 from mixloo_core.estimators.line import TYPICAL_NODES, Reach, integrate
 from mixloo_core.execution.progress import Report
 from mixloo_core.model.approximation import approximate
-from mixloo_core.model.density import STEP
+from mixloo_core.model.density import STEP, Density
 from mixloo_core.model.regression import Model
 from mixloo_core.threads import mapped
 
@@ -114,7 +114,7 @@ class RegressionLines:
 
 
 class ProgramLines:
-    """Each draw keeps its bounded parameters, and has a direction of its own in the `free` ones.
+    """Each draw keeps its scales, and has a direction of its own in the `free` ones.
 
     A row may share several effects with a few others, or lie on a chain of them. Its fit then moves
     in a narrow valley, whose direction turns with the scales. Where the free parameters are jointly
@@ -126,8 +126,9 @@ class ProgramLines:
     """Nodes are dear, and this coarse lattice adds about 1% of noise to a draw's weight. The first
     negligible node still counts, so the tail that is cut holds under 1e-4 of a normal integrand."""
 
-    def __init__(self, density: StanDensity, points: Array) -> None:
-        self.density, self.points, self.free = density, points, density.unbounded(points[0])
+    def __init__(self, density: Density, points: Array) -> None:
+        self.density, self.points = density, points
+        self.free = Structure.of(density.value_and_gradient, points).latent
         some = points[:, self.free]
         self.mean, self.sd = some.mean(axis=0), some.std(axis=0) + 1e-100
 

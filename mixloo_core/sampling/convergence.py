@@ -95,6 +95,27 @@ def mixes_poorly(model: Model, draws: Draws) -> bool:
     return not least > min(POOR_MIXING * np.prod(draws.shape), 10 * SMALLEST_ESS)
 
 
+def _worth(check: Convergence) -> float:
+    return float(min(check.ess_bulk.min(), check.ess_tail.min()))
+
+
+def struggled(model: Problem, draws: Draws) -> bool:
+    """Whether NUTS diverged, or mixed so poorly that another engine is worth its time."""
+    return bool(draws.divergences or _worth(convergence(model, draws)) < POOR_MIXING * draws.size)
+
+
+def replaces(model: Problem, new: Draws, old: Draws) -> bool:
+    """Whether a second sample of one target is the healthier, and went wherever the first did.
+
+    Chains that disagreed may have found separate modes, which the second sample must not hide.
+    """
+    centres, flat = np.median(old.beta, axis=1), new.flat()["beta"]
+    covers = ((flat.min(axis=0) <= centres) & (centres <= flat.max(axis=0))).all()
+    enough = min(_worth(convergence(model, old)), 2 * POOR_MIXING * old.size)
+    healthier = new.divergences <= old.divergences and _worth(convergence(model, new)) >= enough
+    return bool(covers and healthier)
+
+
 def _problems(draws: Draws, names: tuple[str, ...], rhat: Array, ess: Array) -> list[str]:
     if draws.weights and (why := draws.weights.problem):
         return [f"The direct engine does not cover the {draws.target}: {why}. Use --engine stan."]

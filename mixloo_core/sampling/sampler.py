@@ -18,6 +18,7 @@ from mixloo_core.engines.effects.base import Integrator
 from mixloo_core.engines.effects.choice import ways_to_integrate
 from mixloo_core.engines.gibbs.collapse import collapse
 from mixloo_core.engines.gibbs.latents import Collapsed, collapsible
+from mixloo_core.engines.transport.engine import Transport
 from mixloo_core.errors import InputError, SamplingError, counted
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.exact import conjugate_log_lik
@@ -27,7 +28,13 @@ from mixloo_core.execution.progress import Listener, ProgressTracker, Report
 from mixloo_core.execution.workers import run_tasks, worker_count
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.target import Target
-from mixloo_core.sampling.convergence import Convergence, convergence, mixes_poorly
+from mixloo_core.sampling.convergence import (
+    Convergence,
+    convergence,
+    mixes_poorly,
+    replaces,
+    struggled,
+)
 from mixloo_core.sampling.settings import Settings
 from mixloo_core.threads import threads
 
@@ -109,7 +116,7 @@ class Sampler:
 
     def _new_draws(self, target: Target, like: Draws | None) -> Draws:
         if like and like.engine != Direct.name:
-            return self._sample(ENGINES[like.engine], target)
+            return self._or_transported(self._sample(ENGINES[like.engine], target))
         self._check(target)
         self._prepare(self.engine)  # before the clock starts: compiling is no part of a method
         started, draws = time.perf_counter(), None
@@ -146,7 +153,7 @@ class Sampler:
         """Each target is judged alone, so its draws do not depend on what else is sampled."""
         engine = choose_engine(self.model, self.settings.engine, direct=False)
         if self.settings.engine != AUTO or not engine.fallback:
-            return self._sample(engine, target)
+            return self._or_transported(self._sample(engine, target))
         with suppress(SamplingError):
             draws = self._sample(engine, target)
             assert self.model.rowwise
@@ -155,6 +162,18 @@ class Sampler:
             del draws
         remark = f" again, by NUTS: {engine.title} mixed poorly"
         return self._sample(ENGINES[engine.fallback], target, remark)
+
+    def _or_transported(self, draws: Draws) -> Draws:
+        """The draws of NUTS, unless they are poor and those of the transport engine are better."""
+        engine = ENGINES[Transport.name]
+        chosen = self.settings.engine != AUTO or draws.engine == engine.name
+        if chosen or engine.obstacle(self.model) or not struggled(self.model, draws):
+            return draws
+        with suppress(SamplingError):
+            new = self._sample(engine, draws.target, " again: NUTS diverged or mixed poorly")
+            if replaces(self.model, new, draws):
+                return new
+        return draws
 
     def forget(self, target: Target) -> None:
         """Free the memory of draws that have served their purpose."""

@@ -90,7 +90,7 @@ def _pairs(term: GroupEffects) -> list[tuple[int, int]]:
 def unknowns(problem: Problem) -> list[Unknown]:
     """The coefficients, the family's parameters, and those of the effects; or a program's own."""
     if not (model := problem.regression):
-        names = problem.parameter_names if problem.stan_model else ()
+        names = problem.parameter_names if problem.has_parameters else ()
         return [Unknown(name, PARAMETER) for name in names]
     intercepts = model.design.intercept * (model.family.outputs if model.family.by_class else 1)
     found = [

@@ -20,7 +20,7 @@ def predict_directly(model: Model, solution: DirectSolution) -> Predictions:
     """A row with a proposal of its own is predicted from that, and the others by reweighting."""
     fit, own = solution.fit, solution.ratios.own
     pool = fit.pool.first(solution.ratios.each)
-    weights, beta = normalise(pool.log_weights)[0], pool.points[:, : model.p]
+    weights, beta = normalise(pool.log_weights)[0], fit.params(pool.points)["beta"]
     mean = weights @ beta
     result = Predictions.blank(model, mean, np.sqrt(weights @ (beta - mean) ** 2))
     if isinstance(fit, MarginalFit):

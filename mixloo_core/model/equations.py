@@ -59,6 +59,8 @@ class Equations:
     effects: tuple[Effects, ...] = ()
     history: "Equations | None" = None
     """For new rows with AR(1) errors: the fitted ones, whose errors theirs go on from."""
+    looks_ahead: bool = True
+    """With AR(1) errors: whether a row's `log_lik` is given the later rows too."""
 
     @property
     def serial(self) -> bool:
@@ -68,7 +70,8 @@ class Equations:
     @cached_property
     def neighbours(self) -> Neighbours:
         """Of each row in time, where the errors are AR(1)."""
-        return Neighbours.of(self.design.parts[CLOCK], (self.history or self).design.parts[CLOCK])
+        near = Neighbours.of(self.design.parts[CLOCK], (self.history or self).design.parts[CLOCK])
+        return near if self.looks_ahead else near.earlier
 
     @property
     def plain(self) -> bool:

@@ -8,6 +8,7 @@ from mixloo_core.arrays import COARSE_FROM, Array, Params, blocks
 from mixloo_core.model.density import Density
 from mixloo_core.model.equations import Equations
 from mixloo_core.model.parameter import values_of
+from mixloo_core.model.whitening import Whitening
 from mixloo_core.threads import mapped
 
 
@@ -22,6 +23,8 @@ class RegressionDensity(Density):
         self.model, self.effects = model, model.effects * with_effects
         sizes = [model.p, *map(model.size, model.sampled), *(e.size for e in self.effects)]
         self._ends = np.cumsum(sizes)
+        whitened = model.serial and not (model.effects or model.shrinkage_scales)
+        self._whitening = Whitening(model) if whitened else None
         super().__init__(model.n, int(self._ends[-1]))
 
     @property
@@ -39,24 +42,30 @@ class RegressionDensity(Density):
         params = {name: values.astype(np.float64) for name, values in draws.items()}
         free = (q.free(params) for q in self.model.sampled)
         standard = (effects.to_standard(params) for effects in self.effects)
+        if self._whitening:
+            return np.hstack([self._whitening.coordinates(params), *free])
         return np.hstack([params["beta"] / self._units(params), *free, *standard])
 
-    def _split(self, points: Array) -> tuple[Params, list[Array], list[Array]]:
+    def _split(self, points: Array) -> tuple[Params, list[Array], list[Array], Array]:
+        """The last is the log Jacobian of the coefficients."""
         beta, *rest = np.split(points, self._ends[:-1], axis=1)
         free, standard = rest[: len(self.model.sampled)], rest[len(self.model.sampled) :]
         params = values_of(self.model.sampled, free)
-        return params | {"beta": beta * self._units(params)}, free, standard
+        if self._whitening:
+            beta, log_jacobian = self._whitening.coefficients(beta, params)
+        else:
+            beta, log_jacobian = beta * (units := self._units(params)), np.log(units).sum(axis=-1)
+        return params | {"beta": beta}, free, standard, log_jacobian
 
     def params(self, points: Array) -> Params:
         """The inverse of `points`."""
-        params, _, standard = self._split(points)
+        params, _, standard, _ = self._split(points)
         pairs = zip(self.effects, standard, strict=True)
         return params | {effects.name: effects.from_standard(z, params) for effects, z in pairs}
 
     def log_prior(self, points: Array) -> Array:
-        params, free, standard = self._split(points)
-        total = self.model.log_prior(params, with_effects=False)
-        total = total + np.log(self._units(params)).sum(axis=-1)
+        params, free, standard, log_jacobian = self._split(points)
+        total = self.model.log_prior(params, with_effects=False) + log_jacobian
         for q, coordinate in zip(self.model.sampled, free, strict=True):
             total += q.log_jacobian(coordinate).sum(axis=1)
         return total - 0.5 * sum(np.einsum("sk,sk->s", z, z) for z in standard)

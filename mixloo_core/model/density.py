@@ -72,10 +72,6 @@ class Density(ABC):
 
         return np.column_stack([value(points), by_differences(value, points)])
 
-    def unbounded(self, point: Array) -> Index:
-        """The coordinates that are not known to be transforms of parameters with bounds."""
-        return np.arange(self.dimensions)
-
     @np.errstate(all="ignore")
     def without_and_own(self, points: Array, rows: Index) -> tuple[Array, Array]:
         """The log density without these rows, and their own log-likelihood. NaN becomes −∞."""

@@ -94,9 +94,18 @@ class FunctionDensity(SuppliedDensity):
 
     @np.errstate(all="ignore")
     def gradient(self, points: Array, weights: Array) -> Array:
+        """Of log prior + Σ_i weights_i log p(y_i | θ), shape (count, dimensions)."""
         if not self._gradient:
             return by_differences(self.weighted(weights), points)
         return self._each(self._gradient, points, (self.dimensions,), weights)
+
+    def prior_gradient(self, points: Array) -> Array:
+        return self.gradient(points, np.zeros(self.n))
+
+    @np.errstate(all="ignore")
+    def value_and_gradient(self, points: Array) -> Array:
+        ones = np.ones(self.n)
+        return np.column_stack([self.weighted(ones)(points), self.gradient(points, ones)])
 
     def parameters(self, points: Array) -> Array:
         return points + self.start

@@ -20,10 +20,6 @@ class SuppliedDensity(Density):
     """Whether it can be sent to another process, and called from several threads."""
 
     @abstractmethod
-    def gradient(self, points: Array, weights: Array) -> Array:
-        """Of log prior + Σ_i weights_i log p(y_i | θ), shape (count, dimensions)."""
-
-    @abstractmethod
     def parameters(self, points: Array) -> Array:
         """The values to report, shape (count, parameters)."""
 
@@ -33,7 +29,7 @@ class SuppliedDensity(Density):
 
     @abstractmethod
     def all_at(self, point: Array, weights: Array) -> tuple[float, Array, Array]:
-        """`log_prior`, `log_lik` and `gradient` at one point."""
+        """`log_prior`, `log_lik`, and the gradient of log_prior + weights · log_lik."""
 
     @property
     def preparation(self) -> str | None:
@@ -48,14 +44,6 @@ class SuppliedDensity(Density):
 
     def params(self, points: Array) -> Params:
         return {"beta": self.parameters(points), "log_lik": self.log_lik(points), "point": points}
-
-    def prior_gradient(self, points: Array) -> Array:
-        return self.gradient(points, np.zeros(self.n))
-
-    @np.errstate(all="ignore")
-    def value_and_gradient(self, points: Array) -> Array:
-        value = self.log_prior(points) + self.log_lik(points).sum(axis=1)
-        return np.column_stack([value, self.gradient(points, np.ones(self.n))])
 
     def of_target(self, target: Target) -> LogDensity:
         """The target's log density, up to a constant."""

@@ -1,0 +1,1 @@
+"""A PyMC model as a density. Nothing outside this package imports PyMC or PyTensor."""

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mixloo_core.backends.density.problem import DensityModel
     from mixloo_core.backends.stan.user_program import StanModel
     from mixloo_core.model.density import Density
+    from mixloo_core.model.future import Future
     from mixloo_core.model.grouped import Grouped
     from mixloo_core.model.regression import Model
     from mixloo_core.model.stan_form import StanForm
@@ -184,6 +185,11 @@ class Problem(ABC):
     @property
     def grouping(self) -> Grouped | None:
         """How the table's rows are left out together, if they are."""
+        return None
+
+    @property
+    def future(self) -> Future | None:
+        """The order in time, if each row is predicted from the earlier ones alone."""
         return None
 
     @property

@@ -6,6 +6,7 @@ from typing import Any
 from mixloo_core.backends.density.problem import DensityModel, Variable
 from mixloo_core.backends.external import ExternalModel
 from mixloo_core.backends.stan.user_program import LOG_LIK, StanModel
+from mixloo_core.model.future import Future, in_time
 from mixloo_core.model.grouped import Grouped, as_groups
 from mixloo_core.model.problem import Problem
 from mixloo_core.storage.schema import Record, regression, tables
@@ -48,6 +49,16 @@ def _read_groups(record: Record) -> Grouped:
         column=record["column"],
         seed=record["seed"],
     )
+
+
+def _write_future(future: Future) -> Record:
+    own = {"time": future.time, "known": future.known, "after": future.after}
+    return {"regression": write(future.model)} | own
+
+
+def _read_future(record: Record) -> Future:
+    model, notes = regression.read(record["regression"]), tuple(record["notes"])
+    return in_time(model, record["time"], record["known"], record["after"], notes)
 
 
 def _write_stan(model: StanModel) -> Record:
@@ -131,6 +142,7 @@ def _read_external(record: Record) -> ExternalModel:
 KINDS: dict[str, tuple[Callable[[Any], Record], Callable[[Record], Problem]]] = {
     "regression": (regression.write, regression.read),
     "groups": (_write_groups, _read_groups),
+    "future": (_write_future, _read_future),
     "stan": (_write_stan, _read_stan),
     "density": (_write_density, _read_density),
     "draws": (_write_external, _read_external),

@@ -13,13 +13,14 @@ from mixloo_core.cli.own import loglik, stan
 from mixloo_core.cli.predict import predict
 from mixloo_core.cli.run import run
 from mixloo_core.cli.saved import compare, report
+from mixloo_core.cli.search import search
 from mixloo_core.cli.study import study
 from mixloo_core.errors import InputError, MixLOOError
 from mixloo_core.version import __version__
 
 
 @click.group(
-    commands=[app, run, loglik, stan, predict, marginal, fragility, compare, report, study],
+    commands=[app, run, search, loglik, stan, predict, marginal, fragility, compare, report, study],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="mixloo")

@@ -1,0 +1,1 @@
+"""The search for a model, validated as a whole. `validation.py` is the place to start."""

@@ -54,12 +54,12 @@ class _Memory:
     def of(self, owner: Any, name: str, key: Callable[..., Hashable]) -> Switch:
         work = getattr(owner, name)
 
-        def remembered(*arguments: Any) -> Any:
+        def remembered(*arguments: Any, **more: Any) -> Any:
             if (which := key(*arguments)) in self.known:
                 self.saved += self.known[which][1]
             else:
                 began = time.process_time()
-                self.known[which] = work(*arguments), time.process_time() - began
+                self.known[which] = work(*arguments, **more), time.process_time() - began
             return self.known[which][0]
 
         return patch.object(owner, name, remembered)

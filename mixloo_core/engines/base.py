@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+from mixloo_core.arrays import Array
 from mixloo_core.engines.draws import Chain
 from mixloo_core.execution.progress import Report
 from mixloo_core.model.problem import Problem
@@ -21,6 +22,9 @@ class ChainRequest:
     seed: int
     warmup: int | None = None
     adapt_delta: float | None = None
+    near: Array | None = None
+    """For a warm start: draws of this target or a similar one, as points of the problem's density.
+    The chain may take its first metric from them, and start at the last."""
 
 
 class Engine(ABC):

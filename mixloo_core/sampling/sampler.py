@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mixloo_core.arrays import digest
+from mixloo_core.arrays import Array, digest
 from mixloo_core.engines import AUTO, ENGINES, choose_engine
 from mixloo_core.engines.base import ChainRequest, Engine
 from mixloo_core.engines.direct.engine import Direct, DirectSolution, modes_of_simpler_model
 from mixloo_core.engines.draws import Draws, SeveralModes
-from mixloo_core.engines.effects.base import Integrator
+from mixloo_core.engines.effects.base import Integrator, at
 from mixloo_core.engines.effects.choice import ways_to_integrate
 from mixloo_core.engines.gibbs.collapse import collapse
 from mixloo_core.engines.gibbs.latents import Collapsed, collapsible
@@ -41,6 +41,7 @@ from mixloo_core.threads import threads
 T = TypeVar("T")
 MOST_STORED_VALUES = 1_000_000_000
 _KEPT_REFIT = 2_000_000
+_WARM_DRAWS = 1000
 
 
 class Sampler:
@@ -116,7 +117,7 @@ class Sampler:
 
     def _new_draws(self, target: Target, like: Draws | None) -> Draws:
         if like and like.engine != Direct.name:
-            return self._or_transported(self._sample(ENGINES[like.engine], target))
+            return self._or_transported(self._sample(ENGINES[like.engine], target, near=like))
         self._check(target)
         self._prepare(self.engine)  # before the clock starts: compiling is no part of a method
         started, draws = time.perf_counter(), None
@@ -139,14 +140,18 @@ class Sampler:
         target.check(self.model.n)
         self.model.check_without(target.left_out)
 
-    def _sample(self, engine: Engine, target: Target, remark: str = "") -> Draws:
+    def _sample(
+        self, engine: Engine, target: Target, remark: str = "", near: Draws | None = None
+    ) -> Draws:
         started = time.perf_counter()
         name = str(target)
         if len(target.left_out) == 1:
             name = (
                 f"posterior without row {self.model.design.rows[target.left_out[0] % self.model.n]}"
             )
-        (chains,) = self._map(engine, engine.chain, [target], f"Sampling the {name}{remark}")
+        (chains,) = self._map(
+            engine, engine.chain, [target], f"Sampling the {name}{remark}", near=near
+        )
         return Draws.stack(target, engine.name, chains, time.perf_counter() - started)
 
     def _by_chains(self, target: Target) -> Draws:
@@ -170,7 +175,7 @@ class Sampler:
         if chosen or engine.obstacle(self.model) or not struggled(self.model, draws):
             return draws
         with suppress(SamplingError):
-            new = self._sample(engine, draws.target, " again: NUTS diverged or mixed poorly")
+            new = self._sample(engine, draws.target, " again: NUTS diverged or mixed poorly", draws)
             if replaces(self.model, new, draws):
                 return new
         return draws
@@ -254,9 +259,9 @@ class Sampler:
         """
         targets = [Target.without([position]) for position in positions]
         stage = f"{verb} {counted(len(targets), 'row')}"
-        engine = ENGINES[self.draws(Target.posterior()).engine]
+        engine = ENGINES[(posterior := self.draws(Target.posterior())).engine]
         try:
-            fits = self._map(engine, partial(_held_out, engine), targets, stage, shape)
+            fits = self._map(engine, partial(_held_out, engine), targets, stage, shape, posterior)
         except SamplingError:
             if engine.name != Direct.name or self.settings.engine != AUTO:
                 raise
@@ -276,6 +281,7 @@ class Sampler:
         targets: list[Target],
         stage: str,
         shape: tuple[int, int] | None = None,
+        near: Draws | None = None,
     ) -> list[list[T]]:
         for target in targets:
             self._check(target)
@@ -283,14 +289,25 @@ class Sampler:
         engine.prepare(self.model)
         chains, length = shape or (self.settings.chains, self.settings.draws)
         model = self.model if engine.independent else self.model.lean()
+        starts = [self._warm_start(near, chain) for chain in range(chains)]
         tasks = [
-            partial(work, model, replace(self._request(target, chain), draws=length))
+            partial(work, model, replace(self._request(target, chain), draws=length, near=start))
             for target in targets
-            for chain in range(chains)
+            for chain, start in enumerate(starts)
         ]
         workers = 1 if engine.independent else self.workers
         results = run_tasks(tasks, workers, self.tracker.stage(stage, len(tasks)))
         return [results[start : start + chains] for start in range(0, len(tasks), chains)]
+
+    def _warm_start(self, draws: Draws | None, chain: int) -> Array | None:
+        """Each chain goes on where its namesake ended, so chains that disagreed still can."""
+        if not (draws and draws.kept and not self.model.regression and self.model.density):
+            return None
+        end = (chain % draws.shape[0] + 1) * draws.shape[1]
+        places = (end - 1 - np.arange(0, draws.size, -(-draws.size // _WARM_DRAWS)))[::-1]
+        with suppress(SamplingError):
+            return self.model.density.points(at(draws.flat(), places))
+        return None
 
     def _request(self, target: Target, chain: int) -> ChainRequest:
         """A chain's seed depends on its target and number, never on the order of the work."""

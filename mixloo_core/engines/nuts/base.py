@@ -38,6 +38,8 @@ class NutsCall:
     draws: int
     adapt_delta: float
     metric: str
+    near: Array | None = None
+    """Unconstrained points to start warm from, where the interface can."""
 
 
 class _ProgressReader(io.StringIO):
@@ -82,6 +84,7 @@ class Nuts(Engine):
             draws=request.draws,
             adapt_delta=request.adapt_delta or stan.adapt_delta,
             metric=stan.metric,
+            near=None if request.warmup else request.near,
         )
         try:
             with redirect_stdout(_ProgressReader(report)):

@@ -1,6 +1,7 @@
 """Stan embedded in the process, through stanli: no compiler is needed."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,19 @@ from mixloo_core.engines.nuts.base import MAX_DEPTH, REFRESH, Nuts, NutsCall
 from mixloo_core.engines.nuts.cmdstan import referral
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.stan_form import DATA_SEED
+
+_WARM_UP = 100
+"""With under 150 iterations, Stan adapts the step alone, and keeps the metric that it is given."""
+_DRAWS_AN_UNKNOWN = 20
+"""Fewer give too noisy a covariance for a dense metric."""
+
+
+def _warm(points: Array) -> dict[str, Any]:
+    variance = points.var(axis=0) + 1e-12
+    dense = len(points) >= _DRAWS_AN_UNKNOWN * len(variance)
+    inverse = np.atleast_2d(np.cov(points.T)) + 1e-6 * np.diag(variance) if dense else variance
+    metric = "dense_e" if dense else "diag_e"
+    return {"warmup": _WARM_UP, "metric": metric, "inv_metric": inverse, "inits": points[-1]}
 
 
 class EmbeddedStan(Nuts):
@@ -27,16 +41,16 @@ class EmbeddedStan(Nuts):
         with warnings.catch_warnings(action="ignore"):  # that it interprets a part, more slowly
             compiled = stanli.Model(stan_code=call.program, data=call.data, seed=DATA_SEED)
         compiled._prepare_run = lambda *_: None  # which would draw random data anew for each chain
+        start = compiled.unconstrain(call.start) if call.start else None
+        cold = {"warmup": call.warmup, "metric": call.metric, "inits": start}
         fit = compiled.sample(
             chains=1,
             seed=call.seed,
-            warmup=call.warmup,
             samples=call.draws,
             delta=call.adapt_delta,
             max_depth=MAX_DEPTH,
-            metric=call.metric,
-            inits=compiled.unconstrain(call.start) if call.start else None,
             refresh=REFRESH,
+            **(cold if call.near is None else _warm(call.near)),
         )
         values = np.hstack([fit.sampler_stats[0], fit.draws()[0]])
         return [*stanli.SAMPLER_COLUMNS, *fit.names], values

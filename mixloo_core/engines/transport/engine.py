@@ -1,4 +1,4 @@
-"""The transport engine's chains: a short run of NUTS, two rounds of adapting, and the draws."""
+"""The transport engine's chains: a rough sample, two rounds of adapting, and the draws."""
 
 from dataclasses import replace
 
@@ -56,13 +56,14 @@ class Transport(Engine):
         density = problem.density
         assert density
         slopes, rng = _slopes(problem, request), np.random.default_rng(request.seed + 1)
-        short = replace(
-            request, draws=_ROUGH_DRAWS, warmup=_ROUGH_DRAWS, adapt_delta=USUAL_ACCEPTANCE
-        )
-        rough = _nuts(problem).chain(problem, short, lambda share: report(share / 4))
-        points, angle = density.points(rough.params), 0.5
-        warm_up = max(request.warmup or 0, 2 * _ROUGH_DRAWS)
-        for number, length in enumerate([warm_up // 2, warm_up, request.draws]):
+        if (points := request.near) is None:
+            short = replace(
+                request, draws=_ROUGH_DRAWS, warmup=_ROUGH_DRAWS, adapt_delta=USUAL_ACCEPTANCE
+            )
+            rough = _nuts(problem).chain(problem, short, lambda share: report(share / 4))
+            points = density.points(rough.params)
+        warm_up, angle = max(request.warmup or 0, _ROUGH_DRAWS), 0.5
+        for number, length in enumerate([warm_up, warm_up, request.draws]):
             if number < 2:
                 parts = _structure(slopes, points)
             walker = Walker(slopes, parts, points, rng)
@@ -74,7 +75,10 @@ class Transport(Engine):
                 new[step] = walker.place.point
                 if not step % 50:
                     report((1 + number + step / length) / 4)
-            points, angle = np.vstack([points[-length // 2 :], new]), walker.angle
+            points, angle = (
+                np.vstack([points[:: -max(1, len(points) // length)], new]),
+                walker.angle,
+            )
         return Chain(density.params(new), walker.divergences)
 
 

@@ -57,7 +57,7 @@ def analyse(
     Parameters
     ----------
     model
-        From `build_model`, `by_group`, `by_fold` or `build_stan_model`.
+        From `build_model`, `by_group`, `by_fold`, `by_future` or `build_stan_model`.
     settings
         The methods, and how much to sample. By default, `Settings()`.
     workers
@@ -94,8 +94,16 @@ def analyse(
     """
     settings = settings or Settings()
     methods = chosen_methods(model, settings)
-    targets = {m.name: target for m in methods if (target := m.target(model, settings))}
     forecast(model, settings, workers)
+    if future := model.future:
+        from mixloo_core.analysis.future.run import analyse_future
+
+        sampler = Sampler(future.model, settings, workers, tracker := ProgressTracker(progress, 60))
+        with threads(sampler.workers):
+            forecasts = analyse_future(future, sampler, methods, interim)
+        tracker.finish()
+        return forecasts
+    targets = {m.name: target for m in methods if (target := m.target(model, settings))}
     sampler = Sampler(model, settings, workers, tracker := ProgressTracker(progress, 0))
     if reuse := reuse if reuse and same_sampling(reuse, model, settings) else None:
         _take_over(reuse, sampler)

@@ -1,6 +1,7 @@
 """About how much time and memory a run will take, before it starts."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import psutil
 
@@ -35,6 +36,12 @@ class Forecast:
 
 def forecast(model: Problem, settings: Settings, workers: int | None = None) -> Forecast:
     """Raises InputError if the settings do not suit the model, or this machine's memory."""
+    if future := model.future:  # about as many fits as it takes to learn each unknown anew
+        names = [method.name for method in chosen_methods(model, settings)]
+        whole = forecast(future.model, settings.for_another_model(best_only=True), workers)
+        fits = 2 + future.model.p * math.log(future.model.n / future.after)
+        fits += future.n * (bool(future.model.effects) / 4 + ("refit" in names))
+        return replace(whole, seconds=whole.seconds * (fits + 6 * ("mixture" in names)))
     methods, engine = chosen_methods(model, settings), choose_engine(model, settings.engine)
     targets = {target for method in methods if (target := method.target(model, settings))}
     extra = [method.extra_fits(model, settings) for method in methods]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mixloo_core.analysis import procedures
+from mixloo_core.engines.direct.engine import Direct
 from mixloo_core.engines.exact.engine import NO_CLOSED_FORM
 from mixloo_core.errors import InputError, citing, lookup
 from mixloo_core.estimators.classical import classical
@@ -69,9 +70,13 @@ def _unless_any_target(model: Problem) -> str | None:
     return model.posterior_only
 
 
+def _unless_one_left_out(model: Problem) -> str | None:
+    return "It leaves out one row, and not all the later ones." if model.future else None
+
+
 def _unless_small_regression(model: Problem) -> str | None:
     if not model.rowwise:
-        return "It needs the single rows of a built-in regression."
+        return _unless_one_left_out(model) or "It needs the single rows of a built-in regression."
     if model.rowwise.density.dimensions > MOST_DIMENSIONS:
         return f"Its moves serve up to {MOST_DIMENSIONS:,} unknowns."
     return None
@@ -121,7 +126,7 @@ METHODS = {
             _FEW_DRAWS,
             target=_posterior,
             procedure=procedures.integrated,
-            obstacle=_unless_refittable,
+            obstacle=lambda model: _unless_one_left_out(model) or _unless_refittable(model),
         ),
         Method(
             "balanced",
@@ -131,7 +136,7 @@ METHODS = {
             _FEW_DRAWS,
             target=_posterior,
             procedure=procedures.balanced,
-            obstacle=_unless_any_target,
+            obstacle=lambda model: _unless_one_left_out(model) or _unless_any_target(model),
             extra_fits=lambda model, settings: 1,
         ),
         Method(
@@ -152,7 +157,7 @@ METHODS = {
             "#1F83C8",
             "Silva and Zanella's estimator. It samples all leave-one-out posteriors at once.",
             _FEW_DRAWS,
-            target=lambda model, settings: Target.mixture(),
+            target=lambda model, settings: None if model.future else Target.mixture(),
             estimator=mixture,
             obstacle=_unless_any_target,
             is_ratio=True,
@@ -185,7 +190,9 @@ METHODS = {
             "#A6761D",
             "Reweights a posterior whose likelihood is raised to the power (n − 1)/n.",
             _FEW_DRAWS,
-            target=lambda model, settings: Target.tempered(bronze_power(model.n)),
+            target=lambda model, settings: Target.tempered(
+                bronze_power((model.future.model if model.future else model).n)
+            ),
             estimator=bronze,
             obstacle=_unless_any_target,
             is_ratio=True,
@@ -209,6 +216,7 @@ METHODS = {
             "the penalty is above 0.4, where the approximation fails",
             target=_posterior,
             estimator=waic,
+            obstacle=_unless_one_left_out,
         ),
     )
 }
@@ -216,6 +224,9 @@ METHODS = {
 
 def default_methods(model: Problem) -> list[str]:
     """What is computed when no methods are named."""
+    if model.future:  # the mixture takes several fits, which only the direct engine makes quickly
+        quick = not model.future.model.effects and Direct().serves(model.future.model)
+        return ["best", "mixture", "psis"] if quick else ["best"]
     return [
         method.name for method in METHODS.values() if method.default and not method.obstacle(model)
     ]

@@ -53,9 +53,22 @@ option = click.option
 )
 @option("--remedies", is_flag=True, help="Also fit what the findings propose, and compare.")
 @option("--folds", type=int, metavar="K", help="K-fold cross-validation.")
+@option(
+    "--future", metavar="COL", help="Ask how well each row is forecast from those earlier in COL."
+)
+@option(
+    "--after", type=int, metavar="K", help="Forecast after the first K rows.  [default: a quarter]"
+)
 @shared.reading_options
 @shared.sampling_options
-def run(data: str, group: str | None, folds: int | None, **options: Any) -> None:
+def run(
+    data: str,
+    group: str | None,
+    folds: int | None,
+    future: str | None,
+    after: int | None,
+    **options: Any,
+) -> None:
     """Fit a model to the table DATA, and estimate how well it predicts each row from the others."""
     startup.defer_numpy_extras()
     from mixloo_core.cli import sampling
@@ -68,11 +81,21 @@ def run(data: str, group: str | None, folds: int | None, **options: Any) -> None
 
     if group and folds is not None:
         raise InputError("Give --group or --folds, not both.")
+    if future is not None and (group or folds is not None):
+        raise InputError("--future asks another question than --group and --folds. Give one.")
+    if after is not None and future is None:
+        raise InputError("--after applies to --future, which names the time.")
+    if future is not None and options["remedies"]:
+        raise InputError("Remedies come from leaving out single rows. Try them without --future.")
     settings = sampling.read_settings(options)
     table = read_table(data, **shared.pick(options, ReadOptions))
     print_notes(table.notes)
     regression = build_model(table, _spec(shared.pick(options, ModelSpec), table, group))
     model: Problem = by_group(regression, group) if group else regression
+    if future is not None:
+        from mixloo_core.model.future import by_future
+
+        model = by_future(regression, future, after)
     sampling.sample_and_deliver(
         model if folds is None else by_fold(regression, folds), settings, options
     )

@@ -72,7 +72,7 @@ def comparison_fragility(
         if not can_refit(checked(run, "comparison_fragility")):
             raise InputError(
                 f"{name} cannot be refitted without some of its rows. That takes a built-in "
-                "regression, whose rows or groups are left out."
+                "regression, whose single rows or groups are left out."
             )
     better, worse = compare(runs).table["model"]
     first, positions = next(iter(runs.values())), align({k: r.model for k, r in runs.items()})
@@ -104,7 +104,7 @@ def comparison_fragility(
 
 def can_refit(run: Result) -> bool:
     """Whether it can be made again without some rows or groups. Folds would be dealt anew."""
-    return bool(run.model.regression and (not run.model.grouping or run.model.grouping.column))
+    return bool(run.model.rowwise or (run.model.grouping and run.model.grouping.column))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,8 @@ from mixloo_core.errors import InputError, counted, listing
 from mixloo_core.io.columns import Kind
 from mixloo_core.io.log_lik.contents import POSITION
 from mixloo_core.io.observations import Observations
+from mixloo_core.model.future import Future
+from mixloo_core.model.grouped import Grouped
 from mixloo_core.model.problem import Problem
 
 _MOST_DIMENSIONS = 4
@@ -55,6 +57,8 @@ def align(models: Mapping[str, Problem], *, same_order: bool = False) -> dict[st
 def _keys(models: Sequence[Problem], same_order: bool) -> list[Sequence[Hashable]]:
     """The firmest identity that all of them have."""
     designs = [model.design for model in models]
+    if any(model.future for model in models):
+        return _future_keys(models)
     if any(model.grouping for model in models):
         return _group_keys(models)
     tables = [design.table for design in designs if design.table]
@@ -136,14 +140,37 @@ def _by_content(frame: pd.DataFrame) -> list[Hashable]:
     return list(zip(hashes, hashes.groupby(hashes.to_numpy()).cumcount(), strict=True))
 
 
+def _future_keys(models: Sequence[Problem]) -> list[Sequence[Hashable]]:
+    """The same rows must be forecast, each from the same earlier ones."""
+    futures = [model.future for model in models if model.future]
+    if len(futures) < len(models):
+        raise InputError(
+            "Only some of these results are forecasts, so they cannot be compared. Predicting the "
+            "next row from the earlier ones is a harder question than predicting a row from all "
+            "the others: ask the same one of each model. (--future)"
+        )
+    pairs = list(zip(futures, _regression_rows(futures), strict=True))
+    if len({(f.after, f.known[rows].tobytes()) for f, rows in pairs}) > 1:
+        raise InputError(
+            "These forecasts differ in their order or their start, so they cannot be compared: "
+            f"{'; '.join(future.scheme for future in futures)}. (--future, --after)"
+        )
+    return [np.argsort(rows)[future.forecast].tolist() for future, rows in pairs]
+
+
+def _regression_rows(problems: Sequence[Future | Grouped]) -> list[Index]:
+    """They cannot be refitted on their common rows."""
+    try:
+        return list(align({f"model {k + 1}": p.model for k, p in enumerate(problems)}).values())
+    except RowsDiffer as error:
+        raise InputError(str(error)) from None
+
+
 def _group_keys(models: Sequence[Problem]) -> list[Sequence[Hashable]]:
     """A group is known by its rows."""
     grouped = [model.grouping for model in models if model.grouping]
     if len(grouped) == len(models):
-        try:
-            rows = align({f"model {k + 1}": g.regression for k, g in enumerate(grouped)}).values()
-        except RowsDiffer as error:
-            raise InputError(str(error)) from None
+        rows = _regression_rows(grouped)
         keys: list[Sequence[Hashable]] = [
             [np.flatnonzero(g.membership[order] == group).tobytes() for group in range(g.n)]
             for g, order in zip(grouped, rows, strict=True)

@@ -112,7 +112,8 @@ def _table(run: Result, terms: tuple[GroupEffects, ...]) -> pd.DataFrame:
         places[first.index] = groups.membership
         columns |= {"elpd": pointwise[places], "KL divergence": run.divergence[places]}
     else:
-        columns |= {} if groups else {"elpd": np.bincount(first.index, pointwise, size)}
+        scored = first.index[run.model.members(range(run.model.n))]
+        columns |= {} if groups else {"elpd": np.bincount(scored, pointwise, size)}
         columns["KL divergence"] = _divergences(model, terms, some)
     centre = {name: values.mean(axis=0, dtype=np.float64) for name, values in draws.items()}
     weights = model.family.information(model.response, *model.family_inputs(centre))

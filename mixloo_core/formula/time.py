@@ -1,21 +1,24 @@
 """Rows in the order of time: what can give that order, and each row's place in its series."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from mixloo_core.arrays import Array, Index
 from mixloo_core.errors import InputError, citing, counted, number
-from mixloo_core.formula.expressions import evaluate
+from mixloo_core.formula.expressions import EACH_ROW, evaluate, sources
 from mixloo_core.formula.groups import labels_of, number_groups
 from mixloo_core.formula.scope import Scope
 from mixloo_core.formula.terms import Timing
 from mixloo_core.formula.values import Order, Value
+from mixloo_core.io.table import Table
 from mixloo_core.io.types import Type
 from mixloo_core.io.values import dates
 
 APART = 2.0**31
 """A row's clock is its step, plus this for each series before its own."""
+_MOST_OFFERED = 200
 _UNEVEN = 1.5
 """The longest interval over the shortest. Months differ by less, and a skipped one by more."""
 
@@ -31,6 +34,17 @@ def times_of(text: str, scope: Scope, option: str) -> Value:
         )
         raise InputError(citing(message, option, "types"))
     return value
+
+
+def time_columns(table: Table, response: str) -> list[str]:
+    """Those that could give the order, the likeliest first; and the order of the rows."""
+    scope, found = Scope(table), dict[str, tuple[bool, bool]]()
+    for name in [name for name, c in table.columns.items() if c.distinct > 1][:_MOST_OFFERED]:
+        with suppress(InputError):
+            value = times_of(name, scope, "formula")
+            found[name] = value.type is not Type.DATE, (np.diff(value.numbers) < 0).mean() > 0.25
+    own = sources(response, scope)
+    return [*(name for name in sorted(found, key=found.__getitem__) if name not in own), EACH_ROW]
 
 
 def series_of(clock: Array) -> Index:

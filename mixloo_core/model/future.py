@@ -67,9 +67,15 @@ class Future(Problem):
         """The regression, with each row's `log_lik` given the earlier rows alone."""
         return replace(self.model, looks_ahead=False)
 
+    def powers(self, count: int, *also: int) -> Array:
+        """1 for so many of the regression's first rows and for those at these positions; else 0."""
+        powers = (self.known < count).astype(np.float64)
+        powers[list(also)] = 1
+        return powers
+
     def past(self, count: int, *also: int) -> Model:
-        """The regression on so many of the first rows, and on those at these positions."""
-        return self.model.only(np.union1d(self.order[:count], also).astype(np.intp))
+        """The regression on those rows."""
+        return self.model.only(self.powers(count, *also) > 0)
 
     def onward(self, params: Params, start: int) -> Iterator[tuple[Index, Array, Array]]:
         """Blocks of the regression's rows, in order, after the first `start`.

@@ -86,6 +86,7 @@ def short_name(model: Problem) -> str:
         spec.types and in_words(spec.types),
         spec.drop_rows and f"without {listing(spec.drop_rows, 3)}",
         model.grouping and model.grouping.scheme,
+        model.future and f"forecasts after {model.future.after:,}",
     ]
     return f"{formula} ({', '.join(part for part in parts if isinstance(part, str))})"
 
@@ -157,8 +158,8 @@ def write(run: Result, file: IO[bytes], name: str, like: Manifest | None = None)
 
 def problem_digest(problem: Problem) -> str:
     """Equal for models that set out to predict the same response in the same table."""
-    if groups := problem.grouping:
-        return digest(problem_digest(groups.regression), groups.scheme)
+    if split := problem.grouping or problem.future:
+        return digest(problem_digest(split.regression), split.scheme)
     if (model := problem.regression) and (table := model.design.table):
         column = sources(model.design.response, table)
         bounds = [model.response.sides] if model.design.censored.any() else []
@@ -179,7 +180,8 @@ def model_digest(problem: Problem) -> str:
     retyped = [design.table.digest] if design.table and design.table.made_from else []
     projected = model.scaling and len(model.scaling.projections)
     groups = problem.grouping and problem.grouping.membership
-    return digest(spec, *columns, *retyped, projected, sorted(effects), groups)
+    future = [problem.future.known, problem.future.after] if problem.future else []
+    return digest(spec, *columns, *retyped, projected, sorted(effects), groups, *future)
 
 
 def _manifest_text(manifest: Manifest) -> str:

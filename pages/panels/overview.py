@@ -7,7 +7,7 @@ import streamlit as st
 from mixloo_core import Result, Settings
 from mixloo_core.checks.influence import influential, outlying
 from mixloo_core.plots import data as plots
-from mixloo_core.plots import observations
+from mixloo_core.plots import forecasts, observations
 from mixloo_core.plots.style import is_long
 from mixloo_core.report.quality import quality as quality_of
 from pages.state.visit import Visit
@@ -30,6 +30,11 @@ def quality(run: Result) -> None:
 def data(visit: Visit, run: Result, selected: int | None) -> None:
     """The response against each predictor. Without predictors, each row's log density."""
     full = run.rowwise
+    if forecasts.has_figure(run):
+        st.header("The forecasts", anchor=False)
+        chart = forecasts.along_time(run, selected)
+        display.row_figure(visit, run, chart, "forecasts", forecasts.READING)
+        return
     if not (full and (offered := full.model.design.axes)):
         noun = run.model.design.noun
         st.header(f"How well each {noun} is predicted", anchor=False)
@@ -58,9 +63,8 @@ def data(visit: Visit, run: Result, selected: int | None) -> None:
 def guesses(visit: Visit, run: Result) -> None:
     """What was guessed or dropped on the way to this model, each with a link to its control."""
     model = run.model.regression or run.model
-    notes = list(
-        dict.fromkeys([*(model.design.table.notes if model.design.table else ()), *model.notes])
-    )
+    own = (run.model.future or model).notes
+    notes = list(dict.fromkeys([*(model.design.table.notes if model.design.table else ()), *own]))
     if not (notes or model.regression):
         return
     with st.expander("What was guessed, dropped or chosen", expanded=True):

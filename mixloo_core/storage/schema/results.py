@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mixloo_core.analysis.future.run import Forecasts, forecasts_of
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.analysis.result import Extract, Result, Run
 from mixloo_core.checks.predictions import Predictions
@@ -79,6 +80,7 @@ def write(run: Result) -> Record:
         "extract": run.extract and _write_extract(run.extract),
         "leverage": full and full.leverage,
         "predictions": full and _PREDICTIONS.write(full.predictions),
+        "forecasts": _PREDICTIONS.write(forecasts_of(run)),
     }
 
 
@@ -115,6 +117,8 @@ def read(record: Record) -> Result:
         "divergence": record["divergence"],
         "extract": record.get("extract") and _read_extract(record["extract"]),
     }
+    if problem.future:
+        return Forecasts(**parts, forecasts=_PREDICTIONS.read(record["forecasts"]))
     if not problem.rowwise:
         return Result(**parts)
     predictions = _PREDICTIONS.read({"chances": None} | record["predictions"])

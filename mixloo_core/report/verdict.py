@@ -55,7 +55,8 @@ def verdict(run: Result) -> Verdict:
     if estimate.flagged.any():
         headline = f"{counted(estimate.flagged.sum(), noun)} of {run.model.n:,} cannot be trusted."
     elif run.model.cautions:
-        source = "program" if run.model.user_program else "log-likelihoods"
+        source = "model" if run.model.has_parameters else "log-likelihoods"
+        source = "program" if run.model.user_program else source
         headline = f"Check the {source} before you rely on these numbers."
     elif reasons:
         headline = "Sampling had problems, so treat these numbers with care."
@@ -103,7 +104,7 @@ def _doubts(run: Result) -> list[str]:
         if not run.model.can_refit and run.lead == "psis":
             lines.append(
                 "These draws alone cannot do better. Sample the mixture as well, or let MixLOO "
-                "sample your Stan program."
+                "sample your Stan program or your PyMC model."
             )
         elif run.model.can_refit and estimate.flagged.sum() >= MANY_FAILURES:
             lines.append(

@@ -26,6 +26,7 @@ _NUTS = "with Stan's No-U-Turn sampler (Hoffman and Gelman 2014)"
 _ENGINES = {
     "exact": "independently from its closed form",
     "direct": "by resampling quasi-random importance samples",
+    "nuts": "with the No-U-Turn sampler (Hoffman and Gelman 2014)",
     "gibbs": "by Gibbs sampling with latent scales (as in Polson et al. 2013)",
 }
 _SOURCES = {

@@ -1,11 +1,13 @@
 """A run as the netCDF file that ArviZ opens."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mixloo_core.analysis.result import Result, checked
+from mixloo_core.backends.density.problem import DensityModel
 from mixloo_core.engines.draws import Draws
 from mixloo_core.errors import InputError
 from mixloo_core.io.limits import MOST_LOG_LIK_CELLS
@@ -108,6 +110,8 @@ def netcdf_bytes(run: Result) -> bytes:
 
 
 def _parameters(model: Problem, draws: Draws) -> tuple[dict[str, Any], dict[str, Any]]:
+    if supplied := model.density_model:
+        return _by_variable(supplied, draws)
     count = draws.beta.shape[2]
     names = model.parameter_names
     vector, axis = ("beta", "coefficient") if model.regression else ("theta", "parameter")
@@ -137,6 +141,24 @@ def _parameters(model: Problem, draws: Draws) -> tuple[dict[str, Any], dict[str,
     if regression := model.regression:
         return _with_own_units(regression, draws, variables, coordinates)
     return variables, coordinates
+
+
+def _by_variable(model: DensityModel, draws: Draws) -> tuple[dict[str, Any], dict[str, Any]]:
+    """With the model's own names, shapes and coordinates, as PyMC would export them."""
+    ends = np.cumsum([len(variable.elements) for variable in model.variables])
+    variables, coordinates = {}, dict[str, Any]()
+    for variable, values in zip(model.variables, np.split(draws.beta, ends[:-1], 2), strict=True):
+        axes = {_safe(axis): _as_written(labels) for axis, labels in variable.axes.items()}
+        shape = *draws.shape, *map(len, axes.values())
+        variables[_safe(variable.name)] = (*_DRAWS, *axes), values.reshape(shape)
+        coordinates |= axes
+    return variables, coordinates
+
+
+def _as_written(labels: tuple[str, ...]) -> list[str] | list[int]:
+    """Whole numbers, where they all are."""
+    whole = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", label) for label in labels)
+    return list(map(int, labels)) if whole else list(labels)
 
 
 def _with_own_units(

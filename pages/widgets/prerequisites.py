@@ -115,14 +115,16 @@ def fit_button(visit: Visit, route: str, *, stay: bool = False) -> None:
 def need_regression(run: Result, lacking: str) -> Run:
     """For what only a built-in regression's single rows can show."""
     if not run.rowwise:
-        held = "are of whole groups" if run.model.grouping else "hold log-likelihoods alone"
+        held = "are of whole groups" if run.model.grouping else "have no built-in regression"
         _send(f"{lacking} These results {held}.", observations="See their estimates")
     return run.rowwise
 
 
 def offer_draws(visit: Visit, run: Result) -> None:
     """The way to have a run's dropped draws back."""
-    if not run.model.can_refit:
+    if not run.model.can_refit and run.model.has_parameters:
+        st.caption(run.model.why_no_refit)
+    elif not run.model.can_refit:
         st.caption("Upload its files on the Draws page to have them back.")
     elif not visit.store.tasks.is_running(run.key):
         jobs.status(visit.store.tasks.job(run.key))

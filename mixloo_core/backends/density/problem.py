@@ -25,7 +25,7 @@ class Variable:
         return [f"{self.name}[{', '.join(place)}]" if place else self.name for place in places]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class DensityModel(Problem):
     """Make one with `build_pymc_model` or `build_density_model`."""
 
@@ -47,6 +47,9 @@ class DensityModel(Problem):
     doubts: tuple[str, ...] = ()
     supplied: SuppliedDensity | None = None
     """None once it has been read from a run file, which holds no code."""
+
+    def __repr__(self) -> str:
+        return "\n".join([self.headline, *(f"- {line}" for line in (*self.doubts, *self.notes))])
 
     @property
     def headline(self) -> str:

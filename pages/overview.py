@@ -4,7 +4,7 @@ import streamlit as st
 
 from mixloo_core.report.verdict import verdict
 from pages.frame.shell import enter
-from pages.panels import estimates, findings, overview
+from pages.panels import derived, estimates, findings, overview
 from pages.widgets import prerequisites, results
 
 visit = enter()
@@ -19,6 +19,7 @@ st.header("How good is the model?", anchor=False)
 overview.quality(run)
 
 overview.guesses(visit, run)
+derived.show(run, expanded=False)
 
 st.header("What should I look at or try?", anchor=False)
 findings.show(visit, run, selected)

@@ -8,6 +8,7 @@ from mixloo_core.engines import AUTO, ENGINES
 from mixloo_core.sampling.settings import LIMITS
 from pages.forms import sample_form
 from pages.frame.shell import enter
+from pages.panels import derived
 from pages.state import controls
 from pages.state.own_models import Program
 from pages.state.server import NO_PROGRAMS
@@ -21,10 +22,10 @@ if not visit.store.server.allows_programs:
 program: Program = visit.memory.setdefault(Program, Program(visit.store))
 
 st.write(
-    "Paste a Stan program as it is written. It must define `log_lik`, with one term for each row, "
-    "in its generated quantities or its transformed parameters. MixLOO adds the mixture itself. "
-    "Where rows depend on each other, let each term be log p(yᵢ | the other rows, θ). The example "
-    "is eight schools."
+    "Paste a Stan program as it is written. If it defines no `log_lik`, with one term for each "
+    "row, "
+    "MixLOO derives that from the model block and shows it to you. MixLOO also adds the mixture "
+    "itself. The example is eight schools."
 )
 parts = {"text": "Stan program", "data": "Data, as JSON"}
 for column, (part, label) in zip(st.columns([3, 2]), parts.items(), strict=True):
@@ -35,6 +36,12 @@ st.html("<style>textarea { font-family: monospace !important; white-space: pre }
 
 with st.container(horizontal=True):
     st.text_input(controls.label("variable"), **to_attribute(program, "variable"))
+    st.text_input(
+        controls.label("observed"),
+        placeholder="Derived",
+        help="For a program without log_lik: the data whose rows are left out, such as y or y1,y2.",
+        **to_attribute(program, "observed"),
+    )
     if sample_form.has_cmdstan():
         engines = {AUTO: "Automatic", "cmdstan": ENGINES["cmdstan"].title}
         binding = to_attribute(program, "engine")
@@ -45,7 +52,8 @@ with st.container(horizontal=True):
 
 tasks = visit.store.tasks
 if not jobs.status(tasks.job(program.checking), "checking", lead_in=""):
-    results.side_result(visit, program.key)
+    if run := results.side_result(visit, program.key):
+        derived.show(run, expanded=True)
     if not (visit.store.get(program.key) or tasks.is_running(program.key)):
         start = messages.guarded(program.start)
         st.button(

@@ -8,6 +8,8 @@ import click
 from mixloo_core.cli import options as shared
 from mixloo_core.cli.messages import print_notes
 
+_MOST_LINES = 40
+
 
 @click.command()
 @click.argument("files", nargs=-1, required=True)
@@ -52,13 +54,18 @@ def loglik(
 @click.argument("program")
 @click.option("--data", metavar="FILE", help="The program's data, as JSON.")
 @click.option("--variable", default="log_lik", show_default=True, help="The rows' log-likelihoods.")
+@click.option("--observed", metavar="Y", help="The data that are the rows.  [default: derived]")
+@click.option("--out-program", type=shared.FILE, metavar="FILE", help="Save it with its log_lik.")
 @shared.sampling_options
-def stan(program: str, data: str | None, variable: str, **options: Any) -> None:
-    """Sample a Stan PROGRAM that defines log_lik, with one term for each row."""
+def stan(
+    program: str, data: str | None, variable: str, observed: str | None, **options: Any
+) -> None:
+    """Sample a Stan PROGRAM. If it defines no log_lik, that is derived from its model block."""
     from mixloo_core.cli import sampling
     from mixloo_core.io import limits
     from mixloo_core.io.files import text
     from mixloo_core.sampling.programs import build_stan_model
+    from mixloo_core.storage import atomic
 
     settings, path = sampling.read_settings(options), Path(program)
     source, values = (text.decode(limits.file_bytes(f or b""), None)[0] for f in (program, data))
@@ -71,5 +78,14 @@ def stan(program: str, data: str | None, variable: str, **options: Any) -> None:
         variable=variable,
         folder=path.parent,
         engine=settings.engine,
+        observed=observed or (),
     )
+    if model.derivation:
+        lines = model.derivation.code.split("\n")
+        if len(lines) > _MOST_LINES:
+            lines[_MOST_LINES // 2 : -_MOST_LINES // 2] = ["... (--out-program saves all of it)"]
+        print_notes(["The derived log_lik:", *(f"    {line}" for line in lines)])
+    if options["out_program"]:
+        with atomic.writing(options["out_program"]) as file:
+            file.write(model.full_program.encode())
     sampling.sample_and_deliver(model, settings, options)

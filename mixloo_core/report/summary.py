@@ -101,7 +101,7 @@ def _estimate(estimate: Estimate, caveat: str | None) -> dict[str, Any]:
 def summary(run: Result, level: float = USUAL_LEVEL) -> dict[str, Any]:
     """The same, with arrays in place of the lists of numbers."""
     model, judged = run.model, verdict(run)
-    step = judged.step
+    step, found = judged.step, model.stan_model and model.stan_model.derivation
     findings = [as_json(finding) for finding in run.findings]  # before the lists take their memory
     return {
         "n": model.n,
@@ -110,6 +110,8 @@ def summary(run: Result, level: float = USUAL_LEVEL) -> dict[str, Any]:
         "formula": model.formula,
         "se_caution": error_caution(run),
         "question": model.question,
+        "derived": found
+        and {"code": found.code, "observed": list(found.observed), "rows": found.rows},
         "rows": model.design.rows,
         "labels": list(model.design.labels),
         "methods": {name: _estimate(e, run.caveat(name)) for name, e in run.estimates.items()},

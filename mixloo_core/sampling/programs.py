@@ -3,22 +3,19 @@
 import json
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mixloo_core.backends.stan import inspection, source, variables
-from mixloo_core.backends.stan.user_program import (
-    LOG_LIK,
-    StanModel,
-    draws_random_numbers,
-    strict_json,
-)
+from mixloo_core.backends.stan import inspection, source, statements, syntax, variables
+from mixloo_core.backends.stan.stan_density import compiled
+from mixloo_core.backends.stan.user_program import LOG_LIK, StanModel, strict_json
 from mixloo_core.engines.nuts import cmdstan
-from mixloo_core.errors import InputError
+from mixloo_core.errors import InputError, citing
 from mixloo_core.io.observations import numbered
 from mixloo_core.model.target import Target
 
@@ -34,14 +31,15 @@ def build_stan_model(
     variable: str = LOG_LIK,
     folder: str | Path | None = None,
     engine: str = "auto",
+    observed: str | Sequence[str] = (),
 ) -> StanModel:
     """Make a model from your own Stan program, as it is written.
 
     Parameters
     ----------
     program
-        Stan source that defines `log_lik`, with one term for each row, in its generated
-        quantities or its transformed parameters.
+        Stan source. If it defines no `log_lik`, with one term for each row, that is derived from
+        its model block.
     data
         JSON text, or a mapping.
     name
@@ -52,16 +50,22 @@ def build_stan_model(
         Where the files are that the program names after `#include`.
     engine
         With 'cmdstan', CmdStan judges a program that the embedded Stan cannot run.
+    observed
+        The data whose rows are left out, where the program has no `log_lik` and takes densities of
+        several.
 
     Returns
     -------
     StanModel
         To pass to `analyse` or `sample`. Its `notes` and `cautions` say what the checks found.
+        Where `log_lik` was derived, `derivation.code` holds it, `derivation.rows` names the rows,
+        and `full_program` is the program with it.
 
     Raises
     ------
     InputError
-        Stan refuses the program or its data, or the variable cannot be the rows' log-likelihood.
+        Stan refuses the program or its data, the variable cannot be the rows' log-likelihood, or
+        the model block cannot be split into rows.
 
     Examples
     --------
@@ -71,10 +75,13 @@ def build_stan_model(
     >>> ml.build_stan_model(program, data).n
     8
     """
-    program = source.with_includes(program.lstrip("\ufeff"), [Path(folder)] if folder else [])
-    if refusal := _refusal(program):
-        raise InputError(f"Stan refused the program:\n\n{refusal}")
-    variables.require_terms(program, variable)
+    written = source.with_includes(program.lstrip("\ufeff"), [Path(folder)] if folder else [])
+    program = _accepted(written)
+    names = [
+        n.strip()
+        for n in (observed.split(",") if isinstance(observed, str) else observed)
+        if n.strip()
+    ]
     draft = StanModel(
         design=numbered("y", 0),
         name=name,
@@ -83,9 +90,61 @@ def build_stan_model(
         parameters=(),
         variable=variable,
     )
-    model = _with_rows(*_first_draw(draft, engine))
-    remarks = inspection.inspect(model)
-    return replace(model, notes=(*_notes(model), *remarks.notes), doubts=tuple(remarks.doubts))
+    if variables.is_to_be_derived(program, variable):
+        model, remarks = _with_derived_rows(draft, names)
+    else:
+        variables.require_terms(program, variable)
+        if names:
+            raise InputError(
+                citing(
+                    f"The program defines {variable}, which settles what its rows are. Remove one "
+                    "or the other.",
+                    "observed",
+                )
+            )
+        model = _with_rows(*_first_draw(draft, engine))
+        remarks = inspection.inspect(model)
+    notes = [*_notes(model, modernised=program != written), *remarks.notes]
+    return replace(model, notes=tuple(notes), doubts=tuple(remarks.doubts))
+
+
+def _accepted(program: str) -> str:
+    """The program in the syntax that today's Stan takes."""
+    if refusal := _refusal(program):
+        with suppress(InputError):
+            refusal = _refusal(program := source.modernised(program))
+    if refusal:
+        raise InputError(f"Stan refused the program:\n\n{refusal}")
+    return program
+
+
+def _with_derived_rows(
+    draft: StanModel, observed: list[str]
+) -> tuple[StanModel, inspection.Remarks]:
+    from mixloo_core.backends.stan.derive.rows import derive
+
+    try:
+        _first_draw(draft, "auto")
+    except InputError as error:
+        if "cmdstan" not in str(error):
+            raise
+        raise InputError(
+            f"{error} Such a program must define log_lik, because only the embedded Stan can "
+            "check a derived one."
+        ) from None
+    found = derive(source.without_printing(draft.program), json.loads(draft.data), observed)
+    model = _with_rows(*_first_draw(replace(draft, derivation=found.derivation), "auto"))
+    said = citing(
+        "The program has no log_lik, so MixLOO derived it from the model block. "
+        f"{found.derivation.rows}",
+        "observed",
+    )
+    found.remarks.notes.insert(0, said)
+    if near := variables.nearest(LOG_LIK, variables.results(draft.program)):
+        found.remarks.notes.append(
+            citing(f"If {near} holds the rows' terms, it can be used instead.", "variable")
+        )
+    return replace(model, design=found.design), found.remarks
 
 
 def _parsed(data: str | Mapping[str, Any]) -> dict[str, Any]:
@@ -107,10 +166,8 @@ def _reason(error: Exception) -> str:
 
 def _refusal(program: str) -> str | None:
     """What Stan's compiler has against the text. CmdStan uses the same one."""
-    import stanli  # loads Stan's runtime
-
     try:
-        stanli.stan_to_mir(program)
+        compiled(program)
     except RuntimeError as error:
         return _reason(error)
     return None
@@ -121,8 +178,8 @@ def _embedded_columns(program: str, data: dict[str, Any]) -> list[str]:
     import stanli
 
     with warnings.catch_warnings(record=True, action="always") as raised:
-        compiled = stanli.Model(stan_code=program, data=data)
-        fit = compiled.sample(chains=1, warmup=0, samples=1, max_depth=1, refresh=0)
+        model = stanli.Model(mir=compiled(program), data=data)
+        fit = model.sample(chains=1, warmup=0, samples=1, max_depth=1, refresh=0)
     for warning in raised:  # it would go on without the quantities that it cannot compute
         if found := re.search(r"failed at every probe point \((.*)\), so", str(warning.message)):
             raise RuntimeError(found[1])
@@ -191,10 +248,15 @@ def _with_rows(draft: StanModel, columns: list[str]) -> StanModel:
     return replace(model, no_mixture=why)
 
 
-def _notes(model: StanModel) -> list[str]:
+def _notes(model: StanModel, modernised: bool) -> list[str]:
     notes = [model.no_mixture] if model.no_mixture else []
+    if modernised:
+        notes.append(
+            "The program is written for Stan before 2.33. Its old arrays and function names were "
+            "updated."
+        )
     if source.without_printing(model.program) != model.program:
         notes.append("The program's print statements are skipped.")
-    if draws_random_numbers(source.body(model.program, "transformed data")):
+    if statements.draws_random_numbers(syntax.block(model.program, "transformed data")):
         notes.append("The transformed data are random. One fixed draw of them serves every fit.")
     return notes

@@ -159,7 +159,7 @@ def _model(run: Result) -> Iterator[str]:
         yield html.tag("pre", "\n".join(describe.plain_lines(regression)))
         yield html.tag("p", describe.symbols(regression))
     else:
-        yield html.tag("pre", model.user_program or model.headline)
+        yield html.tag("pre", stan.full_program if (stan := model.stan_model) else model.headline)
     table = model.design.table
     yield html.notes([*([f"Data: {table.name}.", *table.notes] if table else []), *model.notes])
 

@@ -43,6 +43,7 @@ def _model_lines(model: Problem) -> list[str]:
         return [*_model_lines(groups.regression), f"model = ml.{way}"]
     if stan := model.stan_model:
         arguments = f"{stan.name!r}, variable={stan.variable!r}"
+        arguments += f", observed={stan.derivation.observed!r}" if stan.derivation else ""
         arguments += ", engine='cmdstan'" * bool(stan.unsupported)
         return [
             'with open("model.stan") as program, open("data.json") as data:',

@@ -79,6 +79,7 @@ _LABELS = {
         "keep_all": "Count every term as a row",
         "skip_draws": "Draws to skip in each chain",
     },
+    "stan": {"observed": "Observed data"},
     "effects": {"by": "Also by", "groups": "For which groups", "median": "The median"},
     "fragility": {"share": "Share to remove at most"},
     "predict": {"level": "Interval"},

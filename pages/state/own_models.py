@@ -88,6 +88,7 @@ class Program:
     text: str = field(default_factory=lambda: eight_schools()[0])
     data: str = field(default_factory=lambda: eight_schools()[1])
     variable: str = "log_lik"
+    observed: str = ""
     engine: str = AUTO
     draws: int = 1000
     seed: int = 0
@@ -114,7 +115,8 @@ class Program:
     @property
     def checking(self) -> str:
         """The key of the job that compiles and checks the present program."""
-        return digest(self.name, self.text, self.data, self.variable.strip(), self.settings)
+        named = self.variable.strip(), self.observed.strip()
+        return digest(self.name, self.text, self.data, *named, self.settings)
 
     @property
     def key(self) -> str | None:
@@ -128,6 +130,11 @@ class Program:
         def sample(model: Problem) -> None:
             self._runs[job] = self.store.sample(model, settings)
 
-        variable, parts = self.variable.strip(), (self.text, self.data, self.name)
-        work = partial(build_stan_model, *parts, variable=variable, engine=self.engine)
+        work = partial(
+            build_stan_model,
+            *(self.text, self.data, self.name),
+            variable=self.variable.strip(),
+            engine=self.engine,
+            observed=self.observed,
+        )
         self.store.tasks.read(job, f"Checking {self.name}", work, sample)

@@ -73,7 +73,6 @@ def test_rows_that_depend_on_each_other():
     ("program", "data", "message"),
     [
         (PROGRAM.replace("z ~ std_normal();", "z ~ nonsense();"), DATA, "line 22"),
-        (PROGRAM.replace("log_lik", "ll"), DATA, "must define log_lik.* theta, ll.*--variable"),
         (PROGRAM, '{"J": 8}', r"data lack y \(line 4\), sigma \(line 5\), which .* data block"),
         (PROGRAM, DATA.replace("sigma", "sigam"), "lack sigma .* have sigam.*is that sigma"),
         (PROGRAM, DATA.replace('"J"', '"j"'), r"lack J \(line 3\).* have j, "),
@@ -82,7 +81,6 @@ def test_rows_that_depend_on_each_other():
         (PROGRAM, json.loads(DATA) | {"y": [None] * 8}, "y holds a null"),
         (PROGRAM, json.loads(DATA) | {"sigma": [-1] * 8}, "(?s)with these data.*sigma"),
         (PROGRAM.replace("| theta[j]", "| thta[j]"), DATA, '(?s)line 16.*"thta" not in scope'),
-        (PROGRAM.replace("log_lik", "loglik"), DATA, r"Did you mean loglik\? \(--variable\)"),
         (PROGRAM, "{J: 8}", "not valid JSON"),
         ("#include other.stan\n" + PROGRAM, DATA, "uses #include"),
         (simple("normal_lpdf(y | mu, 1)"), FEW, "same in every row"),
@@ -96,7 +94,7 @@ def test_rows_that_depend_on_each_other():
         ),
         (simple("normal_lpdf(y[i] | mu + to_int(mu), 1)"), FEW, "to_int.*cmdstan"),
     ],
-    ids=range(19),
+    ids=range(17),
 )
 def test_a_fault_is_named(program, data, message):
     with pytest.raises(ml.InputError, match=message):

@@ -5,7 +5,6 @@ So a response is changed, and the density and the terms must change alike.
 """
 
 import json
-import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,16 +12,15 @@ from typing import Any
 import numpy as np
 
 from mixloo_core.arrays import Array
-from mixloo_core.backends.stan import source, statements
+from mixloo_core.backends.stan import statements, syntax
 from mixloo_core.backends.stan.stan_density import StanDensity
 from mixloo_core.backends.stan.user_program import StanModel, strict_json
 from mixloo_core.errors import InputError, SamplingError, listing
 
 _POINTS, _TRIED_POINTS, _CHANGED_VALUES = 8, 96, 5
-_SLACK = 0.02
+SLACK = 0.02
 """Of the change in the terms. A prior that is centred on the data moves by far less."""
 _ROUNDING = 1e-7
-_LAW = re.compile(r"_(?:lu?pdf|lu?pmf|lcdf|lccdf)\s*\(")
 
 
 @dataclass
@@ -45,18 +43,16 @@ class _Move:
     def agrees(self) -> bool:
         """Where rows depend on each other, it is the row's own term that must, and not the sum."""
         ways = np.array([self.by_row.sum(axis=1), self.by_row[:, self.row]])
-        return bool(np.abs(ways - self.whole).max(axis=1).min() <= _SLACK * np.abs(ways).max())
+        return bool(np.abs(ways - self.whole).max(axis=1).min() <= SLACK * np.abs(ways).max())
 
 
 def responses(model: StanModel) -> list[str]:
     """The data whose density the terms take, even by way of transformed data."""
-    before = (source.body(model.program, f"transformed {part}") for part in ("data", "parameters"))
-    code = source.code_alone(" ".join([*before, model.generated]))
-    needed, data = statements.needed_for(code, model.variable), json.loads(model.data)
-    first = (
-        needed[m.end() : statements.closing(needed, m.end(), "|,)")] for m in _LAW.finditer(needed)
-    )
-    outcomes = {name for part in first for name in statements.names(re.sub(r"\[.*\]", "", part))}
+    before = (syntax.block(model.program, f"transformed {part}") for part in ("data", "parameters"))
+    code = syntax.Node("section", "", (*before, model.generated))
+    needed, data = statements.needed_for(code, {model.variable}), json.loads(model.data)
+    first = (node.parts[0] for node in needed.walk() if statements.is_law(node))
+    outcomes = {name for part in first for name in statements.subjects(part)}
     origins = [name for name in outcomes if name in data] or statements.sources(code, outcomes)
     arrays = [name for name in data if isinstance(data[name], list)]
     return [name for name in arrays if name in origins] or [n for n in arrays if n in ("y", "Y")]
@@ -65,11 +61,11 @@ def responses(model: StanModel) -> list[str]:
 def inspect(model: StanModel) -> Remarks:
     """Raises InputError where the terms cannot be the rows' log-likelihoods."""
     remarks, names = Remarks(), responses(model)
-    _check_bounds(model, names, remarks)
+    check_bounds(model.program, names, remarks)
     agrees = None
     if (density := model.density) and len(points := _points(model, density)) > 2:
         terms = density.log_lik(points)
-        _check_variation(model, terms, remarks)
+        check_variation(model.variable, terms, remarks)
         if not remarks.doubts:  # a change of the response would move such a bound
             moves = _moves(model, names, points)
             _check_rows_differ(model, terms, moves, bool(names))
@@ -82,23 +78,28 @@ def inspect(model: StanModel) -> Remarks:
     return remarks
 
 
-def _check_bounds(model: StanModel, names: list[str], remarks: Remarks) -> None:
-    derived = source.body(model.program, "transformed data")
-    for statement in statements.parse(source.body(model.program, "parameters")):
-        for bound in statements.bounds(statement.own):
-            if set(names) & statements.sources(derived, set(statements.names(bound))):
+def check_bounds(program: str, names: list[str], remarks: Remarks) -> None:
+    """Doubt each bound of a parameter that depends on one of these data."""
+    derived = syntax.block(program, "transformed data")
+    for name, declared in statements.variables(syntax.block(program, "parameters")).items():
+        for bound in (b for b in declared.parts[1].parts if b.text in ("lower", "upper")):
+            if set(names) & statements.sources(derived, statements.names(bound)):
                 remarks.doubts.append(
-                    f"The bound {bound} of {listing(statement.declared)} depends on the response. "
+                    f"The bound {bound} of {name} depends on the response. "
                     "A row that is left out still shapes it, so the rows that set the bound look "
                     "better predicted than they are."
                 )
 
 
-def _points(model: StanModel, density: StanDensity) -> Array:
+def likely_points(density: StanDensity) -> Array:
     """Where the density is highest, among random points such as Stan starts from."""
     points = np.random.default_rng(0).uniform(-1, 1, (_TRIED_POINTS, density.dimensions))
     heights = density.value_and_gradient(points)[:, 0]
-    points = points[np.argsort(-heights)[: min(_POINTS, np.isfinite(heights).sum())]]
+    return points[np.argsort(-heights)[: min(_POINTS, np.isfinite(heights).sum())]]
+
+
+def _points(model: StanModel, density: StanDensity) -> Array:
+    points = likely_points(density)
     unknown = np.isnan(density.log_lik(points))
     if len(points) and 0 < len(rows := np.flatnonzero(unknown.all(axis=0))) < model.n:
         raise InputError(
@@ -109,9 +110,10 @@ def _points(model: StanModel, density: StanDensity) -> Array:
     return points[np.isfinite(density.log_lik(points)).all(axis=1)]
 
 
-def _check_variation(model: StanModel, terms: Array, remarks: Remarks) -> None:
-    name, fixed = model.variable, np.flatnonzero(np.ptp(terms, axis=0) == 0)
-    if len(fixed) == model.n:
+def check_variation(name: str, terms: Array, remarks: Remarks) -> None:
+    """Terms that are the same at all points: refuse if all are, and name any."""
+    fixed = np.flatnonzero(np.ptp(terms, axis=0) == 0)
+    if len(fixed) == terms.shape[1]:
         raise InputError(
             f"{name} does not depend on the parameters, so it is not the likelihood. Each element "
             "must be log p(y[i] | parameters)."
@@ -123,7 +125,7 @@ def _check_variation(model: StanModel, terms: Array, remarks: Remarks) -> None:
         )
 
 
-def _changed(values: Array, place: int) -> Array | None:
+def changed_at(values: Array, place: int) -> Array | None:
     """With one value moved towards the others, which keeps it within any bounds of theirs."""
     flat, whole = values.ravel().copy(), values.dtype.kind == "i"
     if not len(others := flat[(flat != flat[place]) & np.isfinite(flat)]):
@@ -151,7 +153,7 @@ def _moves(model: StanModel, names: list[str], points: Array) -> list[_Move]:
             values = values.astype(float) if values.dtype.kind == "U" else values  # "Inf", "NaN"
             for place in np.unique(np.linspace(0, values.size - 1, _CHANGED_VALUES).astype(int)):
                 with suppress(SamplingError, TypeError, IndexError):
-                    new = measured({name: _changed(values, place)})
+                    new = measured({name: changed_at(values, place)})
                     whole, by_row = new[0] - heights, new[1] - terms
                     if not exact:  # only what varies with the parameters can be compared
                         whole, by_row = whole - whole.mean(), by_row - by_row.mean(axis=0)

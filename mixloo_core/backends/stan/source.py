@@ -1,9 +1,10 @@
 """Reading and editing a user's Stan program. No edit adds a line, so Stan's line numbers hold."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
 from pathlib import Path
 
+from mixloo_core.backends.stan.syntax import Node, block, parse
 from mixloo_core.errors import InputError
 from mixloo_core.io import limits
 from mixloo_core.io.files import text
@@ -13,6 +14,12 @@ GENERATED = "generated quantities"
 _SKIPPED = re.compile(r'"[^"\n]*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _INCLUDE = re.compile(r"""#include[ \t]*["'<]?((?<=["'<])[^"'>\n]+|[^\s"'<>]+)["'>]?""")
 _DEEPEST_INCLUDE = 20
+_RENAMED = {
+    "fabs": "abs",
+    "cov_exp_quad": "gp_exp_quad_cov",
+    "multiply_log": "lmultiply",
+    "binomial_coefficient_log": "lchoose",
+}
 _DATA = " int mixloo_n; int mixloo_mixture; real mixloo_power; vector[mixloo_n] mixloo_log_alpha; "
 _TERMS = (
     " if (mixloo_power != 1) target += (mixloo_power - 1) * sum(mixloo_terms);"
@@ -20,51 +27,31 @@ _TERMS = (
 )
 
 
-@dataclass(frozen=True)
-class Block:
-    """Places in the source: of the block's name, and of its two braces."""
-
-    start: int
-    opening: int
-    closing: int
+def edited(source: str, changes: Iterable[tuple[int, int, str]]) -> str:
+    """With new text in place of each stretch, and after it the line breaks that it held."""
+    for start, end, new in sorted(changes, reverse=True):
+        source = source[:start] + new + "\n" * source.count("\n", start, end) + source[end:]
+    return source
 
 
-def blank(part: str) -> str:
-    """Spaces of the same length, with the same line breaks."""
-    return re.sub(r"[^\n]", " ", part)
+def opening(source: str, section: Node) -> int:
+    """The place just after a block's opening brace."""
+    return _code_alone(source).index("{", section.start) + 1
 
 
-def code_alone(source: str) -> str:
+def _code_alone(source: str) -> str:
     """With spaces in place of comments and strings."""
-    return _SKIPPED.sub(lambda found: blank(found[0]), source)
+    return _SKIPPED.sub(lambda found: " " * len(found[0]), source)
 
 
-def one_line(source: str) -> str:
+def _one_line(source: str) -> str:
     """Without comments and line breaks."""
     return " ".join(_SKIPPED.sub(lambda m: m[0] if m[0][0] == '"' else " ", source).split())
 
 
-def blocks(source: str) -> dict[str, Block]:
-    """By name, for a program that Stan has accepted."""
-    code, found, depth, start, opening = code_alone(source), {}, 0, 0, 0
-    for brace in re.finditer("[{}]", code):
-        opening = brace.start() if depth == 0 else opening
-        depth += 1 if brace[0] == "{" else -1
-        if depth == 0:
-            found[" ".join(code[start:opening].split())] = Block(start, opening, brace.start())
-            start = brace.end()
-    return found
-
-
-def body(source: str, name: str) -> str:
-    """What stands between a block's braces; nothing if there is no such block."""
-    block = blocks(source).get(name)
-    return source[block.opening + 1 : block.closing] if block else ""
-
-
 def with_includes(source: str, folders: list[Path], depth: int = 0) -> str:
     """With each included file's text in its place, so that a saved run holds the whole program."""
-    code = code_alone(source)
+    code = _code_alone(source)
 
     def included(found: re.Match[str]) -> str:
         if code[found.start()] != "#":  # in a comment
@@ -80,23 +67,49 @@ def with_includes(source: str, folders: list[Path], depth: int = 0) -> str:
         if depth > _DEEPEST_INCLUDE:
             raise InputError(f"{found[1]} includes itself.")
         content = text.decode(limits.file_bytes(path), None)[0]
-        return one_line(with_includes(content, [*folders, path.parent], depth + 1))
+        return _one_line(with_includes(content, [*folders, path.parent], depth + 1))
 
     return _INCLUDE.sub(included, source)
 
 
+def modernised(source: str) -> str:
+    """With today's arrays and function names, in place of those that Stan dropped."""
+
+    def written(node: Node) -> str:
+        return _one_line(source[node.start : node.end])
+
+    changes = []
+    for node in (node for section in parse(source).values() for node in section.walk()):
+        if node.kind == "declare" and (sizes := node.parts[1].parts[0]) and len(node.parts) == 2:
+            changes += [
+                (node.start, node.start, f"array{written(sizes)} "),
+                (sizes.start, sizes.end, ""),
+            ]
+        elif node.kind == "type" and (sizes := node.parts[2]) and not any(sizes.parts):
+            changes.append((node.start, node.end, f"array{written(sizes)} {node.text}"))
+        elif node.kind == "call" and node.text in _RENAMED:
+            changes.append((node.start, node.start + len(node.text), _RENAMED[node.text]))
+        elif node.kind == "call" and node.text.endswith("_cdf") and len(node.parts) > 1:
+            changes.append((node.parts[0].end, node.parts[1].start, " | "))
+    return edited(source, changes)
+
+
 def without_printing(source: str) -> str:
     """With an empty statement in place of each print statement."""
-    for found in re.finditer(r"\bprint\s*\([^;]*", code_alone(source)):
-        source = source[: found.start()] + blank(found[0]) + source[found.end() :]
-    return source
+    nodes = (node for section in parse(source).values() for node in section.walk())
+    found = (
+        [n for n in nodes if n.kind == "do" and n.parts[0].text == "print"]
+        if "print" in source
+        else []
+    )
+    return edited(source, [(node.start, node.end, ";") for node in found])
 
 
-def with_generated(source: str, statements: str) -> str:
-    """With these as its generated quantities. Any others would only cost time."""
-    if not (block := blocks(source).get(GENERATED)):
-        return source
-    return f"{source[: block.opening + 1]}{statements}}}" if statements else source[: block.start]
+def with_block(source: str, title: str, statements: str) -> str:
+    """With these in place of a block's statements. Absent generated quantities are appended."""
+    if section := block(source, title):
+        return edited(source, [(opening(source, section), section.end - 1, statements)])
+    return f"{source.rstrip()}\n{title} {{{statements}}}\n"
 
 
 def flattened(variable: str, shape: tuple[int, ...]) -> str:
@@ -119,15 +132,19 @@ def with_mixture(source: str, terms: str) -> str:
     """
     added, found = (
         f" if (mixloo_power != 1 || mixloo_mixture) {{ {terms}{_TERMS}}} ",
-        blocks(source),
+        parse(source),
     )
     if model := found.get("model"):
-        source = source[: model.opening + 1] + added + source[model.opening + 1 :]
+        place = opening(source, model)
     else:
         place = found[GENERATED].start if GENERATED in found else len(source)
-        gap = "\n" * (place == len(source))  # the last line may be a comment
-        source = f"{source[:place]}{gap} model {{{added}}} {source[place:]}"
+        gap = "\n" if place == len(source) else ""  # the last line may be a comment
+        added = f"{gap} model {{{added}}} "
     if data := found.get("data"):
-        return source[: data.closing] + _DATA + source[data.closing :]
-    place = found["functions"].closing + 1 if "functions" in found else 0
-    return f"{source[:place]} data {{{_DATA}}} {source[place:]}"
+        before, declared = data.end - 1, _DATA
+    else:
+        before, declared = (
+            found["functions"].end if "functions" in found else 0,
+            f" data {{{_DATA}}} ",
+        )
+    return edited(source, [(place, place, added), (before, before, declared)])

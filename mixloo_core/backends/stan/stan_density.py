@@ -1,8 +1,10 @@
 """The density of a user's Stan program, through BridgeStan's interface to the embedded Stan."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from ctypes import CFUNCTYPE, c_bool, c_int, c_void_p
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,11 +26,32 @@ Bound = tuple[str, dict[str, Any]]
 """A program and its data."""
 
 
-def _loaded(bound: Bound) -> Any:
+@lru_cache(maxsize=8)
+def compiled(program: str) -> str:
+    """In the embedded Stan's own form. Raises RuntimeError with the compiler's message."""
     import stanli  # loads Stan's runtime
 
+    return str(stanli.stan_to_mir(program))
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Stan's runtime writes its remarks straight to standard error, even those on a mere trial."""
+    kept, void = os.dup(2), os.open(os.devnull, os.O_WRONLY)
     try:
-        return stanli.bridgestan_model(stan_code=bound[0], data=bound[1], seed=DATA_SEED)
+        os.dup2(void, 2)
+        yield
+    finally:
+        os.dup2(kept, 2)
+        os.close(kept)
+        os.close(void)
+
+
+def _loaded(bound: Bound) -> Any:
+    import stanli
+
+    try:
+        return stanli.bridgestan_model(mir=compiled(bound[0]), data=bound[1], seed=DATA_SEED)
     except RuntimeError as error:
         raise SamplingError(f"the program's density is not available: {error}") from None
 
@@ -101,22 +124,6 @@ class StanDensity(Density):
 
     def prior_gradient(self, points: Array) -> Array:
         return self._evaluated(self._prior, points)[:, 1:]
-
-    def unbounded(self, point: Array) -> Index:
-        """The coordinates of parameters without bounds: those that the values follow linearly."""
-        steps, declared = 0.5 * np.eye(self.dimensions), self._stan.param_num()
-        stan, size = self._stan, self.dimensions
-        values = _CONSTRAIN(("bs_param_constrain", stan.stanlib))
-        ahead, behind, here = np.split(
-            self._each(
-                lambda x, out: values(stan.model, False, False, x, out, None, None),
-                np.vstack([point + steps, point - steps, point]),
-                declared,
-            ),
-            [size, 2 * size],
-        )
-        bend, change = (np.abs(v).max(axis=1) for v in (ahead + behind - 2 * here, ahead - behind))
-        return np.flatnonzero(bend < 1e-7 * change)
 
     def _outputs(self, points: Array) -> Array:
         stan = self._stan

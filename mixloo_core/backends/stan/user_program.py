@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from mixloo_core.arrays import Array, Params, digest
-from mixloo_core.backends.stan import source, statements
+from mixloo_core.backends.stan import source, statements, syntax
+from mixloo_core.backends.stan.derivation import Derivation
 from mixloo_core.backends.stan.stan_density import StanDensity
 from mixloo_core.errors import InputError, SamplingError
 from mixloo_core.model import stan_program
@@ -46,6 +47,8 @@ class StanModel(Problem):
     unsupported: str | None = None
     """What the program uses that the embedded Stan lacks."""
     doubts: tuple[str, ...] = ()
+    derivation: Derivation | None = None
+    """How MixLOO made the variable, where the program has none."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", strict_json(self.data))
@@ -61,6 +64,7 @@ class StanModel(Problem):
     @cached_property
     def digest(self) -> str:
         named = [self.variable] * (self.variable != LOG_LIK)
+        named += [self.derivation.code] if self.derivation else []
         return digest(self.name, self.program, self.data, *named)
 
     @property
@@ -84,16 +88,22 @@ class StanModel(Problem):
         return self.program
 
     @cached_property
-    def generated(self) -> str:
+    def full_program(self) -> str:
+        """The program with its derived `log_lik`, to read or to run elsewhere."""
+        return self.derivation.added_to(self.program) if self.derivation else self.program
+
+    @cached_property
+    def generated(self) -> syntax.Node:
         """The generated quantities that the variable needs; none if it is defined earlier."""
-        block = source.body(source.without_printing(self.program), source.GENERATED)
-        defined = self.variable in statements.declared(block)
-        return statements.needed_for(block, self.variable) if defined else ""
+        section = syntax.block(source.without_printing(self.full_program), source.GENERATED)
+        defined = self.variable in statements.variables(section)
+        return statements.needed_for(section, {self.variable}) if defined else syntax.NONE
 
     @cached_property
     def plain_program(self) -> str:
         """Without printing, and without needless generated quantities."""
-        return source.with_generated(source.without_printing(self.program), self.generated)
+        code = statements.as_local(self.generated)
+        return source.with_block(source.without_printing(self.program), source.GENERATED, code)
 
     @cached_property
     def mixture_program(self) -> str:
@@ -112,8 +122,8 @@ class StanModel(Problem):
     @cached_property
     def density(self) -> StanDensity | None:
         """A draw of a unit vector has lost its length, so its free coordinates are unknown."""
-        declarations = source.code_alone(source.body(self.program, "parameters"))
-        if self.unsupported or self.is_random or re.search(r"\bunit_vector\b", declarations):
+        types = statements.variables(syntax.block(self.program, "parameters")).values()
+        if self.unsupported or self.is_random or any(t.text == "unit_vector" for t in types):
             return None
         prior = self.mixture_program, self.stan_data(Target.posterior()) | {"mixloo_power": 0}
         whole = self.plain_program, json.loads(self.data)
@@ -122,7 +132,7 @@ class StanModel(Problem):
     @property
     def is_random(self) -> bool:
         """Whether the variable takes random numbers."""
-        return draws_random_numbers(self.generated)
+        return statements.draws_random_numbers(self.generated)
 
     def stan_data(self, target: Target) -> dict[str, Any]:
         """The posterior without a row is a mixture with that one component."""
@@ -140,7 +150,7 @@ class StanModel(Problem):
     def own_columns(self, columns: list[str]) -> tuple[list[int], list[int]]:
         """The places in Stan's output of the parameters, and of the rows' terms."""
         names = [re.split(r"[.[:]", column)[0] for column in columns]
-        others = {self.variable, *statements.declared(self.generated)}
+        others = {self.variable, *statements.variables(self.generated)}
         own = [i for i, name in enumerate(names) if name not in others and name[-2:] != "__"]
         return own, [i for i, name in enumerate(names) if name == self.variable]
 
@@ -148,8 +158,3 @@ class StanModel(Problem):
         """From Stan's output table, whose rows are draws."""
         own, terms = self.own_columns(columns)
         return {"beta": values[:, own], "log_lik": values[:, terms]}
-
-
-def draws_random_numbers(code: str) -> bool:
-    """Stan names every function that does so with _rng."""
-    return bool(re.search(r"_rng\s*\(", source.code_alone(code)))

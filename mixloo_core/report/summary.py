@@ -144,7 +144,15 @@ def summary(run: Result, level: float = USUAL_LEVEL) -> dict[str, Any]:
         "checked": run.review.questions,
         "level": level,
         "coefficients": records(estimates(run, level)[0]) if has_estimates(run) else [],
-    } | (_regression_json(run.rowwise) if run.rowwise else {})
+    } | (_regression_json(run.rowwise) if run.rowwise else _forecasts_json(run))
+
+
+def _forecasts_json(run: Result) -> dict[str, Any]:
+    if not (future := run.model.future):
+        return {}
+    from mixloo_core.report.forecasts import columns
+
+    return {"future": future.time, "after": future.after, "forecasts": columns(run)}
 
 
 def _regression_json(run: Run) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from mixloo_core.model.terms.smooth import Smooth
 from mixloo_core.plots import (
     data,
     findings,
+    forecasts,
     groups,
     influence,
     leverage,
@@ -119,9 +120,9 @@ def _terms(run: Result, text: str) -> Iterator[str]:
 
 
 def _quality(run: Result) -> Iterator[str]:
-    good = quality(run)
+    good, left = quality(run), "future" if run.model.future else "one"
     yield html.tag(
-        "p", f"Leave-one-out cross-validation. {run.model.caption}. {run.model.question}", "note"
+        "p", f"Leave-{left}-out cross-validation. {run.model.caption}. {run.model.question}", "note"
     )
     yield html.tag("h2", "How good is the model?") + html.tag("p", good.sentence)
     yield html.bullets(f"{m.label}: {m.value}. {m.meaning}" for m in good.measures)
@@ -167,7 +168,10 @@ def _model(run: Result) -> Iterator[str]:
 def _rows(run: Result) -> Iterator[str]:
     shown = [name for name in run.estimates if name in (run.lead, "mixture", "psis")]
     noun = run.model.design.noun
-    yield html.tag("h2", f"How well each {noun} is predicted from the others")
+    others = "earlier ones" if run.model.future else "others"
+    yield html.tag("h2", f"How well each {noun} is predicted from the {others}")
+    if forecasts.has_figure(run):
+        yield html.figure(forecasts.along_time(run), forecasts.READING)
     yield html.figure(
         observations.pointwise(run, shown),
         f"Low points are {noun}s that surprise the model. Bars reach two Monte Carlo errors each "

@@ -37,6 +37,9 @@ def script(run: Result) -> str:
 
 
 def _model_lines(model: Problem) -> list[str]:
+    if future := model.future:
+        way = f"by_future(model, {future.time!r}, after={future.after})"
+        return [*_model_lines(future.model), f"model = ml.{way}"]
     if groups := model.grouping:
         way = f"by_group(model, {groups.column!r})"
         way = way if groups.column else f"by_fold(model, {groups.n}, seed={groups.seed!r})"

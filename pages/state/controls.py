@@ -72,6 +72,7 @@ _LABELS = {
         "time_limit": "Seconds to spend at most",
     },
     "groups": {"group": "Group column", "folds": "Folds"},
+    "future": {"future": "Time column", "after": "First rows, only to learn from"},
     "draws": {
         "variable": "Log-likelihood variable",
         "combine": "With several variables",

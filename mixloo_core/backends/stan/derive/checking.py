@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 from mixloo_core.arrays import Array, Index
 from mixloo_core.backends.stan import source, statements, syntax
-from mixloo_core.backends.stan.derive import cells, writing
+from mixloo_core.backends.stan.derive import cells, laws, writing
 from mixloo_core.backends.stan.derive.terms import HOLE, Plan, Term
 from mixloo_core.backends.stan.derive.writing import Piece
 from mixloo_core.backends.stan.inspection import changed_at
@@ -61,6 +61,14 @@ def is_density(term: Term) -> bool:
     return statements.is_law(term.core) and bool(term.of("data", tail=False))
 
 
+def _is_repeated(plan: Plan, term: Term) -> bool:
+    """Whether one value meets a vector of arguments, as where an index is forgotten."""
+    if term.split or plan.flow.called(term.core) or "_glm" in term.core.text:
+        return False
+    found = plan.flow.types_at(term.statement, *term.core.parts)
+    return any(own.rank > rank for own, rank in zip(found, laws.ranks(term.core), strict=True))
+
+
 def _store(plan: Plan, piece: Piece) -> list[str]:
     term, slot = piece.term, piece.slot
     assert term.cell
@@ -83,7 +91,7 @@ def _store(plan: Plan, piece: Piece) -> list[str]:
     changed = not (cells.is_plain(variate) or plan.flow.varies(variate) or term.split == "slices")
     return [
         *code,
-        f"mixloo_laws[{slot}] += 1;",
+        f"mixloo_laws[{slot}] += {1 + _is_repeated(plan, term)};",
         f"mixloo_values[{slot}] = {piece.core.parts[0] if changed else term.cell.node};",
     ]
 

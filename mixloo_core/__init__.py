@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from mixloo_core.io.log_lik.reader import read_log_lik
     from mixloo_core.io.table import Table, read_table
     from mixloo_core.model.build import build_model
+    from mixloo_core.model.future import by_future
     from mixloo_core.model.grouped import by_fold, by_group
     from mixloo_core.model.regression import Model
     from mixloo_core.model.spec import ModelSpec
@@ -85,6 +86,7 @@ __all__ = [
     "build_model",
     "build_stan_model",
     "by_fold",
+    "by_future",
     "by_group",
     "coefficient_table",
     "coefficients",
@@ -138,6 +140,7 @@ _MODULES = {
     "execution.cluster": "on_cluster",
     "execution.progress": "Progress",
     "model.build": "build_model",
+    "model.future": "by_future",
     "model.grouped": "by_fold by_group",
     "model.regression": "Model",
     "model.spec": "ModelSpec",

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from mixloo_core.comparison.compare import Comparison, compare
     from mixloo_core.comparison.fragility import comparison_fragility
     from mixloo_core.comparison.identity import RowsDiffer
+    from mixloo_core.comparison.search.options import SearchOptions
+    from mixloo_core.comparison.search.result import Search
+    from mixloo_core.comparison.search.validation import search
     from mixloo_core.comparison.trials import Trial, try_remedy
     from mixloo_core.comparison.variants import sweep_prior_scale
     from mixloo_core.conclusions.coefficients import coefficients
@@ -74,6 +77,8 @@ __all__ = [
     "RowsDiffer",
     "Run",
     "SamplingError",
+    "Search",
+    "SearchOptions",
     "Settings",
     "StorageError",
     "Table",
@@ -108,6 +113,7 @@ __all__ = [
     "read_table",
     "sample",
     "save_run",
+    "search",
     "sweep_prior_scale",
     "try_remedy",
     "write_report",
@@ -125,6 +131,9 @@ _MODULES = {
     "analysis.methods": "estimate",
     "analysis.result": "Result Run",
     "checks.findings.finding": "Finding",
+    "comparison.search.options": "SearchOptions",
+    "comparison.search.result": "Search",
+    "comparison.search.validation": "search",
     "comparison.trials": "Trial try_remedy",
     "comparison.compare": "Comparison compare",
     "comparison.identity": "RowsDiffer",

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mixloo_core.analysis.methods import estimate
     from mixloo_core.analysis.result import Result, Run
     from mixloo_core.backends.density.functions import build_density_model
+    from mixloo_core.backends.pymc.build import build_pymc_model
     from mixloo_core.checks.findings.finding import Finding
     from mixloo_core.comparison.compare import Comparison, compare
     from mixloo_core.comparison.fragility import comparison_fragility
@@ -89,6 +90,7 @@ __all__ = [
     "analyse_log_lik",
     "build_density_model",
     "build_model",
+    "build_pymc_model",
     "build_stan_model",
     "by_fold",
     "by_future",
@@ -154,6 +156,7 @@ _MODULES = {
     "model.regression": "Model",
     "model.spec": "ModelSpec",
     "backends.density.functions": "build_density_model",
+    "backends.pymc.build": "build_pymc_model",
     "sampling.programs": "build_stan_model",
     "model.target": "Target",
     "sampling.sampler": "sample",

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mixloo_core.arrays import Array, Params
+from mixloo_core.checks.predictions import Predictions
 from mixloo_core.engines.direct.newton import ByDifferences, climb
 from mixloo_core.model.families.base import named_etas
 from mixloo_core.model.laws import student_t_log_density
@@ -28,6 +29,25 @@ def predictions(model: Model) -> Array:
     return size * (y.sum() - y) / np.maximum(size.sum() - size, 1e-300)
 
 
+def centre(model: Model) -> str:
+    """What to guess without predictors. A transformed or robust fit aims at the median."""
+    robust = model.design.log_jacobian.any() or not model.family.log_concave
+    return "median" if robust and model.family.link == "identity" else "mean"
+
+
+def errors(model: Model, found: Predictions) -> tuple[Array, Array]:
+    """Of the model's predictions and of that guess, in the units of the response's column."""
+    design, predicted, plain = model.design, found.mean, predictions(model)
+    if centre(model) == "median":
+        plain = model.offset + np.median(design.y - model.offset)
+    if not design.log_jacobian.any() or design.observed is None:
+        return design.y - predicted, design.y - plain
+    # The rows themselves trace the way back from the transformed response, within its range.
+    order, y = np.argsort(design.y), design.observed
+    predicted, plain = (np.interp(v, design.y[order], y[order]) for v in (predicted, plain))
+    return y - predicted, y - plain
+
+
 @np.errstate(all="ignore")
 def log_densities(model: Model) -> Array:
     """Each row's leave-one-out log density, under vague priors."""
@@ -36,10 +56,10 @@ def log_densities(model: Model) -> Array:
         return np.log(class_chances(model)[np.arange(n), y.astype(np.intp) - 1])
     if not (family.conjugate and family.sampled and n > 2):
         return _near_the_mode(model)
-    errors = y - predictions(model)
-    others = np.maximum(errors @ errors * (n - 1) / n - errors**2, 1e-300) * (n - 1) / n
+    misses = y - predictions(model)
+    others = np.maximum(misses @ misses * (n - 1) / n - misses**2, 1e-300) * (n - 1) / n
     scale = np.sqrt(others / (n - 2) * n / (n - 1))
-    log_density = student_t_log_density(errors / scale, np.array(n - 2.0)) - np.log(scale)
+    log_density = student_t_log_density(misses / scale, np.array(n - 2.0)) - np.log(scale)
     return log_density + model.design.log_jacobian
 
 

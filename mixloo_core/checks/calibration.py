@@ -4,12 +4,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from mixloo_core.arrays import Array
+from mixloo_core.arrays import ALL, Array
 from mixloo_core.checks.predictions import Predictions
-from mixloo_core.checks.survival import concordance
+from mixloo_core.checks.survival import concordance, pair_leads
 from mixloo_core.model.regression import Model
 
 PIT_GRID = np.arange(1, 50) / 50
+_MOST_RANKED = 1000
 
 
 def is_binary(model: Model) -> bool:
@@ -38,6 +39,21 @@ def envelope(n: int, level: float = 0.95) -> tuple[Array, Array]:
     tails = np.minimum(binom.cdf(counts, n, PIT_GRID), binom.sf(counts - 1, n, PIT_GRID))
     each = np.quantile(tails.min(axis=1), 1 - level)
     return binom.ppf(each, n, PIT_GRID) / n, binom.isf(each, n, PIT_GRID) / n
+
+
+def ranking(model: Model, found: Predictions) -> Array:
+    """What to order yes-or-no rows by: how many others each beats, when both are left out.
+
+    On a long table, leaving a row out hardly matters, except that it parts rows that are tied.
+    """
+    own, leads = pair_leads(model, found)
+    if model.n <= _MOST_RANKED:
+        return np.asarray(leads(ALL, ALL).sum(axis=0))
+    if model.effects:
+        return own
+    fitted = model.offset + np.vecdot(model.x, found.coefficient_mean)
+    tie = np.unique(fitted.round(9), return_inverse=True)[1]
+    return (np.bincount(tie, own) / np.bincount(tie))[tie]
 
 
 def roc(y: Array, chance: Array) -> tuple[Array, Array]:
@@ -76,7 +92,7 @@ def scores(model: Model, predictions: Predictions) -> dict[str, float]:
             "accuracy": float(np.mean(chances.argmax(axis=1) + 1 == y)),
         } | ({"CRPS": ranked} if model.family.has_cut_points else {})
     if is_binary(model):
-        false, hits = roc(y, predictions.mean)
+        false, hits = roc(y, ranking(model, predictions))
         return {
             "Brier score": float(np.mean(errors**2)),
             "AUC": float(np.trapezoid(hits, false)),

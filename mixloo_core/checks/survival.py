@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import logit
 
-from mixloo_core.arrays import Array, blocks
+from mixloo_core.arrays import Array, Rows, blocks
 from mixloo_core.checks.predictions import Predictions
 from mixloo_core.formula.outcome import Response
+from mixloo_core.model.families.links import LINKS
 from mixloo_core.model.regression import Model
 
 _MOST_ROUNDS, _SETTLED = 2000, 1e-7
@@ -37,25 +38,36 @@ def kaplan_meier(response: Response) -> tuple[Array, Array]:
     return values, above
 
 
-def concordance(model: Model, found: Predictions) -> float:
-    """Harrell's C: of the pairs of rows whose order is known, the share predicted in that order.
+def pair_leads(model: Model, found: Predictions) -> tuple[Array, Callable[[Rows, Rows], Array]]:
+    """Each row's linear predictor without it; and for two sets of rows, the sign of the second's
+    lead over the first.
 
     Leaving out a high row lowers its own prediction alone, which would put any two similar rows in
     the wrong order. So both rows of a pair are left out, to first order.
     """
-    y, sides, first = model.design.y, model.response.sides, model.feeds[0]
+    first, link = model.feeds[0], model.family.link
     x, moves = model.x[:, first], np.nan_to_num(found.shift * found.coefficient_sd)[:, first]
     if model.effects:
-        own = _LINKS[model.family.link](found.mean)
+        own = (LINKS[link].quantile if link in LINKS else _LINKS[link])(found.mean)
     else:
         own = model.offset + np.vecdot(x, found.coefficient_mean[first] + moves)
+
+    def leads(rows: Rows, others: Rows) -> Array:
+        lead = own[others] - own[rows, None] + moves[rows] @ x[others].T - x[rows] @ moves[others].T
+        return np.asarray(np.sign(np.round(lead / model.family.unit, 9)))
+
+    return own, leads
+
+
+def concordance(model: Model, found: Predictions) -> float:
+    """Harrell's C: of the pairs of rows whose order is known, the share predicted in that order."""
+    y, sides, leads = model.design.y, model.response.sides, pair_leads(model, found)[1]
     others = np.random.default_rng(0).permutation(model.n)[: max(1, _MOST_PAIRS // model.n)]
     right, pairs = 0.0, 0
     for rows in blocks(model.n, len(others)):
         low, side = y[rows, None], sides[rows, None]
         known = (low < y[others]) | ((low == y[others]) & (side < sides[others]))
         known &= (side <= 0) & (sides[others] >= 0)
-        lead = own[others] - own[rows, None] + moves[rows] @ x[others].T - x[rows] @ moves[others].T
-        right += (np.sign(np.round(lead[known] / model.family.unit, 9)) + 1).sum() / 2
+        right += (leads(rows, others)[known] + 1).sum() / 2
         pairs += int(known.sum())
     return right / pairs if pairs else np.nan

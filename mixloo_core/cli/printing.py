@@ -7,7 +7,7 @@ import math
 import os
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -77,19 +77,26 @@ def _as_options(remedy: dict[str, Any]) -> str:
     )
 
 
-def _print_findings(console: Console, run: Result, trials: Mapping[int, Trial | str]) -> None:
+def _print_findings(console: Console, run: Result, trying: bool) -> None:
     console.print("\nWhat should I look at or try?", style="bold")
     for place, finding in enumerate(run.findings):
         console.print(f"{place + 1}. {finding.title}.", style="yellow", end=" ")
         console.print(finding.text)
         if finding.remedy:
             console.print(f"   Try: {_as_options(finding.remedy)}")
-        if tried := trials.get(place):
-            console.print(f"   {tried if isinstance(tried, str) else tried.conclusion}")
     if not run.findings:
         console.print(f"No check found a fault. {' '.join(run.review.questions)}")
-    elif not trials and any(finding.remedy for finding in run.findings):
+    elif not trying and any(finding.remedy for finding in run.findings):
         console.print("--remedies fits these changes, and compares each with this model.")
+    _print_remarks(console, run.review.skipped, ())
+
+
+def print_trial(place: int, action: str, tried: Trial | str, *, first: bool) -> None:
+    """Under the number of its finding, as soon as it is known."""
+    console = _console()
+    if first:
+        console.print("Do the remedies help?", style="bold")
+    console.print(f"{place + 1}. {action}. {tried if isinstance(tried, str) else tried.conclusion}")
 
 
 def _print_remarks(console: Console, notes: Sequence[str], warnings: Sequence[str]) -> None:
@@ -120,10 +127,10 @@ def _print_estimates(console: Console, run: Result, level: float) -> None:
     _print_remarks(console, notes, warnings)
 
 
-def print_run(run: Result, trials: Mapping[int, Trial | str], level: float) -> None:
+def print_run(run: Result, level: float, *, trying: bool = False) -> None:
     """The model's quality, estimates and faults; then the computation, and each method's totals.
 
-    `trials` holds the outcome of each remedy that was tried, by its finding's place.
+    `trying` says that the remedies' trials will follow.
     """
     console, judged, good = _console(), verdict(run), quality(run)
     console.print(f"{run.model.caption}. {run.model.question}")
@@ -134,7 +141,7 @@ def print_run(run: Result, trials: Mapping[int, Trial | str], level: float) -> N
         console.print(caution, style="yellow")
     if has_estimates(run):
         _print_estimates(console, run, level)
-    _print_findings(console, run, trials)
+    _print_findings(console, run, trying)
     console.print("\nIs the computation sound? This says nothing about the model.", style="bold")
     console.print(judged.headline, style=None if judged.trusted else "bold yellow")
     for line in (*judged.reasons, *judged.remarks):

@@ -44,19 +44,24 @@ def sample_and_deliver(model: Problem, settings: Settings, options: dict[str, An
 
 
 def deliver(result: Result, options: dict[str, Any]) -> None:
-    """Save, try any remedies, and print. Whatever befalls one step, the others are done."""
+    """Save, print, and try any remedies. Whatever befalls one step, the others are done."""
     trials: dict[int, Trial | str] = {}
+    level, trying = options.get("level", USUAL_LEVEL), bool(options.get("remedies"))
     with separately() as attempt:
         try:
             if path := options["out"]:
                 attempt(f"write {path}", partial(_save, result, path))
             if path := options["netcdf"]:
                 attempt(f"write {path}", partial(_export, result, path))
-            if options.get("remedies"):
-                attempt("try the remedies", partial(_try, result, options["workers"], trials))
         finally:
-            shown = result, trials, options.get("level", USUAL_LEVEL), options["as_json"]
-            attempt("print the results", partial(_print, *shown))
+            if not options["as_json"]:
+                attempt("print the results", partial(_print, result, level, trying))
+        try:
+            if trying:
+                attempt("try the remedies", partial(_try, result, options, trials))
+        finally:
+            if options["as_json"]:  # one document, so it must wait for the trials
+                attempt("print the results", partial(_print_json, result, trials, level))
 
 
 def _save(result: Result, path: Path) -> None:
@@ -71,7 +76,7 @@ def _export(result: Result, path: Path) -> None:
     export_netcdf(result, path)
 
 
-def _try(result: Result, workers: int | None, trials: dict[int, Trial | str]) -> None:
+def _try(result: Result, options: dict[str, Any], trials: dict[int, Trial | str]) -> None:
     """Each remedy once, into `trials`. One that fails does not cost the others."""
     remedies = [finding.remedy for finding in result.findings]
     for place, finding in enumerate(result.findings):
@@ -81,9 +86,15 @@ def _try(result: Result, workers: int | None, trials: dict[int, Trial | str]) ->
             print_notes([f"Trying: {finding.action}"])
             try:
                 with progress_bar() as listener:
-                    trials[place] = try_remedy(result, finding, workers=workers, progress=listener)
+                    trials[place] = try_remedy(
+                        result, finding, workers=options["workers"], progress=listener
+                    )
             except (MixLOOError, MemoryError) as error:
                 trials[place] = f"That model could not be fitted. {reason(error)}."
+        if place in trials and not options["as_json"]:
+            from mixloo_core.cli.printing import print_trial
+
+            print_trial(place, str(finding.action), trials[place], first=len(trials) == 1)
 
 
 def _as_json(tried: Trial | str) -> dict[str, Any]:
@@ -96,14 +107,15 @@ def _as_json(tried: Trial | str) -> dict[str, Any]:
     }
 
 
-def _print(result: Result, trials: dict[int, Trial | str], level: float, as_json: bool) -> None:
-    if as_json:
-        whole = summary(result, level)
-        for place, tried in trials.items():
-            whole["findings"][place]["trial"] = _as_json(tried)
-        sys.stdout.writelines(json_pieces(whole))
-        print(flush=True)
-    else:
-        from mixloo_core.cli.printing import print_run
+def _print(result: Result, level: float, trying: bool) -> None:
+    from mixloo_core.cli.printing import print_run
 
-        print_run(result, trials, level)
+    print_run(result, level, trying=trying)
+
+
+def _print_json(result: Result, trials: dict[int, Trial | str], level: float) -> None:
+    whole = summary(result, level)
+    for place, tried in trials.items():
+        whole["findings"][place]["trial"] = _as_json(tried)
+    sys.stdout.writelines(json_pieces(whole))
+    print(flush=True)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from mixloo_core.analysis.analyse import analyse
 from mixloo_core.analysis.result import Result, checked
 from mixloo_core.checks.findings.finding import Finding
@@ -27,10 +29,16 @@ class Trial:
     run: Result
     """The changed model's results."""
     gain: float
-    """Its elpd minus the first's, on the scale of the response as the file has it."""
+    """Its elpd minus the first's, on the scale of the response as the file has it.
+
+    It is NaN for a remedy of censoring, where the two cannot be compared.
+    """
     se: float
     reliable: bool
     """False if either total includes flagged rows."""
+    kind: str | None = None
+    """That of the finding. No elpd can judge the remedy for censoring or for leakage."""
+    remark: str = ""
 
     @property
     def helps(self) -> bool:
@@ -40,6 +48,19 @@ class Trial:
     @property
     def conclusion(self) -> str:
         """In a sentence or two."""
+        if self.kind == "censoring":
+            return (
+                "The changed model gives a censored row a probability, where the first gave it a "
+                "density, so their elpds cannot be compared. Choose by how the data were recorded."
+            )
+        if self.kind == "leakage":
+            return (
+                f"The elpd changes by {self.gain:,.1f}. That is no mark against the changed model: "
+                "if the column is not known in advance, only its predictions can be made."
+            )
+        return f"{self._verdict()} {self.remark}".strip()
+
+    def _verdict(self) -> str:
         change = (
             f"elpd {'rises' if self.gain > 0 else 'falls'} by {abs(self.gain):,.1f} (SE "
             f"{self.se:,.1f})"
@@ -64,11 +85,18 @@ def remedied(run: Result, finding: Finding) -> tuple[Model, Settings]:
     return build_model(model.design.table, replace(model.spec, **finding.remedy)), settings
 
 
-def trial(first: Result, changed: Result) -> Trial:
-    """For two results on the same rows."""
+def trial(first: Result, changed: Result, finding: Finding | None = None) -> Trial:
+    """On the rows that both have. `finding` is the one whose remedy this is."""
     old, new = first.estimates[first.lead], changed.estimates[changed.lead]
-    gain, se = total_and_error(new.pointwise - old.pointwise)
-    return Trial(changed, gain, se, old.reliable and new.reliable and math.isfinite(gain))
+    before, after = first.model.design.rows, changed.model.design.rows
+    common, places, others = np.intersect1d(before, after, return_indices=True)
+    gain, se = total_and_error(new.pointwise[others] - old.pointwise[places])
+    same = len(before) == len(after)
+    remark = "" if same else f"That is on the {len(common):,} rows that both models have."
+    if finding and finding.kind == "censoring":
+        gain = se = math.nan
+    reliable = old.reliable and new.reliable and math.isfinite(gain)
+    return Trial(changed, gain, se, reliable, finding.kind if finding else None, remark)
 
 
 def try_remedy(
@@ -110,7 +138,7 @@ def try_remedy(
     """
     model, settings = remedied(checked(run, "try_remedy"), finding)
     settings = settings.for_another_model(best_only=True)
-    return trial(run, analyse(model, settings, workers=workers, progress=progress))
+    return trial(run, analyse(model, settings, workers=workers, progress=progress), finding)
 
 
 def selection_warning(models: int) -> str | None:

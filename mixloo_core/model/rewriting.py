@@ -57,11 +57,12 @@ def sides(spec: ModelSpec, design: Design) -> tuple[Node, list[Part]]:
     """The same, even if the spec names columns and has no formula."""
     return typed_sides(spec) or (
         node(design.response, design),
-        [("+", _as_term(node(variable, design))) for variable in design.variables],
+        [("+", as_term(node(variable, design))) for variable in design.variables],
     )
 
 
-def _as_term(expression: Node) -> Node:
+def as_term(expression: Node) -> Node:
+    """Inside I(), if a formula would read its operator in another way."""
     plain = isinstance(expression, Name) or getattr(expression, "function", "+")[0].isalpha()
     return expression if plain else Call("I", (expression,))
 

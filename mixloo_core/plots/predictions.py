@@ -117,7 +117,9 @@ def reliability(run: Run) -> go.Figure:
 
 def roc(run: Run) -> go.Figure:
     """The receiver operating characteristic of the leave-one-out chances."""
-    false, hits = calibration.roc(run.model.design.y, run.predictions.mean)
+    false, hits = calibration.roc(
+        run.model.design.y, calibration.ranking(run.model, run.predictions)
+    )
     kept = np.unique(np.linspace(0, len(hits) - 1, 1000).astype(np.intp))
     curve = go.Scatter(x=false[kept], y=hits[kept], mode="lines", line_color=ACCENT, name="ROC")
     figure = go.Figure([go.Scatter(x=[0, 1], y=[0, 1], **_DIAGONAL), curve])

@@ -162,11 +162,9 @@ def prediction_table(run: Run, level: float = 0.9) -> pd.DataFrame:
 
     Examples
     --------
-    >>> table = ml.read_table("assets/examples/hills.csv")
-    >>> model = ml.build_model(table, ml.ModelSpec(response="time"))
-    >>> run = ml.analyse(model, ml.Settings(methods=["best"]))
-    >>> knock_hill = ml.prediction_table(run).iloc[17]
-    >>> bool(knock_hill["observed"] > knock_hill["upper"])
+    >>> hills = ml.read_table("assets/examples/hills.csv")
+    >>> rows = ml.prediction_table(ml.analyse(ml.build_model(hills, ml.ModelSpec(response="time"))))
+    >>> bool(rows["observed"][17] > rows["upper"][17])  # Knock Hill
     True
     """
     found = checked_rowwise(run, "prediction_table").predictions

@@ -144,24 +144,16 @@ def _of_bounds(run: Run) -> tuple[str, list[Measure]]:
 
 def _of_numbers(run: Run) -> tuple[str, list[Measure]]:
     model, design = run.model, run.model.design
-    y, name, predicted, plain = (
-        design.y,
-        design.response,
-        run.predictions.mean,
-        baseline.predictions(model),
-    )
+    y, name, errors = design.y, design.response, baseline.errors(model, run.predictions)
     if design.log_jacobian.any() and design.observed is not None:
-        # The rows themselves trace the way back from the transformed response, within its range.
-        order, name = np.argsort(y), f"{name}, in the column's own units,"
-        predicted, y = np.interp(predicted, y[order], design.observed[order]), design.observed
-        plain = (y.sum() - y) / (model.n - 1)
-    error, usual = (float(np.abs(y - guess).mean()) for guess in (predicted, plain))
-    r2 = 1 - np.mean((y - predicted) ** 2) / y.var()
+        y, name = design.observed, f"{name}, in the column's own units,"
+    error, usual = (float(np.abs(each).mean()) for each in errors)
+    r2 = 1 - np.mean(errors[0] ** 2) / y.var()
     covered = calibration.scores(model, run.predictions)["90% coverage"]
     verdict = f"{1 - error / usual:.0%} less than" if error < 0.995 * usual else "no better than"
     sentence = (
         f"Predicted from the other rows, {name} is off by {number(error)} on average. That is "
-        f"{verdict} the {number(usual)} from always guessing the mean."
+        f"{verdict} the {number(usual)} from always guessing the {baseline.centre(model)}."
     )
     return sentence, [
         Measure(

@@ -30,6 +30,8 @@ def show(visit: Visit, run: Result, selected: int | None) -> None:
             display.row_figure(visit, run, chart, f"finding-{place}", reading)
     if not run.findings:
         st.write("No check found a fault. That does not prove the model right.")
+    for line in run.review.skipped:
+        st.caption(display.text(line))
     with st.expander("What was checked", expanded=not run.findings):
         st.markdown("\n".join(f"- {question}" for question in run.review.questions) or "Nothing.")
         if not run.rowwise:
@@ -39,13 +41,15 @@ def show(visit: Visit, run: Result, selected: int | None) -> None:
 def _remedy(visit: Visit, run: Result, finding: Finding, place: int) -> None:
     variant, name = variants.remedy(visit, run, finding), display.text(str(finding.action))
     if changed := jobs.follow(visit, variant.key, f"remedy-{place}"):
-        tried = trials.trial(run, changed)
+        tried = trials.trial(run, changed, finding)
         st.info(f"**{name}.** {tried.conclusion}", icon=":material/compare_arrows:")
         st.button(
             "Go on with the changed model",
             f"adopt-{place}-{variant.key}",
             on_click=messages.guarded(variant.adopt),
-            type="primary" if tried.helps else "secondary",
+            type="primary"
+            if tried.helps or finding.kind in ("censoring", "leakage")
+            else "secondary",
         )
     elif not visit.store.tasks.is_running(variant.key):
         st.button(

@@ -1,6 +1,7 @@
 """Influence and leave-one-out predictions, against closed forms and refits."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -155,7 +156,7 @@ def test_binary_scores_against_their_definitions():
     chance, scores = np.where(y, right, 1 - right), ml.prediction_scores(run)
     assert scores["Brier score"] == pytest.approx(np.mean((1 - right) ** 2))
     wins = stats.mannwhitneyu(chance[y == 1], chance[y == 0]).statistic
-    assert scores["AUC"] == pytest.approx(wins / (y.sum() * (1 - y).sum()))
+    assert 0 <= scores["AUC"] - wins / (y.sum() * (1 - y).sum()) < 0.1  # these are biased down
     _, share, low, high = calibration.reliability(y, chance)[:, 0]
     assert_allclose(
         [low, high],
@@ -172,3 +173,14 @@ def test_a_fit_without_rows_is_the_posterior_without_them():
     assert_allclose(ml.coefficient_table(fewer)["mean"], moved, rtol=1e-6)
     with pytest.raises(ml.InputError, match="Row 99 cannot be dropped"):
         variants.without_rows(run.model, [99])
+
+
+@pytest.mark.parametrize("n", [40, 1200])
+def test_the_auc_does_not_count_a_rows_pull_on_the_intercept_against_it(n):
+    """With one yes-or-no predictor, the AUC is the mean of its sensitivity and specificity."""
+    x, y = np.arange(n) % 2, np.arange(n) % 2 ^ (np.arange(n) % 10 < 2)
+    frame = pd.DataFrame({"x": x, "y": y})
+    for formula, truth in (("y ~ 1", 0.5), ("y ~ x", 0.8)):
+        model = ml.build_model(frame, ml.ModelSpec(formula=formula))
+        run = ml.analyse(model, settings(methods=["best"]), workers=1)
+        assert ml.prediction_scores(run)["AUC"] == pytest.approx(truth, abs=0.01)

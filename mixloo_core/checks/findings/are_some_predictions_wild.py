@@ -4,7 +4,8 @@ import numpy as np
 
 from mixloo_core.checks.findings import remedies
 from mixloo_core.checks.findings.finding import Finding, about_rows
-from mixloo_core.checks.findings.is_a_predictor_curved import candidates, is_skewed
+from mixloo_core.checks.findings.is_a_predictor_curved import candidates
+from mixloo_core.checks.findings.shapes import is_skewed
 from mixloo_core.checks.predictions import Predictions
 from mixloo_core.errors import number
 from mixloo_core.model.regression import Model

@@ -1,91 +1,103 @@
 """Do rows that share a label in an unused column share their errors too?"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
 from mixloo_core.arrays import Array, Index
-from mixloo_core.checks.findings import remedies
+from mixloo_core.checks.findings import columns, limits, remedies
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.residuals import Detection, Residuals, gain_of
-from mixloo_core.formula.expressions import sources
-from mixloo_core.formula.groups import factors_in
-from mixloo_core.io.cells import missing
-from mixloo_core.io.columns import repeats_labels
+from mixloo_core.io.columns import Kind, repeats_labels
 from mixloo_core.model.regression import Model
-from mixloo_core.model.terms.groups import GroupEffects
 
 QUESTION = "Do rows that share a label in an unused column share their errors?"
-_MOST_COLUMNS = 50
 _RATIOS = np.geomspace(0.01, 30, 12)  # of the variance between groups to that within them
 
 
-def candidates(model: Model) -> list[str]:
-    """The columns with repeated labels and no gaps that play no part in the model."""
-    design, table = model.design, model.design.table
-    if not table:
-        return []
-    texts = [design.response, *design.extras.values(), *design.variables]
-    for term in model.mean_effects:
-        texts += factors_in(term.factor, table) if isinstance(term, GroupEffects) else ()
-    used = {name for text in texts for name in sources(text, table)}
+def labelled(model: Model) -> list[str]:
+    """The unused columns with repeated labels."""
+    table = model.design.table
     return [
         name
-        for name, column in table.columns.items()
-        if name not in used and repeats_labels(table.cells[name], column)
-        if not missing(table.cells[name][design.rows - 1]).any()
-    ][:_MOST_COLUMNS]
+        for name in columns.unused(model)
+        if table and repeats_labels(table.cells[name], table.columns[name])
+    ]
 
 
-def labels(model: Model, column: str) -> tuple[Array, Index]:
-    """The column's distinct labels, and the place among them of each of the model's rows."""
-    assert model.design.table
-    series = model.design.table.series(column)
-    cells = (series.text if series.is_spelled else series.cells)[model.design.rows - 1]
-    return np.unique(cells if cells.dtype.kind == "f" else cells.astype(str), return_inverse=True)
+def candidates(model: Model) -> list[str]:
+    """Those of them with enough groups for a variance, words before numbers."""
+    table = model.design.table
+    if not table:
+        return []
+    names = [
+        name
+        for name in labelled(model)
+        if table.columns[name].distinct > columns.FEW_LEVELS
+        or table.columns[name].kind is Kind.IDENTIFIER
+    ]
+    return sorted(names, key=lambda name: table.columns[name].kind is Kind.NUMBER)
 
 
-def check(residuals: Residuals, settled: set[str | None], alarm: float) -> Detection | None:
-    """By the score test for a variance between the groups."""
+def check(residuals: Residuals, earlier: list[Finding], barred: set[str]) -> Detection | None:
+    """By the score test for a variance between the groups. A row without a label is alone."""
     model, found = residuals.model, []
-    columns = [name for name in candidates(model) if name not in settled]
-    weights = np.minimum(residuals.sensitivity / np.median(residuals.sensitivity), 1.5)
-    for column in columns:
-        group = labels(model, column)[1][residuals.rows]
-        if len(columns) * _chance(weights * residuals.tamed, group, residuals.slack) < alarm:
-            fits = [(*_held_out(residuals.tamed, weights, group, r), r) for r in _RATIOS]
-            gain, _, ratio = max(fits, key=lambda fit: fit[0])
-            found.append((gain, column, group, ratio))
+    names = [name for name in candidates(model) if name not in barred][: limits.MOST_COLUMNS]
+    for name in names:
+        group = columns.labels(model, name)[1][residuals.rows]
+        group = np.where(group < 0, group.max() + np.cumsum(group < 0), group)
+        if fit := shared(residuals, group, np.ones(residuals.n), residuals.alarm / len(names)):
+            found.append((fit, name))
     if not found:
         return None
-    gain, column, group, ratio = max(found, key=lambda each: each[0])
+    fit, name = max(found, key=lambda each: each[0].evidence)
     finding = Finding(
         kind="grouping",
-        title=f"The rows are grouped by {column}",
+        title=f"The rows are grouped by {name}",
         text=(
-            f"Rows with the same {column} share their errors, and the model takes them as "
-            f"independent. Its {len(np.unique(group)):,} groups account for about "
-            f"{ratio / (1 + ratio):.0%} of the errors' variance, so the coefficients' intervals "
-            "cannot be relied on."
+            f"Rows with the same {name} share their errors, and the model takes them as "
+            f"independent. Its {len(columns.labels(model, name)[0]):,} groups account for about "
+            f"{fit.ratio / (1 + fit.ratio):.0%} of the errors' variance, so the coefficients' "
+            f"intervals cannot be relied on.{columns.about_blanks(model, name)}"
         ),
-        column=column,
-        weight=gain,
+        column=name,
+        weight=fit.evidence,
         residuals=residuals.by_row(residuals.values),
-        **remedies.groups(model, column),
+        **remedies.groups(model, name),
     )
-    rest = _held_out(residuals.levelled, weights, group, ratio)[1]
-    return Detection(finding, replace(residuals, values=rest, slack=residuals.slack / 2))
+    return Detection(finding, fit.rest, fit.evidence)
 
 
-def _chance(scores: Array, group: Index, slack: float) -> float:
-    """The products of different rows in one group sum to about zero if the rows are independent."""
+class Shared(NamedTuple):
+    """An effect for each group, fitted to the residuals."""
+
+    evidence: float
+    ratio: float
+    rest: Residuals
+
+
+def shared(
+    residuals: Residuals, group: Index, along: Array, alarm: float, room: Array | float = 1.0
+) -> Shared | None:
+    """Each group's own coefficient of `along`, if chance does not explain their differences.
+
+    `room` undoes, for each group, the inflation of its residuals by an effect that it has already.
+    """
+    weights = along * np.minimum(residuals.sensitivity / np.median(residuals.sensitivity), 1.5)
+    # The products of different rows in one group sum to about zero if the rows are independent.
+    scores = weights * residuals.tamed
     sums, squares, fourths = (np.bincount(group, scores**power) for power in (1, 2, 4))
     if (variance := 2 * (squares**2 - fourths).sum()) <= 0:
-        return 1.0
+        return None
     freedom = variance**3 / 8 / np.sum((squares**2 - fourths).clip(0) ** 1.5) ** 2
-    size = slack * (sums**2 - squares).sum() / np.sqrt(variance)
-    return float(chdtrc(freedom, max(0, freedom + size * np.sqrt(2 * freedom))))
+    size = residuals.slack * (room * sums**2 - squares).sum() / np.sqrt(variance)
+    if not chdtrc(freedom, max(0, freedom + size * np.sqrt(2 * freedom))) < alarm:
+        return None
+    gain, ratio = max((_held_out(residuals.tamed, weights, group, r)[0], r) for r in _RATIOS)
+    rest = _held_out(residuals.levelled, weights, group, ratio)[1]
+    return Shared(gain, ratio, replace(residuals, values=rest, slack=residuals.slack / 2))
 
 
 def _held_out(values: Array, weights: Array, group: Index, ratio: float) -> tuple[float, Array]:

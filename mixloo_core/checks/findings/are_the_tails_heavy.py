@@ -54,7 +54,7 @@ def lead(values: Array, gain: float, outliers: Index) -> float:
 
 def check(residuals: Residuals, gain: float) -> Finding | None:
     """`gain` is `student_gain` of the residuals."""
-    if gain < limits.CLEAR_GAIN:
+    if gain < residuals.clear_gain:
         return None
     sizes = np.abs(residuals.levelled)
     beyond = int((sizes > -ndtri(_SHOWN_SHARE / 2) * 1.4826 * np.median(sizes)).sum())

@@ -16,7 +16,7 @@ QUESTION = "Is any row far from what the others predict?"
 _ADVICE = "Check the data for a slip. A surprising value that is correct should stay."
 
 
-def places(residuals: Residuals, alarm: float = limits.FALSE_ALARM) -> Index:
+def places(residuals: Residuals, alarm: float) -> Index:
     """Among these residuals, the worst first.
 
     Each is measured against the smaller ones alone, so that outliers cannot hide each other
@@ -62,7 +62,7 @@ def finding(residuals: Residuals, found: Index, weight: float) -> Finding:
     model, positions = residuals.model, residuals.rows[found]
     (rows, phrase), worst, one = about_rows(model.design, positions), positions[0], len(found) == 1
     # A Student-t pays for its tails on every other row, which a mild outlier does not make up for.
-    helps = model.discrete or student_gain(residuals.levelled) > limits.CLEAR_GAIN
+    helps = model.discrete or student_gain(residuals.levelled) > limits.AS_GOOD + 1
     y, mean = model.design.y[worst], residuals.predictions.mean[worst]
     mark, which = "=><"[int(model.response.sides[worst])], "it" if one else "the first"
     example = f": {which} has {model.design.response} {mark} {number(y, 4)}, where "
@@ -83,7 +83,7 @@ def finding(residuals: Residuals, found: Index, weight: float) -> Finding:
     )
 
 
-def by_density(problem: Problem, pointwise: Array) -> Finding | None:
+def by_density(problem: Problem, pointwise: Array, alarm: float) -> Finding | None:
     """From log densities alone. In any smooth family, their low tail is about exponential."""
     middle, upper = np.nanquantile(-pointwise, [0.5, 0.75])
     scale = max(
@@ -92,7 +92,7 @@ def by_density(problem: Problem, pointwise: Array) -> Finding | None:
         (np.nanquantile(-pointwise, 0.9) - upper) * (problem.n >= 50),
     )
     excess = -pointwise - upper
-    far = excess > scale * np.log(problem.n / 4 / limits.FALSE_ALARM)
+    far = excess > scale * np.log(problem.n / 4 / alarm)
     if not len(positions := np.argsort(np.nan_to_num(-excess, nan=np.inf))[: far.sum()]):
         return None
     (rows, phrase), one = about_rows(problem.design, positions), len(positions) == 1

@@ -1,6 +1,6 @@
 """Are more counts zero than the model predicts?"""
 
-from mixloo_core.checks.findings import limits, remedies
+from mixloo_core.checks.findings import remedies
 from mixloo_core.checks.findings.count_fits import CountFits
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.residuals import Residuals
@@ -17,14 +17,14 @@ def applies(model: Model) -> bool:
 def check(residuals: Residuals, fits: CountFits) -> Finding | None:
     """Widely spread counts have many zeros too, so extra zeros must explain more than spread."""
     model, besides_spread = residuals.model, fits.both - fits.spread
-    if model.family.sampled or fits.both - fits.zeros > limits.CLEAR_GAIN:
+    if model.family.sampled or fits.both - fits.zeros > residuals.clear_gain:
         gain, name = besides_spread, "zero-inflated-negative-binomial"
     else:
         gain, name = (
             (fits.zeros - fits.plain) * (fits.zeros >= fits.spread),
             "zero-inflated-poisson",
         )
-    if gain < limits.CLEAR_GAIN:
+    if gain < residuals.clear_gain:
         return None
     return Finding(
         kind="excess-zeros",

@@ -1,6 +1,7 @@
 """Does the fit move far when one row is left out?"""
 
 import numpy as np
+from scipy.special import betaincc
 
 from mixloo_core.arrays import Array, Index
 from mixloo_core.checks.findings import limits, remedies
@@ -10,6 +11,7 @@ from mixloo_core.checks.influence import high_leverage
 from mixloo_core.model.problem import Problem
 
 _TIMES_TYPICAL = 10
+_LENIENT = 1
 
 
 def question(problem: Problem) -> str:
@@ -25,6 +27,22 @@ def positions(divergence: Array) -> Index:
         limits.LARGE_DIVERGENCE, _TIMES_TYPICAL * middle, _TIMES_TYPICAL * upper * (len(kl) >= 50)
     )
     return np.argsort(-kl)[: (kl > least).sum()]
+
+
+def unlikely(residuals: Residuals, found: Index) -> Index:
+    """Those of these rows that chance does not explain. On a small table, some row always steers.
+
+    A row steers by unusual predictors and a surprising response together, so Fisher's method joins
+    the two chances. That of the predictors is for normal ones.
+    """
+    if not len(found):
+        return found
+    basis, n = orthonormal(residuals.columns), residuals.n
+    hat = np.nan_to_num(residuals.by_row((basis**2).sum(axis=1)))[found]
+    k, distance = basis.shape[1], ((hat * n - 1) / max(n - 1, 1)).clip(0, 1)
+    unusual = betaincc((k - 1) / 2, max(n - k, 1) / 2, distance) if k > 1 else 1.0
+    both = np.nan_to_num(unusual * residuals.predictions.tail[found]).clip(1e-300)
+    return found[n * both * (1 - np.log(both)) < _LENIENT * residuals.alarm]
 
 
 def remote(residuals: Residuals, found: Index, leverage: Array) -> Index:

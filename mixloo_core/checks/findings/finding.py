@@ -26,6 +26,10 @@ class Finding:
     """That change, in words."""
     weight: float = field(default=0.0, repr=False)
     """Roughly the elpd that the fault costs, from the residuals alone. It orders the findings."""
+    expected_gain: float | None = field(default=None, repr=False)
+    """The elpd that its text says the remedy should gain, if it says so."""
+    beside: str | None = field(default=None, repr=False)
+    """A second variable: the other one of an interaction, or the groups of a series."""
     residuals: Array | None = field(default=None, repr=False)
     """For its figure: the residuals that show it, with NaN for rows that were set aside."""
 

@@ -1,23 +1,22 @@
 """Do the residuals bend along a predictor that the model takes as a straight line?"""
 
-from dataclasses import replace
+import re
 
 import numpy as np
-from scipy.special import chdtrc
 
-from mixloo_core.arrays import Array
-from mixloo_core.checks.findings import remedies
-from mixloo_core.checks.findings.finding import Finding
-from mixloo_core.checks.findings.residuals import Detection, Residuals, gain_of, orthonormal
+from mixloo_core.arrays import Array, Mask
+from mixloo_core.checks.findings import limits, remedies, shapes
+from mixloo_core.checks.findings.finding import Finding, about_rows
+from mixloo_core.checks.findings.residuals import Detection, Residuals
+from mixloo_core.checks.leakage import ranks
 from mixloo_core.model.regression import Model
 from mixloo_core.model.terms.smooth import Smooth
 
 QUESTION = "Is each predictor's effect a straight line?"
-_FEWEST_VALUES, _MOST_TESTED = 5, 25
-_KNOTS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-_SKEWED = 1.0
-_AS_GOOD = 6.0
-"""A logarithm serves if its squared distance from the curve is what the curve's noise explains."""
+_MOST_TESTED = 25
+_ALIKE = 0.9
+"""Two columns with this rank correlation have one curve between them."""
+_FENCE = 1.5  # interquartile ranges, as in a box plot
 
 
 def candidates(model: Model) -> dict[str, int]:
@@ -31,101 +30,102 @@ def candidates(model: Model) -> dict[str, int]:
         for place, coding in enumerate(design.codings)
         if len(coding) == 1 and coding[0][1] is None and coding[0][0] not in smoothed
         if "poly(" not in coding[0][0] and not coding[0][0].startswith("I(")
-        if len(np.unique(design.x[:: 1 + model.n // 2000, place])) >= _FEWEST_VALUES
+        if len(np.unique(design.x[:: 1 + model.n // 2000, place])) > 2
     }
 
 
-def check(residuals: Residuals, settled: set[str | None], alarm: float) -> Detection | None:
+def check(residuals: Residuals, earlier: list[Finding], barred: set[str]) -> Detection | None:
     """Each factor is tested for a parabola, and for a line with five corners."""
-    model, found = residuals.model, []
-    factors = {name: place for name, place in candidates(model).items() if name not in settled}
-    for factor in _screened(residuals, factors):
-        x = model.design.x[residuals.rows, factors[factor]]
-        x = (x - x.mean()) / (x.std() or 1)
-        corners = np.maximum(x[:, None] - np.unique(np.quantile(x, _KNOTS)), 0)
-        tests = [_tested(residuals, x, shape) for shape in (x[:, None] ** 2, corners)]
-        if 2 * len(factors) * min(chance for chance, _ in tests) < alarm:
-            shapes = np.column_stack([x, x**2, corners])
-            found.append((max(gain for _, gain in tests), factor, shapes))
-    if not found:
+    design = residuals.model.design
+    factors = {name: design.x[residuals.rows, k] for name, k in candidates(residuals.model).items()}
+    mended = [factors[f.column] for f in earlier if f.kind == "curvature" and f.column in factors]
+    curves = {
+        name: shapes.curve_gain(residuals, x)
+        for name in _screened(residuals, factors)
+        if len(factors) * shapes.bend_chance(residuals, x := factors[name]) < residuals.alarm
+        if all(abs(np.corrcoef(ranks(x), ranks(other))[0, 1]) < _ALIKE for other in mended)
+    }
+    if not curves:
         return None
-    gain, factor, shapes = max(found, key=lambda each: each[0])
-    curved = replace(residuals, columns=np.hstack([residuals.columns, shapes]))
-    rest = replace(curved, values=curved.projected(residuals.values))
-    share = -np.expm1(-2 * gain / residuals.n)
-    finding = Finding(
-        kind="curvature",
-        title=f"The effect of {factor} is curved",
-        text=(
-            f"The model takes {factor} as a straight line, but its errors bend along {factor}. "
-            f"A curve would explain about {max(share, 0.01):.0%} of their variance."
-        ),
-        column=factor,
-        weight=gain,
-        residuals=residuals.by_row(residuals.values),
-        **_remedy(residuals, factor, factors[factor], residuals.values - rest.values),
-    )
-    return Detection(finding, rest)
+    name = max(curves, key=lambda name: curves[name].evidence)
+    return _detection(residuals, name, factors[name], curves[name])
 
 
-def _screened(residuals: Residuals, factors: dict[str, int]) -> list[str]:
+def _screened(residuals: Residuals, factors: dict[str, Array]) -> list[str]:
     """On a wide table, only the factors whose squares go most with the residuals."""
     if len(factors) <= _MOST_TESTED:
         return list(factors)
 
-    def likeness(factor: str) -> float:
-        x = residuals.model.design.x[residuals.rows, factors[factor]]
-        square = (x - x.mean()) ** 2
+    def likeness(name: str) -> float:
+        square = (factors[name] - factors[name].mean()) ** 2
         return float(abs(square @ (residuals.sensitivity * residuals.tamed)) / (square.std() or 1))
 
     return sorted(factors, key=likeness)[-_MOST_TESTED:]
 
 
-def _bases(residuals: Residuals, x: Array, shape: Array) -> tuple[Array, Array]:
-    """What the fit has left free of the line, and of the shape beyond that line."""
-    free = np.column_stack([x, shape]) * residuals.sensitivity[:, None]
-    sizes, free = np.linalg.norm(free, axis=0), residuals.projected(free)
-    line = orthonormal(free[:, :1], sizes[:1])
-    free[:, 1:] -= line @ (line.T @ free[:, 1:])
-    return line, orthonormal(free[:, 1:], sizes[1:])
+def _detection(residuals: Residuals, name: str, x: Array, curve: shapes.Gain) -> Detection:
+    """A logarithm is offered where it does as well as a smooth."""
+    model, options = residuals.model, {}
+    if x.min() >= 0 and not (model.family.by_class or re.match(r"log(1p|2|10)?\(", name)):
+        place = candidates(model)[name]
+        options["log"] = shapes.gain_in_place(residuals, place, shapes.logarithm(x))
+    options["smooth"] = curve
+    chosen = shapes.simplest({option: gain.expected for option, gain in options.items()})
+    if chosen == "log" and options["log"].evidence > curve.evidence / 2:
+        remedy = remedies.logged_predictor(model, name, x.min() == 0)
+    elif len(np.unique(x)) < shapes.FEWEST_VALUES:
+        chosen, remedy = "smooth", remedies.replaced(model, name, "factor")
+    elif (cluster := _cluster(residuals, x, curve.evidence)) is not None:
+        return _apart(residuals, name, cluster, curve)
+    else:
+        chosen, remedy = "smooth", remedies.replaced(model, name, "s")
+    finding = Finding(
+        kind="curvature",
+        title=f"The effect of {name} is curved",
+        text=f"The model takes {name} as a straight line, but its errors bend along {name}.",
+        column=name,
+        expected_gain=options[chosen].expected,
+        residuals=residuals.by_row(residuals.values),
+        **remedy,
+    )
+    return Detection(finding, curve.rest, curve.evidence)
 
 
-def _tested(residuals: Residuals, x: Array, shape: Array) -> tuple[float, float]:
-    """The chance of so large a bend, and its gain.
+def _cluster(residuals: Residuals, x: Array, curved: float) -> Mask | None:
+    """The rows at one end of x, if they make the whole bend.
 
-    Of the variance that the model expects and the one that the rows show, the larger counts. So
-    neither a rare event nor an unequal spread passes for a bend.
+    They lie beyond a wide gap; or they are few, and a step fits them clearly better than a curve.
     """
-    line, bends = _bases(residuals, x, shape)
-    before = residuals.tamed - line @ (line.T @ residuals.tamed)
-    after, count = before - bends @ (scores := bends.T @ before), bends.shape[1]
-    if not count or (left := residuals.n - residuals.basis.shape[1] - count) < 5:
-        return 1.0, 0.0
-    held_out = after / np.maximum(1 - (bends**2).sum(axis=1), 0.05)
-    shown = (bends.T * held_out**2) @ bends + 1e-12 * np.eye(count)
-    variance = max(after @ after / left, 1e-12 if residuals.has_spread else 1)
-    size = min(scores @ scores / variance, scores @ np.linalg.solve(shown, scores))
-    size = left * np.log1p(residuals.slack * size / left)  # allows for the estimated variance
-    return float(chdtrc(count, size)), gain_of(before, after) - count
+    for along in (x, -x):
+        order, (low, high) = np.sort(along)[::-1], np.quantile(along, [0.25, 0.75])
+        gaps = -np.diff(order[: residuals.n // 4 + 1])
+        ends = [along >= order[k] for k in np.flatnonzero(gaps > _FENCE * (high - low))[-1:]]
+        for end in (along >= order[k] for k in range(1, 5)):
+            step = shapes.gain(residuals, 1.0 * end[:, None]).evidence
+            if end.sum() <= 5 and step > curved + residuals.clear_gain:
+                ends.append(end)
+        for end in ends:
+            rest = residuals.only(~end)
+            if rest.n >= limits.FEWEST_ROWS and shapes.bend_chance(rest, x[~end]) > rest.alarm:
+                return end
+    return None
 
 
-def _remedy(residuals: Residuals, factor: str, place: int, bend: Array) -> remedies.Proposal:
-    """A logarithm if the predictor is skewed and the curve has that shape; otherwise a smooth."""
-    model, weights = residuals.model, residuals.sensitivity
-    x = model.design.x[residuals.rows, place]
-    if not model.family.by_class and is_skewed(x):
-        assert model.scaling
-        beta = residuals.predictions.coefficient_mean[model.feeds[0]]
-        slope = model.scaling.per_unit(beta)[place]
-        own = np.arange(residuals.columns.shape[1]) == place + (not model.design.intercept)
-        logged = np.column_stack([residuals.columns[:, ~own], np.log(x + (x.min() == 0))])
-        basis, curve = orthonormal(logged * weights[:, None]), slope * x * weights + bend
-        missed = curve - basis @ (basis.T @ curve)
-        if missed @ missed < max(_AS_GOOD * residuals.tamed.var(), 0.2 * bend @ bend):
-            return remedies.logged_predictor(model, factor, x.min() == 0)
-    return remedies.smooth(model, factor)
-
-
-def is_skewed(x: Array) -> bool:
-    """Whether these are never negative, and have a long right tail."""
-    return bool(x.min() >= 0 and np.mean((x - x.mean()) ** 3) > _SKEWED * x.std() ** 3)
+def _apart(residuals: Residuals, name: str, cluster: Mask, curve: shapes.Gain) -> Detection:
+    rest, positions = residuals.only(~cluster), residuals.rows[cluster]
+    worst = np.argsort(-np.abs(residuals.values[cluster]))
+    (rows, phrase), one = about_rows(residuals.model.design, positions[worst]), len(positions) == 1
+    finding = Finding(
+        kind="outliers",
+        title=f"{'One row stands' if one else f'{len(rows):,} rows stand'} apart along {name}",
+        text=(
+            f"{phrase} {'lies' if one else 'lie'} at one end of {name}, and off the line that the "
+            "other rows follow. Such rows can turn the line towards themselves, also in a robust "
+            "family. Find out whether they are slips, or of another kind."
+        ),
+        rows=rows,
+        column=name,
+        weight=curve.evidence,
+        residuals=residuals.by_row(residuals.values),
+    )
+    return Detection(finding, rest, curve.evidence)

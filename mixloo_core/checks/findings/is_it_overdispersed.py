@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from mixloo_core.checks.calibration import coverage
-from mixloo_core.checks.findings import limits, remedies
+from mixloo_core.checks.findings import remedies
 from mixloo_core.checks.findings.count_fits import CountFits
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.residuals import Residuals
@@ -30,8 +30,8 @@ def of_counts(residuals: Residuals, fits: CountFits) -> Finding | None:
     """Extra zeros widen the counts too, so more spread must explain more than they do."""
     inflated = bool(residuals.model.family.sampled)
     gain = fits.both - fits.zeros if inflated else fits.spread - fits.plain
-    besides_zeros = fits.both - fits.zeros > limits.CLEAR_GAIN or fits.spread > fits.zeros
-    if gain < limits.CLEAR_GAIN or not besides_zeros:
+    besides_zeros = fits.both - fits.zeros > residuals.clear_gain or fits.spread > fits.zeros
+    if gain < residuals.clear_gain or not besides_zeros:
         return None
     return _finding(
         residuals, gain, remedies.family(residuals.model, residuals.model.family.robust)
@@ -43,7 +43,7 @@ def check(residuals: Residuals) -> Finding | None:
     model, n = residuals.model, residuals.n - residuals.basis.shape[1]
     scores = residuals.projected(residuals.values * residuals.shrinkage)
     variance = float(scores @ scores / np.mean(residuals.shrinkage**2)) / max(n, 1)
-    if n < 1 or chdtrc(n, n * variance) >= limits.FALSE_ALARM:
+    if n < 1 or chdtrc(n, n * variance) >= residuals.alarm:
         return None
     if model.family.bounded or "se" in model.design.parts:
         proposal = remedies.groups(model, EACH_ROW) | {"action": "Give each row an effect"}

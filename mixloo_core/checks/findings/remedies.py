@@ -1,19 +1,19 @@
 """The changes that findings propose, as the fields of a `Finding` that describe them."""
 
+from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
-
-from mixloo_core.formula.expressions import evaluate
-from mixloo_core.formula.tree import Call
+from mixloo_core.checks.findings.finding import Finding
+from mixloo_core.errors import InputError, listing
+from mixloo_core.formula.tree import ONE, Call, Constant, Name, Node, Part, Sum, text_of, walk
 from mixloo_core.model import rewriting
+from mixloo_core.model.build import build_model
 from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.regression import Model
 from mixloo_core.model.spec import EMPIRICAL_BAYES, ModelSpec
 
 Proposal = dict[str, Any]
-_CURVED_FROM = 10  # distinct values
 
 
 def proposing(model: Model, spec: ModelSpec, action: str) -> Proposal:
@@ -40,19 +40,16 @@ def family(model: Model, name: str | None) -> Proposal:
     return proposing(model, in_family(model.spec, name), f"Use the {title} family")
 
 
-def smooth(model: Model, factor: str) -> Proposal:
-    """A curve in place of the factor's straight line."""
-    spec = rewriting.with_term(
-        model.spec, model.design, Call("s", (rewriting.node(factor, model.design),)), factor
-    )
-    return proposing(model, spec, f"Fit a curve, s({factor})")
+def replaced(model: Model, variable: str, function: str) -> Proposal:
+    """A function of the variable, such as s or log, in place of its straight line."""
+    term = Call(function, (rewriting.node(variable, model.design),))
+    spec = rewriting.with_term(model.spec, model.design, term, in_place_of=variable)
+    return proposing(model, spec, f"Fit a curve, {term}" if function == "s" else f"Use {term}")
 
 
-def logged_predictor(model: Model, factor: str, has_zeros: bool) -> Proposal:
-    """The factor's logarithm in its place."""
-    term = Call("log1p" if has_zeros else "log", (rewriting.node(factor, model.design),))
-    spec = rewriting.with_term(model.spec, model.design, term, in_place_of=factor)
-    return proposing(model, spec, f"Use {term}")
+def logged_predictor(model: Model, variable: str, has_zeros: bool) -> Proposal:
+    """Its logarithm in its place."""
+    return replaced(model, variable, "log1p" if has_zeros else "log")
 
 
 def logged_response(model: Model) -> Proposal:
@@ -72,23 +69,110 @@ def logged_response(model: Model) -> Proposal:
 
 def groups(model: Model, column: str) -> Proposal:
     """An intercept for each of the column's groups."""
-    term = rewriting.group_term(model.design, column)
+    return _adding(model, rewriting.group_term(model.design, column))
+
+
+def slopes(model: Model, column: str, variable: str) -> Proposal:
+    """One more slope that varies between the column's groups."""
+    varying = [*rewriting.grouping(model.spec)[column], variable]
+    spec = rewriting.with_groups(model.spec, model.design, column, varying)
+    return proposing(model, spec, f"Use {rewriting.group_term(model.design, column, varying)}")
+
+
+def interaction(model: Model, *variables: str) -> Proposal:
+    """Their product."""
+    nodes = (rewriting.as_term(rewriting.node(name, model.design)) for name in variables)
+    return _adding(model, Call(":", tuple(nodes)))
+
+
+def added(model: Model, column: str, function: str) -> Proposal:
+    """The column, as it stands or inside a function."""
+    return _adding(model, Call(function, (Name(column),)) if function else Name(column))
+
+
+def serial(model: Model, column: str, group: str | None) -> Proposal:
+    """AR(1) errors."""
+    term = Call("ar", tuple(Name(name) for name in (column, group) if name))
+    return _adding(model, term) if model.family.conjugate else {}
+
+
+def _adding(model: Model, term: Node) -> Proposal:
     return proposing(model, rewriting.with_term(model.spec, model.design, term), f"Add {term}")
 
 
-def spread(model: Model, column: str | None) -> Proposal:
-    """A formula for the family's spread along the column, if the model can take one."""
+def _sides_without(model: Model, unwanted: Sequence[str]) -> tuple[Node, list[Part]]:
+    """The formula takes them out by name, so that no later finding brings them up again."""
+    left, parts = rewriting.sides(model.spec, model.design)
+    table = model.design.table
+    assert table
+
+    def uses(node: Node) -> bool:
+        return any(isinstance(n, Name) and table.match(n.text) in unwanted for n in walk(node))
+
+    kept = [part for part in parts if not uses(part[1])] or [("+", ONE)]
+    return left, [*kept, *(("-", Name(column)) for column in unwanted)]
+
+
+def without(model: Model, unwanted: Sequence[str]) -> Proposal:
+    """No term that uses one of these columns."""
+    spec = rewriting.with_sides(model.spec, *_sides_without(model, unwanted))
+    return proposing(model, spec, f"Leave out {listing(unwanted)}")
+
+
+def limited(model: Model, column: str, ends: dict[int, float]) -> Proposal:
+    """Censoring at the lower limit `ends[-1]`, the upper one `ends[1]`, or both."""
+    (left, parts), name = rewriting.sides(model.spec, model.design), Name(column)
+    tests = {
+        side: Call(">=" if side > 0 else "<=", (name, Constant(limit)))
+        for side, limit in sorted(ends.items(), reverse=True)
+    }
+    signed = Sum(tuple(("+" if s > 0 else "-", Call("(", (test,))) for s, test in tests.items()))
+    cens = Call("cens", (signed if -1 in ends else tests[1],))
+    spec = in_family(model.spec, model.family.name if "cens" in model.family.parts else "gaussian")
+    spec = rewriting.with_sides(spec, rewriting.with_beside(left, [cens]), parts)
+    return proposing(model, spec, "Take these rows as censored")
+
+
+def survival(model: Model, column: str, event: Node) -> Proposal:
+    """Times until the event, whose column then predicts nothing."""
+    left, parts = _sides_without(model, [column])
+    own, plain = model.family.name, isinstance(left, Name)
+    name = own if own in ("gamma", "lognormal") or not plain else "weibull"
+    spec = in_family(model.spec, "gaussian" if plain and model.design.y.min() == 0 else name)
+    spec = rewriting.with_sides(spec, left := Call("Surv", (left, event)), parts[:-1])
+    return proposing(model, spec, f"Model {left}")
+
+
+def spread(model: Model, forms: dict[str, str]) -> Proposal:
+    """A formula for the family's spread. Each variable's form is '', 'log' or a degree.
+
+    A smooth takes the place of a high degree, but not beside other effects, where it is slow.
+    """
     spec, design, second = model.spec, model.design, model.second
     names = [second.parameter] if second else [q.name for q in model.family.sampled]
     name = next((name for name in names if name in ("sigma", "shape", "phi")), None)
-    if not (name and column and design.table and model.prior.proper):
+    if not (name and forms and design.table):
         return {}
-    value, terms = evaluate(column, design.table), rewriting.second_terms(spec)[1]
-    bends = not value.has_levels and len(np.unique(value.numbers[design.rows - 1])) >= _CURVED_FROM
-    term = f"s({column})" if bends and (model.n >= 100 or column in terms) else column
-    if spec.scale_by_sigma or spec.preset or term in terms:
+
+    def term(variable: str, form: str) -> str:
+        node = rewriting.as_term(rewriting.node(variable, design))
+        if form.isdigit() and (form == "2" or model.effects):
+            return str(Call("poly", (node, Constant(float(form)))))
+        return text_of(Call("s" if form.isdigit() else form, (node,)) if form else node)
+
+    wanted, terms = [term(*pair) for pair in forms.items()], rewriting.second_terms(spec)[1]
+    if set(wanted) <= set(terms):
         return {}
-    terms = [*(other for other in terms if other != column), term]
+    terms = [*(other for other in terms if other not in (*forms, *wanted)), *wanted]
     changed = rewriting.with_second(replace(spec, family=model.family.name), design, name, terms)
-    slow = ", which is slow to fit" if term != column and model.effects else ""
-    return proposing(model, changed, f"Let {name} follow {column}{slow}")
+    return proposing(model, changed, f"Let {name} follow {' and '.join(forms)}")
+
+
+def if_possible(model: Model, finding: Finding) -> Finding:
+    """Without a remedy that the model's other parts rule out."""
+    try:
+        if finding.remedy and model.design.table:
+            build_model(model.design.table, replace(model.spec, **finding.remedy))
+    except InputError:
+        return replace(finding, remedy=None, action=None)
+    return finding

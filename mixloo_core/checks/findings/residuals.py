@@ -5,12 +5,13 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtrc, ndtri
 
 from mixloo_core.arrays import Array, Index, Mask
 from mixloo_core.checks.calibration import is_binary, loo_pit
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.predictions import FAINT, LEVELS, Predictions
+from mixloo_core.formula.outcome import CLOCK
 from mixloo_core.model.families.links import LINKS
 from mixloo_core.model.regression import Model
 
@@ -36,6 +37,15 @@ class Residuals:
     """What the fit has already followed, so that residuals cannot vary along it."""
     slack: float
     """One minus the mean leverage besides that of `columns`. It allows for correlated residuals."""
+    alarm: float
+    """The chance of a false alarm that one check may take."""
+    echoes: tuple[tuple[Index, float], ...] = ()
+    """Autocorrelation that was taken out: each row's predecessor or −1, and the correlation."""
+
+    @property
+    def clear_gain(self) -> float:
+        """The log-likelihood that one more variance gains by chance, as rarely as `alarm`."""
+        return float(ndtri(self.alarm) ** 2 / 2)
 
     @property
     def n(self) -> int:
@@ -55,7 +65,46 @@ class Residuals:
     @cached_property
     def basis(self) -> Array:
         """Orthonormal columns that span the weighted `columns`."""
-        return orthonormal(self.columns * self.sensitivity[:, None])
+        return orthonormal(self.weighted(self.columns))
+
+    def weighted(self, columns: Array) -> Array:
+        """How the residuals move with each of these columns of the linear predictor."""
+        return self.without_echoes(columns * self.sensitivity[:, None])
+
+    def without_echoes(self, values: Array) -> Array:
+        """What is new in each row, beside its predecessor."""
+        for previous, rho in self.echoes:
+            whole = np.zeros((self.model.n + 1, *values.shape[1:]))
+            whole[self.rows] = values
+            first = np.where(previous[self.rows] < 0, np.sqrt(1 - rho**2), 1)
+            values = ((values - rho * whole[previous[self.rows]]).T * first).T / np.sqrt(1 - rho**2)
+        return values
+
+    def following(self, columns: Array) -> Self:
+        """As they would be if the fit had these columns too."""
+        wider = replace(self, columns=np.hstack([self.columns, columns]))
+        return replace(wider, values=wider.projected(self.values))
+
+    def free(self, columns: Array) -> Array:
+        """A basis of what these columns would add to the fit."""
+        weighted = self.weighted(columns)
+        return orthonormal(self.projected(weighted), np.linalg.norm(weighted, axis=0))
+
+    def chance(self, columns: Array) -> float:
+        """That the residuals of a sound model go with these columns so closely.
+
+        Of the variance that the model expects and the one that the rows show, the larger counts. So
+        neither a rare event nor an unequal spread passes for a pattern.
+        """
+        free = self.free(columns)
+        after, count = self.tamed - free @ (scores := free.T @ self.tamed), free.shape[1]
+        if not count or (left := self.n - self.basis.shape[1] - count) < 5:
+            return 1.0
+        held_out = after / np.maximum(1 - (free**2).sum(axis=1), 0.05)
+        shown = (free.T * held_out**2) @ free + 1e-12 * np.eye(count)
+        variance = max(after @ after / left, 1e-12 if self.has_spread else 1)
+        size = min(scores @ scores / variance, scores @ np.linalg.solve(shown, scores))
+        return float(chdtrc(count, left * np.log1p(self.slack * size / left)))  # as for an F-test
 
     def projected(self, values: Array) -> Array:
         """Without the part that `columns` could explain."""
@@ -103,6 +152,8 @@ class Detection(NamedTuple):
 
     finding: Finding
     rest: Residuals
+    evidence: float
+    """The gain in the tamed residuals, by which rival causes of one symptom are told apart."""
 
 
 def orthonormal(columns: Array, sizes: Array | None = None) -> Array:
@@ -151,13 +202,17 @@ def _slopes(model: Model, mean: Array, sd: Array) -> Array:
 
 @np.errstate(all="ignore")
 def residuals_of(
-    model: Model, found: Predictions, pointwise: Array, leverage: Array
+    model: Model, found: Predictions, pointwise: Array, leverage: Array, alarm: float
 ) -> list[Residuals]:
     """One set. Unordered classes get one each, and zero-inflated counts one without the zeros."""
     x, ones = model.x[:, model.feeds[0]], np.ones((model.n, 1))
     narrow = x.shape[1] <= min(model.n / 3, _MOST_COLUMNS)
     columns = (x if model.design.intercept else np.hstack([ones, x])) if narrow else ones
     slack = float(np.clip(1 - (np.nansum(leverage) - narrow * model.p) / model.n, 0.3, 1))
+
+    if model.serial:  # each is given its neighbours: if they alternate, these residuals do not
+        errors = (model.design.y - found.mean)[np.argsort(model.design.parts[CLOCK])]
+        slack /= 2 if errors[1:] @ errors[:-1] > 0 else 1
 
     def made(values: Array, shrinkage: Array, sensitivity: Array) -> Residuals:
         whole = Residuals(
@@ -169,6 +224,7 @@ def residuals_of(
             sensitivity=sensitivity,
             columns=columns,
             slack=slack,
+            alarm=alarm,
         )
         known = np.isfinite(values + sensitivity)
         return whole if known.all() else whole.only(known)

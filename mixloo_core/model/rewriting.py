@@ -18,6 +18,7 @@ from mixloo_core.formula.tree import (
     ONE,
     ZERO,
     Call,
+    Constant,
     Name,
     Node,
     Part,
@@ -141,6 +142,17 @@ def with_curves(
     for variable in (variable for variable in wanted if variable not in present):
         spec = with_term(spec, design, Call("s", (node(variable, design),), named), variable)
     return spec
+
+
+def with_timing(spec: ModelSpec, design: Design, time: str | None, series: str | None) -> ModelSpec:
+    """With this ar() term in place of any other; without a time, with none."""
+    left, parts = sides(spec, design)
+    parts = [part for part in parts if getattr(part[1], "function", "") != "ar"]
+    if time:
+        old = design.timing
+        step = (("step", Constant(old.step)),) if old and old.step and old.time == time else ()
+        parts.append(("+", Call("ar", tuple(node(t, design) for t in (time, series) if t), step)))
+    return with_sides(spec, left, parts)
 
 
 def with_sides(spec: ModelSpec, left: Node, parts: Sequence[Part]) -> ModelSpec:

@@ -70,6 +70,11 @@ def quality(run: Result) -> Quality:
         "How probable the model found the unseen responses, with its standard error. Higher is "
         f"better, among models of one response.{caveat}",
     )
+    if run.model.future:
+        from mixloo_core.report.forecasts import in_words
+
+        if words := in_words(run):
+            return Quality(words[0], (*(Measure(*parts) for parts in words[1]), elpd))
     if not (full := run.rowwise):
         fitted = Measure(
             "p_loo",

@@ -48,7 +48,7 @@ class Extract:
     """The columns of `coefficients`. Earlier releases kept none."""
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result:
     """Estimates and diagnostics, with the model, the settings and the draws that gave them."""
 
@@ -65,6 +65,20 @@ class Result:
     method_seconds: dict[str, float]
     """What each method would take alone, the sampling that it needs included."""
     extract: Extract | None = None
+
+    def __repr__(self) -> str:
+        lead, caveat = (
+            self.estimates[self.lead],
+            self.caveat() or (self.warnings and "see warnings"),
+        )
+        total = f"elpd {lead.elpd:z,.2f} ± {lead.se:z,.2f} by {self.lead}"
+        return f"<{self.model.headline}: {total}{f', {caveat}' if caveat else ''}>"
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        from mixloo_core.storage.notebook import summary_html
+
+        return summary_html(self)
 
     @property
     def key(self) -> str:
@@ -182,7 +196,7 @@ class Result:
         return [*self.model.cautions, *problems]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Run(Result):
     """The result for a built-in regression, which also knows its predictors and predictions."""
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from mixloo_core.errors import InputError, MixLOOError, StorageError, flag
 
-_FILES = ("out", "netcdf")
+_FILES = ("out", "netcdf", "out_program")
 Attempt = Callable[[str, Callable[[], object]], None]
 
 

@@ -160,7 +160,9 @@ def _model(run: Result) -> Iterator[str]:
         yield html.tag("pre", "\n".join(describe.plain_lines(regression)))
         yield html.tag("p", describe.symbols(regression))
     else:
-        yield html.tag("pre", stan.full_program if (stan := model.stan_model) else model.headline)
+        listing = model.density_model and model.density_model.listing
+        program = model.stan_model and model.stan_model.full_program
+        yield html.tag("pre", program or listing or model.headline)
     table = model.design.table
     yield html.notes([*([f"Data: {table.name}.", *table.notes] if table else []), *model.notes])
 

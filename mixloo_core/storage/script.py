@@ -4,6 +4,7 @@ from dataclasses import fields
 from typing import Any
 
 from mixloo_core.analysis.result import Result
+from mixloo_core.backends.density.problem import PYMC
 from mixloo_core.estimators.estimate import UNRELIABLE
 from mixloo_core.model.problem import Problem
 
@@ -52,6 +53,11 @@ def _model_lines(model: Problem) -> list[str]:
             'with open("model.stan") as program, open("data.json") as data:',
             f"    model = ml.build_stan_model(program.read(), data.read(), {arguments})",
         ]
+    if supplied := model.density_model:
+        if supplied.source != PYMC:
+            return ["model = ml.build_density_model(...)  # with your own functions"]
+        arguments = f"{supplied.name!r}, observed={list(supplied.observed)!r}"
+        return [f"model = ml.build_pymc_model(your_model, {arguments})"]
     if not ((regression := model.regression) and (table := model.design.table)):
         return []
     source = 'table = ml.read_table("data.csv")  # from the Data page'

@@ -267,6 +267,7 @@ DOUBTED = {
         "y ~ normal(mu, s);\nx ~ normal(a * y, s);", "Line 8 also uses y", observed="y"
     ),
     "a bound": case("y ~ uniform(0, top);", r"lower=max\(y\)", more="real<lower=max(y)> top;"),
+    "no index": case(f"{EACH} y[n] ~ normal(mu, s);", "index missing"),
     "twice": case("y ~ normal(mu, s); y ~ cauchy(a, 1);", "more than once"),
     "no constants": case(
         f"{EACH} target += -square((y[n] - mu[n]) / s) / 2 - log(s);", "2.51 and not", observed="y"

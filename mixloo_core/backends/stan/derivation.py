@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from mixloo_core.backends.stan import source, syntax
 
+ARGUMENTS = "mixloo_arguments"
+
 
 @dataclass(frozen=True)
 class Derivation:
@@ -19,7 +21,13 @@ class Derivation:
     family: str | None = None
     """The built-in family that every row follows, if there is one."""
     arguments: str | None = None
-    """Statements like `code`, which give that family's arguments for each row."""
+    """Statements like `code`. They fill ARGUMENTS with each of `names` for all rows."""
+    names: tuple[str, ...] = ()
+    """'eta', and the family's other parameters."""
+    trials: tuple[int, ...] = ()
+    """Of each row, for the binomial."""
+    predictors: tuple[str, ...] = ()
+    """The data with a value or a line of values for each row, on which `eta` depends."""
 
     def added_to(self, program: str) -> str:
         """The program with the code first in its generated quantities."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Params, digest
 from mixloo_core.backends.stan import source, statements, syntax
-from mixloo_core.backends.stan.derivation import Derivation
+from mixloo_core.backends.stan.derivation import ARGUMENTS, Derivation
 from mixloo_core.backends.stan.stan_density import StanDensity
 from mixloo_core.errors import InputError, SamplingError
 from mixloo_core.model import stan_program
@@ -128,6 +128,13 @@ class StanModel(Problem):
         prior = self.mixture_program, self.stan_data(Target.posterior()) | {"mixloo_power": 0}
         whole = self.plain_program, json.loads(self.data)
         return StanDensity(whole, None if self.no_mixture else prior, self.variable)
+
+    @property
+    def arguments(self) -> StanDensity:
+        """Where the rows have a family: a density whose `log_lik` gives that family's arguments."""
+        assert self.derivation and self.derivation.arguments
+        program = source.with_block(self.plain_program, source.GENERATED, self.derivation.arguments)
+        return StanDensity((program, json.loads(self.data)), None, ARGUMENTS)
 
     @property
     def is_random(self) -> bool:

@@ -17,7 +17,6 @@ from mixloo_core.backends.stan.stan_density import StanDensity, quiet
 from mixloo_core.errors import SamplingError
 
 _KEPT = ("terms", "hits", "laws", "values", "lines", "excess")
-_CHANGED_ROWS = 4
 _MOST_VALUES, _NODES = 150, 61
 _WELL_PREDICTED = 3.0  # log units below the best point
 
@@ -61,6 +60,13 @@ def is_density(term: Term) -> bool:
     return statements.is_law(term.core) and bool(term.of("data", tail=False))
 
 
+def is_transformed(plan: Plan, term: Term) -> bool:
+    """Whether it is the density of a function of the data, as in log(y) ~ normal(...)."""
+    if not is_density(term) or term.split == "slices":
+        return False
+    return not (cells.is_plain(variate := term.core.parts[0]) or plan.flow.varies(variate))
+
+
 def _is_repeated(plan: Plan, term: Term) -> bool:
     """Whether one value meets a vector of arguments, as where an index is forgotten."""
     if term.split or plan.flow.called(term.core) or "_glm" in term.core.text:
@@ -85,15 +91,15 @@ def _store(plan: Plan, piece: Piece) -> list[str]:
         )
     if not has_own_value(plan, term):
         return code
-    if not is_density(term):
-        return [*code, f"if (!(mixloo_laws[{slot}] > 0)) mixloo_values[{slot}] = {term.cell.node};"]
-    variate = term.core.parts[0]
-    changed = not (cells.is_plain(variate) or plan.flow.varies(variate) or term.split == "slices")
-    return [
-        *code,
-        f"mixloo_laws[{slot}] += {1 + _is_repeated(plan, term)};",
-        f"mixloo_values[{slot}] = {piece.core.parts[0] if changed else term.cell.node};",
-    ]
+    if is_density(term):
+        code.append(f"mixloo_laws[{slot}] += {1 + _is_repeated(plan, term)};")
+    changing = [each for each in plan.rows if is_transformed(plan, each)]
+    if term in changing or not any(
+        t.cell and t.cell.variable == term.cell.variable for t in changing
+    ):
+        value = piece.core.parts[0] if term in changing else term.cell.node
+        code.append(f"mixloo_values[{slot}] = {value};")
+    return code
 
 
 class Probe:
@@ -105,7 +111,9 @@ class Probe:
         self._axes, output = len(sizes), f"to_vector({{{', '.join([*sizes, '0.0'])}}})"
         for name in reversed(_KEPT):
             output = f"append_row(mixloo_{name}, {output})"
-        code = "".join(f"vector[{size}] mixloo_{name} = rep_vector(0, {size});" for name in _KEPT)
+        # Stan would keep a copy of a constant vector for each assignment to it.
+        zeros = f"rep_vector(0 * uniform_rng(0, 1), {size})"
+        code = "".join(f"vector[{size}] mixloo_{name} = {zeros};" for name in _KEPT)
         code += writing.repeated(plan, lambda piece: _store(plan, piece))
         code = (
             f"vector[{len(_KEPT)} * ({size}) + {len(sizes) + 1}] mixloo_all; "
@@ -172,10 +180,12 @@ def _given(probe: Probe, name: str) -> Array:
 
 
 @np.errstate(all="ignore")
-def moves(probe: Probe, layout: Layout, used: Index, points: Array, before: Reading) -> list[Move]:
+def moves(
+    probe: Probe, layout: Layout, used: Index, points: Array, before: Reading, count: int
+) -> list[Move]:
     """A few values are changed in turn: rows themselves, or data that they are made from."""
     flow, found = probe.plan.flow, []
-    for slot in used[np.unique(np.linspace(0, len(used) - 2, _CHANGED_ROWS).astype(int))]:
+    for slot in np.random.default_rng(0).permutation(used)[:count]:
         name, places = layout.cell(slot)
         own = name in flow.given
         for given in flow.arrays_behind(syntax.name(name))[:2]:

@@ -2,28 +2,28 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mixloo_core.arrays import Array, Index
 from mixloo_core.backends.stan import inspection, source, statements, syntax
-from mixloo_core.backends.stan.derivation import Derivation
-from mixloo_core.backends.stan.derive import cells, checking, laws, terms, writing
+from mixloo_core.backends.stan.derivation import ARGUMENTS, Derivation
+from mixloo_core.backends.stan.derive import checking, families, laws, terms, writing
 from mixloo_core.backends.stan.derive.checking import Layout, Move, Probe, Reading
 from mixloo_core.backends.stan.derive.flow import Flow, Refusal
 from mixloo_core.backends.stan.derive.terms import Plan, Term
 from mixloo_core.backends.stan.inspection import SLACK, Remarks
-from mixloo_core.backends.stan.stan_density import StanDensity
+from mixloo_core.backends.stan.stan_density import StanDensity, quiet
 from mixloo_core.errors import InputError, SamplingError, citing, listing, number
 from mixloo_core.io.observations import Observations
 
-_MOST_GUESSES = 4
+_MOST_GUESSES, _CHANGED_ROWS = 4, 3
 _ROUNDING, _SOLVER_ERROR = 1e-9, 2e-3
 """Of the size of the terms. A solver takes other steps when it is asked for no gradient."""
 _SOLVER = re.compile(r"\b(integrate_|ode_|dae|solve_|algebra_solver)\w*\s*\(")
-_TOTAL_WITHIN = 0.02
+_TOTAL_WITHIN, _NOTICED = 0.02, 1e-6
 
 
 @dataclass(frozen=True)
@@ -80,19 +80,39 @@ def _derived(
     if not chosen:
         _require_one_response(plan)
     inspection.check_variation("The derived log_lik", found.terms[:, used], remarks)
-    inspection.check_bounds(
-        flow.program, [*names, *flow.arrays_behind(*map(syntax.name, names))], remarks
-    )
+    inspection.check_bounds(flow.program, sorted(plan.responses), remarks)
     bounded = bool(remarks.doubts)  # then a change of the response would move the parameters
-    _check_leaks(
-        plan, [] if bounded else checking.moves(probe, layout, used, points, found), remarks
-    )
+    count = 0 if bounded else _CHANGED_ROWS * (3 if _reading(plan) else 1)
+    _check_leaks(plan, checking.moves(probe, layout, used, points, found, count), remarks)
     _check_formulas(probe, layout, used, points, found, remarks, chosen)
     _describe_terms(plan, layout, used, found, remarks)
     some = None if len(used) == found.terms.shape[1] else (used + 1).tolist()
     code = writing.log_lik(plan, some, once=bool(found.hits.max() == 1))
     derivation = Derivation(code, tuple(names), _in_words(plan, layout, used))
+    _check_code(plan, derivation, data, points, found.terms[:, used])
+    if found.hits.max() == 1:
+        derivation = _with_trials(families.described(derivation, plan, some), plan, data, points)
     return Derived(derivation, _design(plan, layout, used, found), remarks)
+
+
+def _with_trials(found: Derivation, plan: Plan, data: dict[str, Any], points: Array) -> Derivation:
+    """They come last among the arguments, and are the same at every point."""
+    if not (found.arguments and "trials" in found.names):
+        return found
+    program = source.with_block(plan.flow.program, source.GENERATED, found.arguments)
+    values = StanDensity((program, data), None, ARGUMENTS).log_lik(points[:1])
+    return replace(found, trials=tuple(map(int, values.reshape(len(found.names), -1)[-1])))
+
+
+def _check_code(
+    plan: Plan, found: Derivation, data: dict[str, Any], points: Array, terms: Array
+) -> None:
+    """The code that will run must give the very terms that were checked."""
+    program = source.with_block(plan.flow.program, source.GENERATED, found.code)
+    with quiet():
+        again = StanDensity((program, data), None, "log_lik").log_lik(points)
+    if again.shape != terms.shape or not np.allclose(again, terms, 1e-7, 1e-7):
+        raise plan.flow.refusal(plan.rows[0].statement, "gives terms that Stan does not reproduce.")
 
 
 def _check_sum(plan: Plan, heights: Array, found: Reading) -> None:
@@ -150,52 +170,59 @@ def _require_one_response(plan: Plan) -> None:
     )
 
 
-def _arguments(term: Term) -> list[syntax.Node]:
-    """What a term reads besides its variate."""
-    return list(term.core.parts[1:]) if statements.is_law(term.core) else [term.core]
+def _reading(plan: Plan) -> list[Term]:
+    """The densities whose arguments are made from the response."""
+    found = (term for term in plan.rows if statements.is_law(term.core))
+    return [term for term in found if plan.flow.origins(*term.core.parts[1:]) & plan.responses]
+
+
+def _spill(plan: Plan, move: Move) -> float:
+    """How far a change of one value moved other rows' terms, beside its own.
+
+    A summary such as the mean moves all rows a little. What moves only a few is a lag.
+    """
+    sizes = np.abs(move.terms).max(axis=0)
+    own = int(sizes.argmax()) if move.slot is None else move.slot
+    if any(term.split == "conditionals" for term in plan.rows):  # the joint density must move alike
+        others = np.abs(move.terms.sum(axis=1) + move.excess - move.terms[:, own])
+        return float(others.max() / max(sizes[own], 1e-300))
+    others = np.delete(sizes, own) / max(sizes[own], 1e-300)
+    return (
+        1.0 if 0 < (others > _NOTICED).mean() < 0.5 < (others == 0).mean() else float(others.max())
+    )
 
 
 def _check_leaks(plan: Plan, moves: list[Move], remarks: Remarks) -> None:
     """Whether a row that is left out still shapes the fit: through other rows, or the prior."""
-    flow = plan.flow
-    names = {*plan.axes, *flow.arrays_behind(*map(syntax.name, plan.axes))}
+    flow, reading = plan.flow, _reading(plan)
     response, moves = listing(list(plan.axes)), [move for move in moves if move.terms.any()]
-    joint = [term for term in plan.rows if term.split == "conditionals"]
-    reading = [t for t in plan.rows if flow.origins(*_arguments(t)) & names]
-    shares = [0.0]
-    for move in (move for move in moves if reading or move.slot is not None):
-        sizes = np.abs(move.terms).max(axis=0)
-        own = int(sizes.argmax()) if move.slot is None else move.slot
-        others = (
-            np.abs(move.terms.sum(axis=1) + move.excess - move.terms[:, own])
-            if joint
-            else np.delete(sizes, own)
-        )
-        shares.append(others.max() / max(sizes[own], 1e-300))
+    telling = (move for move in moves if reading or move.slot is not None)
+    spill = max((_spill(plan, move) for move in telling), default=1.0 if reading else 0.0)
     line = (reading or plan.rows)[0].statement.line
-    if max(shares) > SLACK:
+    if spill > SLACK:
         remarks.doubts.append(
             f"On line {line}, a value of {response} also stands in the terms of other rows, as in "
-            "an autoregression. "
-            "Leaving its own term out does not remove it from the fit. So each estimate is of a "
-            "one-step "
-            "prediction, and not of a row that the model has never seen."
+            "an autoregression. Leaving its own term out does not remove the row from the fit. "
+            "So each estimate is of a one-step prediction, and not of a row that the model has "
+            "never seen."
         )
-    elif max(shares) > 1e-6 or (not moves and any(statements.is_law(t.core) for t in reading)):
+    elif spill > _NOTICED:
         remarks.notes.append(
             f"The arguments on line {line} are made from {response} too, so a row that is left "
-            "out may still shape them a little."
+            "out still shapes them a little."
         )
-    using = [t for t in plan.rest if flow.varies(*t.inputs) and flow.origins(*t.inputs) & names]
-    strong = any(np.ptp(move.rest) > SLACK * np.abs(move.terms).max() for move in moves)
-    if using or strong:
-        lines = listing(sorted({term.statement.line for term in using}))
-        where = f"Line {lines}" if using else "The rest of the program"
-        (remarks.doubts if strong else remarks.notes).append(
-            f"{where} also uses {response}, and stays in every fit. So a row that is left out "
-            "still shapes the "
-            f"fit{', and may look better predicted than it is' if strong else ' a little'}."
+    using = [
+        t for t in plan.rest if flow.varies(*t.inputs) and flow.origins(*t.inputs) & plan.responses
+    ]
+    lines = listing(sorted({term.statement.line for term in using}))
+    where = f"Line {lines}" if using else "The rest of the program"
+    said = f"{where} also uses {response}, and stays in every fit. So a row that is left out"
+    if any(np.ptp(move.rest) > SLACK * np.abs(move.terms).max() for move in moves):
+        remarks.doubts.append(
+            f"{said} still shapes the fit, and looks better predicted than it is."
         )
+    elif using:
+        remarks.notes.append(f"{said} may still shape the fit a little.")
 
 
 def _check_formulas(
@@ -244,7 +271,8 @@ def _describe_terms(
     if len(twice := used[found.laws[0, used] > 1]):
         remarks.doubts.append(
             f"Line {found.lines[0, twice[0]]:.0f} gives {layout.label(twice[0])} a density more "
-            "than once. Its term is their product, which is no predictive density."
+            "than once: is an index missing? Its term is their product, which is no predictive "
+            "density."
         )
     if (
         all(checking.has_own_value(plan, t) for t in plan.rows)
@@ -273,9 +301,7 @@ def _describe_terms(
                 f"{name} is made from {listing(origins)} in the transformed data. The rows and "
                 f"their densities are those of {name}."
             )
-        elif checking.is_density(term) and not (
-            cells.is_plain(variate[0]) or flow.varies(*variate)
-        ):
+        elif checking.is_transformed(plan, term):
             notes.append(
                 f"The densities are those of {variate[0]}, with no Jacobian but what the program "
                 "adds."

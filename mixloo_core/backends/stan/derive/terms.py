@@ -61,6 +61,11 @@ class Plan:
     """For each response, the axes along which its rows lie."""
     notes: list[str]
 
+    @property
+    def responses(self) -> set[str]:
+        """Their names, and those of the data that they are made from."""
+        return {*self.axes, *self.flow.arrays_behind(*map(syntax.name, self.axes))}
+
 
 def _summands(flow: Flow, node: Node, frame: Node, around: Around) -> Iterator[tuple[Node, Node]]:
     def within(inner: Node) -> Node:
@@ -287,10 +292,9 @@ def _may_hold_rows(flow: Flow, term: Term, rows: list[Term]) -> bool:
 
 def _judge_rest(plan: Plan, loose: list[Term], observed: Sequence[str]) -> None:
     flow = plan.flow
-    responses = {*plan.axes, *flow.arrays_behind(*map(syntax.name, plan.axes))}
     for term in loose:
         line, varies = term.statement.line, flow.varies(*term.inputs)
-        if varies and (used := sorted(flow.origins(*term.inputs) & responses)):
+        if varies and (used := sorted(flow.origins(*term.inputs) & plan.responses)):
             raise flow.refusal(
                 term.statement,
                 f"adds one term for many values of {used[0]}, so no row can be taken out of it. "

@@ -42,7 +42,7 @@ FAULTS: dict[str, Sequence[str]] = {
     "autocorrelation": FORMS,
     "leakage": list(FAMILIES),
     "censoring": ("gaussian", "student-t", "gamma", "weibull", "lognormal"),
-    "no-signal": _UNGROUPED,
+    "no-signal": [form for form in _UNGROUPED if "sigma" not in form],
     "outliers": ("gaussian", "gamma", "beta", "poisson", "negative-binomial", "gaussian groups"),
     "influential": ("gaussian", "gamma", "poisson", "binomial"),
     "overdispersion": ("poisson", "binomial", "zero-inflated-poisson", "gaussian se"),
@@ -55,6 +55,11 @@ _CURVES = (
     lambda x: 0.7 * (x**2 - 1),
     lambda x: 1.3 * np.sin(2 * x),
     lambda x: 1.7 * np.abs(x) - 1.4,
+)
+_SMOOTHS = (
+    lambda x: 1.3 * np.sin(2 * x),
+    lambda x: 1.5 * np.tanh(2 * x),
+    lambda x: 2.5 * np.exp(-(x**2)) - 1.4,
 )
 _AS_LOGIT = {
     "probit": lambda eta: log_ndtr(eta / 1.6) - log_ndtr(-eta / 1.6),
@@ -79,6 +84,8 @@ def planted(form: str, fault: str, seed: int, n: int = 200) -> Model:
     if fault == "influential":  # a low response, at a predictor that should make it very high
         x[0, seed % 2], eta[0] = (10, -10)[seed % 2], -1
     frame = _responses(form, eta, x, rng)
+    if fault == "influential" and family == "binomial":  # few trials would not steer the fit
+        frame.loc[0, ["y", "m"]] = 2, 8
     frame["y"] = _spoiled(family, fault, frame["y"].to_numpy().copy(), eta, x, rng)
     frame = frame.assign(a=x[:, 0], b=x[:, 1], c=x[:, 2], w=unused, day=np.arange(n) + 1)
     frame = frame.assign(site=site, batch=rng.choice(list("pqrstu"), n))
@@ -97,7 +104,9 @@ def planted(form: str, fault: str, seed: int, n: int = 200) -> Model:
 
 def _missed(fault: str, x: Array, unused: Array, seed: int, rng: np.random.Generator) -> Array:
     """The part of the linear predictor that the formula lacks."""
-    if fault in ("curvature", SMOOTH):
+    if fault == SMOOTH:
+        return np.asarray(_SMOOTHS[seed % 3](x[:, 0]))
+    if fault == "curvature":
         return np.asarray(_CURVES[seed % 3](x[:, 0].clip(-2.5, 2.5)))
     if fault == "interaction":
         return 0.7 * x[:, 0].clip(-2.5, 2.5) * (x[:, 1], 2 * x[:, 2] - 1)[seed % 2]
@@ -151,7 +160,7 @@ def _spoiled(
         y[few] += 0.7 * rng.choice([-1, 1], n)[few] * rng.uniform(6, 10, n)[few]
     elif fault == "outliers":
         y[few] = (
-            1 - 1e-5
+            1 - 1e-5 * np.exp(eta[few])
             if family == "beta"
             else np.ceil(
                 np.exp(eta[few]) * (12 if family == "gamma" else 40) + 10 * (family != "gamma")

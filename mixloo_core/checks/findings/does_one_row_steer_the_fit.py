@@ -11,7 +11,6 @@ from mixloo_core.checks.influence import high_leverage
 from mixloo_core.model.problem import Problem
 
 _TIMES_TYPICAL = 10
-_LENIENT = 1
 
 
 def question(problem: Problem) -> str:
@@ -42,7 +41,7 @@ def unlikely(residuals: Residuals, found: Index) -> Index:
     k, distance = basis.shape[1], ((hat * n - 1) / max(n - 1, 1)).clip(0, 1)
     unusual = betaincc((k - 1) / 2, max(n - k, 1) / 2, distance) if k > 1 else 1.0
     both = np.nan_to_num(unusual * residuals.predictions.tail[found]).clip(1e-300)
-    return found[n * both * (1 - np.log(both)) < _LENIENT * residuals.alarm]
+    return found[n * both * (1 - np.log(both)) < residuals.alarm]
 
 
 def remote(residuals: Residuals, found: Index, leverage: Array) -> Index:

@@ -3,13 +3,16 @@
 import numpy as np
 
 from mixloo_core.checks.findings.finding import Finding
-from mixloo_core.checks.prior_sensitivity import DECIDING_SHARE, Sensitivity
+from mixloo_core.checks.prior_sensitivity import DECIDING_SHARE, DECIDING_SHIFT, Sensitivity
 from mixloo_core.errors import listing
 from mixloo_core.model.regression import Model
 from mixloo_core.model.units import COEFFICIENT, unknowns
 
 KIND = "prior-dominates"
 QUESTION = "Does the prior, and not the data, decide a coefficient?"
+_DEFAULTS_SHARE = 0.75
+"""On a small table, the default prior is meant to supply about as much as the data. The table of
+estimates says where it does, and a finding takes three times as much."""
 
 
 def decided(model: Model, found: Sensitivity) -> np.ndarray:
@@ -32,6 +35,9 @@ def check(model: Model, found: Sensitivity) -> Finding | None:
     tight = model.spec.standardize and (model.spec.prior_scale or np.inf) < (
         model.family.unit / count**0.5
     )
+    moved = np.nan_to_num(np.abs(found.shift[places])).max() >= DECIDING_SHIFT
+    if not (model.spec.prior_scale or moved or found.share[places].max() >= _DEFAULTS_SHARE):
+        return None
     if tight:
         cause = "The prior scale that was chosen is tight. Keep it only if you can defend it."
     elif model.p > model.n / 3:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from mixloo_core.arrays import Array
+from mixloo_core.checks.findings import are_neighbours_alike as autocorrelation
+from mixloo_core.checks.findings import are_the_rows_grouped as grouping
 from mixloo_core.checks.findings import columns, remedies, shapes
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.residuals import Detection, Residuals
@@ -10,7 +12,7 @@ from mixloo_core.io.columns import Kind
 from mixloo_core.model.regression import Model
 
 QUESTION = "Would a column that the model leaves out help to predict?"
-_MOST_TESTED = 25
+_MOST_TESTED, _FEW_CODES = 25, 20
 
 
 def candidates(model: Model) -> list[str]:
@@ -30,7 +32,12 @@ def check(residuals: Residuals, earlier: list[Finding], barred: set[str]) -> Det
     model, table = residuals.model, residuals.model.design.table
     assert table
     names = [name for name in candidates(model) if name not in barred]
-    found = []
+    # A smooth would mimic an echo along a time, or the effects of a few numbered groups.
+    numbered = (k for k in grouping.candidates(model) if table.columns[k].distinct <= _FEW_CODES)
+    found, straight = (
+        [],
+        {*numbered, *(clock.column for clock in autocorrelation.candidates(model))},
+    )
     for name in _screened(residuals, names):
         x = columns.numbers(model, name)[residuals.rows]
         if len(values := np.unique(x[known := np.isfinite(x)])) < 2:
@@ -38,7 +45,7 @@ def check(residuals: Residuals, earlier: list[Finding], barred: set[str]) -> Det
         some = residuals if known.all() else residuals.only(known)
         labelled = table.columns[name].kind is Kind.CATEGORY
         line = 1.0 * (x[:, None] == values[1:]) if labelled else shapes.standard(x)
-        bends = not labelled and len(values) >= shapes.FEWEST_VALUES
+        bends = not (labelled or name in straight) and len(values) >= shapes.FEWEST_VALUES
         chance = some.chance(line[known])
         if bends:
             chance = min(chance / 0.8, shapes.bend_chance(some, x[known]) / 0.2)

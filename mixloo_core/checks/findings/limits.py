@@ -1,6 +1,6 @@
 """The thresholds of the checks. `python -m benchmarks findings` measures their joint effect."""
 
-FALSE_ALARMS = 0.04
+FALSE_ALARMS = 0.03
 """The chance that any check fires on a sound model. The checks that apply share it equally, and
 each shares its part among the columns and the shapes that it tests."""
 AS_GOOD = 2.0

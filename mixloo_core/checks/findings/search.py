@@ -54,10 +54,11 @@ _STRICTER = 1e-3
 """On the false alarms of a check that follows a finding, which is never taken out perfectly."""
 _LEFTOVER = 0.2
 """A fault that costs less than this share of a fault of the mean is probably what is left of it."""
-_TAILS_FROM, _OUTLIERS_UP_TO = -0.5, 2.0
+_TAILS_FROM, _OUTLIERS_UP_TO = -1.5, 2.0
 """On `tails.lead`. Between these, the data cannot tell heavy tails from a few outliers, and both
 are reported. On 200 rows, a Student-t with 3 degrees of freedom stays above the first 19 times in
 20, and normal errors with a few outliers stay below the second more often still."""
+_FAR_OUT = 0.05  # the chance that any row of a sound model lies so far out
 _APART = 6.0  # sds of the other residuals
 _SURPRISING = 4.5
 """In sds. From here on, a robust family gains more on that row than it costs on the others."""
@@ -98,7 +99,7 @@ def of_log_densities(problem: Problem, pointwise: Array, divergence: Array) -> R
     """All that can be asked without predictions. A group's density depends on its size."""
     review = Review()
     if not problem.grouping and np.isfinite(pointwise).sum() > 4:
-        alarm = limits.FALSE_ALARMS / 4  # its law for the tail is rough
+        alarm = limits.FALSE_ALARMS / 3  # its law for the tail is rough
         review.ask(outliers.QUESTION, outliers.by_density(problem, pointwise, alarm))
     if np.isfinite(divergence).any():
         found = _unreported(problem, influence.positions(divergence), review)
@@ -234,7 +235,7 @@ def _finished(model: Model, review: Review) -> Review:
 def _with_extremes(model: Model, predictions: Predictions, review: Review) -> Review:
     """A row that the page shows far out is named, also where a wider fault accounts for it."""
     named = [row for finding in review.findings for row in finding.rows]
-    far = (model.n * predictions.tail < limits.FALSE_ALARMS) & ~np.isin(model.design.rows, named)
+    far = (model.n * predictions.tail < _FAR_OUT) & ~np.isin(model.design.rows, named)
     shown = [f for f in review.findings if f.residuals is not None and not f.rows]
     if not (far.any() and shown):
         return review

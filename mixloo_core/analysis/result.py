@@ -1,16 +1,18 @@
 """A finished analysis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from mixloo_core.analysis.methods import METHODS
 from mixloo_core.arrays import Array, Params, digest
+from mixloo_core.checks import stand_in
 from mixloo_core.checks.baseline import log_densities
 from mixloo_core.checks.findings import do_two_fits_compete as two_fits
 from mixloo_core.checks.findings import does_the_prior_decide as the_prior
-from mixloo_core.checks.findings import search
+from mixloo_core.checks.findings import limits, search
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.search import Review
 from mixloo_core.checks.posterior_draws import exact_draws
@@ -65,6 +67,8 @@ class Result:
     method_seconds: dict[str, float]
     """What each method would take alone, the sampling that it needs included."""
     extract: Extract | None = None
+    predictions: Predictions | None = None
+    """Of each row from the others: for a regression, and a Stan program that names a family."""
 
     def __repr__(self) -> str:
         lead, caveat = (
@@ -161,6 +165,22 @@ class Result:
         return None
 
     @cached_property
+    def predictive(self) -> "Run | None":
+        """What shows its predictions: `rowwise`, or a program's with a regression standing in."""
+        if self.rowwise or not (self.predictions and (model := stand_in.stand_in(self.model))):
+            return self.rowwise
+        parts: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
+        leverage = stand_in.leverages(model, self.estimates[self.lead].p_loo)
+        parts |= {"model": model, "samples": {}, "extract": None}
+        return Run(**parts, leverage=leverage)
+
+    @property
+    def checks_predictions(self) -> bool:
+        """Whether its findings rest on predictions. A program's must be known for most rows."""
+        full = self.predictive
+        return bool(self.rowwise or (full and full.predictions.rough.mean() <= limits.FEW_ROWS))
+
+    @cached_property
     def prior_sensitivity(self) -> Sensitivity | None:
         """How far a regression's estimates depend on the prior, if the run knows its posterior."""
         model, kept = self.model.regression, self.extract and self.extract.coefficients
@@ -182,6 +202,10 @@ class Result:
     def review(self) -> Review:
         """The findings, and the questions that were asked to find them."""
         pointwise = self.estimates[self.lead].pointwise
+        if (full := self.predictive) and self.checks_predictions:
+            shown = full.predictions, pointwise, self.divergence, full.leverage, full.baseline
+            review = search.of_regression(full.model, *shown)
+            return replace(review, findings=list(map(stand_in.for_a_program, review.findings)))
         return self._with_the_prior(search.of_log_densities(self.model, pointwise, self.divergence))
 
     @property
@@ -256,3 +280,8 @@ def checked_rowwise(run: object, function: str) -> Run:
             f"one, but this run {held}."
         )
     return full
+
+
+def checked_predictive(run: object, function: str) -> Run:
+    """Refuse a run that has no predictions of single rows."""
+    return checked(run, function).predictive or checked_rowwise(run, function)

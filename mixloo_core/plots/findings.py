@@ -48,7 +48,7 @@ def figure(run: Result, finding: Finding, selected: int | None = None) -> Shown:
     """The figure, and a sentence on how to read it."""
     if finding.kind == the_prior.KIND:
         chart, reading = _prior(run)
-    elif full := run.rowwise:
+    elif (full := run.predictive) and run.checks_predictions:
         chart, reading = _BY_KIND.get(finding.kind, _against_normal)(full, finding, selected)
     else:
         leans = finding.kind == "influential"

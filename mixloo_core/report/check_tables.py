@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mixloo_core.analysis.result import Result, Run, checked, checked_rowwise
+from mixloo_core.analysis.result import Result, Run, checked, checked_predictive, checked_rowwise
 from mixloo_core.arrays import Array, Mask, root_mean_square
 from mixloo_core.checks import calibration, influence
 from mixloo_core.conclusions.coefficients import at_hand, estimates
@@ -138,13 +138,13 @@ def influence_table(run: Result) -> pd.DataFrame:
     return frame.sort_values("KL divergence", ascending=False, kind="stable")
 
 
-def prediction_table(run: Run, level: float = 0.9) -> pd.DataFrame:
+def prediction_table(run: Result, level: float = 0.9) -> pd.DataFrame:
     """Predict each row from the other rows, on the scale of the modelled response.
 
     Parameters
     ----------
     run
-        A regression's run, from `analyse`.
+        From `analyse`: of a regression, or of a Stan program that names a built-in family.
     level
         The probability of the central interval, to the nearest percent. Above 50,000 rows
         it is the nearest of 25, 50, 70, 80, 90, 95, 98 and 99%.
@@ -158,7 +158,7 @@ def prediction_table(run: Run, level: float = 0.9) -> pd.DataFrame:
     Raises
     ------
     InputError
-        The run is not of a built-in regression's single rows.
+        The run has no predictions of single rows.
 
     Examples
     --------
@@ -167,7 +167,8 @@ def prediction_table(run: Run, level: float = 0.9) -> pd.DataFrame:
     >>> bool(rows["observed"][17] > rows["upper"][17])  # Knock Hill
     True
     """
-    found = checked_rowwise(run, "prediction_table").predictions
+    run = checked_predictive(run, "prediction_table")
+    found = run.predictions
     if found.chances is not None:
         levels, y = np.array(run.model.design.levels), run.model.design.y.astype(np.intp)
         return pd.DataFrame(
@@ -196,13 +197,13 @@ def prediction_table(run: Run, level: float = 0.9) -> pd.DataFrame:
     )
 
 
-def prediction_scores(run: Run) -> dict[str, float]:
+def prediction_scores(run: Result) -> dict[str, float]:
     """Score the leave-one-out predictions.
 
     Parameters
     ----------
     run
-        A regression's run, from `analyse`.
+        From `analyse`: of a regression, or of a Stan program that names a built-in family.
 
     Returns
     -------
@@ -214,7 +215,7 @@ def prediction_scores(run: Run) -> dict[str, float]:
     Raises
     ------
     InputError
-        The run is not of a built-in regression's single rows.
+        The run has no predictions of single rows.
 
     Examples
     --------
@@ -224,7 +225,8 @@ def prediction_scores(run: Run) -> dict[str, float]:
     >>> round(ml.prediction_scores(run)["R²"], 1)
     0.9
     """
-    return calibration.scores(checked_rowwise(run, "prediction_scores").model, run.predictions)
+    run = checked_predictive(run, "prediction_scores")
+    return calibration.scores(run.model, run.predictions)
 
 
 def coefficient_table(run: Run, position: int | None = None) -> pd.DataFrame:

@@ -60,7 +60,7 @@ def _with_error(value: float, error: float, sign: str = "") -> str:
 
 @np.errstate(all="ignore")
 def quality(run: Result) -> Quality:
-    """Only a built-in regression's single rows have predictions, and so a baseline."""
+    """Only rows that have predictions have a baseline."""
     lead = run.estimates[run.lead]
     caveat = "" if lead.reliable else f" This one is {run.caveat()}."
     caveat += f" {caution}" if (caution := error_caution(run)) else ""
@@ -75,7 +75,7 @@ def quality(run: Result) -> Quality:
 
         if words := in_words(run):
             return Quality(words[0], (*(Measure(*parts) for parts in words[1]), elpd))
-    if not (full := run.rowwise):
+    if not ((full := run.predictive) and run.checks_predictions):
         fitted = Measure(
             "p_loo",
             f"{lead.p_loo:z,.1f}" if np.isfinite(lead.p_loo) else "unknown",

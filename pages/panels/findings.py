@@ -34,8 +34,8 @@ def show(visit: Visit, run: Result, selected: int | None) -> None:
         st.caption(display.text(line))
     with st.expander("What was checked", expanded=not run.findings):
         st.markdown("\n".join(f"- {question}" for question in run.review.questions) or "Nothing.")
-        if not run.rowwise:
-            st.caption("The other checks need the single rows of a built-in regression.")
+        if not run.checks_predictions:
+            st.caption("The other checks need a prediction of each row, in a built-in family.")
 
 
 def _remedy(visit: Visit, run: Result, finding: Finding, place: int) -> None:

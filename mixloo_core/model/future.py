@@ -196,7 +196,7 @@ def by_future(model: Model, column: str, after: int | None = None) -> Future:
     if not (isinstance(asked, Integral) and asked >= 1 and (known >= asked).sum() > 1):
         most = np.sort(known)[-2]
         raise InputError(
-            f"--after must be from 1 to {most:,} here, not {asked}: two rows must be left to forecast."
+            f"--after must be from 1 to {most:,} here, not {asked}: two rows must be left."
             if most
             else f"'{column}' has too few distinct times to forecast two rows from earlier ones."
         )

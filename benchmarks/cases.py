@@ -40,6 +40,8 @@ PUBLISHED_PROGRAMS = (
     "roaches-flats-stan",
     "cbpp-moved",
     "roaches-flats-moved",
+    "cbpp-bare",
+    "roaches-flats-bare",
     "centred",
 )
 NAMES = (

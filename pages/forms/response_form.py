@@ -13,7 +13,7 @@ from pages.widgets.binding import bind
 
 def show(visit: Visit, design: Design) -> None:
     """Only a number that is no count of successes can have either."""
-    if design.levels or design.trials is not None:
+    if design.levels or design.trials is not None or design.timing:
         return
     opened = bool(design.parts or st.session_state.get("parts-open"))
     st.session_state["parts-open"] = opened  # it stays open when the last choice is undone

@@ -11,6 +11,7 @@ from typing import Any
 
 from mixloo_core import InputError, ModelSpec, Table
 from mixloo_core.errors import listing
+from mixloo_core.formula.expressions import sources
 from mixloo_core.formula.parser import parse
 from mixloo_core.formula.tree import ONE, Call, Name, backticked, text_of
 from mixloo_core.io.columns import Kind
@@ -222,7 +223,7 @@ def parameters(visit: Visit) -> list[str]:
     """Those of the family that could have a formula."""
     with suppress(InputError):
         own = visit.model.family
-        return [] if own.has_cut_points else [q.name for q in own.sampled]
+        return [] if own.has_cut_points or visit.design.timing else [q.name for q in own.sampled]
     return []
 
 
@@ -232,6 +233,32 @@ def set_second(visit: Visit, parameter: str, terms: list[str]) -> None:
     changed = rewriting.with_second(visit.spec, visit.design, parameter, terms)
     visit.design_of(changed)
     switch(visit, "second", tuple(was), tuple(terms), changed)
+
+
+def series_columns(visit: Visit) -> list[str]:
+    """Those that could tell series apart: the model's own groups first."""
+    table, response = visit.prepared_table, sources(visit.design.response, visit.prepared_table)
+    repeated = (name for name, c in table.columns.items() if 1 < c.distinct <= table.length / 2)
+    names = dict.fromkeys([*rewriting.grouping(visit.spec), *repeated])
+    return [name for name in names if name in table.cells and name not in response]
+
+
+def set_timing(visit: Visit, time: str | None, series: str | None = None) -> None:
+    """AR(1) errors, or none. Where times repeat, the first column that parts them is the series.
+
+    Raises InputError, and changes nothing, if no column does.
+    """
+    was, tried = visit.design.timing, []
+    guesses = series_columns(visit)[:_SPELLED_OUT] if time and not (was or series) else []
+    for factor in (series, *guesses):
+        changed = rewriting.with_timing(visit.spec, visit.design, time, factor)
+        try:
+            now = visit.design_of(changed).timing
+        except InputError as error:
+            tried.append(error)
+        else:
+            return switch(visit, "timing", was, now, changed)
+    raise tried[0]
 
 
 def set_slopes(visit: Visit, column: str, slopes: list[str]) -> None:

@@ -15,6 +15,9 @@ REFERENCES = {
     "evaluation using leave-one-out cross-validation and WAIC. Statistics and Computing 27.",
     "Vehtari et al. 2021": "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. "
     "(2021). Rank-normalization, folding, and localization. Bayesian Analysis 16.",
+    "Bürkner et al. 2020": "Bürkner, P.-C., Gabry, J. and Vehtari, A. (2020). Approximate "
+    "leave-future-out cross-validation for Bayesian time series models. Journal of Statistical "
+    "Computation and Simulation 90.",
     "Hoffman and Gelman 2014": "Hoffman, M. D. and Gelman, A. (2014). The No-U-Turn sampler. "
     "Journal of Machine Learning Research 15.",
     "Polson et al. 2013": "Polson, N. G., Scott, J. G. and Windle, J. (2013). Bayesian inference "
@@ -36,6 +39,7 @@ _SOURCES = {
     "integrated": "importance sampling with the direction in which each pulls integrated out",
     "balanced": "a weighted mixture of leave-one-out posteriors (after Silva and Zanella), pooled "
     "with the posterior by bridge sampling (Meng and Wong 1996)",
+    "forward": "importance sampling from draws of a fit to the earlier rows",
     "refit": "a refit, joined to the posterior by bridge sampling (Meng and Wong 1996)",
 }
 
@@ -54,6 +58,13 @@ def methods_paragraph(run: Result) -> tuple[str, list[str]]:
             else f"each of {groups.n} random folds"
         )
         sentences.append(f"What was left out in turn, and predicted jointly, was {way}.")
+    if future := run.model.future:
+        sentences.append(
+            f"All later rows were left out too: each row after the first {future.after:,}, in the "
+            f"order of {future.time}, was predicted from the earlier ones (Bürkner et al. 2020)."
+        )
+    elif run.model.rowwise and run.model.rowwise.serial:
+        sentences.append("Each row's likelihood was that given its neighbours in time.")
     for target, draws in run.samples.items():
         cited = " (Silva and Zanella)" * (target.kind == "mixture")
         size = f"{counted(draws.shape[0], 'chain')} of {draws.shape[1]:,} draws"

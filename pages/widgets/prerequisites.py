@@ -116,6 +116,7 @@ def need_regression(run: Result, lacking: str) -> Run:
     """For what only a built-in regression's single rows can show."""
     if not run.rowwise:
         held = "are of whole groups" if run.model.grouping else "have no built-in regression"
+        held = "are forecasts, which Results draws" if run.model.future else held
         _send(f"{lacking} These results {held}.", observations="See their estimates")
     return run.rowwise
 

@@ -1,10 +1,12 @@
 """Each kind of problem as a record."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 from mixloo_core.backends.density.problem import DensityModel, Variable
 from mixloo_core.backends.external import ExternalModel
+from mixloo_core.backends.stan.derivation import Derivation
 from mixloo_core.backends.stan.user_program import LOG_LIK, StanModel
 from mixloo_core.model.future import Future, in_time
 from mixloo_core.model.grouped import Grouped, as_groups
@@ -71,8 +73,14 @@ def _write_stan(model: StanModel) -> Record:
         "shape": model.shape,
         "no_mixture": model.no_mixture,
         "unsupported": model.unsupported,
+        "derivation": model.derivation and asdict(model.derivation),
         "doubts": model.doubts,
     }
+
+
+def _read_derivation(record: Record) -> Derivation:
+    values: Record = {k: tuple(v) if isinstance(v, list) else v for k, v in record.items()}
+    return Derivation(**values)
 
 
 def _read_stan(record: Record) -> StanModel:
@@ -86,6 +94,7 @@ def _read_stan(record: Record) -> StanModel:
         shape=tuple(record.get("shape", (0,))),
         no_mixture=record.get("no_mixture"),
         unsupported=record.get("unsupported"),
+        derivation=_read_derivation(found) if (found := record.get("derivation")) else None,
         doubts=tuple(record.get("doubts", ())),
     )
 

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 
 import mixloo_core as ml
 from mixloo_core.backends.pymc.build import build_pymc_model
 from mixloo_core.model.density import by_differences
 from tests.backends.test_density import PRIOR_SD, Line
+from tests.backends.test_saved_densities import by_quadrature
 from tests.problems import assert_within_error, settings
 
 pm = pytest.importorskip("pymc", reason="PyMC is not installed: it is the extra mixloo[pymc]")
@@ -23,12 +24,6 @@ COUNTS = np.array([0, 3, 1, 7, 2])
 
 def best(model, **fields):
     return ml.analyse(model, settings(methods=["best"], **fields), workers=1).estimates["best"]
-
-
-def by_quadrature(log_prior, log_lik):
-    """On an even grid; `log_lik` has the shape (nodes, rows)."""
-    whole = log_prior + log_lik.sum(axis=1)
-    return logsumexp(whole) - logsumexp(whole[:, None] - log_lik, axis=0)
 
 
 def drawn(model):

@@ -14,7 +14,8 @@ from mixloo_core.arrays import Index
 from mixloo_core.comparison.search.options import SearchOptions
 from mixloo_core.comparison.search.space import FEWEST_ROWS, Space
 from mixloo_core.errors import InputError, citing
-from mixloo_core.formula.expressions import evaluate
+from mixloo_core.formula.time import times_of
+from mixloo_core.model.future import usual_after
 
 Key = tuple[int, ...]
 """The folds that a search predicts."""
@@ -91,12 +92,9 @@ def folds_of(space: Space, options: SearchOptions) -> Folds:
 
 def _in_time(space: Space, column: str, after: int | None, count: int) -> Folds:
     """Rows of one moment stay together."""
-    value, n = evaluate(space.scope.table.find(column), space.scope), len(space.design.rows)
-    if value.has_levels:
-        message = f"'{column}' cannot order the rows: it holds labels, not numbers or dates."
-        raise InputError(citing(message, "future", "types"))
-    times = value.numbers[space.columns.rows]
-    earlier, after = np.sort(times).searchsorted(times), after or max(n // 5, FEWEST_ROWS)
+    times = times_of(column, space.scope, "future").numbers[space.columns.rows]
+    n = len(times)
+    earlier, after = np.sort(times).searchsorted(times), after or max(usual_after(n), FEWEST_ROWS)
     first = int(earlier[earlier >= after].min(initial=n))
     if after < FEWEST_ROWS or n - first < 2:
         raise InputError(

@@ -8,6 +8,7 @@ from mixloo_core.comparison.search.options import SearchOptions
 from mixloo_core.errors import InputError, counted, listing
 from mixloo_core.io.table import Table
 from mixloo_core.model.build import build_model
+from mixloo_core.model.future import by_future
 from mixloo_core.model.grouped import by_group
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.spec import ModelSpec
@@ -131,6 +132,8 @@ class Search:
                 f"is {honest:,.1f}, from {self.scheme}."
             )
             model = replace(model, notes=(*model.notes, note))
+        if self.options.future:
+            return by_future(model, self.options.future, self.options.after)
         return by_group(model, self.options.group) if self.options.group else model
 
 

@@ -31,6 +31,7 @@ from mixloo_core.formula.tree import DOT, Call, Name, Part, walk
 from mixloo_core.io.cells import missing
 from mixloo_core.io.columns import Kind, repeats_labels
 from mixloo_core.io.table import Table
+from mixloo_core.io.types import Type
 from mixloo_core.io.values.identifiers import counts_rows
 from mixloo_core.model import rewriting
 from mixloo_core.model.build import build_model, model_from_design
@@ -45,6 +46,7 @@ _MOST_DENSE_LEVELS = 200
 _CURVED_FROM = 10  # distinct values
 _LOG_RATIO = 3  # of the largest value to the smallest; below it, a logarithm is nearly a line
 _PAIR_CELLS = 1_000_000
+_MEASURED = (Kind.NUMBER, Kind.DATE)
 _COUNTS = ("poisson", "negative-binomial")
 _KEPT = {"family", "link", "levels", "sigma", "nu", "drop_rows", *(f.name for f in fields(Roles))}
 
@@ -123,7 +125,9 @@ def space_of(table: Table, spec: ModelSpec, options: SearchOptions) -> Space:
         build_design(table, _with_terms(bare, forced, scope))
     asked = factors_in(options.group, design.table) if options.group else ()
     asked = tuple(map(design.table.find, asked))
-    time = [design.table.find(options.future)] if options.future else []
+    time = list(sources(options.future, scope)) if options.future else []
+    if own := {*time, *asked} & {*sources(design.response, scope)}:
+        raise InputError(f"'{own.pop()}' cannot divide the rows into folds: it is the response.")
     names = [name for name in _named(design, spec, scope) if name not in out]
     names = _usable(design, names, needed | set(asked), time, notes)
     rows = _complete(design, [*names, *needed, *asked, *time], notes)
@@ -227,7 +231,7 @@ def _usable(
         cells, column = table.cells[name], table.columns[name]
         if name in leaks and name in needed:
             notes.append(f"'{name}' stays as you asked, but it looks like a leak: {leaks[name]}.")
-        if name in needed or (name in time and column.kind is Kind.NUMBER):
+        if name in needed or (name in time and column.kind in _MEASURED):
             continue
         if column.kind not in (Kind.NUMBER, Kind.CATEGORY):
             grouped = column.kind is Kind.IDENTIFIER and repeats_labels(cells, column)
@@ -296,7 +300,7 @@ def _groups(
 def _has_line(name: str, columns: Columns) -> bool:
     kind = columns.scope.table.columns[name].kind
     few = kind is Kind.CATEGORY and _distinct(name, columns) <= _MOST_LEVELS
-    return few or kind is Kind.NUMBER
+    return few or kind in _MEASURED
 
 
 def _forms(name: str, columns: Columns, skip: Collection[str]) -> Iterator[Term]:
@@ -307,7 +311,8 @@ def _forms(name: str, columns: Columns, skip: Collection[str]) -> Iterator[Term]
         return
     low, high = np.nanmin(value.numbers), np.nanmax(value.numbers)
     shift = float(low == 0)
-    if "logs" not in skip and low >= 0 and high + shift > _LOG_RATIO * (low + shift):
+    spans = value.type is Type.NUMBER and low >= 0 and high + shift > _LOG_RATIO * (low + shift)
+    if spans and "logs" not in skip:
         yield product(str(Call("log1p" if shift else "log", (Name(name),))))
     if "smooths" not in skip and distinct >= _CURVED_FROM:
         yield Term((name,), bend=True)

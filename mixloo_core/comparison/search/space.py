@@ -48,6 +48,10 @@ _LOG_RATIO = 3  # of the largest value to the smallest; below it, a logarithm is
 _PAIR_CELLS = 1_000_000
 _MEASURED = (Kind.NUMBER, Kind.DATE)
 _COUNTS = ("poisson", "negative-binomial")
+_INFLATED = tuple(f"zero-inflated-{name}" for name in _COUNTS)
+_SYMMETRIC, _POSITIVE = ("gaussian", "student-t"), ("lognormal", "gamma", "beta")
+RIVALS = (*_COUNTS, *_INFLATED, *_SYMMETRIC, *_POSITIVE, "weibull")
+"""The families that a search may try by itself."""
 _KEPT = {"family", "link", "levels", "sigma", "nu", "drop_rows", *(f.name for f in fields(Roles))}
 
 
@@ -334,12 +338,12 @@ def _families(base: Model, notes: list[str]) -> tuple[str, ...]:
         return (own,)
     rivals: tuple[str, ...] = ()
     if own in _COUNTS:
-        rivals = _COUNTS + tuple(f"zero-inflated-{n}" for n in _COUNTS if design.y.min() == 0)
+        rivals = _COUNTS + (_INFLATED if design.y.min() == 0 else ())
     elif EVENT in design.extras:
         rivals = ("weibull", "lognormal")
     elif own == "gaussian":
         as_given = design.offset is None and not design.log_jacobian.any()
-        rivals = ("gaussian", "student-t", *(("lognormal", "gamma", "beta") if as_given else ()))
+        rivals = _SYMMETRIC + (_POSITIVE if as_given else ())
     able = []
     for name in rivals:
         with suppress(InputError):

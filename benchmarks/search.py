@@ -27,7 +27,7 @@ _BEST = Settings(methods=["best"])
 _RESPONSES: dict[str, Callable[[Array, np.random.Generator], Array]] = {
     "gaussian": lambda eta, rng: rng.normal(eta),
     "bernoulli": lambda eta, rng: 1.0 * (rng.random(len(eta)) < expit(2 * eta)),
-    "counts": lambda eta, rng: rng.poisson(np.exp(eta) * rng.gamma(4, 1 / 4, len(eta))),
+    "counts": lambda eta, rng: 1.0 * rng.poisson(np.exp(eta) * rng.gamma(4, 1 / 4, len(eta))),
 }
 
 
@@ -55,7 +55,7 @@ def _mean(values: Sequence[float] | Array, digits: int = 1) -> str:
 
 
 def noise(seeds: Sequence[int]) -> Iterator[Line]:
-    """50 rows of 40 predictors that predict nothing, against the intercept's exact leave-one-out."""
+    """50 rows of 40 noise predictors, against the intercept's exact leave-one-out."""
     results = []
     for seed in seeds:
         found = _search(table := simulated(50, 40, "gaussian", 0, seed))
@@ -97,7 +97,7 @@ def planted(seeds: Sequence[int]) -> Iterator[Line]:
         for seed in seeds:
             found = _search(simulated(200, 20, kind, 1, seed))
             design = build_model(found.table, found.specs[found.proposed.size]).design
-            hits += _PLANTED <= set(design.names)
+            hits += set(design.names) >= _PLANTED
             false.append(sum(row.chosen and row.name not in _PLANTED for row in found.importance))
         found_in = f"{hits} of {len(seeds)}"
         yield {"response": kind, "found": found_in, "false columns": _mean(false, 2)}
@@ -171,7 +171,9 @@ def peer_predictions(seeds: Sequence[int]) -> Iterator[Line]:
         theirs = np.empty(len(crime))
         for k in range(5):
             rows = ",".join(map(str, np.flatnonzero(fold == k) + 1))
-            theirs[fold == k] = _peer("held-out", seeds[0], rows, scale).splitlines()[-1].split()[1:]
+            theirs[fold == k] = (
+                _peer("held-out", seeds[0], rows, scale).splitlines()[-1].split()[1:]
+            )
         yield {
             "projpred models": scale,
             "held-out elpd": f"{ours.sum():.1f}",

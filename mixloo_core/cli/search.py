@@ -18,6 +18,7 @@ from mixloo_core.errors import InputError, counted, listing
 
 if TYPE_CHECKING:
     from mixloo_core.comparison.search.result import Search
+    from mixloo_core.model.problem import Problem
 
 option = click.option
 _LISTS = ("predictors", "exclude", "force_in", "force_out", "skip")
@@ -79,18 +80,18 @@ def search(data: str, pick: int | None, out: Path | None, as_json: bool, **optio
         with separately() as attempt:
             attempt("print the results", partial(_print_json if as_json else _print, found))
             if out:
-                attempt(f"write {out}", partial(_fit_and_save, found, pick, out, workers))
+                fit = found.model(pick), found.options.seed, workers
+                attempt(f"write {out}", partial(_fit_and_save, out, *fit))
 
 
-def _fit_and_save(found: Search, size: int | None, path: Path, workers: int | None) -> None:
+def _fit_and_save(path: Path, model: Problem, seed: int, workers: int | None) -> None:
     from mixloo_core.analysis.analyse import analyse
     from mixloo_core.report.verdict import verdict
     from mixloo_core.sampling.settings import Settings
     from mixloo_core.storage.run_file import save_run
 
-    model, settings = found.model(size), Settings(seed=found.options.seed)
     with progress_bar() as listener:
-        run = analyse(model, settings, workers=workers, progress=listener)
+        run = analyse(model, Settings(seed=seed), workers=workers, progress=listener)
     save_run(run, path, path.stem)
     titles = [finding.title for finding in run.findings]
     checks = f" Its checks found: {listing(titles)}." if titles else ""

@@ -59,6 +59,8 @@ def importance(found: Search) -> go.Figure:
         hovertemplate="%{x:,.1f}<extra></extra>",
     )
     height = max(260, 130 + 28 * len(rows))
-    figure = styled(go.Figure(points), "elpd lost without it", "Column (folds that chose it)", height)
+    figure = styled(
+        go.Figure(points), "elpd lost without it", "Column (folds that chose it)", height
+    )
     threshold(figure, "", x=0)
     return figure.update_yaxes(type="category")

@@ -1,6 +1,7 @@
 """The search for a better model: its button, its controls and its result."""
 
 from functools import partial
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -37,22 +38,22 @@ def form(visit: Visit, asked: Request) -> None:
     assert visit.table
     columns = [name for name in visit.table.cells if name != visit.design.response]
 
-    def control(name: str) -> dict[str, object]:
+    def control(name: str) -> dict[str, Any]:
         return to_attribute(asked, name) | {"label": controls.label(name)}
 
     left, right = st.columns(2, gap="large")
     with left:
         for name in ("force_in", "force_out"):
             offered = dict.fromkeys([*columns, *getattr(asked, name)])
-            st.multiselect(options=offered, accept_new_options=True, help=_TERMS, **control(name))  # type: ignore[call-overload]
+            st.multiselect(options=offered, accept_new_options=True, help=_TERMS, **control(name))
     with right:
         questions = (ROW, GROUP, FUTURE)
         st.radio("It must predict", questions, horizontal=True, **to_attribute(asked, "question"))
         if asked.question != ROW:
             name = "group" if asked.question == GROUP else "future"
-            st.selectbox(options=columns, index=None, **control(name))  # type: ignore[call-overload]
+            st.selectbox(options=columns, index=None, **control(name))
         if asked.question == FUTURE:
-            st.number_input(min_value=1, value=None, placeholder="A quarter", **control("after"))  # type: ignore[call-overload]
+            st.number_input(min_value=1, value=None, placeholder="A quarter", **control("after"))
     family = FAMILIES[asked.family].title + " family" if asked.family else "any family"
     skipped = f", without {listing(asked.skip)}" if asked.skip else ""
     with st.expander("Family, kinds of term and limits", expanded=messages.wanted() in LIMITS):
@@ -66,15 +67,19 @@ def form(visit: Visit, asked: Request) -> None:
                 lambda name: setattr(asked, "family", None if name == _ANY else name),
             ),
         )
-        st.pills(options=KINDS, selection_mode="multi", **control("skip"))  # type: ignore[call-overload]
+        st.pills(options=KINDS, selection_mode="multi", **control("skip"))
         with st.container(horizontal=True):
             for name in ("folds", "size"):
                 low, high = LIMITS[name]
-                limits = {"min_value": low, "max_value": high, "value": None}
-                st.number_input(placeholder="Automatic", **limits, **control(name))  # type: ignore[call-overload]
-            st.number_input(min_value=1.0, step=30.0, format="%g", **control("time_limit"))  # type: ignore[call-overload]
-    limits_set = [f"{controls.label(n)}: {v}." for n in ("folds", "size") if (v := getattr(asked, n))]
-    st.caption(" ".join([f"It searches in {family}{skipped}, under the default priors.", *limits_set]))
+                limits: dict[str, Any] = {"min_value": low, "max_value": high, "value": None}
+                st.number_input(placeholder="Automatic", **limits, **control(name))
+            st.number_input(min_value=1.0, step=30.0, format="%g", **control("time_limit"))
+    limits_set = [
+        f"{controls.label(n)}: {v}." for n in ("folds", "size") if (v := getattr(asked, n))
+    ]
+    st.caption(
+        " ".join([f"It searches in {family}{skipped}, under the default priors.", *limits_set])
+    )
 
 
 def show(visit: Visit, asked: Request, found: Search) -> None:
@@ -99,7 +104,9 @@ def show(visit: Visit, asked: Request, found: Search) -> None:
     display.figure(plots.path(found.path), "search-path", plots.PATH_READING)
     formulas = [step.formula for step in found.path]
     whole = pd.DataFrame(found.path)
-    display.table(pd.DataFrame(tables.path(found.path)).assign(formula=formulas), "path", whole=whole)
+    display.table(
+        pd.DataFrame(tables.path(found.path)).assign(formula=formulas), "path", whole=whole
+    )
     st.caption(f"\\* {tables.PATH_READING}")
 
     st.header("Which columns matter?", anchor=False)
@@ -108,7 +115,9 @@ def show(visit: Visit, asked: Request, found: Search) -> None:
         display.table(pd.DataFrame(columns), "importance", whole=pd.DataFrame(found.importance))
         st.caption(tables.IMPORTANCE_READING)
     if unused := tables.unused(found):
-        st.write(display.text(f"No fold chose {counted(len(unused), 'column')}: {listing(unused)}."))
+        st.write(
+            display.text(f"No fold chose {counted(len(unused), 'column')}: {listing(unused)}.")
+        )
 
 
 def _opening(visit: Visit, asked: Request, found: Search) -> None:
@@ -120,7 +129,9 @@ def _opening(visit: Visit, asked: Request, found: Search) -> None:
     size = asked.opened.get(key, found.proposed.size)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         binding = bind(f"path-{key}", size, partial(asked.opened.__setitem__, key))
-        st.selectbox("Model on the path", range(len(names)), format_func=names.__getitem__, **binding)
+        st.selectbox(
+            "Model on the path", range(len(names)), format_func=names.__getitem__, **binding
+        )
         wanted = st.button("Fit and check this model", type="primary", icon=":material/play_arrow:")
     if wanted:
         try:

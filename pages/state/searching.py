@@ -49,7 +49,9 @@ class Request:
             FUTURE: {"future": self.future, "after": self.after},
         }
         shared = ("force_in", "force_out", "skip", "folds", "size", "time_limit")
-        return SearchOptions(**{n: getattr(self, n) for n in shared}, **asked.get(self.question, {}))
+        return SearchOptions(
+            **{n: getattr(self, n) for n in shared}, **asked.get(self.question, {})
+        )
 
 
 def request(visit: Visit) -> Request:
@@ -69,7 +71,13 @@ def spec(visit: Visit) -> ModelSpec:
     offsets = [part for part in parts if getattr(part[1], "function", "") == "offset"]
     family = request(visit).family
     foreign = editing.defaults(FAMILY_OPTIONS, FAMILIES[family].options) if family else {}
-    own = {"formula": None, "exclude": (), "family": family, "sigma": None, "nu": None}
+    own: dict[str, Any] = {
+        "formula": None,
+        "exclude": (),
+        "family": family,
+        "sigma": None,
+        "nu": None,
+    }
     plain = replace(default_priors(visit.spec), **foreign | own)
     return rewriting.with_sides(plain, left, [("+", DOT), *offsets])
 
@@ -90,7 +98,7 @@ def result(visit: Visit) -> Search | None:
 def start(visit: Visit) -> None:
     """In the background, unless it has been done or the question lacks its column."""
     if request(visit).is_complete and not result(visit):
-        work = partial(search, visit.table, spec(visit), request(visit).options)  # type: ignore[arg-type]
+        work = partial(search, visit.table, spec(visit), request(visit).options)
         visit.store.tasks.submit(key(visit), "The search for a better model", work, in_parts=True)
 
 

@@ -92,6 +92,17 @@ def test_a_quick_fit_predicts_a_new_group_as_the_full_method_does(family):
     assert np.sqrt(np.mean(errors**2)) < 0.2  # a group's own varies by about 2
 
 
+def test_a_quick_fit_learns_that_slopes_and_intercepts_go_together():
+    rng, a, group = np.random.default_rng(2), np.repeat(np.arange(6.0), 20), np.arange(N) % 20
+    y = (1 + a) * rng.normal(1, 0.5, 20)[group] + rng.normal(0, 0.3, 20)[group]
+    frame = pd.DataFrame({"y": y + rng.normal(0, 0.3, N), "a": a, "g": [f"g{k}" for k in group]})
+    given = ml.Table.from_frame(frame), "y", "gaussian", "(1 + a | g)"
+    found = [quick(*given, np.arange(k, N, 20), "g") for k in range(20)]
+    errors = np.hstack([density for density, _ in found])
+    errors -= best(ml.by_group(ml.build_model(given[0], found[0][1]), "g")).pointwise
+    assert abs(errors.mean()) < 0.2  # independent effects lose about 1 for each group
+
+
 def with_known_noise(force_in):
     spec = ml.ModelSpec(response="y", sigma=1.2)
     space = space_of(table_of("gaussian"), spec, SearchOptions(force_in=force_in))

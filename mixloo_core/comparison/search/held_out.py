@@ -41,16 +41,20 @@ def log_densities(fit: Fit, sample: Sample, unit: Index) -> Array:
         tiny = 1e-20 * family.unit**2 * np.eye(family.outputs)
         loadings = np.asarray(np.linalg.cholesky(loadings @ loadings.mT + tiny), np.float64)
     size, params = loadings.shape[2], parameters(family, fit.free)
-    centre = np.zeros((len(starts), size))
+    centre, white = np.zeros((len(starts), size)), np.empty((len(starts), size, size))
+    going = np.ones(len(starts), bool)  # so that no unit's value depends on another's response
     for attempt in range(_MOST_STEPS):
         score, roots = slopes(family, response, mean + np.matvec(loadings, centre[own]), params)
         weighed = roots @ loadings
-        white = whitening(np.add.reduceat(weighed.mT @ weighed, starts) + np.eye(size))
+        white[going] = whitening(
+            np.add.reduceat(weighed.mT @ weighed, starts)[going] + np.eye(size)
+        )
         pull = np.matvec(white, np.add.reduceat(np.vecmat(score, loadings), starts) - centre)
-        step = np.vecmat(pull, white)
+        step = np.vecmat(pull, white) * going[:, None]
         reach = np.maximum.reduceat(np.abs(np.matvec(loadings, step[own])).max(axis=1), starts)
         centre += step / np.maximum(1, reach / (3 * family.unit * 0.9**attempt))[:, None]
-        if not np.vecdot(pull, pull).max() > 0.3:
+        going &= np.vecdot(pull, pull) > 0.3
+        if not going.any():
             break
     points, wider = _points(size + len(fit.free)), 1 + 0.5 / max(len(fit.free), 1)
     near, others = points[:, :size], wider * points[:, size:]

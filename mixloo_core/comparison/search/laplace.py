@@ -21,6 +21,7 @@ from mixloo_core.model.families.base import Family
 _MOST_STEPS = 40
 _CONVERGED = 0.5  # the squared length of the last step, in posterior sds
 _DIFFERENCE = 1e-3
+_CORRELATION_VARIANCE = 0.2  # under the LKJ(2) prior
 _CREEP = 4  # how much further than its step a fixed point may lie
 
 
@@ -40,10 +41,13 @@ class Layout:
             ends = [0, *accumulate(sample.columns(term).shape[1] for term in some)]
             self.places |= {t: (part, slice(*ends[k : k + 2])) for k, t in enumerate(some)}
         self.slopes = sum(sample.columns(t).shape[1] for t in terms if not t.has_own_sd)
+        self.mixing = np.eye(ends[-1])
+        """From independent effects to the correlated ones of a blocked group. A fit learns it."""
 
     def matrices(self, sample: Sample) -> Matrices:
         """In any rows."""
-        return Matrices(sample, *map(sample.matrix, self.parts))
+        x, z = map(sample.matrix, self.parts)
+        return Matrices(sample, x, z @ self.mixing)
 
     def of(self, term: Term, weights: Weights) -> Array:
         """A view of the term's own."""
@@ -82,10 +86,18 @@ def fit(sample: Sample, terms: Sequence[Term], family: Family, start: Fit | None
 
 def _climb(sample: Sample, terms: tuple[Term, ...], family: Family, start: Fit | None) -> Fit:
     layout = Layout(sample, terms, family)
+    if start and start.layout.parts[1] == layout.parts[1][: len(start.layout.parts[1])]:
+        known = len(start.layout.mixing)
+        layout.mixing[:known, :known] = start.layout.mixing
     matrices, offset, response = layout.matrices(sample), sample.offset(family), sample.response
     weights, prior, sds, free = _starting(layout, matrices, family, start)
     eta = offset + matrices.eta(weights)
+    shear = None
     for _ in range(_MOST_STEPS):
+        if shear is not None:
+            layout.mixing = layout.mixing @ shear
+            weights = weights._replace(u=np.linalg.inv(shear) @ weights.u)
+            matrices = layout.matrices(sample)
         for term, sd in sds.items():
             layout.of(term, prior)[...] = sd**-2
         params = parameters(family, free)
@@ -115,6 +127,9 @@ def _climb(sample: Sample, terms: tuple[Term, ...], family: Family, start: Fit |
         for term, sd in sds.items():
             given = layout.of(term, weights), layout.of(term, variances), mean_sd(term, family)
             sds[term], length, mass = _sd_step(sd, *given)
+            left, evidence = left + length, evidence + mass
+        if len(layout.mixing) > 1:
+            shear, length, mass = _correlation_step(weights.u, normal.group_covariance(), prior.u)
             left, evidence = left + length, evidence + mass
         if not left > _CONVERGED:
             break
@@ -187,3 +202,15 @@ def _sd_step(sd: float, u: Array, variances: Array, mean: float) -> tuple[float,
     bend = 2 * np.vdot(learnt, learnt) + 1
     mass = np.log(ratio) - ratio + np.log(2 * np.pi / bend) / 2
     return float(new), float(bend * (_CREEP * np.log(new / sd)) ** 2), float(mass)
+
+
+def _correlation_step(u: Array, covariance: Array, prior: Array) -> tuple[Array, float, float]:
+    """The same for the regression of each of a group's effects on its earlier ones."""
+    precision, count = prior[0, :, 0], u[:, 0].size
+    squares, learnt = (u @ u.mT).sum(axis=0), count - precision * covariance.diagonal()
+    information = np.outer(precision * learnt / count, squares.diagonal())
+    pull = np.tril(precision[:, None] * (squares + covariance), -1)
+    step = pull / (information + precision[:, None] / precision)
+    known = np.tril(np.outer(learnt, learnt), -1) / count
+    mass = -np.log1p(_CORRELATION_VARIANCE * known).sum() / 2
+    return np.eye(len(step)) + step, float(_CREEP * np.vdot(step, pull)), float(mass)

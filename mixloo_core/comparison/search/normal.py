@@ -99,6 +99,12 @@ class Normal:
             u = (self.own**2).sum(axis=1) + ((self.lean @ self.white.T) ** 2).sum(axis=2)
         return Weights(beta, u.reshape(len(u), u[0].size // self.m, self.m))
 
+    def group_covariance(self) -> Array:
+        """Of the blocked columns' effects, summed over the groups and the linear predictors."""
+        shared = self.lean @ self.white.T
+        total = (self.own.mT @ self.own + shared @ shared.mT).sum(axis=0)
+        return np.asarray(sum(total[k :: self.m, k :: self.m] for k in range(self.m)))
+
     def loadings(self, matrices: Matrices) -> Array:
         """How any rows' predictors vary with independent standard normals: (rows, m, normals).
 

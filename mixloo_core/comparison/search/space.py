@@ -132,7 +132,7 @@ def space_of(table: Table, spec: ModelSpec, options: SearchOptions) -> Space:
     time = list(sources(options.future, scope)) if options.future else []
     if own := {*time, *asked} & {*sources(design.response, scope)}:
         raise InputError(f"'{own.pop()}' cannot divide the rows into folds: it is the response.")
-    names = [name for name in _named(design, spec, scope) if name not in out]
+    names = [name for name in _named(design, spec, scope, notes) if name not in out]
     names = _usable(design, names, needed | set(asked), time, notes)
     rows = _complete(design, [*names, *needed, *asked, *time], notes)
     columns = Columns(scope, design.rows[rows] - 1)
@@ -209,12 +209,16 @@ def _intercept_only(table: Table, spec: ModelSpec) -> ModelSpec:
     return rewriting.with_sides(spec, node_of(spec.response or "", Scope(table)), [])
 
 
-def _named(design: Design, spec: ModelSpec, scope: Scope) -> list[str]:
+def _named(design: Design, spec: ModelSpec, scope: Scope, notes: list[str]) -> list[str]:
     """The columns that the user allows, of any kind."""
     table, typed = scope.table, rewriting.typed_sides(spec)
     texts = spec.predictors if spec.predictors is not None else table.cells
     taken = [design.response, *design.extras.values(), *spec.exclude, *filter(None, [spec.id])]
     if typed:
+        rest = (part for part in typed[1] if part not in _offsets(typed[1]))
+        if shaped := [str(part) for _, part in rest if isinstance(part, Call)]:
+            note = f"Of {listing(shaped)}, the search takes only the columns, and not the terms."
+            notes.append(citing(note, "force_in"))
         named = [(sign, n) for sign, part in typed[1] for n in walk(part) if isinstance(n, Name)]
         taken += [name.text for sign, name in named if sign == "-"]
         texts = table.cells if ("+", DOT) in named else [name.text for _, name in named]

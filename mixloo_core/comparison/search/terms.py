@@ -76,7 +76,8 @@ def read_terms(text: str, scope: Scope, option: str) -> list[Term]:
         for group in formula.groups
         for names in group.slopes.terms or [()]
     ]
-    return [*(line for line in lines if line._replace(bend=True) not in bends), *bends, *effects]
+    found = [*(line for line in lines if line._replace(bend=True) not in bends), *bends, *effects]
+    return [term for term in found if sources_of(term, scope) or term.group]  # which checks names
 
 
 def _crossed(names: Sequence[str], scope: Scope) -> Node:

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 _GROWING = 0.7  # the share of the time limit; the rest is for predicting
 _WORTH_WORKERS = 1.0  # seconds
-_SMALL_DIFFERENCE = 4.0
+_ERROR_RANGE = 1.0, 4.0  # in elpd
 
 
 def search(
@@ -149,11 +149,11 @@ def _error(values: Array) -> Array:
 def simplest_within_an_error(densities: Array) -> int:
     """The first size whose elpd is within a standard error of the difference from the best.
 
-    One wild row makes that error as large as the difference, whatever the others say. So no more
-    than a small difference is ever given up.
+    One wild row makes that error as large as the difference, whatever the others say. So it counts
+    for no more than a small difference; and for no less than quick fits can be off by.
     """
     behind = densities[densities.sum(axis=1).argmax()] - densities
-    return int(np.argmax(behind.sum(axis=1) <= np.minimum(_error(behind), _SMALL_DIFFERENCE)))
+    return int(np.argmax(behind.sum(axis=1) <= np.clip(_error(behind), *_ERROR_RANGE)))
 
 
 def _up_to(sizes: int, parts: Iterable[Array]) -> Array:

@@ -60,7 +60,7 @@ FLATTERY = Lesson(
     ),
     scene=_flattery,
     notice=(
-        "With a slope of 0 every column is noise, yet the naive curve climbs. Each held-out row "
+        "With a slope of 0 all 40 columns are noise, yet the naive curve climbs. Each held-out row "
         "had already helped to choose the columns that predict it.",
         "The honest curve falls, and fresh rows agree with it: the five columns predict worse than "
         "none. So no term is proposed.",

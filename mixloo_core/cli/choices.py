@@ -10,7 +10,7 @@ FAMILIES = (
 )
 LINKS = "probit, cloglog"
 PRIORS = "normal, laplace, student-t, horseshoe, flat"
-ENGINES = "exact, direct, gibbs, stan, cmdstan, nuts, transport"
+ENGINES = "exact, direct, gibbs, transport, stan, cmdstan, nuts"
 METHODS = (
     "best, exact, refit, integrated, balanced, smc, mixture, psis, classical, bronze, tempered, "
     "waic"

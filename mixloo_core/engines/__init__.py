@@ -18,10 +18,10 @@ ENGINES: dict[str, Engine] = {
         Exact(),
         Direct(),
         Gibbs(),
+        Transport(),
         EmbeddedStan(),
         CmdStan(),
         DensityNuts(),
-        Transport(),
     )
 }
 

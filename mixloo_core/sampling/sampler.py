@@ -17,6 +17,7 @@ from mixloo_core.engines.draws import Draws, SeveralModes
 from mixloo_core.engines.effects.base import Integrator, at
 from mixloo_core.engines.effects.choice import ways_to_integrate
 from mixloo_core.engines.gibbs.collapse import collapse
+from mixloo_core.engines.gibbs.engine import Gibbs
 from mixloo_core.engines.gibbs.latents import Collapsed, collapsible
 from mixloo_core.engines.transport.engine import Transport
 from mixloo_core.errors import InputError, SamplingError, counted
@@ -117,7 +118,7 @@ class Sampler:
 
     def _new_draws(self, target: Target, like: Draws | None) -> Draws:
         if like and like.engine != Direct.name:
-            return self._or_transported(self._sample(ENGINES[like.engine], target, near=like))
+            return self._by_chains(target, like)
         self._check(target)
         self._prepare(self.engine)  # before the clock starts: compiling is no part of a method
         started, draws = time.perf_counter(), None
@@ -154,15 +155,18 @@ class Sampler:
         )
         return Draws.stack(target, engine.name, chains, time.perf_counter() - started)
 
-    def _by_chains(self, target: Target) -> Draws:
+    def _by_chains(self, target: Target, like: Draws | None = None) -> Draws:
         """Each target is judged alone, so its draws do not depend on what else is sampled."""
-        engine = choose_engine(self.model, self.settings.engine, direct=False)
-        if self.settings.engine != AUTO or not engine.fallback:
-            return self._or_transported(self._sample(engine, target))
+        name = like.engine if like else self.settings.engine
+        engine = choose_engine(self.model, name, direct=False)
+        if self.settings.engine != AUTO or (like and engine.name == Gibbs.name):
+            return self._sample(engine, target, near=like)
+        if not (engine.fallback and self.model.regression):
+            return self._or_transported(self._sample(engine, target, near=like))
         with suppress(SamplingError):
             draws = self._sample(engine, target)
-            assert self.model.rowwise
-            if not mixes_poorly(self.model.rowwise, draws):
+            assert self.model.regression
+            if not (draws.divergences or mixes_poorly(self.model.regression, draws)):
                 return draws
             del draws
         remark = f" again, by NUTS: {engine.title} mixed poorly"
@@ -171,8 +175,11 @@ class Sampler:
     def _or_transported(self, draws: Draws) -> Draws:
         """The draws of NUTS, unless they are poor and those of the transport engine are better."""
         engine = ENGINES[Transport.name]
-        chosen = self.settings.engine != AUTO or draws.engine == engine.name
-        if chosen or engine.obstacle(self.model) or not struggled(self.model, draws):
+        if (
+            draws.engine == engine.name
+            or engine.obstacle(self.model)
+            or not struggled(self.model, draws)
+        ):
             return draws
         with suppress(SamplingError):
             new = self._sample(engine, draws.target, " again: NUTS diverged or mixed poorly", draws)

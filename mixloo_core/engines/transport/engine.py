@@ -1,4 +1,4 @@
-"""The transport engine's chains: a rough sample, two rounds of adapting, and the draws."""
+"""The transport engine's chains: a start, some rounds of adapting, and the draws."""
 
 from dataclasses import replace
 
@@ -10,7 +10,10 @@ from mixloo_core.engines.base import ChainRequest, Engine
 from mixloo_core.engines.draws import Chain
 from mixloo_core.engines.nuts.embedded import EmbeddedStan
 from mixloo_core.engines.nuts.on_density import DensityNuts
-from mixloo_core.engines.transport.structure import Slopes, Structure
+from mixloo_core.engines.transport.landscape import OfDensity
+from mixloo_core.engines.transport.regression import OfRegression
+from mixloo_core.engines.transport.structure import Slopes
+from mixloo_core.engines.transport.walkers import Walkers
 from mixloo_core.errors import SamplingError
 from mixloo_core.execution.progress import Report
 from mixloo_core.model.problem import Problem
@@ -18,9 +21,18 @@ from mixloo_core.model.stan_form import USUAL_ACCEPTANCE
 
 _MOST_DIMENSIONS = 1000
 """A step factorises a curvature, which then takes about 10 ms."""
+_FASTER_UP_TO, _FEW_COEFFICIENTS = 300, 20
+"""In a regression with more unknowns, the factorisations cost what NUTS does. With fewer
+coefficients and no effects, NUTS is quick."""
+_MOST_CELLS = 30_000_000
+"""Of a regression's design, with a column for each effect."""
 _MOST_SCALES = 20
 """They move together, and with more of them hardly any move is accepted."""
 _ROUGH_DRAWS = 150
+_MANY, _FEW = (16, 15), (4, 40)
+"""The walkers of one chain, and the steps of each round of their warm-up. Many serve a regression's
+posterior, at which they start. All else needs longer walks."""
+_ROUNDS = 3
 
 
 def _nuts(problem: Problem) -> Engine:
@@ -28,67 +40,106 @@ def _nuts(problem: Problem) -> Engine:
 
 
 class Transport(Engine):
-    """Takes over where NUTS diverges or does not mix."""
+    """A chain is the walks of several walkers, laid end to end."""
 
     name = "transport"
     title = "Transport"
+    fallback = "stan"
 
     def obstacle(self, model: Problem) -> str | None:
-        if model.regression or not model.density:
-            return "It serves Stan programs, PyMC models and densities that give their gradient."
-        too_many = model.density.dimensions > _MOST_DIMENSIONS
-        return f"It serves up to {_MOST_DIMENSIONS:,} unknowns." if too_many else None
+        if not model.density:
+            return "It needs the model's density at any point, which this one does not give."
+        if model.density.dimensions > _MOST_DIMENSIONS:
+            return f"It serves up to {_MOST_DIMENSIONS:,} unknowns."
+        if not (own := model.regression):
+            return None
+        if own.serial or not own.prior.conjugate or not own.width:
+            return "It needs coefficients with a normal or flat prior, and independent errors."
+        large = own.n * own.width * own.family.outputs > _MOST_CELLS
+        return "The table is too long for so many unknowns." if large else None
 
     def suits(self, model: Problem) -> bool:
-        return False
+        """Programs and densities come to it only where NUTS has struggled."""
+        own = model.regression
+        if not own or own.width > _FASTER_UP_TO or len(own.sampled) > _MOST_SCALES / 2:
+            return False
+        return bool(own.effects) or own.p > _FEW_COEFFICIENTS
 
     def seconds_per_draw(self, model: Problem) -> float:
         assert model.density
-        return _nuts(model).seconds_per_draw(model) / 2 + 5e-4 + 2e-8 * model.density.dimensions**2
+        if own := model.regression:
+            return 1.5e-4 + 3e-7 * own.n * own.family.outputs + 2e-8 * own.width**2
+        return _nuts(model).seconds_per_draw(model) / 2 + 3e-4 + 2e-8 * model.density.dimensions**2
 
     def prepare(self, model: Problem) -> None:
-        _nuts(model).prepare(model)
+        if not model.regression:
+            _nuts(model).prepare(model)
 
     @np.errstate(all="ignore")
     def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
-        from mixloo_core.engines.transport.walker import Walker  # loads SciPy's LAPACK
-
-        density = problem.density
-        assert density
-        slopes, rng = _slopes(problem, request), np.random.default_rng(request.seed + 1)
-        if (points := request.near) is None:
-            short = replace(
-                request, draws=_ROUGH_DRAWS, warmup=_ROUGH_DRAWS, adapt_delta=USUAL_ACCEPTANCE
-            )
-            rough = _nuts(problem).chain(problem, short, lambda share: report(share / 4))
-            points = density.points(rough.params)
-        warm_up, angle = max(request.warmup or 0, _ROUGH_DRAWS), 0.5
-        for number, length in enumerate([warm_up, warm_up, request.draws]):
-            if number < 2:
-                parts = _structure(slopes, points)
-            walker = Walker(slopes, parts, points, rng)
-            walker.angle, new = angle, np.empty((length, density.dimensions))
-            for step in range(length):
-                if len(parts.scales):
-                    walker.move_scales()
-                walker.move_latent(tuning=(number < 2) * (step + 4) ** -0.5)
-                new[step] = walker.place.point
-                if not step % 50:
-                    report((1 + number + step / length) / 4)
-            points, angle = (
-                np.vstack([points[:: -max(1, len(points) // length)], new]),
-                walker.angle,
-            )
-        return Chain(density.params(new), walker.divergences)
+        easy = problem.regression and request.target.kind == "posterior"
+        (count, steps), rng = _MANY if easy else _FEW, np.random.default_rng(request.seed + 1)
+        steps = max(steps, (request.warmup or 0) // (_ROUNDS * count))
+        lengths = [steps] * _ROUNDS + [-(-request.draws // count)]
+        try:
+            start = _at_the_mode if problem.regression else _from_a_sample
+            walkers = start(problem, request, count, rng)
+            for number, length in enumerate(lengths):
+                walkers.divergences, tuning = 0, (number < _ROUNDS) / (1 + number)
+                scales, latent = _walk(walkers, length, tuning)
+                report(sum(lengths[: number + 1]) / sum(lengths))
+                if number < _ROUNDS - 1:  # the last round suits the step to what was adapted
+                    walkers.adapt(scales, latent)
+        except np.linalg.LinAlgError as error:
+            raise SamplingError(f"The transport engine found no approximation ({error}).") from None
+        if not np.isfinite(walkers.height).all():
+            raise SamplingError("The transport engine found no place to start. Use --engine stan.")
+        params = walkers.target.params(scales[: request.draws], latent[: request.draws])
+        groups = problem.grouping
+        return Chain(groups.with_log_lik(params) if groups else params, walkers.divergences)
 
 
-def _structure(slopes: Slopes, points: Array) -> Structure:
-    parts = Structure.of(slopes, points)
-    if (count := len(parts.scales)) > _MOST_SCALES:
-        raise SamplingError(
-            f"The transport engine serves up to {_MOST_SCALES} scales, and found {count}."
+def _walk(walkers: Walkers, length: int, tuning: float) -> tuple[Array, Array]:
+    """The scales and the latent coordinates at every step, walker after walker."""
+    scales, latent = (np.empty((len(a), length, a.shape[1])) for a in (walkers.scales, walkers.z))
+    for step in range(length):
+        if walkers.scales.size:
+            walkers.move_scales()
+        walkers.move_latent(tuning)
+        scales[:, step], latent[:, step] = walkers.scales, walkers.latent
+    return np.vstack(scales), np.vstack(latent)
+
+
+def _at_the_mode(
+    problem: Problem, request: ChainRequest, count: int, rng: np.random.Generator
+) -> Walkers:
+    target = OfRegression(problem, request.target)
+    mean, root = target.start(rng)
+    scales = mean + rng.standard_normal((count, len(mean))) @ root.T / 2
+    normals, walkers = target.normals(scales), Walkers(target, mean, root, rng)
+    walkers.place(scales, normals.latent(rng.standard_normal(normals.centres.shape) / 2))
+    return walkers
+
+
+def _from_a_sample(
+    problem: Problem, request: ChainRequest, count: int, rng: np.random.Generator
+) -> Walkers:
+    """A warm start, or else a short run of NUTS."""
+    assert problem.density
+    if (points := request.near) is None:
+        short = replace(
+            request, draws=_ROUGH_DRAWS, warmup=_ROUGH_DRAWS, adapt_delta=USUAL_ACCEPTANCE
         )
-    return parts
+        points = problem.density.points(_nuts(problem).chain(problem, short, lambda _: None).params)
+    target = OfDensity(problem.density, _slopes(problem, request), points)
+    scales, latent = points[:, target.parts.scales], points[:, target.parts.latent]
+    if (size := scales.shape[1]) > _MOST_SCALES or not latent.size:
+        raise SamplingError(f"The transport engine serves up to {_MOST_SCALES} scales, not {size}.")
+    offsets = scales - scales.mean(axis=0)
+    root = np.linalg.cholesky(offsets.T @ offsets / len(points) + 1e-12 * np.eye(size))
+    walkers = Walkers(target, scales.mean(axis=0), root, rng)
+    walkers.place(scales[-count:], latent[-count:])
+    return walkers
 
 
 def _slopes(problem: Problem, request: ChainRequest) -> Slopes:

@@ -58,15 +58,16 @@ class Structure:
         rows, columns = np.nonzero(among & (colours[:, None] >= colours))
         return cls(np.flatnonzero(~is_latent), latent, sd[latent], colours, (rows, columns))
 
-    def derivatives(self, slopes: Slopes, point: Array) -> tuple[Array, Array]:
-        """The gradient and minus the Hessian in the latent coordinates."""
+    def derivatives(self, slopes: Slopes, points: Array) -> tuple[Array, Array]:
+        """At each point, the gradient and minus the Hessian in the latent coordinates."""
         (rows, columns), steps = self.entries, _STEP * self.sd
-        points = np.tile(point, (self.colours.max() + 2, 1))
-        points[self.colours + 1, self.latent] += steps
-        found, curvature = slopes(points)[:, 1 + self.latent], np.zeros((len(steps),) * 2)
-        values = (found[0, rows] - found[self.colours[columns] + 1, rows]) / steps[columns]
-        curvature[rows, columns] = curvature[columns, rows] = values
-        return found[0], curvature
+        probes = points[:, None].repeat(self.colours.max() + 2, axis=1)
+        probes[:, self.colours + 1, self.latent] += steps
+        found = slopes(np.vstack(probes))[:, 1 + self.latent].reshape(*probes.shape[:2], -1)
+        values = (found[:, 0, rows] - found[:, self.colours[columns] + 1, rows]) / steps[columns]
+        curvature = np.zeros((len(points), len(steps), len(steps)))
+        curvature[:, rows, columns] = curvature[:, columns, rows] = values
+        return found[:, 0], curvature
 
 
 def _coloured(meets: Mask) -> Index:

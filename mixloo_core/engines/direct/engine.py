@@ -39,6 +39,8 @@ _PROGRAM_ROWS = 5000
 """A Stan program gives all its rows at once, so those of all points must fit the memory."""
 _LARGEST_ERROR = 0.02
 """A Markov chain, with its further steps, reaches about this on the hardest row."""
+_DEAREST_LATTICE = 500
+"""Terms for each row at one point. A few hard rows then cost more than a Markov chain does."""
 _COSTS: WeakKeyDictionary[Problem, float] = WeakKeyDictionary()
 
 
@@ -102,11 +104,27 @@ class DirectSolution:
     @property
     def shortcoming(self) -> str | None:
         """Why a Markov chain would do better, if one would. It would not with several modes."""
-        if self.check.problem and not self.modes:
-            return self.check.problem
-        count = int((self.poor_rows | ~(self.ratios.error <= _LARGEST_ERROR)).sum())
-        poor = f"its weights are poor for {counted(count, 'row')}"
-        return poor if count and not self.modes else None
+        if self.modes:
+            return None
+        if self._is_dear():
+            return "integrating the effects out at every point would take longer"
+        count = (
+            0
+            if self.check.problem
+            else (self.poor_rows | ~(self.ratios.error <= _LARGEST_ERROR)).sum()
+        )
+        return (
+            f"its weights are poor for {counted(int(count), 'row')}"
+            if count
+            else self.check.problem
+        )
+
+    @_as_sampling_error()
+    def _is_dear(self) -> bool:
+        """A lattice's size is known only once the pool has calibrated it."""
+        model = self.problem.regression
+        lattice = model and model.effects and not model.family.conjugate and self.fit.pool
+        return bool(lattice) and self.fit.cost > _DEAREST_LATTICE * len(self.fit.powers)
 
     @_as_sampling_error()
     def draws(self, target: Target, shape: tuple[int, int], seed: int) -> Draws:

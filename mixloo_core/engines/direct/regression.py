@@ -27,6 +27,7 @@ class RegressionFit(Fit):
         self.model = problem.regression
         self.density = RegressionDensity(self.model, with_effects=False)
         self.surface, self.cost = ByRows(self.density), self.model.n
+        self.cost *= self.model.family.outputs
         if self.model.serial:  # a row's term then depends on its neighbours' predictors too
             self.surface = ByDifferences(self.log_posterior, self.model.p)
         super().__init__(problem, seed, powers, self.density.dimensions)

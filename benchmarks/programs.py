@@ -17,7 +17,7 @@ from mixloo_core.arrays import Array, Index
 from mixloo_core.model.problem import Problem
 
 Solved = tuple[Problem, Array]
-_LOG_SDS = np.arange(-7, 2.6, 0.08)
+_LOG_SDS = np.arange(-11, 2.6, 0.1)
 
 
 def _program(
@@ -113,8 +113,10 @@ def gamma_rates(seed: int = 0) -> Solved:
     return model, _leave_one_out(rows.sum(axis=1) - a - b + np.log(a * b), rows)
 
 
-def _two_terms(first: Array, second: Array, noise: float, rng: np.random.Generator) -> Solved:
-    y = sum(z @ rng.standard_normal(z.shape[1]) for z in (first, second))
+def _two_terms(
+    first: Array, second: Array, noise: float, rng: np.random.Generator, sd: float = 1
+) -> Solved:
+    y = sum(z @ rng.standard_normal(z.shape[1]) for z in (sd * first, second))
     y, s = y + rng.normal(0, noise, len(first)), np.full(len(first), noise)
     j, k = first.shape[1], second.shape[1]
     model = _program(
@@ -141,6 +143,12 @@ def crossed(seed: int = 0) -> Solved:
     return _two_terms(
         np.eye(18)[rng.integers(18, size=45)], np.eye(14)[rng.integers(14, size=45)], 0.2, rng
     )
+
+
+def crossed_funnel(seed: int = 0) -> Solved:
+    """One of two centred factors has no effect, so its sd reaches down to zero."""
+    first, second = np.eye(5).repeat(7, axis=0), np.tile(np.eye(7), (5, 1))
+    return _two_terms(first, second, 0.5, np.random.default_rng(seed), sd=0)
 
 
 def _series(seed: int, unknowns: str, priors: str, derived: str) -> Solved:
@@ -191,5 +199,6 @@ PROGRAMS: dict[str, Callable[..., Solved]] = {
         random_walk,
         coupled_levels,
         funnel,
+        crossed_funnel,
     )
 }

@@ -58,9 +58,8 @@ def test_no_row_of_a_multilevel_program_is_silently_wrong(name):
     model, truth = solved(name)
     best = ml.analyse(model, BEST).estimates["best"]
     assert not silently_wrong(best, truth).any()
-    if name != "funnel":  # whose draws diverge
-        assert best.flagged.mean() <= 0.1
-        assert_within_error(best, truth, 1e-3, ~best.flagged)
+    assert best.flagged.mean() <= 0.1
+    assert_within_error(best, truth, 1e-3, ~best.flagged)
 
 
 @pytest.mark.slow
@@ -142,7 +141,7 @@ def test_imported_draws_get_no_lucky_pass():
 
 def test_divergent_draws_taint_every_estimate():
     model, _ = solved("funnel")
-    run = ml.analyse(model, settings(methods=["integrated"], adapt_delta=0.5))
+    run = ml.analyse(model, settings(methods=["integrated"], adapt_delta=0.5, engine="stan"))
     assert run.samples[ml.Target.posterior()].divergences > 10
     assert run.estimates["integrated"].flagged.all()
     assert "diverged" in " ".join(verdict(run).reasons)

@@ -24,7 +24,7 @@ needs_cmdstan = pytest.mark.skipif(bool(cmdstan.missing()), reason=str(cmdstan.m
 SAMPLERS = [
     pytest.param(name, marks=[needs_cmdstan] * (name == "cmdstan"))
     for name in ENGINES
-    if name != "exact"
+    if name not in ("exact", "nuts")  # the last serves no regression
 ]
 
 

@@ -5,6 +5,7 @@ are known one by one. The prior is known only as a sum, so its part along each c
 found by integrating its gradient.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,7 +45,8 @@ class LocalForm:
         """
         parts, order = [], np.argsort(self.batch.rows)
         for part in blocks(len(draws), self.density.cost):
-            parts.append(_integrated(self.density, self.batch, self.points[draws[part]]))
+            sums = walked(self.density, self.batch, self.points[draws[part]])
+            parts.append(sums[:, 1] - sums[:, 0])
             report(part.stop / len(draws))
         wanted = order[self.batch.rows[order].searchsorted(rows)]
         fine, coarse = np.concatenate(parts, axis=1)[..., wanted].mT
@@ -52,22 +54,33 @@ class LocalForm:
         return np.ascontiguousarray(fine)
 
 
-def _integrated(density: Density, batch: Batch, points: Array) -> Array:
+def walked(
+    density: Density,
+    batch: Batch,
+    points: Array,
+    visit: Callable[[Index, Array, Array], None] = lambda *_: None,
+) -> Array:
+    """Log sums, shape (2, 2, draws, rows): on the fine and the coarse lattice, without and with.
+
+    `visit` is shown each node: the draws that reach it, their points, and their log integrands.
+    """
     # A zero count is flat at most draws and a cliff beside them, which the mean curvature shows.
     curvature = batch.curvatures(density, points)[1]
     sd = np.maximum(np.maximum(curvature, curvature.mean(axis=0)), batch.sd**-2) ** -0.5
     start = _log_integrands(batch, density.log_lik(points), np.zeros_like(sd))
     sums, peaks = np.stack([start, start]), start.copy()
+    visit(np.arange(len(points)), points, start)
     for side in (1, -1):
         prior, going = _PriorAlong(density, batch, points), np.ones(sd.shape, bool)
         for node in range(1, _MOST_NODES):
             live, w = np.flatnonzero(going.any(axis=1)), side * node * _SPACING * _GROWTH
             steps = (going * sd)[live] * np.sinh(w) / _GROWTH  # a finished coordinate goes back
-            log_lik = density.log_lik(batch.moved(points[live], steps))
+            log_lik = density.log_lik(moved := batch.moved(points[live], steps))
             swamped = batch.summed(np.abs(log_lik[:, batch.rows])) > SWAMPING
             values = _log_integrands(batch, log_lik, prior.at(live, steps, swamped))
             values += np.log(np.cosh(w))
             values = np.where(going[live][:, batch.owner], values, -np.inf)
+            visit(live, moved, values)
             for lattice in sums[: 2 - node % 2]:
                 lattice[:, live] = np.logaddexp(lattice[:, live], values)
             peaks[:, live] = np.fmax(peaks[:, live], values)
@@ -75,7 +88,7 @@ def _integrated(density: Density, batch: Batch, points: Array) -> Array:
             if not going.any():
                 break
         sums[:, :, going[:, batch.owner]] = np.nan
-    return sums[:, 1] - sums[:, 0]
+    return sums
 
 
 def _log_integrands(batch: Batch, log_lik: Array, log_prior: Array) -> Array:

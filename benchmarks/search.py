@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ PEER = ("Rscript", str(Path(__file__).with_name("projpred.R")))
 PEER_SECONDS = float(os.environ.get("MIXLOO_PEER_SECONDS", 3600))
 _PLANTED = {"x1", "x2", "x3", "x1:x2"}
 _BEST = Settings(methods=["best"])
-_RESPONSES: dict[str, Callable[[Array, np.random.Generator], Array]] = {
+_RESPONSES: dict[str, Callable[[Array, np.random.Generator], Any]] = {
     "gaussian": lambda eta, rng: rng.normal(eta),
     "bernoulli": lambda eta, rng: 1.0 * (rng.random(len(eta)) < expit(2 * eta)),
     "counts": lambda eta, rng: 1.0 * rng.poisson(np.exp(eta) * rng.gamma(4, 1 / 4, len(eta))),

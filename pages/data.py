@@ -9,6 +9,7 @@ from mixloo_core.errors import counted, listing
 from mixloo_core.report.tables import columns_table
 from pages.forms import data_form, reading_form
 from pages.frame.shell import enter
+from pages.panels import searching
 from pages.widgets import display, messages, prerequisites
 
 visit = enter()
@@ -39,6 +40,7 @@ if visit.spec.response or visit.spec.formula:
         st.write(display.text(f"{summary} {listing(predictors) or alone}."))
         messages.notes(design.notes)
         prerequisites.fit_button(visit, "data")
+        searching.button(visit)
         prerequisites.link("model", "Or choose the family and the prior first")
 else:
     st.info("Choose the response to go on.", icon=":material/info:")

@@ -4,7 +4,7 @@ import streamlit as st
 
 from mixloo_core.report.verdict import verdict
 from pages.frame.shell import enter
-from pages.panels import derived, estimates, findings, overview
+from pages.panels import derived, estimates, findings, overview, searching
 from pages.widgets import prerequisites, results
 
 visit = enter()
@@ -23,6 +23,8 @@ derived.show(run, expanded=False)
 
 st.header("What should I look at or try?", anchor=False)
 findings.show(visit, run, selected)
+if visit.is_own(run.model):
+    searching.button(visit)
 
 estimates.brief(run)
 

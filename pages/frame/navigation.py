@@ -18,7 +18,11 @@ class Step(NamedTuple):
 STEPS = (
     Step("Home", "home", ("home",)),
     Step("Data", "counter_1", ("data", "draws", "stan")),
-    Step("Model", "counter_2", ("model", "sample", "convergence", "sweep", "groups")),
+    Step(
+        "Model",
+        "counter_2",
+        ("model", "search", "sample", "convergence", "sweep", "groups", "future"),
+    ),
     Step(
         "Results",
         "counter_3",
@@ -33,9 +37,11 @@ STEPS = (
 BEHIND = {"leverage": "influence"}
 """Pages that another page leads to. The sidebar lists one only while it is open."""
 _TITLES = {
+    "future": "Forecasts",
     "overview": "Results",
     "predict": "New rows",
     "runs": "Saved runs",
+    "search": "Find a better model",
     "sweep": "Prior scale",
     "stan": "Stan model",
 }

@@ -73,6 +73,12 @@ _LABELS = {
     },
     "groups": {"group": "Group column", "folds": "Folds"},
     "future": {"future": "Time column", "after": "First rows, only to learn from"},
+    "search": {
+        "force_in": "Terms that every model has",
+        "force_out": "Terms that no model has",
+        "skip": "Kinds of term to skip",
+        "size": "Terms to grow to",
+    },
     "draws": {
         "variable": "Log-likelihood variable",
         "combine": "With several variables",

@@ -15,6 +15,7 @@ from mixloo_core.model.target import Target
 from mixloo_core.teaching.lessons import LESSONS
 from mixloo_core.teaching.lessons.masking import masked_table
 from mixloo_core.teaching.lessons.one_point import MOVED, line_model
+from mixloo_core.teaching.lessons.search import FLATTERY
 from mixloo_core.teaching.studies.gaussian import leverages
 from mixloo_core.teaching.studies.replicate import Replicate, array_model, kernel_truth, synthetic
 from tests.problems import SEED
@@ -350,3 +351,35 @@ def test_far_rows_that_agree_carry_nothing():
         numbers = scene(9, count, 1.0).numbers
         assert numbers["Its sign rests on"] == "none found"
         assert all(t.name != "In the set" for t in scene(9, count, 1.0).figures[0][0].data)
+
+
+SEARCH = LESSONS.index(FLATTERY) + 1
+
+
+@claim(SEARCH, "yet the naive curve climbs", "had already helped", "fresh rows agree", "So no term")
+def test_noise_flatters_the_naive_curve_alone():
+    assert shown(SEARCH, "Naive gain of five terms", 40, 0.0) > 4
+    assert shown(SEARCH, "Honest gain", 40, 0.0) < -4
+    assert shown(SEARCH, "Gain on fresh rows", 40, 0.0) < -4
+    assert shown(SEARCH, "Terms proposed", 40, 0.0) == 0
+
+
+def flattery(columns, slope):
+    return (
+        trace(SEARCH, 0, "Naive", columns, slope)[1] - trace(SEARCH, 0, "Honest", columns, slope)[1]
+    )
+
+
+@claim(SEARCH, "most of the flattery is gone", "It grows with the choice")
+def test_flattery_grows_with_the_choice():
+    few, some, many = (flattery(columns, 0.0).mean() for columns in (5, 10, 40))
+    assert few < some < many
+    assert few < many / 2
+
+
+@claim(SEARCH, "both curves rise together", "They part where")
+def test_real_columns_are_not_flattered():
+    honest, gap = trace(SEARCH, 0, "Honest", 40, 1.0)[1], flattery(40, 1.0)
+    assert honest[0] < honest[1] < honest[2] - 10
+    assert gap[2] == pytest.approx(0, abs=0.2)
+    assert 1 < gap[3] < gap[4] < gap[5]

@@ -1,6 +1,14 @@
 """Short lessons that are computed live, in the order in which they build on each other."""
 
-from mixloo_core.teaching.lessons import masking, one_point, own_effects, reading, remedies, wide
+from mixloo_core.teaching.lessons import (
+    masking,
+    one_point,
+    own_effects,
+    reading,
+    remedies,
+    search,
+    wide,
+)
 from mixloo_core.teaching.lessons.lesson import Lesson
 
 LESSONS: tuple[Lesson, ...] = (
@@ -13,4 +21,5 @@ LESSONS: tuple[Lesson, ...] = (
     own_effects.OWN_EFFECTS,
     reading.READING,
     masking.MASKING,
+    search.FLATTERY,
 )

@@ -20,7 +20,7 @@ def series(rho: float) -> Array:
 
 
 def _scene(rho: float) -> Scene:
-    """ρ and σ are known, so both predictions are exact, and nothing is learnt but the neighbours."""
+    """ρ and σ are known, so both predictions are exact, and only the neighbours count."""
     whole, sigma = series(rho), np.sqrt(1 - rho**2)
     before, y, after = whole[:-2], whole[1:-1], whole[2:]
     ways = {

@@ -13,6 +13,7 @@ from scipy.stats import norm, poisson
 from mixloo_core.engines.exact.engine import loo_log_density
 from mixloo_core.model.target import Target
 from mixloo_core.teaching.lessons import LESSONS
+from mixloo_core.teaching.lessons.forecasting import FORECASTING, series
 from mixloo_core.teaching.lessons.masking import masked_table
 from mixloo_core.teaching.lessons.one_point import MOVED, line_model
 from mixloo_core.teaching.lessons.search import FLATTERY
@@ -383,3 +384,30 @@ def test_real_columns_are_not_flattered():
     assert honest[0] < honest[1] < honest[2] - 10
     assert gap[2] == pytest.approx(0, abs=0.2)
     assert 1 < gap[3] < gap[4] < gap[5]
+
+
+TIME = LESSONS.index(FORECASTING) + 1
+
+
+@claim(TIME, "the two predictions are the same", "sees the next value too", "one step late")
+@claim(TIME, "Both numbers are right")
+@pytest.mark.parametrize("rho", [0, 0.9])
+def test_both_predictions_are_conditional_means(rho):
+    y, places = series(rho)[:42], np.arange(42)
+    covariance = rho ** np.abs(places - places[:, None])
+    for name, given in (("Leaving one out", np.not_equal), ("Forecasting", np.less)):
+        for row, drawn in enumerate(trace(TIME, 0, name, rho)[1], 1):
+            seen = given(places, row)
+            weights = np.linalg.solve(covariance[np.ix_(seen, seen)], covariance[seen, row])
+            assert drawn == pytest.approx(weights @ y[seen], abs=1e-9)
+
+
+@claim(TIME, "about 30% smaller", "keeps growing")
+def test_leaving_one_out_flatters_a_forecast():
+    ways = "Leaving one out", "Forecasting"
+    seen = trace(TIME, 0, "Seen", 0.99)[1]
+    assert_allclose(seen, series(0.99)[1:41])
+    left_out, forecast = (shown(TIME, f"{way}: error", 0.99) for way in ways)
+    assert left_out / forecast == pytest.approx(0.7, abs=0.06)
+    left_out, forecast = (trace(TIME, 1, way, 0.9)[1] for way in ways)
+    assert (np.diff((left_out - forecast)[::100]) > 0).all()

@@ -1,6 +1,7 @@
 """Short lessons that are computed live, in the order in which they build on each other."""
 
 from mixloo_core.teaching.lessons import (
+    forecasting,
     masking,
     one_point,
     own_effects,
@@ -22,4 +23,5 @@ LESSONS: tuple[Lesson, ...] = (
     reading.READING,
     masking.MASKING,
     search.FLATTERY,
+    forecasting.FORECASTING,
 )

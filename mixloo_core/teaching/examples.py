@@ -163,6 +163,29 @@ EXAMPLES = {
             ),
         ),
         Example(
+            "lung",
+            "Lung cancer survival",
+            "228 patients, of whom 63 outlived the study.",
+            "A censored patient tells only that death came later than the last visit. The Weibull "
+            "model uses just that, and finds that women live about half as long again as men. On "
+            "Predictions, its survival curve stays close to Kaplan-Meier's.",
+            "Loprinzi et al. (1994)",
+            lambda: _shipped("lung"),
+            ModelSpec(formula="Surv(days, died) ~ age + sex + ecog", family="weibull"),
+        ),
+        Example(
+            "huron",
+            "Lake Huron",
+            "98 years of water levels, each much like the last.",
+            "Each year's error carries over into the next, with a ρ of about 0.8. That leaves the "
+            "falling trend far less certain than independent errors would. These results fill in "
+            "a year from those on both sides. Forecasts asks the harder question, and its errors "
+            "are larger by over a third.",
+            "Brockwell and Davis (1991)",
+            lambda: _shipped("huron"),
+            ModelSpec(formula="level ~ year + ar(year)", family="gaussian"),
+        ),
+        Example(
             "gasoline",
             "Gasoline spectra",
             "Real wide data: 60 samples at 401 wavelengths.",

@@ -11,8 +11,9 @@ from tests.browser.dashboard import RESULT_PAGES
 def test_one_click_reaches_explained_results(app, name):
     app.example(name)
     app.sees(EXAMPLES[name].lesson[:40])
+    rows = len(EXAMPLES[name].load().frame.dropna())
     expect(app.figure("pointwise")).to_contain_text("PSIS")
-    assert len(app.traces("pointwise")["Mixture"]) == len(EXAMPLES[name].load().frame)
+    assert len(app.traces("pointwise")["Mixture"]) == rows
     app.screenshot(f"example-{name}")
     if name == "leukaemia":  # the one binary response
         app.go("Predictions")

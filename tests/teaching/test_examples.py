@@ -7,6 +7,7 @@ import pytest
 
 import mixloo_core as ml
 from mixloo_core.checks.influence import high_leverage
+from mixloo_core.plots import responses
 from mixloo_core.plots.convergence import running_rows
 from mixloo_core.teaching.examples import EXAMPLES
 from mixloo_core.teaching.lessons import LESSONS
@@ -114,3 +115,34 @@ def test_gasoline():
     assert (run.model.n, run.estimates["best"].p_loo) == (60, pytest.approx(50, abs=1))
     assert run.is_exact and np.mean(run.leverage > 0.5) > 0.75
     assert errors("gasoline", "psis").sum() > 4
+
+
+@claim("lung", "death came later", "about half as long again", "close to Kaplan-Meier's")
+def test_lung():
+    run = run_of("lung")
+    assert (column("lung", "died") == 0).sum() == 63
+    of_sex = next(row for _, row in ml.coefficients(run).iterrows() if "sex" in row["name"])
+    assert np.exp(of_sex["mean"] * (1 if "female" in of_sex["name"] else -1)) == pytest.approx(
+        1.5, abs=0.1
+    )
+    (figure,) = (found[-2] for found in responses.figures(run))
+    model, steps = (
+        next(t for t in figure.data if t.name == name) for name in ("The model", "Kaplan-Meier")
+    )
+    assert np.abs(np.interp(steps.x, model.x, model.y) - steps.y).max() < 0.07
+
+
+@claim("huron", "ρ of about 0.8", "far less certain", "on both sides", "larger by over a third")
+def test_huron():
+    run = run_of("huron")
+    plain = ml.build_model(EXAMPLES["huron"].load(), ml.ModelSpec(formula="level ~ year"))
+    serial, independent = (
+        ml.coefficients(each).set_index("name") for each in (run, ml.analyse(plain, workers=1))
+    )
+    assert serial.loc["rho", "mean"] == pytest.approx(0.8, abs=0.05)
+    assert serial.loc["year", "mean"] < 0
+    assert serial.loc["year", "sd"] > 2 * independent.loc["year", "sd"]
+    future = ml.by_future(run.model, "year")
+    ahead = ml.analyse(future, ml.Settings(methods=["best"]), workers=1).forecasts.mean
+    filled_in = np.abs(run.model.design.y - run.predictions.mean).mean()
+    assert np.abs(future.scored.design.y - ahead).mean() > 4 / 3 * filled_in

@@ -5,7 +5,6 @@ import streamlit as st
 from mixloo_core.conclusions.coefficients import USUAL_LEVEL, at_hand, has_estimates
 from mixloo_core.conclusions.group_tables import group_terms
 from mixloo_core.conclusions.posterior import needs_sampling
-from mixloo_core.model.terms.smooth import Smooth
 from mixloo_core.plots import data
 from pages.frame.shell import enter
 from pages.panels import estimates, group_effects
@@ -33,7 +32,6 @@ if not (model and run.knows_effects):
 
 if group_terms(run):
     group_effects.show(visit, run)
-for factor in dict.fromkeys(term.factor for term in model.mean_effects if isinstance(term, Smooth)):
-    st.header(f"The smooth of {display.text(factor)}", anchor=False)
-    reading = "The line is the fitted curve, averaged over the other predictors, with its 90% band."
-    display.row_figure(visit, run, data.smooth(run, factor, selected), f"smooth-{factor}", reading)
+for place, (title, chart, reading) in enumerate(data.smooths(run, selected)):
+    st.header(display.text(title), anchor=False)
+    display.row_figure(visit, run, chart, f"smooth-{place}", reading)

@@ -1,4 +1,4 @@
-"""The fitted response as one column varies, averaged over the rows' other columns."""
+"""The fit as one column varies, averaged over the rows' other columns."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,7 @@ from mixloo_core.engines.effects.base import at
 from mixloo_core.errors import InputError
 from mixloo_core.formula.expressions import evaluate, sources
 from mixloo_core.formula.scope import Scope
+from mixloo_core.model.families.predicted import Predicted
 from mixloo_core.model.regression import Model
 
 _DRAWS, _ROWS, _STEPS = 200, 100, 51
@@ -20,7 +21,7 @@ _CELLS = 2_000_000  # of the design of all steps together
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """The mean response, per trial; or for unordered classes, the chance of each."""
+    """The mean response, per trial; the chance of each unordered class; or a parameter."""
 
     x: Array
     mean: Array
@@ -45,11 +46,14 @@ def _draws(run: Result, model: Model) -> Params | None:
 
 
 @np.errstate(all="ignore")
-def fitted_curve(run: Result, variable: str, draws: Params | None = None) -> Curve | None:
+def fitted_curve(
+    run: Result, variable: str, draws: Params | None = None, *, second: bool = False
+) -> Curve | None:
     """Every term that uses the variable's column moves with it.
 
     None unless the variable is a number made of one column of numbers or dates, and the run knows
-    its posterior. `draws` stand in for that.
+    its posterior. `draws` stand in for that. With `second`, the curve is that of the parameter
+    which has the second formula.
     """
     assert run.model.regression
     if not (draws := draws or _draws(run, run.model.regression)):
@@ -60,12 +64,18 @@ def fitted_curve(run: Result, variable: str, draws: Params | None = None) -> Cur
         return None
     lines, each = [], stepped.n // _STEPS
     for steps in blocks(_STEPS, each * len(draws["beta"])):
-        means = mean_responses(stepped, draws, slice(steps.start * each, steps.stop * each))
+        part = slice(steps.start * each, steps.stop * each)
+        means = (_parameter if second else mean_responses)(stepped, draws, part)
         means = means if stepped.family.by_class else means[:1]
         lines.append(means.reshape(*means.shape[:2], -1, each).mean(axis=3))
     found = np.concatenate(lines, axis=2)
     band = np.quantile(found, [0.05, 0.95], axis=1) if found.shape[1] > 1 else None
     return Curve(x, found.mean(axis=1), band)
+
+
+def _parameter(rows: Model, params: Params, part: slice) -> Array:
+    assert isinstance(rows.family, Predicted)
+    return rows.family.value(rows.predictors(params, part)[1])[None]
 
 
 def _along(model: Model, variable: str) -> tuple[Array, Model]:

@@ -1,14 +1,15 @@
 """The response against one column, with the fit and the leave-one-out predictions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import plotly.graph_objects as go
 
 from mixloo_core.analysis.result import Result, Run
-from mixloo_core.conclusions.curves import fitted_curve
+from mixloo_core.conclusions.curves import Curve, fitted_curve
 from mixloo_core.formula.expressions import evaluate
 from mixloo_core.io.types import Type
+from mixloo_core.model.terms.smooth import Smooth
 from mixloo_core.plots.scale import compress
 from mixloo_core.plots.style import (
     ACCENT,
@@ -125,7 +126,12 @@ def add_fit(figure: go.Figure, run: Result, factor: str) -> None:
     if not (curve := fitted_curve(run, factor)):
         return
     assert run.model.regression
-    names = run.model.regression.design.levels if len(curve.mean) > 1 else ["Fit"]
+    _add_curve(
+        figure, curve, run.model.regression.design.levels if len(curve.mean) > 1 else ["Fit"]
+    )
+
+
+def _add_curve(figure: go.Figure, curve: Curve, names: Sequence[str]) -> None:
     for line, name in enumerate(names):
         if curve.band is not None:
             lower, upper = curve.band[:, line]
@@ -161,3 +167,20 @@ def smooth(run: Result, factor: str, selected: int | None = None) -> go.Figure:
         return against(full, factor, selected)
     add_fit(figure := go.Figure(), run, factor)
     return styled(figure, plain(factor, 50), "Fitted mean or chance")
+
+
+def smooths(run: Result, selected: int | None = None) -> Iterator[tuple[str, go.Figure, str]]:
+    """A title, a figure and how to read it, for each column that has a smooth in either formula."""
+    model = run.model.regression
+    assert model
+    averaged = "averaged over the other predictors, with its 90% band."
+    terms = [term for term in model.effects if isinstance(term, Smooth)]
+    for factor, second in dict.fromkeys((t.factor, bool(model.second and t.output)) for t in terms):
+        if not second:
+            chart = smooth(run, factor, selected)
+            yield f"The smooth of {factor}", chart, f"The line is the fitted curve, {averaged}"
+        elif model.second and (curve := fitted_curve(run, factor, second=True)):
+            name = model.second.parameter
+            _add_curve(chart := go.Figure(), curve, [name])
+            styled(chart, plain(factor, 50), name).update_yaxes(rangemode="tozero")
+            yield f"How {name} changes with {factor}", chart, f"The line is {name}, {averaged}"

@@ -11,6 +11,7 @@ import mixloo_core as ml
 from benchmarks import multilevel
 from mixloo_core.engines.direct.marginal import whole_integrator
 from mixloo_core.model import rewriting, units
+from mixloo_core.plots.data import smooths
 from tests.model.test_censoring import bounded, built, run_of
 from tests.model.test_densities import SCIPY, assert_stan_agrees
 from tests.model.whole import assert_serves_every_use, by_importance_sampling, fitted
@@ -128,6 +129,18 @@ def test_each_level_gets_its_own_curve():
     run = run_of(built(frame.assign(y=rng.normal(frame["true"], 0.2)), "y ~ s(x, by = g)"))
     errors = ml.predict(run, frame)["mean"] - frame["true"]
     assert errors.std() < 2 * 0.2 * np.sqrt(20 / 200)  # twice the noise of 20 free coefficients
+
+
+def test_a_smooth_of_sigma_is_drawn():
+    x = np.linspace(-2, 2, 120)
+    frame = pd.DataFrame(
+        {"x": x, "y": np.random.default_rng(0).normal(50, 10 * np.exp(-(x**2) / 2))}
+    )
+    ((title, figure, _),) = smooths(run_of(built(frame, "y ~ 1; sigma ~ s(x, k = 4)")))
+    assert title == "How sigma changes with x"
+    line = next(trace for trace in figure.data if trace.name == "sigma")
+    # Four coefficients on 120 rows leave log σ an error of about √(4 / 240).
+    assert np.sqrt(np.mean((np.log(line.y / 10) + line.x**2 / 2) ** 2)) < 2.5 * np.sqrt(4 / 240)
 
 
 def test_unequal_spread_gets_a_formula_that_mends_it():

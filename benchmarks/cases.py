@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from mixloo_core import (
     analyse,
     build_model,
     build_stan_model,
+    by_future,
     by_group,
     read_table,
 )
@@ -35,6 +37,7 @@ CACHE = ROOT / "benchmarks" / ".cache"
 PUBLISHED = ("voice-laplace", "voice-horseshoe", "arrhythmia", "leukaemia", "roaches", "hills")
 PUBLISHED_EFFECTS = ("cbpp", "cbpp-herds", "sleepstudy", "sleepstudy-subjects", "roaches-flats")
 PUBLISHED_RESPONSES = ("beetles", "bcg", "lung", "tobin", "cars")
+PUBLISHED_SERIES = ("huron", "huron-future")
 PUBLISHED_PROGRAMS = (
     "cbpp-stan",
     "roaches-flats-stan",
@@ -50,6 +53,7 @@ NAMES = (
     "animals-gamma",
     "two-modes",
     *PUBLISHED_RESPONSES,
+    *PUBLISHED_SERIES,
     *multilevel.PROBLEMS,
     "zero-inflated",
     *problems.SMALL,
@@ -95,7 +99,8 @@ def reference_model(name: str) -> Model:
         else:
             value = next(words)
             fields[field] = float(value) if value[0].isdigit() else value
-    fields.pop("group", None)
+    for question in ("group", "future", "after"):
+        fields.pop(question, None)
     return build_model(read_table(REFERENCE / entry["data"]), ModelSpec(**fields))
 
 
@@ -144,6 +149,8 @@ def load(name: str) -> Case:
         return Case(model, _cached(model, partial(by_reference_sampler, moves=8000)))
     values = np.loadtxt(REFERENCE / file, delimiter=",", skiprows=1)
     if values.ndim == 2:
+        if future := re.search(r"--future (\S+) --after (\d+)", reference_entry(name)["args"]):
+            return Case(by_future(model, future[1], int(future[2])), Truth(*values.T))
         _, grouped, column = reference_entry(name)["args"].partition("--group ")
         return Case(by_group(model, column) if grouped else model, Truth(*values.T))
     error = np.full(model.n, _ROW_ERROR.get(name, 0.0))

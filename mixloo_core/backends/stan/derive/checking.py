@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,20 +76,19 @@ def _is_repeated(plan: Plan, term: Term) -> bool:
     return any(own.rank > rank for own, rank in zip(found, laws.ranks(term.core), strict=True))
 
 
-def _store(plan: Plan, piece: Piece) -> list[str]:
+def _store(plan: Plan, brief: bool, piece: Piece) -> list[str]:
     term, slot = piece.term, piece.slot
     assert term.cell
-    code = [
-        f"mixloo_terms[{slot}] += {piece.value};",
-        f"mixloo_hits[{slot}] += 1;",
-        f"mixloo_lines[{slot}] = {term.statement.line};",
-    ]
+    code = [f"mixloo_terms[{slot}] += {piece.value};"]
     if term.split == "conditionals":
         share = f"({plan.flow.element} == 1 ? {term.core} : 0) - {piece.core}"
         code.append(
             f"mixloo_excess[{slot}] += "
             f"{syntax.replaced(term.frame, {HOLE: syntax.name(f'({share})')})};"
         )
+    if brief:
+        return code
+    code += [f"mixloo_hits[{slot}] += 1;", f"mixloo_lines[{slot}] = {term.statement.line};"]
     if not has_own_value(plan, term):
         return code
     if is_density(term):
@@ -103,9 +103,12 @@ def _store(plan: Plan, piece: Piece) -> list[str]:
 
 
 class Probe:
-    """The program without the rows' terms, which writes them out instead."""
+    """The program without the rows' terms, which writes them out instead.
 
-    def __init__(self, plan: Plan, data: dict[str, Any]) -> None:
+    A `brief` one gives only the terms and their excess, and loads faster.
+    """
+
+    def __init__(self, plan: Plan, data: dict[str, Any], *, brief: bool = False) -> None:
         self.plan, self.data, size = plan, data, writing.slots(plan)
         sizes = [str(size) for name in plan.axes for size in writing.row_sizes(plan, name)]
         self._axes, output = len(sizes), f"to_vector({{{', '.join([*sizes, '0.0'])}}})"
@@ -114,7 +117,7 @@ class Probe:
         # Stan would keep a copy of a constant vector for each assignment to it.
         zeros = f"rep_vector(0 * uniform_rng(0, 1), {size})"
         code = "".join(f"vector[{size}] mixloo_{name} = {zeros};" for name in _KEPT)
-        code += writing.repeated(plan, lambda piece: _store(plan, piece))
+        code += writing.repeated(plan, partial(_store, plan, brief))
         code = (
             f"vector[{len(_KEPT)} * ({size}) + {len(sizes) + 1}] mixloo_all; "
             f"{{ {code} mixloo_all = {output}; }}"
@@ -250,7 +253,9 @@ def total_probability(
         values[places] = value
         with suppress(SamplingError):
             after = probe.read(points[best], {name: _as_data(values)})
-            return np.nan_to_num(np.exp(after.terms[:, slot]) * (after.hits[:, slot] > 0), posinf=0)
+            return np.nan_to_num(
+                np.exp(after.terms[:, slot]) * (after.terms[:, slot] != 0), posinf=0
+            )
         return np.zeros(len(best))
 
     if values.dtype.kind == "i":

@@ -68,7 +68,7 @@ def _derived(
 ) -> Derived:
     flow, first = plan.flow, plan.rows[0].statement
     try:
-        found = (probe := Probe(plan, data)).read(points)
+        found = Probe(plan, data).read(points)
     except SamplingError as error:
         reason = " ".join(str(error).rpartition("-" * 20)[2].split()).rstrip(".")
         raise flow.refusal(first, f"cannot be written for one row at a time ({reason}).") from None
@@ -82,6 +82,7 @@ def _derived(
     inspection.check_variation("The derived log_lik", found.terms[:, used], remarks)
     inspection.check_bounds(flow.program, sorted(plan.responses), remarks)
     bounded = bool(remarks.doubts)  # then a change of the response would move the parameters
+    probe = Probe(plan, data, brief=True)
     count = 0 if bounded else _CHANGED_ROWS * (3 if _reading(plan) else 1)
     _check_leaks(plan, checking.moves(probe, layout, used, points, found, count), remarks)
     _check_formulas(probe, layout, used, points, found, remarks, chosen)

@@ -12,7 +12,9 @@ from pages.widgets import display, prerequisites, results
 
 visit = enter()
 result, selected = results.open_results(visit)
-run = prerequisites.need_regression(result, "Predictions need a family to draw responses from.")
+run = result.predictive or prerequisites.need_regression(
+    result, "Predictions need a family to draw responses from."
+)
 
 if len(rough := np.flatnonzero(run.predictions.rough)):
     names = display.text(listing(run.model.design.name_rows(rough)))
@@ -21,7 +23,8 @@ display.metrics(
     {name: number(value) for name, value in check_tables.prediction_scores(run).items()}
 )
 
-prerequisites.link("predict", "Predict new rows")
+if result.rowwise:
+    prerequisites.link("predict", "Predict new rows")
 
 for key, heading, figure, reading in responses.figures(run):
     st.header(heading, anchor=False)

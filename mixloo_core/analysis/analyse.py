@@ -192,7 +192,7 @@ class _SoFar:
             "method_seconds": dict(self.method_seconds),
         }
         if checks.predictions is None or checks.leverage is None:
-            return Result(**parts)
+            return Result(**parts, predictions=checks.predictions)
         return Run(**parts, leverage=checks.leverage, predictions=checks.predictions)
 
 

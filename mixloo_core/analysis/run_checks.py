@@ -12,6 +12,7 @@ from mixloo_core.checks.held_out import predict, take_refit
 from mixloo_core.checks.influence import DivergenceTally, divergence
 from mixloo_core.checks.leverage import is_exact, leverage
 from mixloo_core.checks.predictions import Predictions
+from mixloo_core.checks.program_predictions import predict_program
 from mixloo_core.errors import SamplingError
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.model.regression import Model
@@ -24,7 +25,7 @@ _DRAWS_WORTH_A_REFIT = 1000  # in a shorter run, rows are rough for want of draw
 
 @dataclass(frozen=True, eq=False)
 class Checks:
-    """The last two are for a regression's single rows."""
+    """A regression's single rows have the last two, and those of a Stan program may have one."""
 
     divergence: Array
     leverage: Array | None = None
@@ -43,15 +44,17 @@ def run_checks(sampler: Sampler, estimates: dict[str, Estimate], earlier: Run | 
         DivergenceTally(sampler.log_lik(samples[0].target)) if samples and not known_kl else None
     )
     predictions = None
+    known = np.where(best.flagged, np.nan, best.pointwise) if best else np.full(problem.n, np.nan)
     if earlier and not earlier.predictions.rough.any():
         predictions = earlier.predictions
     elif model and solution and not model.is_conjugate:
         predictions = predict_directly(model, solution)
     elif model:
-        known = np.where(best.flagged, np.nan, best.pointwise) if best else np.full(model.n, np.nan)
         predictions = predict(model, samples, sampler.refits, known, tally)
         if best and sampler.settings.chains * sampler.settings.draws >= _DRAWS_WORTH_A_REFIT:
             _refit_rough_rows(model, predictions, sampler)
+    elif problem.stan_model:
+        predictions = predict_program(sampler, samples, known)
     if known_kl and not (model and model.is_conjugate):
         kl = np.maximum(known_kl.ratios.expected - known_kl.ratios.pointwise, 0)
     else:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mixloo_core.analysis.result import Result, Run
-from mixloo_core.checks.calibration import scores
+from mixloo_core.checks.calibration import loo_pit, scores
 from mixloo_core.checks.findings.finding import as_json
 from mixloo_core.conclusions.coefficients import USUAL_LEVEL, estimates, has_estimates
 from mixloo_core.estimators.estimate import Estimate
@@ -103,48 +103,55 @@ def summary(run: Result, level: float = USUAL_LEVEL) -> dict[str, Any]:
     model, judged = run.model, verdict(run)
     step, found = judged.step, model.stan_model and model.stan_model.derivation
     findings = [as_json(finding) for finding in run.findings]  # before the lists take their memory
-    return {
-        "n": model.n,
-        "seconds": run.seconds,
-        "description": model.headline,
-        "formula": model.formula,
-        "se_caution": error_caution(run),
-        "question": model.question,
-        "derived": found
-        and {"code": found.code, "observed": list(found.observed), "rows": found.rows},
-        "rows": model.design.rows,
-        "labels": list(model.design.labels),
-        "methods": {name: _estimate(e, run.caveat(name)) for name, e in run.estimates.items()},
-        "divergence": run.divergence,
-        "mixture_shares": run.mixture_shares,
-        "sampling": [
-            {
-                "target": target.kind,
-                "name": str(target),
-                "power": target.power,
-                "chains": run.samples[target].shape[0],
-                "draws": run.samples[target].shape[1],
-                "engine": run.samples[target].engine,
-                "max_rhat": json_number(check.rhat.max()),
-                "min_ess": json_number(np.minimum(check.ess_bulk, check.ess_tail).min()),
-                "divergences": check.divergences,
-            }
-            for target, check in run.convergence.items()
-        ],
-        "verdict": {
-            "method": run.lead,
-            "trusted": judged.trusted,
-            "headline": judged.headline,
-            "reasons": list(judged.reasons),
-            "next_step": step and {"action": step.action, "options": step.options},
-        },
-        "notes": [*model.notes, *dict.fromkeys(n for e in run.estimates.values() for n in e.notes)],
-        "warnings": run.warnings,
-        "findings": findings,
-        "checked": run.review.questions,
-        "level": level,
-        "coefficients": records(estimates(run, level)[0]) if has_estimates(run) else [],
-    } | (_regression_json(run.rowwise) if run.rowwise else _forecasts_json(run))
+    return (
+        {
+            "n": model.n,
+            "seconds": run.seconds,
+            "description": model.headline,
+            "formula": model.formula,
+            "se_caution": error_caution(run),
+            "question": model.question,
+            "derived": found
+            and {"code": found.code, "observed": list(found.observed), "rows": found.rows},
+            "rows": model.design.rows,
+            "labels": list(model.design.labels),
+            "methods": {name: _estimate(e, run.caveat(name)) for name, e in run.estimates.items()},
+            "divergence": run.divergence,
+            "mixture_shares": run.mixture_shares,
+            "sampling": [
+                {
+                    "target": target.kind,
+                    "name": str(target),
+                    "power": target.power,
+                    "chains": run.samples[target].shape[0],
+                    "draws": run.samples[target].shape[1],
+                    "engine": run.samples[target].engine,
+                    "max_rhat": json_number(check.rhat.max()),
+                    "min_ess": json_number(np.minimum(check.ess_bulk, check.ess_tail).min()),
+                    "divergences": check.divergences,
+                }
+                for target, check in run.convergence.items()
+            ],
+            "verdict": {
+                "method": run.lead,
+                "trusted": judged.trusted,
+                "headline": judged.headline,
+                "reasons": list(judged.reasons),
+                "next_step": step and {"action": step.action, "options": step.options},
+            },
+            "notes": [
+                *model.notes,
+                *dict.fromkeys(n for e in run.estimates.values() for n in e.notes),
+            ],
+            "warnings": run.warnings,
+            "findings": findings,
+            "checked": run.review.questions,
+            "level": level,
+            "coefficients": records(estimates(run, level)[0]) if has_estimates(run) else [],
+        }
+        | (_regression_json(run.rowwise) if run.rowwise else _forecasts_json(run))
+        | (_predictions_json(full) if (full := run.predictive) else {})
+    )
 
 
 def _forecasts_json(run: Result) -> dict[str, Any]:
@@ -156,19 +163,26 @@ def _forecasts_json(run: Result) -> dict[str, Any]:
 
 
 def _regression_json(run: Run) -> dict[str, Any]:
-    model, found = run.model, run.predictions
+    model = run.model
     return {
         "p": model.p,
-        "family": model.family.name,
         "ratio": ratio_name(model),
         "prior": model.prior.name,
         "prior_scale": float(model.prior.scale) if model.prior.proper else None,
         "sigma": model.family.fixed.get("sigma"),
+        "leverage": run.leverage,
+    }
+
+
+def _predictions_json(run: Run) -> dict[str, Any]:
+    model, found = run.model, run.predictions
+    return {
+        "family": model.family.name,
         "baseline": dict(
             zip(("gain", "se"), map(json_number, gain_over_baseline(run)), strict=True)
         ),
-        "leverage": run.leverage,
         "loo_residuals": run.loo_residuals,
         "loo_predictions": found.mean,
+        "loo_pit": loo_pit(found, run.settings.seed),
         "scores": {_SCORES[name]: json_number(v) for name, v in scores(model, found).items()},
     }

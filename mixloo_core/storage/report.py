@@ -189,6 +189,7 @@ def _rows(run: Result) -> Iterator[str]:
         yield html.figure(
             leverage.by_row(full), "Above 0.5, a row decides its own fit more than all others."
         )
+    if full := run.predictive:
         yield html.tag("h2", "Predictions")
         yield _table(pd.DataFrame([check_tables.prediction_scores(full)]))
         for *_, figure, reading in responses.figures(full):

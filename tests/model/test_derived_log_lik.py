@@ -238,6 +238,10 @@ REFUSED = {
         "Line 7 adds its terms inside a function",
         functions="void add_lp(vector v, real m) { v ~ normal(m, 1); }",
     ),
+    "no index": case(f"{EACH} y[n] ~ normal(mu, s);", "Line 7 .* index missing"),
+    "a formula beside a prior on data": case(
+        "M[1] ~ normal(a, 1);\ntarget += -dot_self(y - mu) / 2;", "Line 8 .* names no row"
+    ),
     "switched off": case("if (N < 0) y ~ normal(mu, s);", "Line 7 never runs"),
     "one row": case("m0 ~ normal(a, s);", "Line 7 has the only row"),
     "a wrong name": case("y ~ normal(mu, s);", "no density of x. It does of y", observed="x"),
@@ -267,7 +271,6 @@ DOUBTED = {
         "y ~ normal(mu, s);\nx ~ normal(a * y, s);", "Line 8 also uses y", observed="y"
     ),
     "a bound": case("y ~ uniform(0, top);", r"lower=max\(y\)", more="real<lower=max(y)> top;"),
-    "no index": case(f"{EACH} y[n] ~ normal(mu, s);", "index missing"),
     "twice": case("y ~ normal(mu, s); y ~ cauchy(a, 1);", "more than once"),
     "no constants": case(
         f"{EACH} target += -square((y[n] - mu[n]) / s) / 2 - log(s);", "2.51 and not", observed="y"

@@ -19,7 +19,12 @@ from mixloo_core.model.stan_form import FUNNEL_ACCEPTANCE, StanForm
 from mixloo_core.model.target import Target
 
 LOG_LIK = "log_lik"
+_DENSE_UP_TO = 15
 _NOT_FINITE = re.compile(r'"(?:[^"\\]|\\.)*+"|\+?(-?Inf)(?:inity)?|-?(NaN)')
+
+
+def _variable_of(column: str) -> str:
+    return re.split(r"[.[:]", column)[0]
 
 
 def strict_json(data: str) -> str:
@@ -95,7 +100,8 @@ class StanModel(Problem):
     @cached_property
     def generated(self) -> syntax.Node:
         """The generated quantities that the variable needs; none if it is defined earlier."""
-        section = syntax.block(source.without_printing(self.full_program), source.GENERATED)
+        program = self.derivation.added_to("") if self.derivation else self.program
+        section = syntax.block(source.without_printing(program), source.GENERATED)
         defined = self.variable in statements.variables(section)
         return statements.needed_for(section, {self.variable}) if defined else syntax.NONE
 
@@ -111,12 +117,19 @@ class StanModel(Problem):
         terms = statements.as_local(self.generated) + source.flattened(self.variable, self.shape)
         return source.with_mixture(self.plain_program, terms)
 
+    @cached_property
+    def metric(self) -> str:
+        """A dense one is far faster on correlated unknowns, if they are few enough to learn it."""
+        declared = statements.variables(syntax.block(self.program, "parameters"))
+        count = sum(_variable_of(column) in declared for column in self.parameters)
+        return "dense_e" if count <= _DENSE_UP_TO else "diag_e"
+
     @property
     def stan_form(self) -> StanForm:
         """Programs that people bring are mostly hierarchical, so they get short steps."""
         program = self.plain_program if self.no_mixture else self.mixture_program
         return StanForm(
-            program, self.stan_data, lambda _: None, self.from_stan, FUNNEL_ACCEPTANCE, "diag_e"
+            program, self.stan_data, lambda _: None, self.from_stan, FUNNEL_ACCEPTANCE, self.metric
         )
 
     @cached_property
@@ -156,7 +169,7 @@ class StanModel(Problem):
 
     def own_columns(self, columns: list[str]) -> tuple[list[int], list[int]]:
         """The places in Stan's output of the parameters, and of the rows' terms."""
-        names = [re.split(r"[.[:]", column)[0] for column in columns]
+        names = [_variable_of(column) for column in columns]
         others = {self.variable, *statements.variables(self.generated)}
         own = [i for i, name in enumerate(names) if name not in others and name[-2:] != "__"]
         return own, [i for i, name in enumerate(names) if name == self.variable]

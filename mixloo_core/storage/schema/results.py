@@ -79,7 +79,7 @@ def write(run: Result) -> Record:
         "divergence": run.divergence,
         "extract": run.extract and _write_extract(run.extract),
         "leverage": full and full.leverage,
-        "predictions": full and _PREDICTIONS.write(full.predictions),
+        "predictions": _PREDICTIONS.write(run.predictions),
         "forecasts": _PREDICTIONS.write(forecasts_of(run)),
     }
 
@@ -120,7 +120,7 @@ def read(record: Record) -> Result:
     if problem.future:
         return Forecasts(**parts, forecasts=_PREDICTIONS.read(record["forecasts"]))
     if not problem.rowwise:
-        return Result(**parts)
+        return Result(**parts, predictions=_PREDICTIONS.read(record.get("predictions")))
     predictions = _PREDICTIONS.read({"chances": None} | record["predictions"])
     return Run(**parts, leverage=record["leverage"], predictions=predictions)
 

@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 from mixloo_core.arrays import Array, Index
 from mixloo_core.backends.stan import source, statements, syntax
-from mixloo_core.backends.stan.derive import cells, laws, writing
+from mixloo_core.backends.stan.derive import cells, writing
 from mixloo_core.backends.stan.derive.terms import HOLE, Plan, Term
 from mixloo_core.backends.stan.derive.writing import Piece
 from mixloo_core.backends.stan.inspection import changed_at
@@ -68,14 +68,6 @@ def is_transformed(plan: Plan, term: Term) -> bool:
     return not (cells.is_plain(variate := term.core.parts[0]) or plan.flow.varies(variate))
 
 
-def _is_repeated(plan: Plan, term: Term) -> bool:
-    """Whether one value meets a vector of arguments, as where an index is forgotten."""
-    if term.split or plan.flow.called(term.core) or "_glm" in term.core.text:
-        return False
-    found = plan.flow.types_at(term.statement, *term.core.parts)
-    return any(own.rank > rank for own, rank in zip(found, laws.ranks(term.core), strict=True))
-
-
 def _store(plan: Plan, brief: bool, piece: Piece) -> list[str]:
     term, slot = piece.term, piece.slot
     assert term.cell
@@ -92,7 +84,7 @@ def _store(plan: Plan, brief: bool, piece: Piece) -> list[str]:
     if not has_own_value(plan, term):
         return code
     if is_density(term):
-        code.append(f"mixloo_laws[{slot}] += {1 + _is_repeated(plan, term)};")
+        code.append(f"mixloo_laws[{slot}] += 1;")
     changing = [each for each in plan.rows if is_transformed(plan, each)]
     if term in changing or not any(
         t.cell and t.cell.variable == term.cell.variable for t in changing

@@ -272,7 +272,7 @@ def _describe_terms(
     if len(twice := used[found.laws[0, used] > 1]):
         remarks.doubts.append(
             f"Line {found.lines[0, twice[0]]:.0f} gives {layout.label(twice[0])} a density more "
-            "than once: is an index missing? Its term is their product, which is no predictive "
+            "than once. Its term is their product, which is no predictive "
             "density."
         )
     if (

@@ -287,7 +287,13 @@ def _may_hold_rows(flow: Flow, term: Term, rows: list[Term]) -> bool:
         e.kind in statements.LOOPS for row in rows for e in _shared(row.around, term.around)
     )
     tails = any(taken.is_tail for taken in term.taken)
-    return flow.varies(*term.inputs) and bool(by_row or tails or (term.taken and in_loop))
+    measured = [name for name in flow.arrays_behind(term.core) if flow.types[name].text != "int"]
+    of_data = not term.taken and (
+        measured or set(statements.subjects(term.core)) & set(flow.arrays_behind(term.core))
+    )
+    return flow.varies(*term.inputs) and bool(
+        by_row or tails or of_data or (term.taken and in_loop)
+    )
 
 
 def _judge_rest(plan: Plan, loose: list[Term], observed: Sequence[str]) -> None:
@@ -314,6 +320,22 @@ def _judge_rest(plan: Plan, loose: list[Term], observed: Sequence[str]) -> None:
             plan.notes.append(f"The formula on line {line} counts as part of the prior.")
 
 
+def _require_open_terms(flow: Flow) -> None:
+    """A function whose name ends in _lp adds to the density itself, and cannot be called later."""
+    sections = (flow.model, syntax.block(flow.program, "transformed parameters"))
+    for node in (
+        n
+        for section in sections
+        for n in section.walk()
+        if n.text.endswith("_lp") and flow.called(n)
+    ):
+        variates = [node.parts[place] for place in flow.variates.get(node.text, ())]
+        if any(flow.arrays_behind(part) and not flow.varies(part) for part in variates):
+            raise flow.refusal(
+                node, f"adds its terms inside a function, where they cannot be kept apart. {_OWN}"
+            )
+
+
 def _no_rows(flow: Flow, terms: list[Term], observed: Sequence[str]) -> InputError:
     """Why nothing was found, at the line that comes closest."""
     if found := sorted({term.cell.variable for term in terms if term.cell}):
@@ -324,12 +346,6 @@ def _no_rows(flow: Flow, terms: list[Term], observed: Sequence[str]) -> InputErr
                 "observed",
             )
         )
-    for statement, _ in statements.placed(flow.model):
-        if statement.kind == "do" and statement.parts[0].text.endswith("_lp"):
-            return flow.refusal(
-                statement,
-                f"adds its terms inside a function, where they cannot be kept apart. {_OWN}",
-            )
     using = [t for t in terms if flow.varies(*t.inputs) and flow.arrays_behind(*t.inputs)]
     if not using:
         return InputError(
@@ -345,6 +361,20 @@ def _no_rows(flow: Flow, terms: list[Term], observed: Sequence[str]) -> InputErr
     else:
         reason = f"adds one term that holds all of {data}, so no row can be taken out of it."
     return flow.refusal(term.statement, f"{reason} {_OWN}")
+
+
+def _require_indices(flow: Flow, term: Term) -> None:
+    """One value beside a vector of arguments is given a density for each of them."""
+    core = term.core
+    if term.split or not is_law(core) or flow.called(core) or "_glm" in core.text:
+        return
+    found = flow.types_at(term.statement, *core.parts)
+    for part, own, rank in zip(core.parts, found, laws.ranks(core), strict=True):
+        if own.rank > rank:
+            reason = (
+                f"gives {core.parts[0]} a density for each element of {part}. Is an index missing?"
+            )
+            raise flow.refusal(term.statement, reason)
 
 
 def _axes(flow: Flow, rows: list[Term]) -> dict[str, list[int]]:
@@ -373,6 +403,8 @@ def plan(flow: Flow, observed: Sequence[str]) -> Plan:
     """Without `observed`, all data that have a density are rows. Raises InputError."""
     terms = _all_terms(flow)
     anchors = _anchors(flow, terms, observed)
+    if not (observed and anchors):
+        _require_open_terms(flow)
     priors = {
         id(t.statement) for t in terms if t.of("parameter", tail=False) or t.of("data", tail=False)
     }
@@ -397,6 +429,8 @@ def plan(flow: Flow, observed: Sequence[str]) -> Plan:
     ]
     if missed or not rows:
         raise _no_rows(flow, terms, missed)
+    for term in (term for term in rows if term.of("data", tail=False)):
+        _require_indices(flow, term)
     merged = [t for t in merged if any(row.cut is t.core for row in rows)]
     found = Plan(flow, rows, [t for t in terms if t not in rows + merged], _axes(flow, rows), [])
     _judge_rest(found, [term for term in loose if not term.cell and term not in merged], observed)

@@ -103,55 +103,53 @@ def summary(run: Result, level: float = USUAL_LEVEL) -> dict[str, Any]:
     model, judged = run.model, verdict(run)
     step, found = judged.step, model.stan_model and model.stan_model.derivation
     findings = [as_json(finding) for finding in run.findings]  # before the lists take their memory
-    return (
-        {
-            "n": model.n,
-            "seconds": run.seconds,
-            "description": model.headline,
-            "formula": model.formula,
-            "se_caution": error_caution(run),
-            "question": model.question,
-            "derived": found
-            and {"code": found.code, "observed": list(found.observed), "rows": found.rows},
-            "rows": model.design.rows,
-            "labels": list(model.design.labels),
-            "methods": {name: _estimate(e, run.caveat(name)) for name, e in run.estimates.items()},
-            "divergence": run.divergence,
-            "mixture_shares": run.mixture_shares,
-            "sampling": [
-                {
-                    "target": target.kind,
-                    "name": str(target),
-                    "power": target.power,
-                    "chains": run.samples[target].shape[0],
-                    "draws": run.samples[target].shape[1],
-                    "engine": run.samples[target].engine,
-                    "max_rhat": json_number(check.rhat.max()),
-                    "min_ess": json_number(np.minimum(check.ess_bulk, check.ess_tail).min()),
-                    "divergences": check.divergences,
-                }
-                for target, check in run.convergence.items()
-            ],
-            "verdict": {
-                "method": run.lead,
-                "trusted": judged.trusted,
-                "headline": judged.headline,
-                "reasons": list(judged.reasons),
-                "next_step": step and {"action": step.action, "options": step.options},
-            },
-            "notes": [
-                *model.notes,
-                *dict.fromkeys(n for e in run.estimates.values() for n in e.notes),
-            ],
-            "warnings": run.warnings,
-            "findings": findings,
-            "checked": run.review.questions,
-            "level": level,
-            "coefficients": records(estimates(run, level)[0]) if has_estimates(run) else [],
-        }
-        | (_regression_json(run.rowwise) if run.rowwise else _forecasts_json(run))
-        | (_predictions_json(full) if (full := run.predictive) else {})
-    )
+    return {
+        "n": model.n,
+        "seconds": run.seconds,
+        "description": model.headline,
+        "formula": model.formula,
+        "se_caution": error_caution(run),
+        "question": model.question,
+        "derived": found
+        and {"code": found.code, "observed": list(found.observed), "rows": found.rows},
+        "rows": model.design.rows,
+        "labels": list(model.design.labels),
+        "methods": {name: _estimate(e, run.caveat(name)) for name, e in run.estimates.items()},
+        "divergence": run.divergence,
+        "mixture_shares": run.mixture_shares,
+        "sampling": [
+            {
+                "target": target.kind,
+                "name": str(target),
+                "power": target.power,
+                "chains": run.samples[target].shape[0],
+                "draws": run.samples[target].shape[1],
+                "engine": run.samples[target].engine,
+                "max_rhat": json_number(check.rhat.max()),
+                "min_ess": json_number(np.minimum(check.ess_bulk, check.ess_tail).min()),
+                "divergences": check.divergences,
+            }
+            for target, check in run.convergence.items()
+        ],
+        "verdict": {
+            "method": run.lead,
+            "trusted": judged.trusted,
+            "headline": judged.headline,
+            "reasons": list(judged.reasons),
+            "next_step": step and {"action": step.action, "options": step.options},
+        },
+        "notes": [*model.notes, *dict.fromkeys(n for e in run.estimates.values() for n in e.notes)],
+        "warnings": run.warnings,
+        "findings": findings,
+        "checked": run.review.questions,
+        "level": level,
+        "coefficients": records(estimates(run, level)[0]) if has_estimates(run) else [],
+    } | _rows_json(run)
+
+
+def _rows_json(run: Result) -> dict[str, Any]:
+    own = _regression_json(run.rowwise) if run.rowwise else _forecasts_json(run)
+    return own | (_predictions_json(run.predictive) if run.predictive else {})
 
 
 def _forecasts_json(run: Result) -> dict[str, Any]:

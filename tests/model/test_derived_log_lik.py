@@ -209,6 +209,15 @@ REFUSED = {
     "a share of each row": case(
         "c ~ poisson(s);\ntarget += -N * log1m_exp(-s);", "Line 8 .* share of the rows"
     ),
+    "a share in a loop of its own": case(
+        f"y ~ normal(a, s);\n{EACH} target += -log(Phi(a / s));", "Line 8 .* share of the rows"
+    ),
+    "a share by way of a variable": case(
+        "y ~ normal(a, s); real k = N * log(Phi(a / s));\ntarget += -k;", "Line 8 .* share of"
+    ),
+    "a share as a power": case(
+        "y ~ normal(a, s);\ntarget += -log(Phi(a / s)^N);", "Line 8 .* share of the rows"
+    ),
     "censored rows in one term": case(
         "y ~ normal(a, s);\ntarget += 3 * normal_lccdf(4 | a, s);", "Line 8 .* names no row"
     ),
@@ -242,6 +251,7 @@ REFUSED = {
     "a formula beside a prior on data": case(
         "M[1] ~ normal(a, 1);\ntarget += -dot_self(y - mu) / 2;", "Line 8 .* names no row"
     ),
+    "two joined in one": case("append_row(y, x) ~ normal(a, s);", "Line 7 cannot be written"),
     "switched off": case("if (N < 0) y ~ normal(mu, s);", "Line 7 never runs"),
     "one row": case("m0 ~ normal(a, s);", "Line 7 has the only row"),
     "a wrong name": case("y ~ normal(mu, s);", "no density of x. It does of y", observed="x"),
@@ -250,10 +260,11 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("name", REFUSED)
-def test_what_cannot_be_split_is_refused(name):
+def test_what_cannot_be_split_is_refused(name, capsys):
     likelihood, message, parts = REFUSED[name]
     with pytest.raises(ml.InputError, match=message):
         built(likelihood, **parts)
+    assert not capsys.readouterr().out
 
 
 DOUBTED = {
@@ -288,6 +299,19 @@ def test_terms_that_answer_another_question_are_not_trusted(name):
     likelihood, message, parts = DOUBTED[name]
     (caution,) = built(likelihood, **parts).cautions
     assert re.search(message, caution)
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "note"),
+    [
+        ("y ~ normal(mu, s * y);", "count as known"),
+        ("target += 0.5 * normal_lpdf(y | mu, s);", "weights each term by 0.5"),
+        ("y ~ normal(mu, s); target += -log(s);", "part of the prior"),
+    ],
+)
+def test_a_guess_is_stated(likelihood, note):
+    model = built(likelihood)
+    assert note in model.notes[1] and not model.cautions
 
 
 def test_rows_go_by_their_places_in_the_data():

@@ -104,8 +104,7 @@ def _points(model: StanModel, density: StanDensity) -> Array:
     if len(points) and 0 < len(rows := np.flatnonzero(unknown.all(axis=0))) < model.n:
         raise InputError(
             f"{model.variable} is not a number in row {listing((rows + 1).tolist())}. Every "
-            "element "
-            "must be assigned: check its size, and the range of its loop."
+            "element must be assigned: check its size, and the range of its loop."
         )
     return points[np.isfinite(density.log_lik(points)).all(axis=1)]
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from ctypes import CFUNCTYPE, c_bool, c_int, c_void_p
 from functools import cached_property, lru_cache
 from typing import Any
@@ -51,7 +51,8 @@ def _loaded(bound: Bound) -> Any:
     import stanli
 
     try:
-        return stanli.bridgestan_model(mir=compiled(bound[0]), data=bound[1], seed=DATA_SEED)
+        with redirect_stdout(None):  # BridgeStan prints Stan's remarks, which would spoil JSON
+            return stanli.bridgestan_model(mir=compiled(bound[0]), data=bound[1], seed=DATA_SEED)
     except RuntimeError as error:
         raise SamplingError(f"the program's density is not available: {error}") from None
 

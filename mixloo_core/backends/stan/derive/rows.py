@@ -42,8 +42,7 @@ def derive(program: str, data: dict[str, Any], observed: Sequence[str]) -> Deriv
     if len(points := inspection.likely_points(whole)) < 3:
         raise InputError(
             "The program has no log_lik, and a derived one cannot be checked, because the "
-            "program's "
-            "density is not finite at the points that Stan starts from."
+            "program's density is not finite at the points that Stan starts from."
         )
     heights = whole.value_and_gradient(points)[:, 0]
     guesses = [] if observed else terms.unnamed_responses(flow)
@@ -55,9 +54,8 @@ def derive(program: str, data: dict[str, Any], observed: Sequence[str]) -> Deriv
     if guesses:
         reason = (
             f"is a formula in {listing([name for name, _ in guesses])}, but as far as MixLOO can "
-            "tell it is the "
-            "density of none of these: it may lack its constants. Write it with one of Stan's "
-            "densities, or name the observed data."
+            "tell it is the density of none of these: it may lack its constants. Write it with "
+            "one of Stan's densities, or name the observed data."
         )
         raise flow.refusal(guesses[0][1], citing(reason, "observed"))
     return _derived(terms.plan(flow, observed), data, points, heights, chosen=bool(observed))
@@ -163,8 +161,7 @@ def _require_one_response(plan: Plan) -> None:
     raise InputError(
         citing(
             f"The program has no log_lik, and it takes densities of several data: {places}. Name "
-            "those "
-            f"whose rows are to be left out, as in {next(iter(plan.axes))} or "
+            f"those whose rows are to be left out, as in {next(iter(plan.axes))} or "
             f"{','.join(plan.axes)}. The others stay in every fit.",
             "observed",
         )
@@ -211,6 +208,11 @@ def _check_leaks(plan: Plan, moves: list[Move], remarks: Remarks) -> None:
         remarks.notes.append(
             f"The arguments on line {line} are made from {response} too, so a row that is left "
             "out still shapes them a little."
+        )
+    elif reading:
+        remarks.notes.append(
+            f"The arguments on line {line} are made from {response} too. They count as known when "
+            "a row is predicted."
         )
     using = [
         t for t in plan.rest if flow.varies(*t.inputs) and flow.origins(*t.inputs) & plan.responses
@@ -259,8 +261,8 @@ def _check_formulas(
         raise probe.plan.flow.refusal(statement, citing(reason, "observed"))
     remarks.doubts.append(
         f"The density on line {statement.line} is the program's own formula, and {outcome}. If it "
-        "lacks "
-        "constants, the elpd is off by them, and cannot be compared with that of another model."
+        "lacks constants, the elpd is off by them, and cannot be compared with that of another "
+        "model."
     )
 
 
@@ -272,8 +274,7 @@ def _describe_terms(
     if len(twice := used[found.laws[0, used] > 1]):
         remarks.doubts.append(
             f"Line {found.lines[0, twice[0]]:.0f} gives {layout.label(twice[0])} a density more "
-            "than once. Its term is their product, which is no predictive "
-            "density."
+            "than once. Its term is their product, which is no predictive density."
         )
     if (
         all(checking.has_own_value(plan, t) for t in plan.rows)
@@ -288,7 +289,10 @@ def _describe_terms(
     for term in (term for term in plan.rows if term.cell and term.of("data", tail=False)):
         assert term.cell
         line, name, variate = term.statement.line, term.cell.variable, term.core.parts[:1]
-        if weights := [n for n in statements.subjects(term.frame) if n != terms.HOLE.text]:
+        weights = statements.subjects(term.frame) + [
+            node.text for node in term.frame.walk() if node.kind == "literal"
+        ]
+        if weights := [each for each in weights if each != terms.HOLE.text]:
             notes.append(
                 f"Line {line} weights each term by {listing(weights)}. A row is left out with its "
                 "whole weight, which its estimate includes."

@@ -264,23 +264,26 @@ def _place(flow: Flow, term: Term, anchors: list[Term]) -> None:
     term.by_hand = bool(term.cell) and not term.taken and flow.varies(term.core)
 
 
+def _is_once_a_row(flow: Flow, term: Term, rows: list[Term]) -> bool:
+    """Whether it counts as often as there are rows: by a factor, a power, or an idle loop."""
+    responses = {row.cell.variable for row in rows if row.cell}
+    counts = {size for name in responses for size in flow.sizes(name) if size.kind != "literal"}
+    counts |= {syntax.call(f, syntax.name(name)) for name in responses for f in statements.SIZES}
+    local = flow.origins(term.core) - flow.data.keys()
+    made = [each.right for name in local for each in flow.assignments.get(name, ())]
+    factors = [
+        part.parts[0] if part.kind == "prefix" else part
+        for whole in (term.frame, term.core, *made)
+        for node in whole.walk()
+        if (node.kind, node.text) in (("infix", "*"), ("infix", "^"), ("call", "pow"))
+        for part in node.parts
+    ]
+    idle = [e for e in term.around if e.kind == "for" and e.text not in flow.origins(*term.inputs)]
+    return bool(counts & {*factors, *(end for loop in idle for end in loop.parts[0].parts)})
+
+
 def _may_hold_rows(flow: Flow, term: Term, rows: list[Term]) -> bool:
     """Whether a term without a row looks like a share of the likelihood, and not of the prior."""
-    counts = {size for row in rows if row.cell for size in flow.sizes(row.cell.variable)}
-    counts |= {
-        syntax.call(f, syntax.name(r.cell.variable))
-        for r in rows
-        if r.cell
-        for f in statements.SIZES
-    }
-    products = [
-        n for n in (*term.frame.walk(), *term.core.walk()) if n.kind == "infix" and n.text == "*"
-    ]
-    factors = (
-        f.parts[0] if f.kind == "prefix" else f for product in products for f in product.parts
-    )
-    if any(factor in counts and factor.kind != "literal" for factor in factors):
-        return True
     used = values(term.core) - flow.parameters.keys()
     by_row = term.split and used and any(used <= values(row.core) for row in rows if row.split)
     in_loop = any(
@@ -292,7 +295,7 @@ def _may_hold_rows(flow: Flow, term: Term, rows: list[Term]) -> bool:
         measured or set(statements.subjects(term.core)) & set(flow.arrays_behind(term.core))
     )
     return flow.varies(*term.inputs) and bool(
-        by_row or tails or of_data or (term.taken and in_loop)
+        by_row or tails or of_data or (term.taken and in_loop) or _is_once_a_row(flow, term, rows)
     )
 
 
@@ -310,14 +313,13 @@ def _judge_rest(plan: Plan, loose: list[Term], observed: Sequence[str]) -> None:
             if not observed:
                 reason = (
                     "adds a term that may hold a share of the rows' likelihood, but names no "
-                    "row. Write it "
-                    "in a loop over the rows. If it is no part of theirs, name "
-                    f"{listing(list(plan.axes))} as the observed data."
+                    "row. Write it in the same loop as the rows' densities. If it is no part of "
+                    f"theirs, name {listing(list(plan.axes))} as the observed data."
                 )
                 raise flow.refusal(term.statement, citing(reason, "observed"))
             plan.notes.append(f"The term of line {line} belongs to no row, and stays in every fit.")
-        elif varies and not term.taken:
-            plan.notes.append(f"The formula on line {line} counts as part of the prior.")
+        elif varies:
+            plan.notes.append(f"The term on line {line} counts as part of the prior.")
 
 
 def _require_open_terms(flow: Flow) -> None:

@@ -11,7 +11,6 @@ from mixloo_core.conclusions.fragile.answer import Fragility
 from mixloo_core.conclusions.group_tables import effect_titles, group_terms, titled_table
 from mixloo_core.execution.progress import Listener
 from mixloo_core.model import describe
-from mixloo_core.model.terms.smooth import Smooth
 from mixloo_core.plots import (
     data,
     findings,
@@ -198,7 +197,7 @@ def _rows(run: Result) -> Iterator[str]:
 
 
 def _effects(run: Result) -> Iterator[str]:
-    if not ((model := run.model.regression) and run.knows_effects):
+    if not (run.model.regression and run.knows_effects):
         return
     for factor in group_terms(run):
         table = titled_table(run, factor)
@@ -209,11 +208,9 @@ def _effects(run: Result) -> Iterator[str]:
             yield html.figure(groups.effects(table, name), groups.EFFECTS_READING)
         yield html.tag("p", "The groups that the fit leans on most:")
         yield _table(table.sort_values("KL divergence", ascending=False).head(_LISTED), own)
-    for factor in dict.fromkeys(
-        term.factor for term in model.mean_effects if isinstance(term, Smooth)
-    ):
-        yield html.tag("h2", f"The smooth of {factor}")
-        yield html.figure(data.smooth(run, factor), "The fitted curve, with its 90% band.")
+    for title, figure, reading in data.smooths(run):
+        yield html.tag("h2", title)
+        yield html.figure(figure, reading)
 
 
 def _methods(run: Result) -> Iterator[str]:

@@ -28,6 +28,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "gaussian se": {"formula": "y | se(s) ~ a + b + c"},
     "gaussian sigma": {"formula": "y ~ a + b + c; sigma ~ b"},
     "gaussian groups": {"formula": "y ~ a + b + c + (1 | site)"},
+    "gaussian ar": {"formula": "y ~ a + b + c + ar(day)"},
 }
 FORMS = [*FAMILIES, *_VARIANTS]
 """Every family, and some with another link or a further part. The first word is the family."""
@@ -39,10 +40,10 @@ FAULTS: dict[str, Sequence[str]] = {
     "interaction": FORMS,
     "omitted": FORMS,
     "grouping": _UNGROUPED,
-    "autocorrelation": FORMS,
+    "autocorrelation": [form for form in FORMS if form != "gaussian ar"],
     "leakage": list(FAMILIES),
     "censoring": ("gaussian", "student-t", "gamma", "weibull", "lognormal"),
-    "no-signal": [form for form in _UNGROUPED if "sigma" not in form],
+    "no-signal": [form for form in _UNGROUPED if not form.endswith((" sigma", " ar"))],
     "outliers": ("gaussian", "gamma", "beta", "poisson", "negative-binomial", "gaussian groups"),
     "influential": ("gaussian", "gamma", "poisson", "binomial"),
     "overdispersion": ("poisson", "binomial", "zero-inflated-poisson", "gaussian se"),
@@ -125,6 +126,8 @@ def _responses(form: str, eta: Array, x: Array, rng: np.random.Generator) -> pd.
     if variant == "censored":
         end = rng.permutation(frame["y"]) + 0.5 * frame["y"].std()
         return frame.assign(cut=1 * (frame["y"] > end), y=np.minimum(frame["y"], end))
+    if variant == "ar":
+        frame["y"] = eta + lfilter([0.5], [1, -0.7], rng.normal(size=len(eta)))
     if variant == "se":
         frame["s"] = rng.uniform(0.3, 1, len(eta))
     if variant in ("se", "sigma"):

@@ -8,18 +8,14 @@ from scipy.special import ndtri
 
 from mixloo_core.analysis.result import Result, Run
 from mixloo_core.arrays import Array, Index
-from mixloo_core.checks.calibration import is_binary
 from mixloo_core.checks.findings import does_the_prior_decide as the_prior
 from mixloo_core.checks.findings.are_neighbours_alike import predecessors
-from mixloo_core.checks.findings.columns import labels, numbers
+from mixloo_core.checks.findings.columns import group_factors, labels
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.prior_sensitivity import DECIDING_SHARE, DECIDING_SHIFT
-from mixloo_core.checks.survival import kaplan_meier
 from mixloo_core.errors import number
-from mixloo_core.formula.expressions import evaluate
-from mixloo_core.formula.outcome import Response
-from mixloo_core.io.types import Type
 from mixloo_core.plots import data, influence, predictions
+from mixloo_core.plots.misread_responses import OF_THE_TABLE, Shown, label_axis, places
 from mixloo_core.plots.scale import Scale, compress
 from mixloo_core.plots.style import (
     ACCENT,
@@ -27,7 +23,6 @@ from mixloo_core.plots.style import (
     FIT,
     NEUTRAL,
     add_density,
-    date_axis,
     mark_selected,
     name_points,
     plain,
@@ -38,16 +33,19 @@ from mixloo_core.plots.style import (
     written,
 )
 
-Shown = tuple[go.Figure, str]
 _RESIDUAL, _HEIGHT = "Error, in standard deviations", 330
 _NAMED_GROUPS, _MOST_GROUPS, _COUNTS = 30, 400, 10
-_MOST_JOINED, _MOST_LINES, _BARS = 500, 40, 30
+_MOST_JOINED, _MOST_LINES = 500, 40
 
 
 def figure(run: Result, finding: Finding, selected: int | None = None) -> Shown:
     """The figure, and a sentence on how to read it."""
     if finding.kind == the_prior.KIND:
         chart, reading = _prior(run)
+    elif finding.kind in OF_THE_TABLE:
+        model = run.model.regression or (run.predictive and run.predictive.model)
+        assert model
+        chart, reading = OF_THE_TABLE[finding.kind](model, finding)
     elif (full := run.predictive) and run.checks_predictions:
         chart, reading = _BY_KIND.get(finding.kind, _against_normal)(full, finding, selected)
     else:
@@ -125,32 +123,16 @@ def _against_normal(run: Run, finding: Finding, selected: int | None) -> Shown:
     return compress(chart, y=y), reading
 
 
-def _places(run: Run, variable: str) -> tuple[Array, list[str], bool]:
-    """Each row's place on an axis; the labels of a category's places; and whether they are days."""
-    design = run.model.design
-    assert design.table
-    value = evaluate(design.axis(variable), design.table)
-    x = value.numbers[design.rows - 1]
-    if not value.has_levels:
-        return x, [], value.type is Type.DATE
-    present = np.unique(x[np.isfinite(x)])
-    names = [plain(value.levels[int(place)], 16) for place in present]
-    return np.where(np.isnan(x), np.nan, present.searchsorted(x)), names, False
-
-
 def _scatter(
     run: Run, variable: str | None, y: Array, finding: Finding, selected: int | None
 ) -> tuple[go.Figure, Array]:
     """Against a variable, or else the prediction. Also returns the rows' places along it."""
     x, ticks, are_dates = run.predictions.mean / run.model.trials, list[str](), False
     if variable:
-        x, ticks, are_dates = _places(run, variable)
+        x, ticks, are_dates = places(run.model, variable)
     jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(x)) if ticks else 0
     chart = _rows(run, x + jitter, y, finding, selected)
-    if are_dates:
-        date_axis(chart, x[np.isfinite(x)])
-    if ticks:
-        chart.update_xaxes(tickvals=np.arange(len(ticks)), ticktext=ticks)
+    label_axis(chart, x, ticks, are_dates)
     return styled(chart, plain(variable or "Prediction", 40), _RESIDUAL), x
 
 
@@ -165,7 +147,7 @@ def _bins(x: Array, y: Array) -> list[Index]:
 
 def _along(run: Run, finding: Finding, selected: int | None) -> Shown:
     chart, x = _scatter(run, finding.column, y := _residuals(finding), finding, selected)
-    centres, means = np.array([(x[b].mean(), y[b].mean()) for b in _bins(x, y)]).T
+    centres, means = _local_means(x, y)
     threshold(chart, "")
     if finding.kind == "unequal-spread":
         for ends in np.transpose([np.quantile(y[b], [0.1, 0.9]) for b in _bins(x, y)]):
@@ -177,30 +159,29 @@ def _along(run: Run, finding: Finding, selected: int | None) -> Shown:
     return compress(chart, x=x, y=y), reading
 
 
+def _local_means(x: Array, y: Array) -> Array:
+    """Of x and of y, shape (2, bins)."""
+    return np.array([(x[b].mean(), y[b].mean()) for b in _bins(x, y)]).T
+
+
 def _by_another(run: Run, finding: Finding, selected: int | None) -> Shown:
     """A line through the errors for each level of the other variable, or each third of it."""
     chart, x = _scatter(run, finding.column, y := _residuals(finding), finding, selected)
-    other, names, _ = _places(run, name := str(finding.beside))
-    values = np.unique(other)
-    if len(values) <= len(CHAIN_COLOURS) or names or name not in run.model.design.variables:
+    other, names, _ = places(run.model, name := str(finding.beside))
+    values, is_category = np.unique(other), bool(places(run.model, str(finding.column))[1])
+    if names or len(values) <= len(CHAIN_COLOURS) or name in group_factors(run.model):
         names, levels = names or [number(value) for value in values], values.searchsorted(other)
     else:
-        levels, names = (
-            np.quantile(other, [1 / 3, 2 / 3]).searchsorted(other),
-            ["low", "middle", "high"],
-        )
+        names = ["low", "middle", "high"]
+        levels = np.quantile(other, [1 / 3, 2 / 3]).searchsorted(other)
     few = len(names) <= len(CHAIN_COLOURS)
-    chart.update_traces(marker_color=NEUTRAL, selector={"marker_color": ACCENT})
+    chart.data[0].update(marker_color=NEUTRAL)
     for level in range(0, len(names), 1 + len(names) // _MOST_LINES):
         own = (levels == level) & np.isfinite(y)
         if len(np.unique(x[own])) < 2:
             continue
-        along, heights = np.array(
-            [(x[b].mean(), y[b].mean()) for b in _bins(x, np.where(own, y, np.nan))]
-        ).T
-        if not _places(run, str(finding.column))[1]:
-            along = np.linspace(x[own].min(), x[own].max(), 20)
-            heights = np.polynomial.Polynomial.fit(x[own], y[own], 1)(along)
+        line = np.polynomial.Polynomial.fit(x[own], y[own], 1).linspace(20)
+        along, heights = _local_means(x[own], y[own]) if is_category else line
         chart.add_scatter(
             x=along,
             y=heights,
@@ -211,9 +192,7 @@ def _by_another(run: Run, finding: Finding, selected: int | None) -> Shown:
             hoverinfo="name",
         )
     threshold(chart, "")
-    reading = (
-        f"Each line follows the errors at some values of {name}. In a sound model all are level."
-    )
+    reading = f"Each line follows the errors at some values of {name}. All should be level."
     return compress(chart, x=x, y=y), reading
 
 
@@ -224,64 +203,15 @@ def _in_time(run: Run, finding: Finding, selected: int | None) -> Shown:
         assert previous is not None
         before = np.where(previous >= 0, y[previous], np.nan)
         chart = _rows(run, before, y, finding, selected)
-        centres, means = np.array([(before[b].mean(), y[b].mean()) for b in _bins(before, y)]).T
-        _line(chart, centres, means)
+        _line(chart, *_local_means(before, y))
         styled(chart, plain(f"The previous error along {name}", 45), _RESIDUAL)
         reading = "The orange line is the errors' local mean. With independent errors it is level."
         return compress(chart, x=before, y=y), reading
     chart, x = _scatter(run, name, y, finding, selected)
     _line(chart, np.sort(x), y[np.argsort(x)])
     threshold(chart.update_traces(line_width=1, selector={"mode": "lines"}), "")
-    return compress(
-        chart, y=y
-    ), "Independent errors change sides at random, about every other step."
-
-
-def _leak(run: Run, finding: Finding, selected: int | None) -> Shown:
-    design, classes = run.model.design, run.model.family.labelled or is_binary(run.model)
-    jitter = np.random.default_rng(1).uniform(-0.15, 0.15, run.model.n) if classes else 0
-    chart, _ = _scatter(run, finding.column, design.y + jitter, finding, selected)
-    chart.update_yaxes(title_text=plain(design.response, 30))
-    if classes:
-        names = [plain(level, 16) for level in design.levels or "01"]
-        chart.update_yaxes(
-            tickvals=np.arange(len(names)) + run.model.family.labelled, ticktext=names
-        )
-    return chart, "The response against that column. An ordinary predictor leaves far more scatter."
-
-
-def _bounds(run: Run, finding: Finding, selected: int | None) -> Shown:
-    y, name, chart = (
-        numbers(run.model, str(finding.column)),
-        plain(str(finding.column), 40),
-        go.Figure(),
-    )
-    if finding.beside:
-        sides = 1 - np.nan_to_num(numbers(run.model, finding.beside), nan=1)
-        for words, given, colour in (
-            ("All exact", 0 * sides, ACCENT),
-            ("Some censored", sides, FIT),
-        ):
-            times, above = kaplan_meier(Response(y, {"cens": given}))
-            kept = np.unique(np.linspace(0, len(times) - 1, _MOST_JOINED).astype(np.intp))
-            line = {"color": colour, "shape": "hv"}
-            chart.add_scatter(x=times[kept], y=above[kept], mode="lines", line=line, name=words)
-        styled(chart, name, "Share without the event").update_yaxes(
-            tickformat=".0%", range=[0, 1.02]
-        )
-        return (
-            chart,
-            "Kaplan-Meier curves of the data: as the model takes them, and with censoring.",
-        )
-    ends, inner = np.array([y.min(), y.max()]), y[(y > y.min()) & (y < y.max())]
-    counts, edges = np.histogram(inner, _BARS, (ends[0], ends[1]))
-    width, piles = edges[1] - edges[0], [(y == end).sum() for end in ends]
-    chart.add_bar(
-        x=edges[1:] - width / 2, y=counts, width=width, marker_color=ACCENT, name="Between"
-    )
-    chart.add_bar(x=ends, y=piles, width=width / 3, marker_color=FIT, name="Exactly at an end")
-    styled(chart, name, "Rows").update_layout(barmode="overlay")
-    return chart, "Each blue bar holds a range of values, and each orange one a single value."
+    reading = "Independent errors change sides at random, about every other step."
+    return compress(chart, y=y), reading
 
 
 def _outliers(run: Run, finding: Finding, selected: int | None) -> Shown:
@@ -361,8 +291,6 @@ _BY_KIND: dict[str, Callable[[Run, Finding, int | None], Shown]] = {
     "unequal-spread": _along,
     "interaction": _by_another,
     "autocorrelation": _in_time,
-    "leakage": _leak,
-    "censoring": _bounds,
     "outliers": _outliers,
     "grouping": _groups,
     "excess-zeros": _counts,

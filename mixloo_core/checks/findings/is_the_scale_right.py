@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
+from mixloo_core.arrays import Array
 from mixloo_core.checks.findings import is_the_spread_equal as spread
 from mixloo_core.checks.findings import remedies
 from mixloo_core.checks.findings.are_the_tails_heavy import exception_gain, student_gain
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.residuals import Detection, Residuals, gain_of, orthonormal
+from mixloo_core.formula.outcome import CLOCK
 from mixloo_core.model.regression import Model
 
 QUESTION = "Would the logarithm of the response suit the model better?"
@@ -42,7 +44,8 @@ def check(residuals: Residuals, earlier: list[Finding], barred: set[str]) -> Det
     more = [mean, np.log(np.maximum(mean, shifted.min()))] if residuals.slack < 0.99 else []
     basis = orthonormal(columns := np.column_stack([residuals.columns, *more]))
     before, after = (values - basis @ (basis.T @ values) for values in (y, np.log(shifted)))
-    before, after = residuals.without_echoes(before), residuals.without_echoes(after)
+    series = _as_a_series(residuals, before) if model.serial else residuals
+    before, after = series.without_echoes(before), series.without_echoes(after)
     gain = gain_of(before, after) - float(np.log(shifted).sum())
     if gain < residuals.clear_gain:
         return None
@@ -79,3 +82,15 @@ def check(residuals: Residuals, earlier: list[Finding], barred: set[str]) -> Det
     even = np.ones(residuals.n)
     rest = replace(residuals, values=after / after.std(), sensitivity=even, columns=columns)
     return Detection(finding, rest, gain)
+
+
+def _as_a_series(residuals: Residuals, errors: Array) -> Residuals:
+    """With the echo of these errors, which least squares know nothing of."""
+    clock = residuals.model.design.parts[CLOCK]
+    order, previous = np.argsort(clock), np.full(len(clock), -1)
+    follows = np.diff(clock[order]) == 1
+    previous[order[1:][follows]] = order[:-1][follows]
+    whole = np.append(np.nan_to_num(residuals.by_row(errors)), 0)
+    return replace(
+        residuals, echoes=((previous, float(whole[:-1] @ whole[previous] / (whole @ whole))),)
+    )

@@ -19,3 +19,5 @@ LEVERAGE = 0.1
 """Among up to 200 rows, one with less has ordinary predictors, and moves the fit as an outlier."""
 MOST_COLUMNS = 50
 """Of the unused columns of labels, only so many are tested."""
+LEFTOVER = 0.2
+"""A fault that costs less than this share of a fault of the mean is probably what is left of it."""

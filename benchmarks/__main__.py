@@ -18,6 +18,7 @@ from benchmarks import (
     multilevel_speed,
     release,
     size,
+    slow,
     speed,
 )
 from mixloo_core import InputError
@@ -28,6 +29,7 @@ SPEED: dict[str, Callable[[Sequence[int]], Lines]] = {
     "click": first_result.measure,
     "wide": release.wide,
     "efficiency": speed.efficiency,
+    "slow": slow.measure,
     "tall": release.tall,
     "multilevel": multilevel_speed.against_nuts,
     "groups": multilevel_speed.many_groups,

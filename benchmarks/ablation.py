@@ -68,7 +68,7 @@ class _Memory:
 def _round_key(state: State, form: Any, rows: Any, length: int) -> Hashable:
     what = form.batch.coordinates if hasattr(form, "batch") else []
     what = [term.name for term in form.way.effects] if hasattr(form, "way") else what
-    return type(form), tuple(what), tuple(rows), length, line_directions.APART
+    return type(form).__name__, tuple(what), tuple(rows), length, line_directions.APART
 
 
 def _outcome(case: Case, settings: Settings, memory: _Memory) -> tuple[float, int, int, float]:

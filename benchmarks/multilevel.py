@@ -65,6 +65,15 @@ def simulated(
     )
 
 
+def crossed_binary() -> Model:
+    """Each of 40 people meets each of 30 items."""
+    rng, (g, item) = np.random.default_rng(0), np.divmod(np.arange(1200), 30)
+    x = rng.standard_normal(1200)
+    eta = 0.5 * x + rng.normal(0, 0.8, 40)[g] + rng.normal(0, 0.7, 30)[item]
+    frame = pd.DataFrame({"x": x, "g": g, "item": item} | responses("bernoulli", eta, rng))
+    return build_model(frame, ModelSpec(formula="y ~ x + (1 | g) + (1 | item)", family="bernoulli"))
+
+
 def on_a_grid(model: Model, pieces: Index, params: Params) -> Array:
     """For one varying intercept: log L without each piece, and last with all. Shape (points, ·)."""
     (term,) = model.effects

@@ -100,6 +100,19 @@ def wide_counts() -> Model:
     return _model(x, y, family="poisson", prior_scale=0.5)
 
 
+def wider_counts() -> Model:
+    """More predictors than rows, under the default prior."""
+    x, rng = _predictors(100, 150)
+    return _model(x, rng.poisson(np.exp(1 + x[:, :10] @ rng.normal(0, 0.2, 10))), family="poisson")
+
+
+def five_classes() -> Model:
+    """Forty-four coefficients."""
+    x, rng = _predictors(500, 10)
+    y = (x @ rng.normal(0, 0.4, (10, 5)) + rng.gumbel(size=(500, 5))).argmax(axis=1)
+    return _model(x, np.array(list("abcde"))[y], family="categorical")
+
+
 def wide_sampled_sigma(**prior: Any) -> Model:
     """More predictors than rows. With the default prior, this has a closed form."""
     x, rng = _predictors(40, 60)

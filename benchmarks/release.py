@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
 import tarfile
@@ -47,8 +48,15 @@ class Timed:
     """One command."""
 
     seconds: float
+    cpu_seconds: float
+    """Of all its processes. A busy machine changes them less."""
     peak: float
     best: dict[str, Any]
+
+
+def _cpu_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def timed(version: str, arguments: Sequence[str], *, watch_memory: bool = False) -> Timed:
@@ -56,7 +64,7 @@ def timed(version: str, arguments: Sequence[str], *, watch_memory: bool = False)
     command = [sys.executable, "-m", "mixloo_core", "run", *arguments, "--json"]
     folder, peak = checkouts()[version], 0
     with tempfile.TemporaryFile() as output:
-        started = time.perf_counter()
+        started, used = time.perf_counter(), _cpu_seconds()
         child = subprocess.Popen(command, cwd=folder, stdout=output, stderr=subprocess.DEVNULL)
         while watch_memory and child.poll() is None:
             peak = max(peak, memory(psutil.Process(child.pid)))
@@ -64,7 +72,7 @@ def timed(version: str, arguments: Sequence[str], *, watch_memory: bool = False)
         child.wait()
         seconds = time.perf_counter() - started
         output.seek(0)
-        return Timed(seconds, peak, json.load(output)["methods"]["best"])
+        return Timed(seconds, _cpu_seconds() - used, peak, json.load(output)["methods"]["best"])
 
 
 def arguments_of(model: Model) -> list[str]:

@@ -31,7 +31,10 @@ def on_notable_rows(
     assert method.estimator and target
     ranked = np.argsort(-divergence)[:INFLUENTIAL], np.argsort(best.pointwise)[:SURPRISING]
     rows = np.union1d(*ranked)
-    found = method.estimator(only_rows(sampler.log_lik(target), rows))
+    log_lik = sampler.log_lik(target)
+    if (known := sampler.draws(target).to_posterior) is not None:  # saves a pass over all rows
+        log_lik = replace(log_lik, log_weights=known)
+    found = method.estimator(only_rows(log_lik, rows))
 
     def filled(others: np.ndarray, values: np.ndarray | None) -> np.ndarray:
         result = others.copy()

@@ -70,7 +70,7 @@ def predict(
     for draws in refits:
         if result.effective[draws.target.left_out[0]] < enough:
             take_refit(model, result, draws)
-    if model.effects:
+    if model.effects and (result.effective < min(enough, _INTEGRATED_DRAWS)).any():
         _with_effects_integrated(model, sources[0], result, pointwise)
     elif (
         model.plain

@@ -341,8 +341,18 @@ class Equations:
 
     def log_lik_by_row(self, draws: Params) -> Callable[[Rows], Array]:
         """A function that gives the same for any rows, with shape (rows, draws)."""
-        if not self.plain:
+        if self.effects or self.serial:
             return lambda rows: self.log_lik(draws, rows).T
+        if self.family.outputs > 1:
+            betas = [draws["beta"][:, places].T.astype(np.float64) for places in self.feeds]
+
+            def of_several(rows: Rows) -> Array:
+                x = self.x[rows]
+                etas = [(x[:, own] @ beta).T for own, beta in zip(self.feeds, betas, strict=True)]
+                etas[0] += self.offset[rows]
+                return self.log_lik_at(etas[0], draws | named_etas(etas), rows).T
+
+            return of_several
 
         def exact(rows: Rows) -> Array:
             return self.log_lik_at(self.eta_by_row(draws["beta"], rows).T, draws, rows).T

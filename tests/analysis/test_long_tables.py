@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mixloo_core as ml
 from benchmarks import problems
 from mixloo_core.analysis import notable_rows
+from mixloo_core.engines.direct.pool import Weighted
+from mixloo_core.estimators.autocorrelation import mean_error
 from mixloo_core.io.files import long_text
 from mixloo_core.io.files.read_options import ReadOptions
 from mixloo_core.plots import data, leverage
@@ -46,20 +48,21 @@ def test_the_quick_reader_gives_the_usual_table_or_declines(change, quick, monke
 
 
 @pytest.mark.slow
-def test_comparison_methods_run_on_notable_rows_unless_they_are_named():
+@pytest.mark.parametrize("method", ["psis", "mixture"])
+def test_comparison_methods_run_on_notable_rows_unless_they_are_named(method):
     model = problems.logistic(notable_rows.LONG_ROWS + 1, 3)
     default = ml.analyse(model, settings(draws=250)).estimates
-    named = ml.analyse(model, settings(draws=250, methods=["psis"])).estimates["psis"]
-    rows = notable_rows.computed_rows("psis", default["psis"])
-    assert notable_rows.computed_rows("psis", named) is None
-    assert np.isfinite(named.pareto_k).all()
+    named = ml.analyse(model, settings(draws=250, methods=[method])).estimates[method]
+    rows = notable_rows.computed_rows(method, default[method])
+    assert notable_rows.computed_rows(method, named) is None
+    assert method != "psis" or np.isfinite(named.pareto_k).all()
     assert np.argmin(named.pointwise) in rows
-    assert_allclose(default["psis"].pointwise[rows], named.pointwise[rows], atol=1e-9)
+    assert_allclose(default[method].pointwise[rows], named.pointwise[rows], atol=1e-9)
     others = np.setdiff1d(np.arange(model.n), rows)
-    assert_array_equal(default["psis"].pointwise[others], default["best"].pointwise[others])
+    assert_array_equal(default[method].pointwise[others], default["best"].pointwise[others])
     (note,) = notable_rows.abridgement_notes(default)
     assert "Ask for them to have them in full. (--methods)" in note
-    assert notable_rows.abridgement_notes({"psis": named}) == []
+    assert notable_rows.abridgement_notes({method: named}) == []
 
 
 def test_figures_of_a_long_table_show_what_its_rows_are_like():
@@ -86,3 +89,11 @@ def test_single_precision_on_a_long_table_agrees_with_the_closed_form():
     best = ml.analyse(regression, settings(methods=["best"])).estimates["best"]
     assert set(best.source) == {"direct"}
     assert_within_error(best, exact.pointwise, 1e-5)
+
+
+def test_draws_from_few_points_have_errors_that_allow_for_the_repeats():
+    rng = np.random.default_rng(0)
+    points = rng.standard_normal((400, 250))  # each column is one experiment
+    picks = Weighted(points, np.zeros(400)).resampled(4000, rng)
+    errors = mean_error(np.ascontiguousarray(points[picks].T), 4)
+    assert errors.mean() == pytest.approx(400**-0.5, rel=0.1)  # and not 4000**-0.5

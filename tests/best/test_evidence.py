@@ -15,6 +15,7 @@ from benchmarks import cases
 from benchmarks.programs import PROGRAMS
 from mixloo_core.best import audit, combine, evidence, integrate, policy, stages
 from mixloo_core.best.refit import refit_worst
+from mixloo_core.engines.transport import structure
 from mixloo_core.estimators.line_directions import ProgramLines
 from mixloo_core.estimators.local import LocalForm
 from mixloo_core.estimators.locality import local_batches
@@ -81,11 +82,12 @@ def test_rows_that_share_several_effects_need_no_further_sample(name):
     assert_within_error(found, truth, 1e-3, ~found.flagged)
 
 
-def test_a_line_given_the_scales_integrates_all_normal_effects_out():
+def test_a_line_given_the_scales_integrates_all_normal_effects_out(monkeypatch):
     """Its value must be the closed form's given the two sds, whatever the effects of the draw."""
     model, _ = solved("crossed")
     data = {name: np.array(values) for name, values in json.loads(model.data).items()}
     points = np.random.default_rng(0).normal(0, 0.5, (6, model.density.dimensions))
+    monkeypatch.setattr(structure, "_SHIFT", 0.01)  # an sd that moves the widths little counts too
     lines = ProgramLines(model.density, points)
     assert lines.free.tolist() == [0, *range(3, model.density.dimensions)]
     values = lines.log_lik(np.arange(model.n), np.arange(len(points)), lambda share: None)

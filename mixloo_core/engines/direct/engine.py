@@ -75,10 +75,8 @@ class DirectSolution:
         parts = fit.pool.proposal.by_mode(pool.points, pool.log_weights)
         parts = np.array([np.logaddexp.reduce(parts[basins == b]) for b in np.unique(basins)])
         shares = normalise(log_sum_exp(parts))[0]
-        draws = [
-            fit.draws_at(Weighted(pool.points, parts[mode]), 200, Target.posterior(), rng)
-            for mode in np.argsort(-shares)
-        ]
+        pools = (Weighted(pool.points, parts[mode]) for mode in np.argsort(-shares))
+        draws = [fit.draws_at(p, p.resampled(200, rng), Target.posterior(), rng) for p in pools]
         means = {name: np.array([own[name].mean(axis=0) for own in draws]) for name in draws[0]}
         return SeveralModes(-np.sort(-shares), means)
 

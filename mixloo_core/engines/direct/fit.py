@@ -41,7 +41,8 @@ class Fit(ABC):
     @property
     def each(self) -> int:
         """Points in each set to begin with. On a long table no row moves the fit, and few serve."""
-        return 64 if len(self.powers) > COARSE_FROM else 256
+        n = len(self.powers)
+        return 256 if n <= COARSE_FROM else 64 if n <= 10 * COARSE_FROM else 32
 
     @abstractmethod
     def log_posterior(self, points: Array, powers: Array) -> Array:
@@ -133,10 +134,10 @@ class Fit(ABC):
         return cleaned
 
     def draws_at(
-        self, pool: Weighted, size: int, target: Target, rng: np.random.Generator
+        self, pool: Weighted, picks: Index, target: Target, rng: np.random.Generator
     ) -> Params:
-        """Plain draws of the target that the pool is weighted for."""
-        return self.params(pool.points[pool.resampled(size, rng)])
+        """Plain draws of the target that the pool is weighted for, from its resampled points."""
+        return self.params(pool.points[picks])
 
     def _powers_without(self, row: int) -> Array:
         powers = self.powers.copy()

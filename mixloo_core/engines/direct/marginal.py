@@ -112,12 +112,11 @@ class MarginalFit(RegressionFit):
         return super().pools_without(rows)
 
     def draws_at(
-        self, pool: Weighted, size: int, target: Target, rng: np.random.Generator
+        self, pool: Weighted, picks: Index, target: Target, rng: np.random.Generator
     ) -> Params:
-        """Draws at one point stay side by side, so that their errors allow for the repeats."""
-        used, counts = np.unique(pool.resampled(size, rng), return_counts=True)
-        order = rng.permutation(len(used))
-        used, picks = used[order], np.arange(len(used)).repeat(counts[order])
+        """Draws at one point have effects of their own."""
+        new = np.diff(picks, prepend=-1) != 0
+        used, picks = picks[new], new.cumsum() - 1
         left_out = (
             self._components(pool, used[picks], target, rng) if target.kind == "mixture" else None
         )

@@ -131,7 +131,7 @@ class ByDifferences:
     def _values(self, points: Array, powers: Array) -> Array:
         """Of shape (posteriors, points). Searches of the same posterior share one evaluation."""
         if (powers == powers[0]).all():
-            return self.log_density(np.vstack(points), powers[0]).reshape(len(points), -1)
+            return self.log_density(np.concatenate(points), powers[0]).reshape(len(points), -1)
         return np.array([self.log_density(*pair) for pair in zip(points, powers, strict=True)])
 
     def derivatives(self, points: Array, powers: Array, roots: Array) -> tuple[Array, Array]:

@@ -41,10 +41,15 @@ class Weighted:
         return WeightCheck(len(self.points), self.effective, float(k))
 
     def resampled(self, count: int, rng: np.random.Generator) -> Index:
-        """Systematically, so that no point repeats unless its weight demands it; then shuffled."""
+        """Systematically, so that no point repeats unless its weight demands it; then shuffled.
+
+        From too few points, the repeats stay side by side, so that errors allow for them.
+        """
         sums = normalise(self.log_weights)[0].cumsum()
         picks = sums.searchsorted((np.arange(count) + rng.random()) / count * sums[-1])
-        return rng.permutation(picks)
+        if self.effective >= count:
+            return rng.permutation(picks)
+        return picks[np.argsort(rng.permutation(len(sums))[picks])]
 
 
 class Pool:
@@ -68,4 +73,5 @@ class Pool:
 
 def set_shares(weights: Array) -> Array:
     """Each set's share of normalised weights, from shape (..., points) to (..., SETS)."""
-    return weights.reshape(*weights.shape[:-1], -1, SETS).sum(axis=-2)
+    by_set = weights.reshape(*weights.shape[:-1], -1, SETS)
+    return np.ones(by_set.shape[-2]) @ by_set  # several times faster than a sum along that axis

@@ -65,14 +65,11 @@ class Ratios:
     ) -> None:
         """From normalised weights without each row, and those with all rows at the same points."""
         with_all, without = set_shares(whole), set_shares(weights)
-        self.pointwise[rows], self.parts[rows] = log_whole - log_sums, _parts(whole, weights)
+        self.pointwise[rows] = log_whole - log_sums
+        self.parts[rows] = _T_QUANTILE * (with_all - without)
         self.drift[rows] = np.log(with_all.cumsum() / np.maximum(without.cumsum(axis=1), 1e-300))
         self.effective[rows] = effective = effective_draws(weights)
         self.share[rows] = effective / len(whole)
-
-
-def _parts(whole: Array, weights: Array) -> Array:
-    return _T_QUANTILE * (set_shares(whole) - set_shares(weights))
 
 
 def _error(parts: Array) -> Array:
@@ -102,7 +99,8 @@ def solve(fit: Fit, effort: int = 1) -> Ratios:
     if uneven.sum() > most_own:
         raise SamplingError(f"{uneven.sum():,} rows would each need a proposal of their own")
     worst = np.argsort(-np.where(uneven, np.inf, found.error))
-    rows = worst[: min(most_own, uneven.sum() + min(imprecise.sum(), int(affordable / 4)))]
+    optional = min(imprecise.sum(), int(affordable / (4 * _OWN_EACH)))
+    rows = worst[: min(most_own, uneven.sum() + optional)]
     most = np.clip(affordable / max(1, len(rows)), 4 * _OWN_EACH, effort * _MOST_EACH)
     for row, own in zip(rows.tolist(), fit.pools_without(rows), strict=True):
         _own(fit, found, row, own, tolerance, most, bool(uneven[row]))
@@ -146,7 +144,7 @@ def _own(
     while True:
         weights, log_sum = normalise(pool.first(each).log_weights[None])
         whole, log_whole = normalise(fit.pool.first(each).log_weights)
-        error = _error(_parts(whole, weights))[0]
+        error = _T_QUANTILE * _error(set_shares(whole) - set_shares(weights))[0]
         if error <= tolerance or 2 * each > most or np.isnan(error):
             break
         each *= 2

@@ -1,6 +1,7 @@
 """Plain draws of any target, resampled from weighted points."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +18,12 @@ _MOST_POINTS = 16
 """For each draw. Weights that need more are poor, and their check says so."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Mixture(Weighted):
+    log_sum: Array
+    """The mixture's log density beyond the posterior's, at each point."""
+
+
 def resampled(
     fit: Fit,
     weighted: Callable[[int], Weighted],
@@ -26,22 +33,21 @@ def resampled(
 ) -> Draws:
     """The pool grows until it is worth as many draws as are wanted, so their errors are honest.
 
-    With effects, points are too dear for that. Each then gives several draws.
+    With effects, and on a long table, points are too dear for that. Each then gives several draws.
     """
     size = shape[0] * shape[1]
-    if fit.integrates:
-        pool = weighted(
-            fit.each * (1 if size <= _USUAL_DRAWS else 1 << (size // _USUAL_DRAWS).bit_length())
-        )
+    if fit.integrates or len(fit.powers) > COARSE_FROM:
+        pool = weighted(fit.each << ((size - 1) // _USUAL_DRAWS).bit_length())
     else:
         each = 1 << max(4, (size // SETS).bit_length())
         while (pool := weighted(each)).effective < size and 2 * each * SETS <= _MOST_POINTS * size:
             each *= 2
-    params = fit.draws_at(pool, size, target, rng)
+    params = fit.draws_at(pool, picks := pool.resampled(size, rng), target, rng)
     if groups := fit.problem.grouping:
         params = groups.with_log_lik(params)
     by_chain = {name: values.reshape(*shape, -1) for name, values in params.items()}
-    return Draws(target, "direct", by_chain, 0, 0, 0.0, weights=pool.check())
+    known = -pool.log_sum[picks] if isinstance(pool, _Mixture) and not fit.integrates else None
+    return Draws(target, "direct", by_chain, 0, 0, 0.0, weights=pool.check(), to_posterior=known)
 
 
 @np.errstate(all="ignore")
@@ -71,7 +77,8 @@ def mixture_points(fit: Fit, found: Ratios, target: Target, each: int) -> Weight
     for proposal, count in [(fit.pool.proposal, len(shared.points)), *proposals]:
         log_proposal = np.logaddexp(log_proposal, np.log(count) + proposal.log_density(points))
     pool = Weighted(points, log_posterior - log_proposal)
-    return Weighted(points, pool.log_weights + _log_sum(fit, pool, target))
+    log_sum = _log_sum(fit, pool, target)
+    return _Mixture(points, pool.log_weights + log_sum, log_sum)
 
 
 def _log_sum(fit: Fit, pool: Weighted, target: Target) -> Array:

@@ -29,9 +29,9 @@ _MOST_CELLS = 30_000_000
 _MOST_SCALES = 20
 """They move together, and with more of them hardly any move is accepted."""
 _ROUGH_DRAWS = 150
-_MANY, _FEW = (16, 15), (4, 40)
-"""The walkers of one chain, and the steps of each round of their warm-up. Many serve a regression's
-posterior, at which they start. All else needs longer walks."""
+_WALKERS, _WARM_UP = (16, 8, 4), (10, 20, 40)
+"""Of one chain, and the steps of each round of their warm-up: for a regression's posterior, where
+they start; for its other targets; and for any other density, which needs the longest walks."""
 _ROUNDS = 3
 
 
@@ -77,9 +77,9 @@ class Transport(Engine):
 
     @np.errstate(all="ignore")
     def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
-        easy = problem.regression and request.target.kind == "posterior"
-        (count, steps), rng = _MANY if easy else _FEW, np.random.default_rng(request.seed + 1)
-        steps = max(steps, (request.warmup or 0) // (_ROUNDS * count))
+        kind = int(request.target.kind != "posterior") if problem.regression else 2
+        count, rng = _WALKERS[kind], np.random.default_rng(request.seed + 1)
+        steps = max(_WARM_UP[kind], (request.warmup or 0) // (_ROUNDS * count))
         lengths = [steps] * _ROUNDS + [-(-request.draws // count)]
         try:
             start = _at_the_mode if problem.regression else _from_a_sample
@@ -107,7 +107,7 @@ def _walk(walkers: Walkers, length: int, tuning: float) -> tuple[Array, Array]:
             walkers.move_scales()
         walkers.move_latent(tuning)
         scales[:, step], latent[:, step] = walkers.scales, walkers.latent
-    return np.vstack(scales), np.vstack(latent)
+    return np.concatenate(scales), np.concatenate(latent)
 
 
 def _at_the_mode(

@@ -63,7 +63,8 @@ class Structure:
         (rows, columns), steps = self.entries, _STEP * self.sd
         probes = points[:, None].repeat(self.colours.max() + 2, axis=1)
         probes[:, self.colours + 1, self.latent] += steps
-        found = slopes(np.vstack(probes))[:, 1 + self.latent].reshape(*probes.shape[:2], -1)
+        found = slopes(np.concatenate(probes))[:, 1 + self.latent]
+        found = found.reshape(*probes.shape[:2], -1)
         values = (found[:, 0, rows] - found[:, self.colours[columns] + 1, rows]) / steps[columns]
         curvature = np.zeros((len(points), len(steps), len(steps)))
         curvature[:, rows, columns] = curvature[:, columns, rows] = values

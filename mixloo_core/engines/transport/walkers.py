@@ -43,7 +43,7 @@ class Walkers:
         offsets = scales - self.mean
         self.mean = scales.mean(axis=0)
         spread = 0.7 * offsets.T @ offsets / len(scales) + 0.3 * self.root @ self.root.T
-        self.root = np.linalg.cholesky(spread)
+        self.root = np.linalg.cholesky(spread).astype(np.float64)
         self.place(self.scales, self.latent)
 
     def _take(self, gain: Array, z: Array, latent: Array, height: Array, force: Array) -> Mask:
@@ -56,7 +56,7 @@ class Walkers:
         """To anywhere in a t distribution; or a short way, in case that fits badly."""
         (count, size), rng = self.scales.shape, self.rng
         old = np.linalg.solve(self.root, (self.scales - self.mean).T).T
-        noise, far = rng.standard_normal((count, size)), rng.random(count) < 0.75
+        noise, far = rng.standard_normal((count, size)), np.asarray(rng.random(count) < 0.75)
         stretch = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (count, 1)))
         new = np.where(far[:, None], noise * stretch, old + 2 * noise / math.sqrt(size))
         bias = np.log((_DEGREES + np.vecdot(new, new)) / (_DEGREES + np.vecdot(old, old)))

@@ -55,9 +55,14 @@ class Categorical(Labelled):
         return np.exp(self._log_chances(eta, params))
 
     def log_lik(self, response: Response, eta: Array, params: Params) -> Array:
-        logs = self._log_chances(eta, params)
-        own = np.broadcast_to(response.y.astype(np.intp) - 1, logs.shape[1:])
-        return np.take_along_axis(logs, own[None], axis=0)[0]
+        """As 1 / Σ exp(η_k − η_y), in which only a chance below 1e-300 can overflow."""
+        etas = [eta, *(params[f"eta{number}"] for number in range(2, self.classes))]
+        own = sum(eta * (response.y == number) for number, eta in enumerate(etas, 2))
+        with np.errstate(over="ignore"):
+            result = -np.log(sum((np.exp(eta - own) for eta in etas), np.exp(-own)))
+        if np.isinf(result).any():
+            return np.asarray(own + self._log_chances(eta, params)[0])
+        return np.asarray(result)
 
     def slope(self, response: Response, eta: Array, params: Params) -> tuple[Array, Array]:
         scores, curvatures = self.slopes(response, [eta], params)

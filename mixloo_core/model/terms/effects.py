@@ -57,7 +57,8 @@ class Effects(Term):
         values, columns = self.shaped(params[self.name]), self.columns[rows]
         if len(self.levels) == 1:
             return values[..., 0] @ columns.T
-        parts = (values[..., k, self.index[rows]] * columns[:, k] for k in range(self.depth))
+        index = self.index[rows]
+        parts = (values[..., k, :].take(index, axis=-1) * columns[:, k] for k in range(self.depth))
         return np.asarray(sum(parts))
 
     @property
@@ -76,8 +77,10 @@ class Effects(Term):
 
     def inverse_root(self, params: Params) -> Array:
         """By substitution, so that a singular factor gives infinities and no exception."""
-        root = self.root(params)
-        inverse, unit = np.zeros_like(root), np.eye(self.depth)
+        root, unit = self.root(params), np.eye(self.depth)
+        if not root[..., unit == 0].any():
+            return unit / root.diagonal(0, -2, -1)[..., None]
+        inverse = np.zeros_like(root)
         for k in range(self.depth):
             known = np.einsum("...j,...jl->...l", root[..., k, :k], inverse[..., :k, :])
             inverse[..., k, :] = (unit[k] - known) / root[..., k, k, None]

@@ -169,7 +169,8 @@ def print_run(run: Result, level: float, *, trying: bool = False) -> None:
         table = {noun: run.model.design.name_rows(worst)} | {
             k: values for k, values in table.items() if k not in ("row", "label")
         }
-    console.print(f"The {noun}s that the others predict worst:")
+    others = "earlier ones" if run.model.future else "others"
+    console.print(f"The {noun}s that the {others} predict worst:")
     console.print(_table(table))
 
 

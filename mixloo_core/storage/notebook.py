@@ -49,7 +49,8 @@ def _parts(run: Result) -> Iterator[str]:
         f"elpd ({METHODS[run.lead].title})": lead.pointwise[worst],
         "MCSE": lead.pointwise_mcse[worst],
     } | ({"flagged": lead.flagged[worst]} if lead.flagged.any() else {})
-    yield html.tag("h5", f"The {noun}s that the others predict worst")
+    others = "earlier ones" if run.model.future else "others"
+    yield html.tag("h5", f"The {noun}s that the {others} predict worst")
     yield html.table(pd.DataFrame(columns))
     if at_hand(run):
         found = estimates(run)[0]

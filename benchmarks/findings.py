@@ -191,8 +191,9 @@ def _outcome(form: str, fault: str, seed: int, n: int, remedy: bool, report: obj
     share = (time.process_time() - started) / run.seconds
     own = next((f for f in findings if f.kind == fault and f.remedy), None)
     tried = own if remedy and fault not in ("censoring", "leakage") else None  # elpd is no judge
-    gain = tried and try_remedy(run, tried, workers=1).gain
-    return Outcome([finding.kind for finding in findings], gain, own and own.expected_gain, share)
+    gain = try_remedy(run, tried, workers=1).gain if tried else None
+    claim = own.expected_gain if own else None
+    return Outcome([finding.kind for finding in findings], gain, claim, share)
 
 
 def measure(fault: str, seeds: Sequence[int], remedies: int, n: int = 200) -> Iterator[Line]:

@@ -194,7 +194,7 @@ class Result:
 
     def _with_the_prior(self, review: Review) -> Review:
         model = self.model.regression
-        if model and model.prior.proper and not review.misled and (found := self.prior_sensitivity):
+        if model and model.prior.proper and (found := self.prior_sensitivity):
             review.ask(the_prior.QUESTION, the_prior.check(model, found))
         return review.ordered()
 

@@ -1,11 +1,15 @@
 """Findings name the right cause, keep their claims, and agree with the rest of the page."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import mixloo_core as ml
+from mixloo_core.checks.findings import remedies
 from mixloo_core.cli import sampling
+from mixloo_core.formula.tree import Name
 from mixloo_core.plots import findings as plots
 from mixloo_core.report.quality import quality
 from tests.problems import EXAMPLES, settings
@@ -155,6 +159,69 @@ def test_no_signal_agrees_with_the_average_error(rng):
         claimed = quality(run).sentence.partition("That is ")[2].partition("%")[0]
         assert not claimed.isdigit() or int(claimed) <= 10
     assert "no-signal" in run.review.kinds
+
+
+def test_a_bend_is_not_blamed_on_an_unused_twin(rng):
+    x = rng.uniform(-2, 2, 300)
+    twin = x + rng.normal(0, 0.1, 300)
+    run = fit("y ~ x", y=twin**2 + rng.normal(0, 0.5, 300), x=x, twin=twin)
+    assert first(run, "curvature").action == "Fit a curve, s(x)"
+
+
+def test_a_power_law_gets_both_logarithms(rng):
+    x = np.exp(rng.uniform(0, 5, 200))
+    run = fit("y ~ x", y=x**0.8 * rng.lognormal(0, 0.6, 200), x=x)
+    assert {"Model log(y)", "Use log(x)"} <= {finding.action for finding in run.findings}
+
+
+def test_steady_growth_is_no_unequal_spread(rng):
+    x = rng.uniform(0, 6, 40)
+    run = fit("y ~ x", y=np.exp(x + rng.normal(0, 0.02, 40)), x=x)
+    assert first(run, "skew").title == "The effects on y multiply"
+
+
+def test_no_gain_is_promised_from_residuals_that_lack_some_rows(rng):
+    x = rng.uniform(-2, 2, 300)
+    y = x**2 + rng.normal(0, 0.5, 300)
+    run = fit("y ~ x", y=y.clip(max=np.quantile(y, 0.95)), x=x)
+    assert [(f.kind, f.expected_gain) for f in run.findings[:2]] == [
+        ("censoring", None),
+        ("curvature", None),
+    ]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"formula": "y ~ x + ar(t)"},
+        {"formula": "y ~ x; sigma ~ x"},
+        {"formula": "y | se(x) ~ x"},
+        {"sigma": "empirical-bayes"},
+        {"scale_by_sigma": True},
+        {"preset": "paper"},
+        {"prior": "flat"},
+        {"family": "student-t", "nu": 4},
+    ],
+    ids=str,
+)
+def test_no_remedy_contradicts_the_models_other_parts(options, rng):
+    rows = np.arange(40)
+    frame = pd.DataFrame({"t": 2 * rows, "g": rows % 8, "event": rows % 2})
+    frame[["y", "x", "w"]] = rng.uniform(1, 2, (40, 3))
+    model = ml.build_model(frame, ml.ModelSpec(**{"formula": "y ~ x"} | options))
+    proposals = [
+        remedies.family(model, model.family.robust),
+        remedies.replaced(model, "x", "s"),
+        remedies.groups(model, "g"),
+        remedies.added(model, "w", "s"),
+        remedies.serial(model, "t", None),
+        remedies.spread(model, {"w": ""}),
+    ]
+    if not model.design.parts:
+        proposals += [remedies.survival(model, "event", Name("event"))]
+        proposals += [remedies.limited(model, "y", {1: 1.8})]
+    for proposal in filter(None, proposals):
+        assert ml.build_model(frame, replace(model.spec, **proposal["remedy"])).n == 40
 
 
 def test_the_checks_that_few_rows_rule_out_are_named(rng):

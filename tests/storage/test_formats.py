@@ -25,6 +25,8 @@ from tests.problems import ROOT
 # These files were written by commit 59acaf6, and as-opened.json is how it read them back.
 FIRST = ROOT / "tests" / "fixtures" / "format-1"
 AS_OPENED = json.loads((FIRST / "as-opened.json").read_text())
+# That AUC of 16 rows was too low: it counted each row's own pull on the fit against the row.
+del AS_OPENED["interactions"]["scores"]["auc"]
 # The same of commit f2b7bc3.
 SECOND = FIRST.with_name("format-2")
 SECOND_AS_OPENED = json.loads((SECOND / "as-opened.json").read_text())

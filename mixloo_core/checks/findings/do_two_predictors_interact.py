@@ -59,9 +59,8 @@ def check(residuals: Residuals, earlier: list[Finding], barred: set[str]) -> Det
         kind="interaction",
         title=f"The effect of {a} depends on {b}",
         text=(
-            f"The model gives {a} one effect, whatever {b} is. But its errors run one way along "
-            f"{a} at some values of {b}, and the other way at others, so that effect is only an "
-            "average."
+            f"The model gives {a} one effect, whatever {b} is. Its errors show that this effect is "
+            f"too large at some values of {b}, and too small at others. It is only an average."
         ),
         column=a,
         beside=b,

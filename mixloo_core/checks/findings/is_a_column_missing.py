@@ -34,10 +34,8 @@ def check(residuals: Residuals, earlier: list[Finding], barred: set[str]) -> Det
     names = [name for name in candidates(model) if name not in barred]
     # A smooth would mimic an echo along a time, or the effects of a few numbered groups.
     numbered = (k for k in grouping.candidates(model) if table.columns[k].distinct <= _FEW_CODES)
-    found, straight = (
-        [],
-        {*numbered, *(clock.column for clock in autocorrelation.candidates(model))},
-    )
+    straight = {*numbered, *(clock.column for clock in autocorrelation.candidates(model))}
+    found = []
     for name in _screened(residuals, names):
         x = columns.numbers(model, name)[residuals.rows]
         if len(values := np.unique(x[known := np.isfinite(x)])) < 2:
@@ -57,6 +55,11 @@ def check(residuals: Residuals, earlier: list[Finding], barred: set[str]) -> Det
     found.sort(key=lambda d: (str(d.finding.action).endswith(")"), -d.evidence))
     by_column = {str(detection.finding.column): detection for detection in found}
     return by_column[shapes.simplest({name: d.evidence for name, d in by_column.items()})]
+
+
+def is_a_curve(finding: Finding) -> bool:
+    """Whether it proposes a smooth of an unused column."""
+    return finding.kind == "omitted" and str(finding.action).startswith("Add s(")
 
 
 def _screened(residuals: Residuals, names: list[str]) -> list[str]:

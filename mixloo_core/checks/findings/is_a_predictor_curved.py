@@ -112,9 +112,13 @@ def _cluster(residuals: Residuals, x: Array, curved: float) -> Mask | None:
 
 
 def _apart(residuals: Residuals, name: str, cluster: Mask, curve: shapes.Gain) -> Detection:
-    rest, positions = residuals.only(~cluster), residuals.rows[cluster]
-    worst = np.argsort(-np.abs(residuals.values[cluster]))
-    (rows, phrase), one = about_rows(residuals.model.design, positions[worst]), len(positions) == 1
+    """Rows that were set aside belong to the cluster too, if they lie on its side of the gap."""
+    model, rest = residuals.model, residuals.only(~cluster)
+    positions = residuals.rows[cluster][np.argsort(-np.abs(residuals.values[cluster]))]
+    x, aside = model.design.x[:, candidates(model)[name]], np.ones(model.n, bool)
+    aside[residuals.rows], along = False, x * np.sign(x[positions[0]] - np.median(x))
+    positions = np.append(positions, np.flatnonzero(aside & (along >= along[positions].min())))
+    (rows, phrase), one = about_rows(model.design, positions), len(positions) == 1
     finding = Finding(
         kind="outliers",
         title=f"{'One row stands' if one else f'{len(rows):,} rows stand'} apart along {name}",

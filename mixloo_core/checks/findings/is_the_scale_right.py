@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from mixloo_core.arrays import Array
 from mixloo_core.checks.findings import is_the_spread_equal as spread
-from mixloo_core.checks.findings import remedies
+from mixloo_core.checks.findings import remedies, shapes
 from mixloo_core.checks.findings.are_the_tails_heavy import exception_gain, student_gain
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.checks.findings.residuals import Detection, Residuals, gain_of, orthonormal
@@ -60,14 +60,16 @@ def check(residuals: Residuals, earlier: list[Finding], barred: set[str]) -> Det
     ratio, column = halves[1].std() / (halves[0].std() + 1e-300), None
     kind, title = "skew", f"The effects on {name} multiply"
     symptom = f"A line fits the logarithm of {name} clearly better than {name} itself."
-    if ratio > 1.5:
+    bend = orthonormal(np.vander(shapes.standard(y - before)[:, 0], 4)).T @ before
+    straight = bend @ bend < before @ before / 2  # else the errors are mostly a missed curve
+    if straight and ratio > 1.5:
         kind, column = "unequal-spread", unequal.finding.column if unequal else None
         title = f"The spread changes with {column or 'the prediction'}"
         symptom = (
             f"The errors grow with the prediction: in its upper half they are {ratio:.1f} times as "
             "large as in the lower."
         )
-    elif skewed:
+    elif straight and skewed:
         title = "The errors are skewed"
         symptom = "Large errors lie above the prediction, and seldom below."
     finding = Finding(
@@ -81,6 +83,9 @@ def check(residuals: Residuals, earlier: list[Finding], barred: set[str]) -> Det
     )
     even = np.ones(residuals.n)
     rest = replace(residuals, values=after / after.std(), sensitivity=even, columns=columns)
+    if columns.shape[1] >= model.p:  # a logarithm of a predictor is then judged on the new scale
+        slopes = np.linalg.lstsq(columns, np.log(shifted))[0][: model.p] / after.std()
+        rest = replace(rest, slopes=slopes)
     return Detection(finding, rest, gain)
 
 

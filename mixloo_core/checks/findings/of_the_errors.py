@@ -11,10 +11,7 @@ from mixloo_core.checks.findings import is_the_spread_equal as spread
 from mixloo_core.checks.findings import limits
 from mixloo_core.checks.findings.count_fits import count_fits
 from mixloo_core.checks.findings.finding import Finding
-from mixloo_core.checks.findings.residuals import (
-    Residuals,
-    gain_of,
-)
+from mixloo_core.checks.findings.residuals import Residuals, gain_of
 from mixloo_core.checks.findings.review import Review
 from mixloo_core.model.regression import Model
 

@@ -13,10 +13,7 @@ from mixloo_core.checks.findings import is_a_predictor_curved as curvature
 from mixloo_core.checks.findings import is_the_scale_right as scale
 from mixloo_core.checks.findings import limits
 from mixloo_core.checks.findings.finding import Finding
-from mixloo_core.checks.findings.residuals import (
-    Detection,
-    Residuals,
-)
+from mixloo_core.checks.findings.residuals import Detection, Residuals
 from mixloo_core.checks.findings.review import Review
 from mixloo_core.errors import number
 from mixloo_core.model.regression import Model
@@ -42,7 +39,11 @@ def checks_for(model: Model) -> dict[str, Check]:
 def search(
     views: list[Residuals], checks: dict[str, Check], barred: set[str], review: Review
 ) -> list[Residuals]:
-    """Faults of the mean, the one that explains the most first."""
+    """Faults of the mean, the one that explains the most first.
+
+    A smooth of an unused column can mimic the bend of a predictor that it goes with, so it waits.
+    """
+    whole = views[0].n == views[0].model.n
     for question in checks:
         review.ask(question)
     views = [replace(view, alarm=view.alarm / len(views)) for view in views]
@@ -53,12 +54,14 @@ def search(
             (place, detection)
             for place, view in enumerate(views)
             for check in checks.values()
-            if (detection := check(view, earlier, taken)) and _is_new(detection, earlier)
+            if (detection := check(view, earlier, taken))
         ]
-        if not found:
+        if any(detection.finding.kind == "curvature" for _, detection in found):
+            found = [each for each in found if not omission.is_a_curve(each[1].finding)]
+        if not (found := [each for each in found if _is_new(each[1], earlier)]):
             break
         place, (finding, views[place], _) = max(found, key=lambda each: each[1].evidence)
-        review.findings.append(_in_turn(finding, earlier))
+        review.findings.append(_in_turn(finding, earlier, whole))
     return [replace(view, alarm=view.alarm * len(views)) for view in views]
 
 
@@ -71,13 +74,16 @@ def _is_new(detection: Detection, earlier: list[Finding]) -> bool:
     return detection.evidence > least and (new.kind, new.column, new.beside) not in said
 
 
-def _in_turn(finding: Finding, earlier: list[Finding]) -> Finding:
-    """Only the first fault promises a gain, since a later one's depends on mending the others."""
+def _in_turn(finding: Finding, earlier: list[Finding], whole: bool) -> Finding:
+    """Only the first fault promises a gain, since a later one's depends on mending the others.
+
+    Nor does it unless the residuals are `whole`: a refit includes the rows that were set aside.
+    """
     gain = finding.expected_gain
     weight = max(finding.weight if gain is None else gain, 1)
     if earlier:
         return replace(finding, weight=min(weight, earlier[-1].weight), expected_gain=None)
-    if gain is None or gain < limits.AS_GOOD:
+    if gain is None or gain < limits.AS_GOOD or not whole:
         return replace(finding, weight=weight, expected_gain=None)
     claim = f"The remedy should raise the elpd by about {number(gain, 2 if gain > 10 else 1)}."
     return replace(finding, text=f"{finding.text} {claim}", weight=weight)

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import fields, replace
 from typing import Any
 
-from mixloo_core.checks.findings.finding import Finding
-from mixloo_core.errors import InputError, listing
+from mixloo_core.errors import listing
 from mixloo_core.formula.tree import ONE, Call, Constant, Name, Node, Part, Sum, text_of, walk
 from mixloo_core.model import rewriting
-from mixloo_core.model.build import build_model
 from mixloo_core.model.families import FAMILIES
 from mixloo_core.model.regression import Model
 from mixloo_core.model.spec import EMPIRICAL_BAYES, ModelSpec
@@ -22,10 +20,22 @@ def proposing(model: Model, spec: ModelSpec, action: str) -> Proposal:
     return {"remedy": {k: v for k, v in pairs if v != getattr(model.spec, k)}, "action": action}
 
 
+def _without_closed_form(spec: ModelSpec) -> ModelSpec:
+    """An empirical-Bayes σ needs one, so σ is sampled instead."""
+    return replace(spec, sigma=None) if spec.sigma == EMPIRICAL_BAYES else spec
+
+
+def _with_term(model: Model, term: Node, in_place_of: str = "") -> ModelSpec:
+    spec = rewriting.with_term(model.spec, model.design, term, in_place_of)
+    plain = getattr(term, "function", ":") in (":", "log", "log1p", "factor")
+    return spec if plain else _without_closed_form(spec)
+
+
 def in_family(spec: ModelSpec, name: str) -> ModelSpec:
     """Without the options that this family does not read."""
     sigma = spec.sigma if "sigma" in FAMILIES[name].options else None
-    spec = replace(spec, family=name, sigma=None if sigma == EMPIRICAL_BAYES else sigma)
+    nu = spec.nu if "nu" in FAMILIES[name].options else None
+    spec = _without_closed_form(replace(spec, family=name, sigma=sigma, nu=nu))
     if spec.scale_by_sigma:  # only the Gaussian family can do that
         spec = replace(spec, scale_by_sigma=False, prior_scale=None)
     return spec
@@ -43,7 +53,7 @@ def family(model: Model, name: str | None) -> Proposal:
 def replaced(model: Model, variable: str, function: str) -> Proposal:
     """A function of the variable, such as s or log, in place of its straight line."""
     term = Call(function, (rewriting.node(variable, model.design),))
-    spec = rewriting.with_term(model.spec, model.design, term, in_place_of=variable)
+    spec = _with_term(model, term, in_place_of=variable)
     return proposing(model, spec, f"Fit a curve, {term}" if function == "s" else f"Use {term}")
 
 
@@ -93,11 +103,11 @@ def added(model: Model, column: str, function: str) -> Proposal:
 def serial(model: Model, column: str, group: str | None) -> Proposal:
     """AR(1) errors."""
     term = Call("ar", tuple(Name(name) for name in (column, group) if name))
-    return _adding(model, term) if model.family.conjugate else {}
+    return _adding(model, term) if model.family.conjugate and not model.spec.scale_by_sigma else {}
 
 
 def _adding(model: Model, term: Node) -> Proposal:
-    return proposing(model, rewriting.with_term(model.spec, model.design, term), f"Add {term}")
+    return proposing(model, _with_term(model, term), f"Add {term}")
 
 
 def _sides_without(model: Model, unwanted: Sequence[str]) -> tuple[Node, list[Part]]:
@@ -119,6 +129,14 @@ def without(model: Model, unwanted: Sequence[str]) -> Proposal:
     return proposing(model, spec, f"Leave out {listing(unwanted)}")
 
 
+def _censorable(model: Model, name: str) -> ModelSpec:
+    """In this family. A second formula belongs to the old one's parameter, and stays behind."""
+    spec = in_family(model.spec, name)
+    if model.second and name != model.family.name:
+        return rewriting.with_second(spec, model.design, model.second.parameter, [])
+    return spec
+
+
 def limited(model: Model, column: str, ends: dict[int, float]) -> Proposal:
     """Censoring at the lower limit `ends[-1]`, the upper one `ends[1]`, or both."""
     (left, parts), name = rewriting.sides(model.spec, model.design), Name(column)
@@ -128,7 +146,7 @@ def limited(model: Model, column: str, ends: dict[int, float]) -> Proposal:
     }
     signed = Sum(tuple(("+" if s > 0 else "-", Call("(", (test,))) for s, test in tests.items()))
     cens = Call("cens", (signed if -1 in ends else tests[1],))
-    spec = in_family(model.spec, model.family.name if "cens" in model.family.parts else "gaussian")
+    spec = _censorable(model, model.family.name if "cens" in model.family.parts else "gaussian")
     spec = rewriting.with_sides(spec, rewriting.with_beside(left, [cens]), parts)
     return proposing(model, spec, "Take these rows as censored")
 
@@ -138,7 +156,7 @@ def survival(model: Model, column: str, event: Node) -> Proposal:
     left, parts = _sides_without(model, [column])
     own, plain = model.family.name, isinstance(left, Name)
     name = own if own in ("gamma", "lognormal") or not plain else "weibull"
-    spec = in_family(model.spec, "gaussian" if plain and model.design.y.min() == 0 else name)
+    spec = _censorable(model, "gaussian" if plain and model.design.y.min() == 0 else name)
     spec = rewriting.with_sides(spec, left := Call("Surv", (left, event)), parts[:-1])
     return proposing(model, spec, f"Model {left}")
 
@@ -151,7 +169,8 @@ def spread(model: Model, forms: dict[str, str]) -> Proposal:
     spec, design, second = model.spec, model.design, model.second
     names = [second.parameter] if second else [q.name for q in model.family.sampled]
     name = next((name for name in names if name in ("sigma", "shape", "phi")), None)
-    if not (name and forms and design.table):
+    ruled_out = model.serial or spec.scale_by_sigma or spec.preset or not model.prior.proper
+    if ruled_out or not (name and forms and design.table):
         return {}
 
     def term(variable: str, form: str) -> str:
@@ -166,13 +185,3 @@ def spread(model: Model, forms: dict[str, str]) -> Proposal:
     terms = [*(other for other in terms if other not in (*forms, *wanted)), *wanted]
     changed = rewriting.with_second(replace(spec, family=model.family.name), design, name, terms)
     return proposing(model, changed, f"Let {name} follow {' and '.join(forms)}")
-
-
-def if_possible(model: Model, finding: Finding) -> Finding:
-    """Without a remedy that the model's other parts rule out."""
-    try:
-        if finding.remedy and model.design.table:
-            build_model(model.design.table, replace(model.spec, **finding.remedy))
-    except InputError:
-        return replace(finding, remedy=None, action=None)
-    return finding

@@ -41,6 +41,8 @@ class Residuals:
     """The chance of a false alarm that one check may take."""
     echoes: tuple[tuple[Index, float], ...] = ()
     """Autocorrelation that was taken out: each row's predecessor or −1, and the correlation."""
+    slopes: Array | None = None
+    """Of `columns`, where these are the residuals of another fit than the model's."""
 
     @property
     def clear_gain(self) -> float:

@@ -14,7 +14,7 @@ from mixloo_core.checks.findings import are_neighbours_alike as autocorrelation
 from mixloo_core.checks.findings import are_some_predictions_wild as wild
 from mixloo_core.checks.findings import are_the_rows_grouped as grouping
 from mixloo_core.checks.findings import are_there_outliers as outliers
-from mixloo_core.checks.findings import columns, limits, of_the_errors, of_the_mean, remedies
+from mixloo_core.checks.findings import columns, limits, of_the_errors, of_the_mean
 from mixloo_core.checks.findings import do_two_predictors_interact as interaction
 from mixloo_core.checks.findings import does_a_column_leak as leakage
 from mixloo_core.checks.findings import does_it_beat_its_intercept as signal
@@ -22,11 +22,7 @@ from mixloo_core.checks.findings import does_one_row_steer_the_fit as influence
 from mixloo_core.checks.findings import is_it_overdispersed as dispersion
 from mixloo_core.checks.findings import is_the_response_censored as censoring
 from mixloo_core.checks.findings.finding import Finding, about_rows
-from mixloo_core.checks.findings.residuals import (
-    Residuals,
-    normal_scores,
-    residuals_of,
-)
+from mixloo_core.checks.findings.residuals import Residuals, normal_scores, residuals_of
 from mixloo_core.checks.findings.review import Review
 from mixloo_core.checks.leakage import leaking_columns
 from mixloo_core.checks.predictions import Predictions
@@ -77,7 +73,7 @@ def of_regression(
     review, aside = _of_the_response(model, leaks, alarm)
     if review.misled:
         review.skip("until that is mended", [leakage.QUESTION, *questions, signal.QUESTION])
-        return _finished(model, review)
+        return review.ordered()
     of_the_table, review.findings = review.findings, []
     views = residuals_of(model, predictions, pointwise, leverage, alarm)
     sizes = np.abs(np.nan_to_num(normal_scores(model, predictions, pointwise)))
@@ -107,7 +103,7 @@ def of_regression(
         hidden = _hides_the_signal(model, review.findings, gains := pointwise - baseline)
         review.ask(signal.QUESTION, None if hidden else signal.check(model, predictions, gains))
     review = _with_extremes(model, predictions, _merged(review).ordered())
-    return _finished(model, replace(review, findings=[*of_the_table, *review.findings]))
+    return replace(review, findings=[*of_the_table, *review.findings]).ordered()
 
 
 @np.errstate(all="ignore")
@@ -160,11 +156,6 @@ def _note_unchecked(model: Model, review: Review) -> None:
         "Not checked for correlated errors, as rows share their dates": autocorrelation.tied(model),
     }
     review.skipped += [f"{why}: {listing(names)}." for why, names in passed.items() if names]
-
-
-def _finished(model: Model, review: Review) -> Review:
-    possible = [remedies.if_possible(model, finding) for finding in review.findings]
-    return replace(review, findings=possible).ordered()
 
 
 def _with_extremes(model: Model, predictions: Predictions, review: Review) -> Review:

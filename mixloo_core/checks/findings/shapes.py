@@ -96,7 +96,8 @@ def gain_in_place(residuals: Residuals, place: int, column: Array) -> Gain:
     """Of this column in place of the design's column at `place`."""
     model = residuals.model
     assert model.scaling
-    slope = model.scaling.per_unit(residuals.predictions.coefficient_mean[model.feeds[0]])[place]
+    fitted = residuals.predictions.coefficient_mean[model.feeds[0]]
+    slope = model.scaling.per_unit(fitted if residuals.slopes is None else residuals.slopes)[place]
     x = model.design.x[residuals.rows, place]
     line = slope * residuals.weighted((x - x.mean())[:, None])[:, 0]
     others = np.arange(residuals.columns.shape[1]) != place + (not model.design.intercept)

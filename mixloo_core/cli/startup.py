@@ -15,7 +15,7 @@ def prepare_process() -> None:
     for name in ("stdout", "stderr"):  # None, if the shell has closed it
         setattr(sys, name, getattr(sys, name) or io.StringIO())
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that files go
-    gc.set_threshold(200_000)  # modules are many objects, and no garbage
+    gc.set_threshold(1_000_000)  # modules are many objects, and no garbage
     atexit.register(gc.freeze)  # nor need they be searched for cycles on the way out
 
 

@@ -90,7 +90,7 @@ def _slowest(draws: Draws) -> list[int]:
 
 def mixes_poorly(model: Model, draws: Draws) -> bool:
     """Whether some parameter has so few effective draws that another engine is worth its time."""
-    scalars = [np.log(draws.params[q.name]) for q in model.sampled if not q.per_coefficient]
+    scalars = [q.free(draws.params) for q in model.sampled if not q.per_coefficient]
     least = min(_quick_ess(values).min() for values in [draws.beta, *scalars])
     return not least > min(POOR_MIXING * np.prod(draws.shape), 10 * SMALLEST_ESS)
 

@@ -17,6 +17,8 @@ from benchmarks import (
     modes,
     multilevel_speed,
     release,
+    responses,
+    search,
     size,
     slow,
     speed,
@@ -34,6 +36,8 @@ SPEED: dict[str, Callable[[Sequence[int]], Lines]] = {
     "multilevel": multilevel_speed.against_nuts,
     "groups": multilevel_speed.many_groups,
     "programs": multilevel_speed.programs,
+    "responses": responses.commands,
+    "unseen": responses.accuracy,
     "fragility": fragility.cost,
     "forecast": limits.forecasts,
     "polya-gamma": lambda seeds: limits.polya_gamma_bias(),
@@ -102,12 +106,24 @@ def speed_command(names: tuple[str, ...], seeds: int) -> None:
 @click.argument("faults", nargs=-1, type=click.Choice(list(findings.FAULTS)))
 @click.option("--seeds", type=click.IntRange(1), default=20, show_default=True)
 @click.option("--remedies", type=int, default=2, show_default=True, help="Fits for each family.")
-def findings_command(faults: tuple[str, ...], seeds: int, remedies: int) -> None:
-    """Simulated tables of 200 rows in every family, each with one planted fault or none."""
+@click.option("--rows", type=click.IntRange(20), default=200, show_default=True)
+def findings_command(faults: tuple[str, ...], seeds: int, remedies: int, rows: int) -> None:
+    """Simulated tables in every family, each with one planted fault or none."""
     first = secrets.randbelow(10**6)
     click.echo(f"Seeds: from {first}")
     for fault in faults or findings.FAULTS:
-        _show(partial(findings.measure, fault, range(first, first + seeds), remedies))
+        _show(partial(findings.measure, fault, range(first, first + seeds), remedies, rows))
+
+
+@main.command("search")
+@click.argument("names", nargs=-1, type=click.Choice(list(search.MEASURES)))
+@click.option("--seeds", type=click.IntRange(2), default=20, show_default=True)
+def search_command(names: tuple[str, ...], seeds: int) -> None:
+    """`mixloo search`: its honesty, what it finds, and its speed beside projpred's."""
+    first = secrets.randbelow(10**6)
+    click.echo(f"Seeds: from {first}")
+    for name in names or search.MEASURES:
+        _show(partial(search.MEASURES[name], range(first, first + seeds)))
 
 
 @main.command("fragility")

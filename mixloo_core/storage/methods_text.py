@@ -30,6 +30,8 @@ _ENGINES = {
     "exact": "independently from its closed form",
     "direct": "by resampling quasi-random importance samples",
     "nuts": "with the No-U-Turn sampler (Hoffman and Gelman 2014)",
+    "transport": "by Metropolis-Hastings and Hamiltonian moves, with the coefficients and effects "
+    "standardised by their Laplace approximation given the other parameters",
     "gibbs": "by Gibbs sampling with latent scales (as in Polson et al. 2013)",
 }
 _SOURCES = {

@@ -195,3 +195,24 @@ def test_the_command_prints_the_search_and_saves_any_model_of_its_path(mixloo, t
     assert found.conclusion in mixloo(*given).out
     assert mixloo(*given, "--out", data).status == 2
     assert mixloo(*given, "--pick", 99, "--out", saved).status == 2
+
+
+def test_numbers_are_groups_where_they_are_codes_and_a_curve_where_they_measure():
+    table, rng = noise(400, 1), np.random.default_rng(SEED)
+    ward, heat = rng.integers(0, 25, (2, 400))
+    y = table.y + rng.normal(0, 1.5, 25)[ward] + 2 * np.cos(heat / 4)
+    found = search(table.assign(ward=100 + 7 * ward, heat=heat, y=y), size=3, folds=3)
+    assert terms(found.path[3].formula) == {"s(heat)", "(1 | ward)"}
+
+
+def test_no_model_takes_the_number_of_a_group_as_a_measurement_or_a_category_twice():
+    table = noise(120, 1).assign(litter=np.arange(120) // 10 + 1, diet=list("abcdef") * 20)
+    table["y"] += table.litter / 3 + np.arange(120) % 6
+    found = search(table, size=12, folds=3)
+    assert "since the numbers count them: litter" in " ".join(found.notes)
+    assert "| litter)" in found.formula
+    for step in found.path:
+        assert "litter" not in step.formula.replace("| litter)", "")
+        assert not ("diet" in terms(step.formula) and "| diet)" in step.formula)
+    by_week = search(table.rename(columns={"litter": "week"}), size=2, folds=3)
+    assert "week" in terms(by_week.path[2].formula)

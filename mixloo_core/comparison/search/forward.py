@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from mixloo_core.arrays import Mask
 from mixloo_core.comparison.search.laplace import Fit, fit
 from mixloo_core.comparison.search.sample import Sample
 from mixloo_core.comparison.search.screen import Shelf, Working, losses
@@ -48,7 +49,7 @@ class Forward:
         self.exhausted = False
 
     def _cost(self, term: Term) -> float:
-        return 0.0 if term in self._plain else _OTHER_TERM
+        return 0.0 if term in self._plain else _OTHER_TERM * (1 + (term in self.space.codes))
 
     def score(self, candidate: Fit) -> float:
         """Its log posterior probability among models of its size, up to a constant."""
@@ -96,20 +97,30 @@ class Forward:
         self.needs[:, 1:][self.needs[:, 1:] == self.needs[:, :1]] = -1
         self.costs = np.append(self.costs, list(map(self._cost, new)))
 
+    def _among(self, terms: Iterable[Term]) -> Mask:
+        """Which entries of `needs` are one of these."""
+        found = np.zeros(len(self.places) + 1, bool)
+        found[[self.places[term] for term in terms if term in self.places]] = True
+        return found[self.needs]
+
     def _with_one_more(self, current: Fit) -> Fit | None:
-        """A term that lacks lower ones competes by the mean gain of all that it needs."""
+        """A term that lacks lower ones competes by the mean gain of all that it needs.
+
+        A number's group effects count twice, as its smooth does. Else they would stand in for it.
+        """
         if new := list(self.space.further_terms(current.terms, self._seen)):
             self._offer(list(filter(self.space.allows, new)))
             self._seen.update(new)
-        lacking, terms = np.ones(len(self.places) + 1, bool), list(self.places)
-        lacking[[-1, *(self.places.get(term, -1) for term in current.terms)]] = False
-        if not lacking.any():
+        needed, terms = (self.needs >= 0) & ~self._among(current.terms), list(self.places)
+        closed = needed & self._among(filter(None, map(self.space.twin, current.terms)))
+        if not (offered := needed[:, 0] & ~closed.any(axis=1)).any():
             return None
-        working, needed = Working(self.sample, current), lacking[self.needs]
+        working = Working(self.sample, current)
+        steps = needed.sum(axis=1) + (needed & self._among(self.space.codes)).sum(axis=1)
         gains = np.hstack([working.gains(shelf) for shelf in self.shelves]) - self.costs
         gains = np.where(needed, np.fmax(gains, -1e9)[self.needs], 0)
-        merits = np.where(needed[:, 0], gains.sum(axis=1) / needed.sum(axis=1), -np.inf)
-        self.tried += int(needed[:, 0].sum())
+        merits = np.where(offered, gains.sum(axis=1) / steps, -np.inf)
+        self.tried += int(offered.sum())
         best, best_merit, done = None, -np.inf, set()
         for move in np.argsort(-merits)[:_SHORTLIST]:
             if merits[move] <= best_merit + _BETTER:
@@ -120,7 +131,7 @@ class Forward:
             done.add(term)
             if larger := fit(self.sample, (*current.terms, term), current.family, current):
                 surprise = self.score(larger) - self.score(current) - gains[move, first]
-                merit = merits[move] + surprise / needed[move].sum()
+                merit = merits[move] + surprise / steps[move]
                 best, best_merit = (larger, merit) if merit > best_merit else (best, best_merit)
         return best
 

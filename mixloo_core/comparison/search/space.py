@@ -32,17 +32,19 @@ from mixloo_core.io.cells import missing
 from mixloo_core.io.columns import Kind, repeats_labels
 from mixloo_core.io.table import Table
 from mixloo_core.io.types import Type
-from mixloo_core.io.values.identifiers import counts_rows
+from mixloo_core.io.values.identifiers import counts_groups, counts_rows
 from mixloo_core.model import rewriting
 from mixloo_core.model.build import build_model, model_from_design
 from mixloo_core.model.regression import Model
 from mixloo_core.model.spec import EMPIRICAL_BAYES, ModelSpec
 
+Group = tuple[str, ...]
 FEWEST_ROWS = 10
 _MOST_MISSING = 0.1
 """A column that lacks a larger share of its values would cost every model those rows."""
 _GROUPS_FROM, _MOST_LEVELS = 5, 20  # for group effects; and for a coefficient for each level
 _MOST_DENSE_LEVELS = 200
+_ROWS_PER_CODE = 3  # on average; below it, numbers repeat by chance
 _CURVED_FROM = 10  # distinct values
 _LOG_RATIO = 3  # of the largest value to the smallest; below it, a logarithm is nearly a line
 _PAIR_CELLS = 1_000_000
@@ -72,8 +74,10 @@ class Space:
     skip: Collection[str]
     first_terms: tuple[Term, ...]
     """Those that are on offer from the start."""
-    blocked: tuple[str, ...]
+    blocked: Group
     """The groups whose effects are eliminated level by level, so that they may be very many."""
+    codes: frozenset[Term]
+    """Group effects of whole numbers that are on offer as measurements too."""
     notes: tuple[str, ...]
 
     @property
@@ -90,6 +94,14 @@ class Space:
         if self.barred.intersection((term, *lower(term))):
             return False
         return 0 < self.columns.of(term).shape[1] < _MOST_LEVELS
+
+    def twin(self, term: Term) -> Term | None:
+        """A category's coefficients and its group effects say the same. A model takes one."""
+        names = (*term.variables, *term.group)
+        column = self.scope.table.columns.get(names[0])
+        if len(names) != 1 or not column or column.kind is not Kind.CATEGORY:
+            return None
+        return product(*names) if term.group else Term(group=names)
 
     def further_terms(self, terms: Sequence[Term], seen: Collection[Term]) -> Iterator[Term]:
         """Those that are on offer once a model has these: pairs, and slopes that vary by group."""
@@ -136,18 +148,22 @@ def space_of(table: Table, spec: ModelSpec, options: SearchOptions) -> Space:
     names = _usable(design, names, needed | set(asked), time, notes)
     rows = _complete(design, [*names, *needed, *asked, *time], notes)
     columns = Columns(scope, design.rows[rows] - 1)
-    groups = _groups(columns, names, asked) if "groups" not in options.skip else []
-    groups = list(dict.fromkeys([*groups, *(term.group for term in forced if term.group)]))
-    blocked = asked or max(groups, key=lambda group: columns.levels(group).max(), default=())
-    if large := [
-        g for g in groups if g != blocked and columns.levels(g).max() >= _MOST_DENSE_LEVELS
-    ]:
+    lines = _lines(columns, [name for name in names if name not in asked], needed, notes)
+    numbers = {(n,) for n in lines if design.table.columns[n].kind in _MEASURED}
+    named = [term.group for term in forced if term.group]
+    named += [asked] if asked and "groups" not in options.skip else []
+    groups = _groups(columns, () if "groups" in options.skip else names, named, numbers)
+    codes = numbers.intersection(groups).difference(named)
+    blocked = asked or max(
+        groups, key=lambda group: (group not in codes, columns.levels(group).max()), default=()
+    )
+    large = [g for g in groups if g != blocked and columns.levels(g).max() >= _MOST_DENSE_LEVELS]
+    if untried := [":".join(group) for group in large if group not in codes]:
         message = (
             f"Beside {':'.join(blocked)}, the search takes factors of up to {_MOST_DENSE_LEVELS} "
-            f"groups, so it does not try: {listing([':'.join(group) for group in large])}."
+            f"groups, so it does not try: {listing(untried)}."
         )
         notes.append(message)
-    lines = [name for name in names if name not in asked and _has_line(name, columns)]
     offered = [
         *(term for name in lines for term in _forms(name, columns, options.skip)),
         *(Term(group=group) for group in groups if group not in large),
@@ -164,6 +180,7 @@ def space_of(table: Table, spec: ModelSpec, options: SearchOptions) -> Space:
         skip=options.skip,
         first_terms=(),
         blocked=blocked,
+        codes=frozenset(Term(group=group) for group in codes),
         notes=tuple(notes),
     )
     offered = [term for term in dict.fromkeys(offered) if space.allows(term)]
@@ -284,31 +301,42 @@ def _distinct(name: str, columns: Columns) -> int:
 
 
 def _groups(
-    columns: Columns, names: Sequence[str], asked: tuple[str, ...]
-) -> list[tuple[str, ...]]:
-    """The groups of the question; and labels that repeat, each way to divide the rows once."""
-    found, table = [asked] if asked else [], columns.scope.table
-    for name in names:
-        cells, kind = table.cells[name], table.columns[name].kind
-        if name in asked or not repeats_labels(cells, table.columns[name]):
+    columns: Columns, names: Sequence[str], named: Sequence[Group], numbers: Collection[Group]
+) -> list[Group]:
+    """Those that the user named; and labels that repeat, each way to divide the rows once."""
+    found, table = list(dict.fromkeys(named)), columns.scope.table
+    for name in sorted(names, key=lambda name: (name,) in numbers):
+        if not repeats_labels(table.cells[name], table.columns[name]):
             continue
-        if kind is Kind.NUMBER:  # numbered in the order of the rows, as groups often are
-            steps = set(np.diff(cells[columns.rows]).tolist())
-            if steps != {0, 1} or cells[columns.rows[0]] not in (0, 1):
-                continue
-        level = columns.levels((name,))
+        count = (level := columns.levels((name,))).max() + 1
+        if count < _GROUPS_FROM or ((name,) in numbers and len(level) < _ROWS_PER_CODE * count):
+            continue
         known = map(columns.levels, found)
-        if level.max() + 1 >= _GROUPS_FROM and not any(
-            other.max() == level.max() and is_nested(level, other) for other in known
-        ):
+        if not any(other.max() + 1 == count and is_nested(level, other) for other in known):
             found.append((name,))
     return found
 
 
-def _has_line(name: str, columns: Columns) -> bool:
-    kind = columns.scope.table.columns[name].kind
-    few = kind is Kind.CATEGORY and _distinct(name, columns) <= _MOST_LEVELS
-    return few or kind in _MEASURED
+def _lines(columns: Columns, names: Sequence[str], needed: set[str], notes: list[str]) -> list[str]:
+    """Those that may have coefficients of their own."""
+    table = columns.scope.table
+    kinds = {name: table.columns[name].kind for name in names}
+    ids = [
+        name
+        for name in names
+        if kinds[name] is Kind.NUMBER
+        and name not in needed
+        and counts_groups(name, table.cells[name])
+    ]
+    if ids:
+        note = f"Tried only as groups, since the numbers count them: {listing(ids)}."
+        notes.append(citing(note, "force_in"))
+    return [
+        name
+        for name, kind in kinds.items()
+        if (kind in _MEASURED and name not in ids)
+        or (kind is Kind.CATEGORY and _distinct(name, columns) <= _MOST_LEVELS)
+    ]
 
 
 def _forms(name: str, columns: Columns, skip: Collection[str]) -> Iterator[Term]:

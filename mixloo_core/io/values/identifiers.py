@@ -40,6 +40,12 @@ def counts_rows(values: Array) -> bool:
     return bool(len(values) > 4 and values[0] in (0, 1) and (np.diff(values) == 1).all())
 
 
+def counts_groups(name: str, values: Array) -> bool:
+    """Whether the values are 1, 1, 2, 2, 2, 3, … up to ten or more, under no name of a measure."""
+    steady = values[0] in (0, 1) and set(np.diff(values).tolist()) == {0, 1}
+    return bool(steady and np.ptp(values) >= 9 and not _MEASURE.fullmatch(_words(name)))
+
+
 def is_numeric_id(name: str, values: Array, distinct: int, leads: bool) -> bool:
     """`leads` says that only identifiers stand before the column, and two others after it."""
     words, unique = _words(name), distinct == len(values)

@@ -216,3 +216,17 @@ def test_no_model_takes_the_number_of_a_group_as_a_measurement_or_a_category_twi
         assert not ("diet" in terms(step.formula) and "| diet)" in step.formula)
     by_week = search(table.rename(columns={"litter": "week"}), size=2, folds=3)
     assert "week" in terms(by_week.path[2].formula)
+
+
+@pytest.mark.slow
+def test_a_cluster_runs_the_folds_and_gives_the_same_numbers():
+    from distributed import LocalCluster
+
+    table = noise(60, 3).eval("y = y + x1").assign(g=list("abcdef") * 10)
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        with ml.on_cluster(cluster.scheduler_address):
+            found = ml.search(table, GAUSSIAN, ml.SearchOptions(folds=4))
+        assert cluster.scheduler.n_tasks >= 10
+    alone = search(table)
+    assert (found.path, found.importance) == (alone.path, alone.importance)

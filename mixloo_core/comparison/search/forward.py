@@ -28,18 +28,21 @@ _BETTER = 0.2  # than the rounding of a quick fit's evidence
 class Forward:
     """`path` holds a fit of each size, where forced terms do not count."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, seconds: float = math.inf) -> None:
         self.sample, self.space = sample, sample.space
+        self.deadline = time.perf_counter() + seconds
         self.shelves: list[Shelf] = []
         self.places: dict[Term, int] = {}
         self.needs, self.costs = np.empty((0, 3), np.intp), np.empty(0)
         """For each term on offer: its own place and its lower terms', or −1; and its log odds."""
         self._seen, self._plain = set[Term](), set(map(product, self.space.predictors))
         self._offer(self.space.first_terms)
-        starts = (
-            fit(sample, self.space.forced, sample.family(n), None) for n in self.space.families
-        )
-        self.latest = {start.family.name: start for start in starts if start}
+        self.latest: dict[str, Fit] = {}
+        for name in self.space.families:
+            if self.latest and time.perf_counter() > self.deadline:
+                break
+            if start := fit(sample, self.space.forced, sample.family(name), None):
+                self.latest[name] = start
         if not self.latest:
             raise SamplingError("The search cannot fit even its smallest model to these rows.")
         self.path = [max(self.latest.values(), key=self.score)]
@@ -56,11 +59,11 @@ class Forward:
         other = _OTHER_FAMILY if candidate.family.name != self.space.families[0] else 0.0
         return candidate.evidence - other - sum(map(self._cost, candidate.terms))
 
-    def grow(self, most: int, *, patient: bool, seconds: float) -> bool:
+    def grow(self, most: int, *, patient: bool) -> bool:
         """To `most` terms; or unless `patient`, until they stop helping. False if time ran out."""
-        size, deadline = 0, time.perf_counter() + seconds
+        size = 0
         while size < len(self.path) - 1 or (size < most and (patient or self._is_promising())):
-            if time.perf_counter() > deadline:
+            if time.perf_counter() > self.deadline:
                 return False
             if not (larger := self._with_one_more(self.path[size])):
                 self.exhausted = True

@@ -15,6 +15,7 @@ from mixloo_core.comparison.search.space import Space
 from mixloo_core.comparison.search.terms import Term
 from mixloo_core.errors import SamplingError
 from mixloo_core.execution.progress import Report
+from mixloo_core.threads import keep_freed_memory
 
 _MOST_TERMS, _ROWS_PER_TERM = 40, 3
 
@@ -51,11 +52,12 @@ class Validation(NamedTuple):
 
     def search(self, key: Key, of_all: Sequence[Candidate], report: Report) -> Searched:
         """Without the folds of the key. With none, it is the search of all rows."""
+        keep_freed_memory()
         rows = self.folds.training(key) if key else np.arange(len(self.folds.unit))
         most = self.size or min(_MOST_TERMS, len(rows) // _ROWS_PER_TERM)
         with np.errstate(all="ignore"):
-            forward = Forward(sample := Sample(self.space, rows))
-            finished = forward.grow(most, patient=bool(self.size), seconds=self.seconds)
+            forward = Forward(sample := Sample(self.space, rows), self.seconds)
+            finished = forward.grow(most, patient=bool(self.size))
             densities = self._predicted(key, forward.path) if key else np.empty(0)
             naive = self._predicted(key, _refitted(sample, of_all))
         path = [Candidate(each.terms, each.family.name) for each in forward.path]

@@ -109,7 +109,10 @@ class Space:
         for a, b in combinations(names, 2) if "interactions" not in self.skip else ():
             if (pair := product(a, b)) not in seen and len(self.sources(pair)) > 1:
                 yield pair
+        measured = {name for term in terms if not term.group for name in self.sources(term)}
         for group in (t.group for t in terms if t.group and not t.variables):
+            if measured.intersection(group):
+                continue
             level = self.columns.levels(group)
             firsts = np.unique(level, return_index=True)[1]
             for name in names if "groups" not in self.skip else ():

@@ -55,15 +55,16 @@ def _mean(values: Sequence[float] | Array, digits: int = 1) -> str:
     return f"{np.mean(values):.{digits}f} ± {error:.{digits}f}"
 
 
+def _noise(seed: int) -> tuple[float, ...]:
+    found = _search(table := simulated(50, 40, "gaussian", 0, seed))
+    run = analyse(build_model(table, ModelSpec(formula="y ~ 1")), _BEST, workers=1)
+    base, naive = run.estimates["best"].elpd, max(step.naive_elpd for step in found.path)
+    return found.elpd - base, naive - base, found.proposed.size == 0
+
+
 def noise(seeds: Sequence[int]) -> Iterator[Line]:
     """50 rows of 40 noise predictors, against the intercept's exact leave-one-out."""
-    results = []
-    for seed in seeds:
-        found = _search(table := simulated(50, 40, "gaussian", 0, seed))
-        run = analyse(build_model(table, ModelSpec(formula="y ~ 1")), _BEST, workers=1)
-        base, naive = run.estimates["best"].elpd, max(step.naive_elpd for step in found.path)
-        results.append((found.elpd - base, naive - base, found.proposed.size == 0))
-    honest, flattered, empty = np.array(results).T
+    honest, flattered, empty = np.array([_noise(seed) for seed in seeds]).T
     yield {
         "honest gain": _mean(honest),
         "the best naive gain": _mean(flattered),
@@ -71,17 +72,17 @@ def noise(seeds: Sequence[int]) -> Iterator[Line]:
     }
 
 
+def _fresh(kind: str, seed: int) -> tuple[float, ...]:
+    table = simulated(2100, 10, kind, 0.6, seed)
+    found = _search(table[:100])
+    truth = 100 * predict(_run(found), table[100:])["log_density"].mean()
+    return found.elpd - truth, max(step.naive_elpd for step in found.path) - truth, found.se
+
+
 def fresh(seeds: Sequence[int]) -> Iterator[Line]:
     """The proposed model is fitted by Best, and predicts 2,000 new rows. 100 rows, 10 columns."""
     for kind in _RESPONSES:
-        results = []
-        for seed in seeds:
-            table = simulated(2100, 10, kind, 0.6, seed)
-            found = _search(table[:100])
-            truth = 100 * predict(_run(found), table[100:])["log_density"].mean()
-            naive = max(step.naive_elpd for step in found.path)
-            results.append((found.elpd - truth, naive - truth, found.se))
-        errors, flattered, se = np.array(results).T
+        errors, flattered, se = np.array([_fresh(kind, seed) for seed in seeds]).T
         yield {
             "response": kind,
             "honest elpd less that on fresh rows": _mean(errors),
@@ -91,16 +92,18 @@ def fresh(seeds: Sequence[int]) -> Iterator[Line]:
         }
 
 
+def _planted(kind: str, seed: int) -> tuple[float, ...]:
+    found = _search(simulated(200, 20, kind, 1, seed))
+    design = build_model(found.table, found.specs[found.proposed.size]).design
+    false = sum(row.chosen and row.name not in _PLANTED for row in found.importance)
+    return set(design.names) >= _PLANTED, false
+
+
 def planted(seeds: Sequence[int]) -> Iterator[Line]:
     """Three predictors and an interaction, among 20 columns and 200 rows."""
     for kind in ("gaussian", "bernoulli"):
-        hits, false = 0, []
-        for seed in seeds:
-            found = _search(simulated(200, 20, kind, 1, seed))
-            design = build_model(found.table, found.specs[found.proposed.size]).design
-            hits += set(design.names) >= _PLANTED
-            false.append(sum(row.chosen and row.name not in _PLANTED for row in found.importance))
-        found_in = f"{hits} of {len(seeds)}"
+        hits, false = np.array([_planted(kind, seed) for seed in seeds]).T
+        found_in = f"{hits.sum():.0f} of {len(seeds)}"
         yield {"response": kind, "found": found_in, "false columns": _mean(false, 2)}
 
 

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import expit, softmax
-from scipy.stats import multivariate_normal
+from scipy.special import expit, logsumexp, softmax
+from scipy.stats import multivariate_normal, multivariate_t, norm
 
 import mixloo_core as ml
 from mixloo_core.comparison.search.held_out import log_densities
 from mixloo_core.comparison.search.laplace import fit
 from mixloo_core.comparison.search.options import SearchOptions
-from mixloo_core.comparison.search.sample import Sample
+from mixloo_core.comparison.search.sample import Sample, log_lik, parameters
 from mixloo_core.comparison.search.screen import Shelf, Working, losses
 from mixloo_core.comparison.search.space import space_of
 from mixloo_core.comparison.search.terms import Term, product
@@ -116,6 +116,31 @@ def test_the_evidence_is_that_of_the_model_that_the_formula_builds():
     covariance = model.x * model.prior_variance({}) @ model.x.T + 1.2**2 * np.eye(N)
     exact = multivariate_normal(model.offset, covariance).logpdf(model.design.y)
     assert found.evidence == pytest.approx(exact, abs=1e-6)
+
+
+def test_a_student_t_fit_has_the_evidence_and_the_spread_of_its_posterior():
+    rng = np.random.default_rng(3)
+    frame = pd.DataFrame(rng.normal(size=(N, 15))).add_prefix("x")
+    table = ml.Table.from_frame(frame.assign(y=0.4 * frame.sum(axis=1) + rng.standard_t(3, N)))
+    spec = ml.ModelSpec(response="y", family="student-t")
+    space = space_of(table, spec, SearchOptions(force_in=list(frame), skip=["smooths"]))
+    sample = Sample(space, np.arange(N))
+    found = fit(sample, space.forced, family := sample.family("student-t"), None)
+    x, variances = found.layout.matrices(sample).x, found.normal.variances().beta[:, 0]
+    mean = np.append(found.weights.beta, found.free)
+    covariance = np.diag(np.append(variances, (found.free_root**2).sum(axis=1)))
+    for _ in range(4):  # importance sampling, whose proposal learns from its own draws
+        draws = (proposal := multivariate_t(mean, covariance, 8)).rvs(5000, rng)
+        beta, free = draws[:, :16], draws[:, 16:]
+        params, eta = parameters(family, free), sample.offset(family) + (beta @ x.T)[..., None]
+        weights = log_lik(family, sample.response, eta, params).sum(axis=1) - proposal.logpdf(draws)
+        weights += norm.logpdf(beta, 0, found.prior.beta[:, 0] ** -0.5).sum(axis=1)
+        for k, q in enumerate(family.sampled):
+            weights += q.log_density(params[q.name]) + q.log_jacobian(free[:, k])
+        mean, covariance = softmax(weights) @ draws, np.cov(draws.T, aweights=softmax(weights))
+    # The curvature of reweighted least squares would be off by about 4, and by half.
+    assert found.evidence == pytest.approx(logsumexp(weights) - np.log(5000), abs=1)
+    assert np.mean(variances / covariance.diagonal()[:16]) == pytest.approx(1, abs=0.25)
 
 
 @pytest.mark.parametrize("present", ["a", "a + (1 | g)"])

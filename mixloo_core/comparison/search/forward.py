@@ -115,7 +115,9 @@ class Forward:
             self._offer(list(filter(self.space.allows, new)))
             self._seen.update(new)
         needed, terms = (self.needs >= 0) & ~self._among(current.terms), list(self.places)
-        closed = needed & self._among(filter(None, map(self.space.twin, current.terms)))
+        closed = needed & self._among(
+            t for own in current.terms for t in self.space.twins(own, terms)
+        )
         if not (offered := needed[:, 0] & ~closed.any(axis=1)).any():
             return None
         working = Working(self.sample, current)

@@ -95,6 +95,9 @@ def slopes(family: Family, response: Response, eta: Array, params: Params) -> tu
     """Each row's gradient in its m predictors; and R, shape (rows, m, m), with curvature RᵀR."""
     if family.outputs == 1:
         score, curvature = family.slope(response, eta[:, 0], params)
+        if (nu := params.get("nu")) is not None:
+            # Student's t gives weights whose mean is 1 / σ². This makes it Fisher's information.
+            curvature = curvature * (nu + 1) / (nu + 3)
         return score[:, None], np.sqrt(curvature)[:, None, None]
     scores, curvatures = family.slopes(response, list(eta.T), params)
     matrices = np.array(curvatures).T + 1e-12 * np.eye(family.outputs)

@@ -1,6 +1,6 @@
 """What a search may choose from: its rows, its terms and its families."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from itertools import combinations
@@ -95,13 +95,19 @@ class Space:
             return False
         return 0 < self.columns.of(term).shape[1] < _MOST_LEVELS
 
-    def twin(self, term: Term) -> Term | None:
-        """A category's coefficients and its group effects say the same. A model takes one."""
+    def twins(self, term: Term, among: Iterable[Term]) -> list[Term]:
+        """Those that say the same in another way, so that no model takes them beside it.
+
+        They are a category and its group effects; and one column's slopes in two of its forms.
+        """
+        if term.group and term.variables:
+            slopes = (other for other in among if other.group == term.group and other.variables)
+            return [other for other in slopes if self.sources(other) == self.sources(term)]
         names = (*term.variables, *term.group)
         column = self.scope.table.columns.get(names[0])
         if len(names) != 1 or not column or column.kind is not Kind.CATEGORY:
-            return None
-        return product(*names) if term.group else Term(group=names)
+            return []
+        return [product(*names) if term.group else Term(group=names)]
 
     def further_terms(self, terms: Sequence[Term], seen: Collection[Term]) -> Iterator[Term]:
         """Those that are on offer once a model has these: pairs, and slopes that vary by group."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mixloo_core.arrays import Index, blocks, effective_draws, normalise
+from mixloo_core.arrays import COARSE_FROM, Index, blocks, effective_draws, normalise
 from mixloo_core.checks.effect_predictions import integrated_particle_inputs, record_integrated
 from mixloo_core.checks.predictions import Particles, Predictions, particle_inputs
 from mixloo_core.engines.direct.engine import DirectSolution
@@ -10,9 +10,6 @@ from mixloo_core.engines.direct.marginal import MarginalFit
 from mixloo_core.engines.direct.pool import SETS, Pool
 from mixloo_core.model.regression import Model
 from mixloo_core.threads import mapped
-
-_EACH, _LONG_EACH, _LONG = 64, 8, 20_000
-"""Points of each set. On a long table the posterior is narrow beside the noise, and few serve."""
 
 
 @np.errstate(all="ignore")
@@ -26,7 +23,8 @@ def predict_directly(model: Model, solution: DirectSolution) -> Predictions:
     if isinstance(fit, MarginalFit):
         _with_effects(fit, own, result)
         return result
-    pool = fit.pool.first(_LONG_EACH if model.n > _LONG else _EACH).without_void()
+    # On a long table the posterior is narrow beside the noise, and fewer points serve.
+    pool = fit.pool.first(fit.each // (8 if model.n > COARSE_FROM else 4)).without_void()
     params, whole = fit.params(pool.points), normalise(pool.log_weights)[0]
 
     def shared(rows: Index) -> None:

@@ -49,7 +49,7 @@ def ranking(model: Model, found: Predictions) -> Array:
     own, leads = pair_leads(model, found)
     if model.n <= _MOST_RANKED:
         return np.asarray(leads(ALL, ALL).sum(axis=0))
-    if model.effects:
+    if model.effects or len(found.coefficient_sd) < model.p:
         return own
     fitted = model.offset + np.vecdot(model.x, found.coefficient_mean)
     tie = np.unique(fitted.round(9), return_inverse=True)[1]

@@ -45,6 +45,8 @@ def pair_leads(model: Model, found: Predictions) -> tuple[Array, Callable[[Rows,
     Leaving out a high row lowers its own prediction alone, which would put any two similar rows in
     the wrong order. So both rows of a pair are left out, to first order.
     """
+    if len(found.coefficient_sd) < model.p:  # forecasts, which are ranked as they were made
+        return found.mean, lambda rows, others: np.sign(found.mean[others] - found.mean[rows, None])
     first, link = model.feeds[0], model.family.link
     x, moves = model.x[:, first], np.nan_to_num(found.shift * found.coefficient_sd)[:, first]
     if model.effects:

@@ -8,7 +8,9 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import mixloo_core as ml
+from mixloo_core.checks import calibration
 from mixloo_core.model.future import by_future
+from mixloo_core.report.quality import quality
 from mixloo_core.report.summary import run_json
 from mixloo_core.storage.script import script
 from tests.model.series import Truth, built, panel
@@ -71,6 +73,19 @@ def test_counts_with_a_surprise_against_quadrature():
     means = np.exp(logsumexp(joint + eta, axis=1) - logsumexp(joint, axis=1))[4:-1]
     assert_allclose(run.forecasts.mean, means, rtol=0.01)
     assert run.findings[0].rows == (21,)
+
+
+@pytest.mark.parametrize(
+    ("formula", "score"), [("I(y > 0) ~ x", "AUC"), ("y | cens(y > 1) ~ x", "concordance")]
+)
+def test_forecasts_are_scored_by_their_own_order(formula, score):
+    frame = panel(1, 30).assign(y=lambda f: f["y"] - f["y"].median())
+    run = analysed(by_future(ml.build_model(frame, ml.ModelSpec(formula=formula)), "t", 15))
+    design, mean = run.model.scored.design, run.forecasts.mean
+    known = (design.y[:, None] < design.y) & ~design.censored[:, None]
+    found = calibration.scores(run.model.scored, run.forecasts)[score]
+    assert found == pytest.approx((mean[:, None] < mean)[known].mean())
+    assert quality(run).sentence.startswith("Forecast from the earlier rows")
 
 
 def test_the_closed_form_serves_a_wide_table():

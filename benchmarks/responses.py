@@ -55,13 +55,13 @@ def _weibull(t: Columns, eta: Array, u: Array) -> tuple[Array, Array]:
 def _lognormal(t: Columns, eta: Array, u: Array) -> tuple[Array, Array]:
     law, log_y = stats.norm(eta, np.exp(u)), np.log(t["y"])
     terms = np.where(t["seen"], law.logpdf(log_y) - log_y, law.logsf(log_y))
-    return terms, _log_exponential(u, log_y.std())
+    return terms, _log_exponential(u, np.sqrt(np.mean(log_y**2)))
 
 
 def _tobit(t: Columns, eta: Array, u: Array) -> tuple[Array, Array]:
     law = stats.norm(eta, np.exp(u))
     terms = np.where(t["y"] > 0, law.logpdf(t["y"]), law.logcdf(0))
-    return terms, _log_exponential(u, t["y"].std())
+    return terms, _log_exponential(u, np.sqrt(np.mean(t["y"] ** 2)))
 
 
 def _linked(link: str, law: stats.rv_continuous) -> Kind:

@@ -64,7 +64,7 @@ _SMOOTHS = (
 )
 _AS_LOGIT = {
     "probit": lambda eta: log_ndtr(eta / 1.6) - log_ndtr(-eta / 1.6),
-    "cloglog": lambda eta: np.log(np.expm1(np.exp(eta.clip(max=5)))),
+    "cloglog": lambda eta: np.log(np.expm1(np.exp(eta.clip(max=3)))),
 }
 
 

@@ -102,9 +102,14 @@ def _residuals(finding: Finding) -> Array:
     return finding.residuals
 
 
+def _over_the_rows(chart: go.Figure, **parts: object) -> None:
+    """A line of the rows' own type of trace, since WebGL points would cover any other."""
+    chart.add_trace(type(chart.data[0])(mode="lines", **parts))
+
+
 def _line(chart: go.Figure, x: Array, y: Array, colour: str = FIT) -> None:
     line = {"color": colour, "width": 2.5, "dash": "solid" if colour == FIT else "dash"}
-    chart.add_scatter(x=x, y=y, mode="lines", line=line, showlegend=False, hoverinfo="skip")
+    _over_the_rows(chart, x=x, y=y, line=line, showlegend=False, hoverinfo="skip")
 
 
 def _diagonal(chart: go.Figure, values: Array) -> None:
@@ -182,10 +187,10 @@ def _by_another(run: Run, finding: Finding, selected: int | None) -> Shown:
             continue
         line = np.polynomial.Polynomial.fit(x[own], y[own], 1).linspace(20)
         along, heights = _local_means(x[own], y[own]) if is_category else line
-        chart.add_scatter(
+        _over_the_rows(
+            chart,
             x=along,
             y=heights,
-            mode="lines",
             line={"color": CHAIN_COLOURS[level] if few else FIT, "width": 2.5 if few else 1},
             name=f"{plain(name, 16)}: {names[level]}",
             showlegend=few,

@@ -79,6 +79,7 @@ def _bounds(model: Model, finding: Finding) -> Shown:
     chart.add_bar(x=edges[1:] - step / 2, y=counts, width=step, marker_color=ACCENT, name="Between")
     chart.add_bar(x=[low, high], y=piles, width=step / 3, marker_color=FIT, name="At an end")
     styled(chart, plain(name, 40), "Rows").update_layout(barmode="overlay")
+    chart.update_xaxes(range=[low - step, high + step])
     return chart, "Each blue bar holds a range of values, and each orange one a single value."
 
 

@@ -39,6 +39,20 @@ def test_three_clicks_to_findings_and_one_to_a_better_model(app):
     app.screenshot("effects")
 
 
+def test_censored_times_are_mended_by_one_click(app):
+    app.upload(EXAMPLES / "lung.csv", response="days")
+    app.press("Fit and check the model")
+    app.sees("Some values of days look censored")
+    app.sees("Not checked, until that is mended")
+    app.press("Model Surv(days, died)")
+    app.sees("their elpds cannot be compared")
+    app.screenshot("overview-censoring")
+    app.press("Go on with the changed model")
+    expect(app.main).not_to_contain_text("look censored")
+    expect(app.main).to_contain_text("Weibull")
+    app.screenshot("overview-survival")
+
+
 def test_a_row_that_is_clicked_on_the_overview_stays_selected(app):
     app.example("hills", "Results")
     expect(app.figure("data-0")).to_contain_text("Knock Hill")

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit
 
 import mixloo_core as ml
 from mixloo_core.checks.findings import remedies
@@ -166,6 +167,12 @@ def test_a_bend_is_not_blamed_on_an_unused_twin(rng):
     twin = x + rng.normal(0, 0.1, 300)
     run = fit("y ~ x", y=twin**2 + rng.normal(0, 0.5, 300), x=x, twin=twin)
     assert first(run, "curvature").action == "Fit a curve, s(x)"
+
+
+def test_one_surprising_outcome_does_not_hide_a_bend(rng):
+    x = np.append(rng.uniform(-1.5, 2, 199), -3.5)
+    y = rng.random(200) < expit(2 * x + 1.5 * x**2 - 1.5)
+    assert "curvature" in fit("y ~ x", y=1 * y, x=x).review.kinds
 
 
 def test_a_power_law_gets_both_logarithms(rng):

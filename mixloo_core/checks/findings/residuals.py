@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc, expit, log_expit, logit, ndtri
 
 from mixloo_core.arrays import Array, Index, Mask
 from mixloo_core.checks.calibration import is_binary, loo_pit
@@ -19,6 +19,9 @@ _COARSENESS = 0.15
 """A count with variance v has normal scores with a variance of about v / (v + this)."""
 _REACH = 2.5  # robust sds, at which a residual is cut off so that no one row makes a pattern
 _MOST_COLUMNS, _MOST_CLASSES = 200, 6
+_EVENTS_A_COLUMN = 10
+_LONG = 2000  # rows, beyond which the cheap test has power enough
+_NEWTON_STEPS, _LENGTHS = 10, (0, 0.1, 0.4, 1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -96,17 +99,49 @@ class Residuals:
         """That the residuals of a sound model go with these columns so closely.
 
         Of the variance that the model expects and the one that the rows show, the larger counts. So
-        neither a rare event nor an unequal spread passes for a pattern.
+        neither a rare event nor an unequal spread passes for a pattern. Many yes-or-no rows get a
+        likelihood ratio, since one surprising outcome would swell the variance that they show.
         """
         free = self.free(columns)
         after, count = self.tamed - free @ (scores := free.T @ self.tamed), free.shape[1]
         if not count or (left := self.n - self.basis.shape[1] - count) < 5:
             return 1.0
+        if self._has_many_events:
+            size = 2 * (self._likelihood(np.hstack([self.basis, free])) - self._followed)
+            # Leaving a row out inflates its error by 1 / (1 − leverage), and this by the square.
+            return float(chdtrc(count, max(size, 0) * (left / self.n) ** 2))
         held_out = after / np.maximum(1 - (free**2).sum(axis=1), 0.05)
         shown = (free.T * held_out**2) @ free + 1e-12 * np.eye(count)
         variance = max(after @ after / left, 1e-12 if self.has_spread else 1)
         size = min(scores @ scores / variance, scores @ np.linalg.solve(shown, scores))
         return float(chdtrc(count, left * np.log1p(self.slack * size / left)))  # as for an F-test
+
+    @cached_property
+    def _has_many_events(self) -> bool:
+        """Of both outcomes, in independent rows: enough for a likelihood ratio to follow χ²."""
+        if not is_binary(self.model) or self.slack <= 0.99 or self.echoes or self.n > _LONG:
+            return False
+        ones = self.model.design.y[self.rows].sum()
+        return bool(min(ones, self.n - ones) >= _EVENTS_A_COLUMN * self.basis.shape[1])
+
+    @cached_property
+    def _followed(self) -> float:
+        return self._likelihood(self.basis)
+
+    def _likelihood(self, directions: Array) -> float:
+        """Of yes-or-no rows, once their log odds are fitted along these orthonormal directions."""
+        y, start = self.model.design.y[self.rows], self.predictions.mean[self.rows]
+        start = start.clip(1e-6, 1 - 1e-6)
+        x, eta = directions / np.sqrt(start * (1 - start))[:, None], logit(start)
+        for _ in range(_NEWTON_STEPS):
+            p = expit(eta)
+            curvature = (x.T * (p * (1 - p))) @ x + 1e-6 * np.eye(x.shape[1])
+            step = np.linalg.solve(curvature, x.T @ (y - p))
+            heights = {t: log_expit((2 * y - 1) * (eta + t * x @ step)).sum() for t in _LENGTHS}
+            eta = eta + max(heights, key=heights.__getitem__) * x @ step
+            if max(heights.values()) < heights[0] + 0.01:
+                break
+        return float(max(heights.values()))
 
     def projected(self, values: Array) -> Array:
         """Without the part that `columns` could explain."""

@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import mixloo_core as ml
+from mixloo_core.analysis.future import anchors
 from mixloo_core.checks import calibration
 from mixloo_core.model.future import by_future
 from mixloo_core.report.quality import quality
@@ -57,6 +58,21 @@ def test_rows_that_share_a_time_are_forecast_without_each_other(terms, engine):
     truth = Truth(frame, np.eye(3)[frame["g"]], serial="ar" in terms)
     best = analysed(future, engine=engine, draws=500).estimates["best"]
     assert best.reliable
+    assert_within_error(best, true_forecasts(truth, frame["t"].to_numpy(), future), GRID_ERROR)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("dearest", "source"), [(np.inf, "direct"), (0, "forward")])
+def test_a_smooth_is_integrated_out_or_drawn(dearest, source, monkeypatch):
+    monkeypatch.setattr(anchors, "_DEAREST_WALK", dearest)
+    frame = panel(1, 24)
+    future = by_future(built(frame, "y ~ one + s(x, k = 5)"), "t", 16)
+    (smooth,) = future.model.effects
+    mean_sd = 1 / smooth.parameters[0].law.arguments["rate"]
+    truth = Truth(frame, smooth.columns, mean_sd, serial=False)
+    best = analysed(future).estimates["best"]
+    assert best.reliable
+    assert source in best.source
     assert_within_error(best, true_forecasts(truth, frame["t"].to_numpy(), future), GRID_ERROR)
 
 

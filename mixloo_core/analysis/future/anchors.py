@@ -12,10 +12,11 @@ from mixloo_core.best.evidence import unhealthy
 from mixloo_core.checks.predictions import particle_inputs
 from mixloo_core.engines import AUTO
 from mixloo_core.engines.direct.engine import Direct, DirectSolution
-from mixloo_core.engines.direct.pool import Weighted
+from mixloo_core.engines.direct.marginal import whole_integrator
+from mixloo_core.engines.direct.pool import SETS, Weighted
 from mixloo_core.engines.draws import Draws
 from mixloo_core.engines.effects.base import Integrator, at
-from mixloo_core.engines.effects.choice import TRIAL_POINTS, integrator
+from mixloo_core.engines.effects.choice import TRIAL_POINTS
 from mixloo_core.errors import SamplingError
 from mixloo_core.execution.progress import Progress, ProgressTracker
 from mixloo_core.model.future import Future
@@ -25,6 +26,8 @@ from mixloo_core.model.target import Target
 from mixloo_core.sampling.sampler import Sampler
 
 _FORECAST_DRAWS = 400
+_DEAREST_WALK = 3e8
+"""Terms of the likelihood, which take up to 15 seconds. Draws of the effects are then quicker."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,7 @@ class MarginalAnchor(Anchor):
 
         powers = future.powers(start)
         whole = total(self.way, powers)
-        grouped = any(len(term.levels) > 1 for term in self.way.effects)
+        grouped = _has_groups(self.way)
         for count in np.unique(future.known[future.known >= start]):
             rows, own = np.flatnonzero(future.known == count), []
             for row in rows.tolist():
@@ -83,6 +86,16 @@ class MarginalAnchor(Anchor):
         params = at(params, picks) | way.draw(params, picks, powers, None, rng)
         even = np.full((len(rows), len(picks)), 1 / len(picks))
         return even, *particle_inputs(future.stepwise, params, rows)
+
+
+def _has_groups(way: Integrator) -> bool:
+    return any(len(term.levels) > 1 for term in way.effects)
+
+
+def _is_dear(future: Future, points: int) -> bool:
+    """A smooth links all rows, so integrating it anew for each takes the square of their number."""
+    way = whole_integrator(future.model) if future.model.effects else None
+    return bool(way and not _has_groups(way) and way.cost * points * future.n > _DEAREST_WALK)
 
 
 def sampler_of(past: Model, like: Sampler) -> Sampler:
@@ -116,14 +129,14 @@ def direct_anchor(future: Future, past: Model, like: Sampler, effort: int) -> An
         return None
     with suppress(SamplingError, FloatingPointError, np.linalg.LinAlgError):
         solution = DirectSolution(past, sampler_of(past, like).settings.seed)
-        if solution.check.problem:
+        if _is_dear(future, SETS * solution.fit.each) or solution.check.problem:
             return None
         fit, model = solution.fit, future.model
         pool = fit.pool.first(effort * fit.each)
         params = fit.params(pool.points)
         if not model.effects:
             return Anchor(params, pool.log_weights, Direct.name, True)
-        way = integrator(model, model.effects, np.arange(model.n))
+        way = whole_integrator(model)
         assert way
         way.calibrate(at(params, pool.resampled(TRIAL_POINTS, np.random.default_rng(0))))
         prior = RegressionDensity(past, with_effects=False).log_prior(pool.points)

@@ -63,6 +63,14 @@ def test_an_event_column_makes_times_censored_and_no_predictor(name, codes, left
     assert np.isnan(tried.gain) and "cannot be compared" in tried.conclusion
 
 
+@pytest.mark.parametrize(("waiting", "main", "rival"), [(2, 1, 3), (0, 2, 1), (0, 1, 2)])
+def test_of_three_codes_the_commoner_event_is_taken(waiting, main, rival, rng):
+    status = np.repeat([waiting, main, rival], [50, 30, 10])
+    time = rng.uniform(1, 100, 90) + 80 * (status == waiting)
+    run = fit("time ~ x", time=time, x=rng.normal(size=90), status=status)
+    assert first(run, "censoring").action == f"Model Surv(time, status == {main})"
+
+
 def test_piles_at_both_limits_are_censored_but_rounding_is_not(rng):
     x = rng.normal(size=200)
     y = 50 + 20 * x + rng.normal(0, 20, 200)

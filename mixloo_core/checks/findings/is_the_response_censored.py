@@ -5,7 +5,7 @@ import re
 import numpy as np
 from scipy.special import bdtrc
 
-from mixloo_core.arrays import Array, Mask
+from mixloo_core.arrays import Array, Index, Mask
 from mixloo_core.checks.findings import columns, limits, remedies
 from mixloo_core.checks.findings.finding import Finding
 from mixloo_core.errors import counted, number
@@ -23,6 +23,7 @@ _EVENT = re.compile(
 )
 _NO_EVENT = re.compile(r"censored|alive|living|surviv")
 _YES = re.compile(r"(true|t|yes|y)$|dea(d|th)|died|deceased|event|fail|relaps|recur")
+_CODES = {"0", "1", "2", "3"}
 _NEIGHBOURS, _TOWER, _FEWEST_VALUES = 20, 3, 6
 
 
@@ -87,7 +88,9 @@ def _by_event(
         return None
     values, places = columns.labels(model, column)
     texts = [f"{v:g}" if values.dtype.kind == "f" else str(v) for v in values]
-    if named:
+    if named and len(texts) == 3 and set(texts) <= _CODES:
+        event = _main_event(texts, places, model.design.y)
+    elif named:
         event = _event_among(texts, column)
     else:
         ended = np.bincount(places[last].clip(0)).argmax()
@@ -116,10 +119,17 @@ def _by_event(
     return finding, np.ones(model.n, bool)
 
 
+def _main_event(texts: list[str], places: Index, times: Array) -> int:
+    """Of three codes, 0 or else that of the longest times is none. It is the commoner other one."""
+    own = [times[places == place] for place in range(3)]
+    waiting = 0 if texts[0] == "0" else np.argmax([np.median(some) for some in own])
+    return max((place for place in range(3) if place != waiting), key=lambda k: len(own[k]))
+
+
 def _event_among(texts: list[str], column: str) -> int | None:
     """The highest of small codes, or a word such as 'dead'. The name 'alive' turns it round."""
     turned = bool(_NO_EVENT.search(column.lower())) and len(texts) == 2
-    if set(texts) <= {"0", "1", "2", "3"}:
+    if set(texts) <= _CODES:
         return 0 if turned else len(texts) - 1
     for place, text in enumerate(text.lower() for text in texts):
         if _YES.match(text):

@@ -209,7 +209,7 @@ def _check_leaks(plan: Plan, moves: list[Move], remarks: Remarks) -> None:
             f"The arguments on line {line} are made from {response} too, so a row that is left "
             "out still shapes them a little."
         )
-    elif reading:
+    elif reading and checking.has_own_value(plan, reading[0]):
         remarks.notes.append(
             f"The arguments on line {line} are made from {response} too. They count as known when "
             "a row is predicted."

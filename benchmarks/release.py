@@ -60,8 +60,9 @@ def _cpu_seconds() -> float:
 
 
 def timed(version: str, arguments: Sequence[str], *, watch_memory: bool = False) -> Timed:
-    """`mixloo run` with these arguments. Memory is polled five times a second."""
-    command = [sys.executable, "-m", "mixloo_core", "run", *arguments, "--json"]
+    """`mixloo run` or `mixloo stan` with these arguments. Memory is polled five times a second."""
+    verb = "stan" if arguments[0].endswith(".stan") else "run"
+    command = [sys.executable, "-m", "mixloo_core", verb, *arguments, "--json"]
     folder, peak = checkouts()[version], 0
     with tempfile.TemporaryFile() as output:
         started, used = time.perf_counter(), _cpu_seconds()

@@ -8,7 +8,7 @@ import numpy as np
 from mixloo_core.analysis.methods import Method
 from mixloo_core.arrays import Array, Index
 from mixloo_core.estimators.estimate import Estimate
-from mixloo_core.estimators.importance import only_rows
+from mixloo_core.estimators.importance import only_rows, posterior_log_weights
 from mixloo_core.model.problem import Problem
 from mixloo_core.sampling.sampler import Sampler
 from mixloo_core.sampling.settings import Settings
@@ -31,10 +31,12 @@ def on_notable_rows(
     assert method.estimator and target
     ranked = np.argsort(-divergence)[:INFLUENTIAL], np.argsort(best.pointwise)[:SURPRISING]
     rows = np.union1d(*ranked)
-    log_lik = sampler.log_lik(target)
-    if (known := sampler.draws(target).to_posterior) is not None:  # saves a pass over all rows
-        log_lik = replace(log_lik, log_weights=known)
-    found = method.estimator(only_rows(log_lik, rows))
+    log_lik, draws = sampler.log_lik(target), sampler.draws(target)
+    if target.kind != "posterior" and draws.to_posterior is None:  # a pass over all rows
+        draws = sampler.samples[target] = replace(
+            draws, to_posterior=posterior_log_weights(log_lik)
+        )
+    found = method.estimator(only_rows(replace(log_lik, log_weights=draws.to_posterior), rows))
 
     def filled(others: np.ndarray, values: np.ndarray | None) -> np.ndarray:
         result = others.copy()

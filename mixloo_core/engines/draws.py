@@ -96,7 +96,7 @@ class Draws:
     modes: SeveralModes | None = None
     """Those of the posterior, if it has several. Weighted points cover them, and chains may not."""
     to_posterior: Array | None = None
-    """Log weights that make them draws of the posterior, if sampling found those. Not saved."""
+    """Log weights that make them draws of the posterior, where those have been found."""
 
     @classmethod
     def stack(cls, target: Target, engine: str, chains: Sequence[Chain], seconds: float) -> "Draws":

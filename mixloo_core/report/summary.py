@@ -71,6 +71,10 @@ def json_pieces(value: Any) -> Iterator[str]:
             yield f"{', ' if place else '{'}{json.dumps(key)}: "
             yield from json_pieces(item)
         yield "}" if value else "{}"
+    elif isinstance(value, np.ndarray) and value.size > COARSE_FROM:
+        from pydantic_core import to_json  # six times as fast, which here repays its import
+
+        yield to_json(value.tolist(), inf_nan_mode="null").decode()
     else:
         plain = json_numbers(value) if isinstance(value, np.ndarray) else value
         yield json.dumps(plain, allow_nan=False)

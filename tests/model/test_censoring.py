@@ -11,6 +11,7 @@ from scipy import stats
 import mixloo_core as ml
 from benchmarks.multilevel import responses
 from mixloo_core.checks.survival import kaplan_meier
+from mixloo_core.engines.direct.regression import RegressionFit
 from mixloo_core.formula.outcome import Response
 from mixloo_core.plots.responses import predicted_survival
 from tests.model.test_densities import SCIPY, assert_stan_agrees
@@ -127,6 +128,17 @@ def test_a_meta_analysis_against_its_marginal_likelihood(engine):
 def test_it_serves_every_use(family, formula, tmp_path):
     frame = bounded(family)
     assert_serves_every_use(built(frame, formula, family=family), frame, tmp_path)
+
+
+def test_a_climb_that_stalls_far_down_is_no_second_mode():
+    """At a large shape one row's term is −1e50, and taking it out again leaves only rounding."""
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        x, end = rng.standard_t(4, 40), rng.exponential(2, 40)
+        true = np.exp(x / 3) * rng.weibull(1.5, 40)
+        frame = pd.DataFrame({"x": x, "y": np.minimum(true, end), "seen": true < end})
+        modes = RegressionFit(built(frame, "Surv(y, seen) ~ x", family="weibull"), seed).modes
+        assert len(modes.points) == 1
 
 
 def test_the_lognormal_is_the_gaussian_of_the_logarithm():

@@ -12,6 +12,7 @@ from mixloo_core.engines.direct.newton import Modes, Surface, climb
 from mixloo_core.engines.direct.pool import SETS, Pool, Weighted
 from mixloo_core.engines.direct.proposal import Proposal
 from mixloo_core.engines.direct.sobol import StandardPoints
+from mixloo_core.model.density import SWAMPING
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.target import Target
 
@@ -68,7 +69,8 @@ class Fit(ABC):
         if len(found.points) == 1:
             return found
         terms = self.log_lik_at(found.points)(slice(None))
-        reach = found.log_masses + np.nan_to_num(terms[:, :1] - terms).max(axis=0, initial=0)
+        gains = np.nan_to_num(terms[:, :1] - terms).max(axis=0, initial=0)
+        reach = np.where(gains < SWAMPING, found.log_masses + gains, -np.inf)
         return found[reach > reach[0] - _NEGLIGIBLE_MODE]
 
     def basins(self) -> Index:

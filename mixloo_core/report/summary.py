@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mixloo_core.analysis.result import Result, Run
+from mixloo_core.arrays import COARSE_FROM
 from mixloo_core.checks.calibration import loo_pit, scores
 from mixloo_core.checks.findings.finding import as_json
 from mixloo_core.conclusions.coefficients import USUAL_LEVEL, estimates, has_estimates

@@ -1,5 +1,7 @@
 """The shortcuts for long tables give what the long way gives."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,6 +15,7 @@ from mixloo_core.estimators.autocorrelation import mean_error
 from mixloo_core.io.files import long_text
 from mixloo_core.io.files.read_options import ReadOptions
 from mixloo_core.plots import data, leverage
+from mixloo_core.report.summary import json_pieces
 from mixloo_core.report.traces import hardest_rows
 from tests.problems import assert_within_error, settings
 
@@ -97,3 +100,12 @@ def test_draws_from_few_points_have_errors_that_allow_for_the_repeats():
     picks = Weighted(points, np.zeros(400)).resampled(4000, rng)
     errors = mean_error(np.ascontiguousarray(points[picks].T), 4)
     assert errors.mean() == pytest.approx(400**-0.5, rel=0.1)  # and not 4000**-0.5
+
+
+def test_long_lists_are_written_exactly_and_as_valid_json():
+    values = np.random.default_rng(0).normal(size=30_000) * 1e-7
+    values[:3] = np.nan, np.inf, -np.inf
+    text = "".join(json_pieces({"values": values, "flags": values > 0}))
+    read = json.loads(text, parse_constant=pytest.fail)
+    assert read["values"] == [None] * 3 + values[3:].tolist()
+    assert read["flags"] == (values > 0).tolist()

@@ -13,8 +13,9 @@ from streamlit.testing.v1 import AppTest
 
 from benchmarks import cases
 from benchmarks.accuracy import Line, mse
+from benchmarks.problems import logistic
 from benchmarks.release import spread
-from mixloo_core import Settings, analyse, mixture_pointwise
+from mixloo_core import Result, Settings, analyse, mixture_pointwise
 from mixloo_core.locations import WORKSPACE_VARIABLE
 from mixloo_core.teaching.lessons import LESSONS
 from pages.frame import serving
@@ -56,10 +57,14 @@ def estimator() -> Iterator[Line]:
 
 
 def pages() -> Iterator[Line]:
-    """The server's time for each page of the Voice run: the first visit, and then a redraw."""
+    """The pages of a long run, a logistic regression of 100,000 rows, and of a wide one, Voice."""
+    for model in (partial(logistic, 100_000, 10), partial(cases.reference_model, "voice-laplace")):
+        yield from pages_of(analyse(model()))
+
+
+def pages_of(run: Result) -> Iterator[Line]:
+    """The server's time for each page: the first visit, and then a redraw."""
     os.environ[WORKSPACE_VARIABLE] = str(cases.CACHE / "workspace")
-    model = cases.reference_model("voice-laplace")
-    run = analyse(model)
     app = AppTest.from_file(cases.ROOT / "app.py", default_timeout=60).run()
     state = serving.visit(app.session_state[serving.COOKIE])
     state.store.runs[run.key] = run
@@ -67,11 +72,12 @@ def pages() -> Iterator[Line]:
     state.selection.select(run, 0)
     for script in sorted((cases.ROOT / "pages").glob("[a-z]*.py")):
         app.switch_page(f"pages/{script.name}")
-        line = {"page": script.stem}
+        line = {"rows": f"{run.model.n:,}", "page": script.stem}
         for name in ("first visit", "redraw"):
-            started = time.perf_counter()
+            started, used = time.perf_counter(), time.process_time()
             app.run()
-            line[name] = f"{time.perf_counter() - started:.2f} s"
+            seconds, used = time.perf_counter() - started, time.process_time() - used
+            line[name] = f"{seconds:.2f} s ({used:.2f} of CPU)"
         assert state.run is run and not app.exception, app.exception
         yield line | {"figures": str(len(app.get("plotly_chart")))}
 

@@ -59,7 +59,8 @@ if len(weights := tables.weights_table(run)):
 if not (chains := [target for target, draws in run.samples.items() if not draws.weights]):
     messages.warnings(run.warnings)
     with_chains = messages.guarded(lambda: visit.follow_up(run, engine="stan"))
-    st.button("Sample with Markov chains instead", on_click=with_chains)
+    if run.model.can_refit:
+        st.button("Sample with Markov chains instead", on_click=with_chains)
     st.stop()
 
 st.header("Chains", anchor=False)

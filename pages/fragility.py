@@ -21,6 +21,9 @@ run, _ = results.open_results(visit)
 if not has_estimates(run):
     st.info("These results hold log-likelihoods alone, so nothing can be refitted.")
     st.stop()
+if not run.model.can_refit:
+    st.info(f"This page refits the model without some rows. {run.model.why_no_refit}")
+    st.stop()
 if needs_sampling(run):
     questions.offer_draws(visit, run, "This page")
     st.stop()

@@ -115,6 +115,8 @@ def test_a_public_function_is_documented_and_its_example_runs(name, tmp_path, mo
     for heading in ("Parameters", "Returns", "Raises", "Examples"):
         assert f"\n{heading}\n---" in text
     assert all(f"\n{parameter}\n" in text for parameter in inspect.signature(function).parameters)
+    if function is ml.build_pymc_model:
+        pytest.importorskip("pymc", reason="PyMC is not installed: it is the extra mixloo[pymc]")
     (tmp_path / "assets").symlink_to(ROOT / "assets")
     monkeypatch.chdir(tmp_path)
     examples = doctest.DocTestParser().get_doctest(text, {"ml": ml, "np": np}, name, None, 0)

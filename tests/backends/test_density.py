@@ -133,7 +133,7 @@ def test_best_is_right_by_the_direct_engine(vectorised):
 @pytest.mark.slow
 def test_every_method_is_right_by_nuts_with_any_number_of_workers():
     line, methods = Line(), ["best", "integrated", "balanced", "refit"]
-    chosen = settings(engine="nuts", chains=2, warmup=200, methods=methods, refit_rows=[2, 3])
+    chosen = settings(engine="nuts", chains=2, draws=600, methods=methods, refit_rows=[2, 3])
     one, two = (ml.analyse(line.model(), chosen, workers=count) for count in (1, 2))
     for name in methods:
         rows = [1, 2] if name == "refit" else slice(None)

@@ -9,11 +9,12 @@ from scipy import stats
 from scipy.special import expit
 
 import mixloo_core as ml
+from benchmarks import in_pymc
 from mixloo_core.backends.pymc.build import build_pymc_model
 from mixloo_core.model.density import by_differences
 from tests.backends.test_density import PRIOR_SD, Line
 from tests.backends.test_saved_densities import by_quadrature
-from tests.problems import assert_within_error, settings
+from tests.problems import assert_within_error, reference_case, settings
 
 pm = pytest.importorskip("pymc", reason="PyMC is not installed: it is the extra mixloo[pymc]")
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Data in .* missing values")]
@@ -71,6 +72,16 @@ def test_chains_give_the_mixture_and_refits_with_any_number_of_workers(monkeypat
     monkeypatch.setattr("threading.active_count", lambda: 2)  # as in a notebook, which cannot fork
     fresh = ml.sample(model, ml.Target.posterior(), chosen, workers=2)
     np.testing.assert_array_equal(fresh.beta, one.samples[ml.Target.posterior()].beta)
+
+
+@pytest.mark.parametrize(
+    ("name", "most"), [("cbpp", 1e-3), ("roaches-flats", 1e-3), ("centred", 1e-2)]
+)
+def test_the_multilevel_reference_cases(name, most):
+    reference_case("cbpp")  # skips without the reference data
+    case = in_pymc.load(name)
+    run = ml.analyse(case.model, settings(methods=["best"]))
+    assert case.mse(run.estimates["best"].pointwise) <= most
 
 
 def test_the_prior_holds_each_jacobian_and_potential():

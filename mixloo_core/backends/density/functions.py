@@ -174,14 +174,14 @@ def build_density_model(
     Examples
     --------
     >>> import numpy as np
-    >>> y = np.array([0.3, -0.4, 1.1, 4.0])
+    >>> y = np.array([0.3, -0.4, 1.1, 2.5])
     >>> model = ml.build_density_model(
     ...     lambda theta: -theta[0] ** 2 / 2,
     ...     lambda theta: -((y - theta[0]) ** 2 + np.log(2 * np.pi)) / 2,
     ...     start=[0.0],
     ... )
     >>> round(ml.analyse(model).estimates["best"].elpd, 1)
-    -11.2
+    -7.1
     """
     origin = np.array(start, np.float64, ndmin=1)
     if origin.ndim != 1 or not origin.size or not np.isfinite(origin).all():

@@ -36,12 +36,12 @@ def build_pymc_model(
 
     Examples
     --------
-    >>> import pymc as pm  # doctest: +SKIP
-    >>> with pm.Model() as model:  # doctest: +SKIP
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
     ...     mean = pm.Normal("mean")
-    ...     y = pm.Normal("y", mean, observed=[0.3, -0.4, 1.1, 4.0])
-    >>> round(ml.analyse(ml.build_pymc_model(model)).estimates["best"].elpd, 1)  # doctest: +SKIP
-    -11.2
+    ...     y = pm.Normal("y", mean, observed=[0.3, -0.4, 1.1, 2.5])
+    >>> round(ml.analyse(ml.build_pymc_model(model)).estimates["best"].elpd, 1)
+    -7.1
     """
     if not find_spec("pymc"):
         raise InputError("PyMC is not installed. Install MixLOO with its extra: mixloo[pymc].")

@@ -15,6 +15,7 @@ _RIDGE = 0.02
 """Added to both scaled covariances, for the directions that few draws leave unknown."""
 _WORTH_A_DIRECTION = 2.0
 """A variance within this factor of one is left alone."""
+_FEWEST_FOR_DIRECTIONS = 30
 _FULL_MATRIX = 100
 """Up to this many dimensions, one product with a full matrix is faster than its factors."""
 
@@ -33,12 +34,12 @@ def diagonal(scale: Array) -> Metric:
     return Metric(scale.__mul__, scale.__mul__)
 
 
-def fitted(points: Array, gradients: Array, *, correlated: bool) -> Metric | None:
-    """Scales, and if asked the directions that they serve badly. None if the chain was stuck."""
+def fitted(points: Array, gradients: Array) -> Metric | None:
+    """Scales, and the directions that they serve badly. None if the chain was stuck."""
     scale = np.sqrt(points.std(axis=0) / np.where((sd := gradients.std(axis=0)) > 0, sd, 1))
     if not (np.isfinite(scale).all() and np.ptp(points, axis=0).all()):
         return None
-    if not correlated:
+    if len(points) < _FEWEST_FOR_DIRECTIONS:
         return diagonal(scale)
     scaled = [(v - v.mean(axis=0)) / np.sqrt(len(v)) for v in (points / scale, gradients * scale)]
     basis = np.linalg.qr(np.vstack(scaled).T)[0]

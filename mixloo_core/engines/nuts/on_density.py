@@ -19,7 +19,9 @@ from mixloo_core.model.stan_form import FUNNEL_ACCEPTANCE, USUAL_ACCEPTANCE
 
 _WINDOWS = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8)
 """The shares of the warm-up after which the metric is fitted anew."""
-_FEWEST_FOR_SCALES, _FEWEST_FOR_DIRECTIONS = 5, 30
+_WARM_WINDOWS, _WARM_LENGTH = (0.2, 0.6), 300
+"""For a chain that starts from another target's draws."""
+_SHORTEST_WINDOW = 5
 _EARLY_DEPTH = 7
 """Long paths under a metric that is about to be replaced are wasted."""
 
@@ -41,6 +43,14 @@ class _Walker:
                 return Place(point, height, gradient)
         raise SamplingError("The density or its gradient is not finite near the starting point.")
 
+    def move_to(self, near: Array) -> bool:
+        """Start at the last of these draws, with their metric. False if they do not suit."""
+        heights, gradients = map(np.array, zip(*map(self.density, near), strict=True))
+        if not (np.isfinite(heights).all() and (found := metric.fitted(near, gradients))):
+            return False
+        self.place, self.metric = Place(near[-1], heights[-1], gradients[-1]), found
+        return True
+
     def advance(self, depth: int = MAX_DEPTH) -> Trajectory:
         momentum = self.normal.standard_normal(len(self.place.point))
         path = Trajectory(self.density, self.metric, self.place, momentum, self.uniform)
@@ -60,17 +70,18 @@ class _Walker:
         self.step = math.exp(settled)
         return places
 
-    def warm_up(self, length: int, acceptance: float, report: Report) -> None:
+    def warm_up(
+        self, length: int, windows: tuple[float, ...], acceptance: float, report: Report
+    ) -> None:
         """Fit the metric in windows that grow, and then the step to the last metric."""
         done = 0
-        for end in (round(share * length) for share in _WINDOWS):
-            if end - done < _FEWEST_FOR_SCALES:
+        for end in (round(share * length) for share in windows):
+            if end - done < _SHORTEST_WINDOW:
                 continue
             depth = _EARLY_DEPTH if end < length / 4 else MAX_DEPTH
             places = self.tune(end - done, min(acceptance, USUAL_ACCEPTANCE), depth)
             points, _, gradients = map(np.array, zip(*places, strict=True))
-            correlated = len(places) >= _FEWEST_FOR_DIRECTIONS
-            if found := metric.fitted(points, gradients, correlated=correlated):
+            if found := metric.fitted(points, gradients):
                 self.metric, self.step = found, len(points[0]) ** -0.25 / 2
             report((done := end) / length)
         self.tune(length - done, acceptance, MAX_DEPTH)
@@ -105,8 +116,11 @@ class DensityNuts(Engine):
     def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:
         density, warm_up = _density(problem), warm_up_length(request)
         walker = _Walker(density.of_target(request.target), density.dimensions, request.seed)
+        windows: tuple[float, ...] = _WINDOWS
+        if request.near is not None and not request.warmup and walker.move_to(request.near):
+            windows, warm_up = _WARM_WINDOWS, _WARM_LENGTH
         total, acceptance = warm_up + request.draws, request.adapt_delta or FUNNEL_ACCEPTANCE
-        walker.warm_up(warm_up, acceptance, lambda share: report(share * warm_up / total))
+        walker.warm_up(warm_up, windows, acceptance, lambda share: report(share * warm_up / total))
         points: Array = np.empty((request.draws, density.dimensions))
         divergences = saturated = 0
         for draw in range(request.draws):

@@ -216,6 +216,19 @@ def test_a_vector_with_a_joint_density_is_one_row():
     np.testing.assert_allclose(model.density.log_lik(np.zeros((1, 2)))[0], expected, 1e-6)
 
 
+def test_a_covariance_with_an_lkj_prior_is_read():
+    """One of PyTensor's rewrites does not finish on this graph."""
+    pairs = np.column_stack([Y, COUNTS])
+    with pm.Model() as written:
+        root, _, _ = pm.LKJCholeskyCov("c", n=2, eta=2, sd_dist=pm.Exponential.dist(1))
+        pm.MvNormal("y", np.zeros(2), chol=root, observed=pairs)
+    model = build_pymc_model(written)
+    points, at = drawn(model)
+    root = np.array([[at["c[0]"][0, 0], 0], [at["c[1]"][0, 0], at["c[2]"][0, 0]]])
+    expected = stats.multivariate_normal.logpdf(pairs, cov=root @ root.T)
+    np.testing.assert_allclose(model.density.log_lik(points)[0], expected, 1e-6)
+
+
 REFUSED = {
     "no observed variable": lambda m: None,
     "One term holds all": lambda m: pm.MvNormal("y", m * np.ones(5), np.eye(5), observed=Y),

@@ -91,6 +91,11 @@ class GraphDensity(SuppliedDensity):
     def vectorised(self) -> bool:  # type: ignore[override]
         return self._stacked.keys() == self.graphs.outputs.keys()
 
+    @property
+    def work(self) -> int:
+        """PyMC checks every argument, so even in batches a term costs about as much as in Stan."""
+        return 10 * (100 + self.cost)
+
     def _compiled(self, *outputs: Tensor) -> Callable[..., Any]:
         with warnings.catch_warnings(action="ignore"):  # that a part runs in Python
             function: Callable[..., Any] = pytensor.function(

@@ -30,15 +30,21 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
     "TriGamma": lambda x: scipy.special.polygamma(1, x),
 }
 """The operations that PyTensor would apply to one element at a time."""
-_UNFIT = ("cxx_only", "local_pow_to_nested_squaring", "local_merge_alloc")
-"""Rewrites that need a compiler; and one that, in PyTensor 2, forbids a valid broadcast."""
+_UNFIT = (
+    "cxx_only",
+    "local_pow_to_nested_squaring",
+    "local_merge_alloc",
+    "local_subtensor_of_alloc",
+)
+"""Rewrites that need a compiler. And in PyTensor 2, one that forbids a valid broadcast, and one
+that takes many minutes on a Cholesky factor."""
 
 
 def vectorised(points: Sequence[Tensor], outputs: Sequence[Tensor]) -> list[list[Tensor]]:
     """The same inputs and outputs, with a first axis that counts the points."""
     stacks = [pt.tensor(shape=(None, *point.type.shape)) for point in points]
     found = vectorize_graph(list(outputs), dict(zip(points, stacks, strict=True)))
-    passes = ("canonicalize", "stabilize", "specialize")
+    passes = ("ShapeOpt", "canonicalize", "stabilize", "specialize")
     return [stacks, list(rewrite_graph(found, include=passes, exclude=_UNFIT))]
 
 

@@ -1,6 +1,6 @@
 """Three reference cases, written as a user of PyMC writes them. They need `mixloo[pymc]`.
 
-    python -m benchmarks.in_pymc [SEEDS]
+python -m benchmarks.in_pymc [SEEDS]
 """
 
 import json

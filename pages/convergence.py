@@ -4,7 +4,7 @@ import streamlit as st
 
 from mixloo_core.plots import convergence
 from mixloo_core.report import tables
-from mixloo_core.report.traces import hardest_rows
+from mixloo_core.report.traces import followed_rows, hardest_rows
 from pages.frame.shell import enter
 from pages.widgets import display, messages, prerequisites, results
 
@@ -41,11 +41,17 @@ if rows:
     )
 
 st.header("Running total", anchor=False)
+abridged = ""
+if (followed := followed_rows(run)) is not None and set(run.estimates) != {"best"}:
+    abridged = (
+        f" On this long table, the methods that best is compared with follow the {len(followed)} "
+        "hardest rows, and hold the others at their final values."
+    )
 display.figure(
     convergence.running_total(run),
     "running-total",
     "The sum over all rows: a curve that still drifts at the right needs more draws or "
-    "another method. That of a method with flagged rows is unreliable.",
+    f"another method. That of a method with flagged rows is unreliable.{abridged}",
 )
 
 if len(weights := tables.weights_table(run)):

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mixloo_core.analysis.methods import METHODS, Method
-from mixloo_core.analysis.notable_rows import computed_rows
+from mixloo_core.analysis.notable_rows import LONG_ROWS
 from mixloo_core.analysis.result import Result
 from mixloo_core.arrays import Array, Index
 from mixloo_core.checks.running import (
@@ -15,12 +15,13 @@ from mixloo_core.checks.running import (
     running_importance,
     running_recomputed,
 )
-from mixloo_core.estimators.importance import only_rows, posterior_log_weights
+from mixloo_core.estimators.importance import posterior_log_weights
 from mixloo_core.estimators.loglik import LogLik
 from mixloo_core.model.target import Target
 from mixloo_core.report.columns import pareto_k
 
 Positions = tuple[int, ...] | None
+_FOLLOWED = 200
 _REMEMBERED: WeakKeyDictionary[Result, dict[Positions, dict[str, Running]]] = WeakKeyDictionary()
 _WEIGHTS: WeakKeyDictionary[Result, dict[Target, Array]] = WeakKeyDictionary()
 
@@ -33,8 +34,17 @@ def running_estimates(run: Result, positions: Positions) -> dict[str, Running]:
     return remembered[positions]
 
 
+def followed_rows(run: Result) -> Index | None:
+    """On a long table, the rows that move a running total; the others keep their final values.
+
+    None where all rows do. A method that keeps each row's drift, as best does, always has all.
+    """
+    return np.array(hardest_rows(run, _FOLLOWED)) if run.model.n > LONG_ROWS else None
+
+
 def _compute(run: Result, positions: Positions) -> dict[str, Running]:
     rows = None if positions is None else np.array(positions)
+    followed = followed_rows(run) if rows is None else None
     result = {}
     for method in (METHODS[name] for name in run.estimates):
         estimate, target = run.estimates[method.name], method.target(run.model, run.settings)
@@ -43,32 +53,31 @@ def _compute(run: Result, positions: Positions) -> dict[str, Running]:
                 estimate.answers, run.settings.chains * run.settings.draws, rows
             )
         if target and method.estimator and run.samples[target].kept:
-            result[method.name] = _running(run, method, _log_lik(run, target), rows)
+            found = _running(method, _log_lik(run, target), rows if followed is None else followed)
+            if followed is not None:
+                others = estimate.elpd - estimate.pointwise[followed].sum()
+                found = replace(found, values=others + found.values.sum(axis=0, keepdims=True))
+            result[method.name] = found
     return result
 
 
 def _log_lik(run: Result, target: Target) -> LogLik:
-    """A mixture's weights take a pass over all rows, so they are worked out once for a run."""
-    log_lik, known = LogLik.from_draws(run.model, run.samples[target]), _WEIGHTS.setdefault(run, {})
+    """A mixture's weights take a pass over all rows, unless sampling has left them."""
+    draws, known = run.samples[target], _WEIGHTS.setdefault(run, {})
+    log_lik = LogLik.from_draws(run.model, draws)
     if target.kind == "posterior":
         return log_lik
     if target not in known:
-        known[target] = posterior_log_weights(log_lik)
+        left = draws.to_posterior
+        known[target] = posterior_log_weights(log_lik) if left is None else left
     return replace(log_lik, log_weights=known[target])
 
 
-def _running(run: Result, method: Method, log_lik: LogLik, rows: Index | None) -> Running:
-    estimate, others = run.estimates[method.name], 0.0
-    if rows is None and (computed := computed_rows(method.name, estimate)) is not None:
-        log_lik = only_rows(log_lik, computed)
-        others = estimate.elpd - estimate.pointwise[computed].sum()
+def _running(method: Method, log_lik: LogLik, rows: Index | None) -> Running:
     assert method.estimator
-    found = (
-        running_importance(log_lik, rows)
-        if method.is_ratio
-        else running_recomputed(method.estimator, log_lik, rows)
-    )
-    return replace(found, values=found.values + others)
+    if method.is_ratio:
+        return running_importance(log_lik, rows)
+    return running_recomputed(method.estimator, log_lik, rows)
 
 
 def hardest_rows(run: Result, count: int) -> list[int]:

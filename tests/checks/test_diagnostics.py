@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 import mixloo_core as ml
+from mixloo_core.analysis.notable_rows import LONG_ROWS
 from mixloo_core.checks.running import running_importance
-from mixloo_core.report.traces import running_estimates
+from mixloo_core.report.traces import followed_rows, running_estimates
 from mixloo_core.sampling.convergence import convergence
 from tests.problems import settings, simulated
 
@@ -69,6 +70,34 @@ def test_running_estimates_end_at_the_estimates():
             running_estimates(run, (4, 2))[name].values[:, -1], estimate.pointwise[[4, 2]]
         )
         assert_allclose(running_estimates(run, None)[name].values[0, -1], estimate.elpd)
+
+
+@pytest.mark.slow
+def test_a_long_tables_running_estimates_read_few_rows_even_once_saved(tmp_path, monkeypatch):
+    model = simulated("bernoulli", n=LONG_ROWS + 1)
+    ml.save_run(ml.analyse(model, settings(draws=250)), tmp_path / "long")
+    run, read, whole = ml.load_run(tmp_path / "long"), set(), type(model).log_lik_by_row
+
+    def watched(self, draws):
+        def fetch(rows):
+            read.update(np.arange(model.n)[rows].tolist())
+            return whole(self, draws)(rows)
+
+        return fetch
+
+    monkeypatch.setattr(type(model), "log_lik_by_row", watched)
+    monkeypatch.setattr("mixloo_core.estimators.loglik._KEPT_CELLS", 0)  # as on a longer table
+    totals, followed = running_estimates(run, None), followed_rows(run)
+    assert read == set(followed)
+    assert len(read) < model.n / 10
+    for name, estimate in run.estimates.items():
+        assert_allclose(totals[name].values[0, -1], estimate.elpd, atol=1e-3)
+    sampled = ml.LogLik.from_draws(run.model, run.samples[ml.Target.mixture()])
+    assert_allclose(
+        running_estimates(run, tuple(followed[:3]))["mixture"].values,
+        running_importance(sampled, followed[:3]).values,
+        atol=1e-4,
+    )
 
 
 def test_a_running_estimate_is_the_estimate_of_the_draws_so_far_even_before_a_giant_weight():

@@ -72,6 +72,7 @@ def write(run: Result) -> Record:
                 "collapsed": _COLLAPSED.write(draws.collapsed),
                 "weights": _WEIGHTS.write(draws.weights),
                 "modes": _MODES.write(draws.modes),
+                "to_posterior": draws.to_posterior,
                 "convergence": _CONVERGENCE.write(run.convergence.get(target)),
             }
             for target, draws in run.samples.items()
@@ -106,6 +107,7 @@ def read(record: Record) -> Result:
                 collapsed=_COLLAPSED.read(s["collapsed"]),
                 weights=_WEIGHTS.read(s.get("weights")),
                 modes=_MODES.read(s.get("modes")),
+                to_posterior=s.get("to_posterior"),
             )
             for target, s in samples.items()
         },

@@ -1,6 +1,7 @@
 # projpred on MASS's UScrime, with a horseshoe reference model from rstanarm.
 #   Rscript projpred.R table            prints the table as CSV
-#   Rscript projpred.R validated SEED   runs cv_varsel with the search inside its validation
+#   Rscript projpred.R validated SEED   runs cv_varsel with the search inside its validation,
+#     and prints the CPU seconds so far after the reference fit and after each of the 47 folds
 #   Rscript projpred.R held-out SEED ROWS SCALE
 #     searches without the rows, such as 3,15, and prints their log densities. SCALE is y or log.
 arguments <- commandArgs(TRUE)
@@ -19,9 +20,10 @@ reference <- function(data, ...) {
 
 if (arguments[1] == "validated") {
   fit <- reference(cbind(x, y = c(scale(crime$y))))
-  cat("reference", sum(proc.time()[1:2]), "\n")
+  stamp <- function() cat("\nCPU", sum(proc.time()[1:2]), "\n")
+  stamp()
+  trace("setTxtProgressBar", quote(stamp()), where = asNamespace("utils"), print = FALSE)
   cv_varsel(fit, method = "forward", validate_search = TRUE, seed = seed)
-  cat("finished", sum(proc.time()[1:2]), "\n")
 } else {
   held <- as.integer(strsplit(arguments[3], ",")[[1]])
   logged <- arguments[4] == "log"

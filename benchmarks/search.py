@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import expit
+from scipy.stats import bernoulli, nbinom, norm
 
 from benchmarks.accuracy import Line
 from benchmarks.cases import ROOT
@@ -23,6 +25,7 @@ from mixloo_core.arrays import Array
 
 PEER = ("Rscript", str(Path(__file__).with_name("projpred.R")))
 PEER_SECONDS = float(os.environ.get("MIXLOO_PEER_SECONDS", 3600))
+_CRIME_ROWS = 47
 _PLANTED = {"x1", "x2", "x3", "x1:x2"}
 _BEST = Settings(methods=["best"])
 _RESPONSES: dict[str, Callable[[Array, np.random.Generator], Any]] = {
@@ -30,15 +33,23 @@ _RESPONSES: dict[str, Callable[[Array, np.random.Generator], Any]] = {
     "bernoulli": lambda eta, rng: 1.0 * (rng.random(len(eta)) < expit(2 * eta)),
     "counts": lambda eta, rng: 1.0 * rng.poisson(np.exp(eta) * rng.gamma(4, 1 / 4, len(eta))),
 }
+_TRUE_DENSITIES: dict[str, Callable[[Array, Array], Any]] = {
+    "gaussian": norm.logpdf,
+    "bernoulli": lambda y, eta: bernoulli.logpmf(y, expit(2 * eta)),
+    "counts": lambda y, eta: nbinom.logpmf(y, 4, 4 / (4 + np.exp(eta))),
+}
+
+
+def _signal(x: Array) -> Array:
+    return np.asarray(x[:, :3] @ [0.8, -0.6, 0.5] + 0.5 * x[:, 0] * x[:, 1])
 
 
 def simulated(n: int, p: int, kind: str, strength: float, seed: int) -> pd.DataFrame:
     """Neighbouring columns correlate by 0.3. Three of them and one interaction matter."""
     rng = np.random.default_rng(seed)
     x = rng.multivariate_normal(np.zeros(p), 0.3 ** np.abs(np.subtract.outer(*[range(p)] * 2)), n)
-    eta = strength * (x[:, :3] @ [0.8, -0.6, 0.5] + 0.5 * x[:, 0] * x[:, 1])
     return pd.DataFrame(x, columns=[f"x{k + 1}" for k in range(p)]).assign(
-        y=_RESPONSES[kind](eta, rng)
+        y=_RESPONSES[kind](strength * _signal(x), rng)
     )
 
 
@@ -79,14 +90,23 @@ def _fresh(kind: str, seed: int) -> tuple[float, ...]:
     return found.elpd - truth, max(step.naive_elpd for step in found.path) - truth, found.se
 
 
+def _luck(kind: str, seed: int) -> float:
+    """What the true model gains on the first rows over the fresh ones. Its mean is zero."""
+    values = simulated(2100, 10, kind, 0.6, seed).to_numpy()
+    densities = _TRUE_DENSITIES[kind](values[:, -1], 0.6 * _signal(values))
+    return float(densities[:100].sum() - 100 * densities[100:].mean())
+
+
 def fresh(seeds: Sequence[int]) -> Iterator[Line]:
     """The proposed model is fitted by Best, and predicts 2,000 new rows. 100 rows, 10 columns."""
     for kind in _RESPONSES:
         errors, flattered, se = np.array([_fresh(kind, seed) for seed in seeds]).T
+        luck = np.array([_luck(kind, seed) for seed in seeds])
         yield {
             "response": kind,
             "honest elpd less that on fresh rows": _mean(errors),
-            "the best naive one": _mean(flattered),
+            "the same, less the true model's": _mean(errors - luck),
+            "the best naive one, likewise": _mean(flattered - luck),
             "mean se": f"{se.mean():.1f}",
             "within 2 se": f"{(np.abs(errors) < 2 * se).sum()} of {len(seeds)}",
         }
@@ -107,14 +127,16 @@ def planted(seeds: Sequence[int]) -> Iterator[Line]:
         yield {"response": kind, "found": found_in, "false columns": _mean(false, 2)}
 
 
-def _cpu_seconds(command: Sequence[str], limit: float | None = None) -> tuple[float, bool]:
-    """And whether it finished."""
-    before, finished = sum(os.times()[2:4]), True
+def _cpu_seconds(command: Sequence[str], limit: float | None = None) -> tuple[float, str]:
+    """And what it had printed when it ended, or was stopped at the limit."""
+    before = sum(os.times()[2:4])
     try:
-        subprocess.run(command, cwd=ROOT, capture_output=True, check=True, timeout=limit)
-    except subprocess.TimeoutExpired:
-        finished = False
-    return sum(os.times()[2:4]) - before, finished
+        out = subprocess.run(
+            command, cwd=ROOT, capture_output=True, check=True, timeout=limit
+        ).stdout
+    except subprocess.TimeoutExpired as stopped:
+        out = stopped.stdout or b""
+    return sum(os.times()[2:4]) - before, out.decode()
 
 
 def _command(name: str, path: Path, seed: int, *options: str) -> float:
@@ -154,13 +176,24 @@ def peer_speed(seeds: Sequence[int]) -> Iterator[Line]:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "crime.csv").write_text(_peer("table"))
         ours = np.array([_command("search", path, seed) for seed in seeds])
-    theirs, finished = _cpu_seconds([*PEER, "validated", str(seeds[0])], PEER_SECONDS)
-    bound = "" if finished else "over "
+    theirs, out = _cpu_seconds([*PEER, "validated", str(seeds[0])], PEER_SECONDS)
+    after_folds = [float(stamp) for stamp in re.findall(r"(?m)^CPU (\S+)", out)][1:]
+    bound, left = (
+        ("over " if len(after_folds) < _CRIME_ROWS else ""),
+        _CRIME_ROWS - len(after_folds),
+    )
     yield {
         "CPU seconds": spread(ours),
         "projpred's": f"{bound}{theirs:.0f}",
         "times as fast": f"{bound}{theirs / np.median(ours):.0f}",
     }
+    if left and len(after_folds) > 1:
+        whole = after_folds[-1] + left * (each := np.diff(after_folds).mean())
+        yield {
+            "folds that it finished": f"{len(after_folds)}, at {each:.1f} seconds each",
+            "all, at that rate": f"{whole:.0f}",
+            "times as fast": f"{whole / np.median(ours):.0f}",
+        }
 
 
 def peer_predictions(seeds: Sequence[int]) -> Iterator[Line]:

@@ -102,11 +102,9 @@ def show(visit: Visit, asked: Request, found: Search) -> None:
 
     st.header("The path", anchor=False)
     display.figure(plots.path(found.path), "search-path", plots.PATH_READING)
-    formulas = [step.formula for step in found.path]
     whole = pd.DataFrame(found.path)
-    display.table(
-        pd.DataFrame(tables.path(found.path)).assign(formula=formulas), "path", whole=whole
-    )
+    shown = pd.DataFrame(tables.path(found.path)).assign(change=whole["change"])
+    display.table(shown.join(whole[["family", "formula"]]), "path", whole=whole)
     st.caption(f"\\* {tables.PATH_READING}")
 
     st.header("Which columns matter?", anchor=False)

@@ -70,7 +70,8 @@ def _linked(link: str, law: stats.rv_continuous) -> Kind:
         return terms + stats.binom.logpmf(t["y"], t["n"], 0.5) + t["n"] * np.log(2), u
 
     def simulate(eta: Array, rng: np.random.Generator) -> Columns:
-        return {"n": (n := rng.integers(1, 40, len(eta))), "y": rng.binomial(n, law.cdf(eta))}
+        n = rng.integers(1, 40, len(eta))
+        return {"n": n.astype(float), "y": rng.binomial(n, law.cdf(eta)).astype(float)}
 
     return Kind("y | trials(n) ~ one + x", "binomial", 0, simulate, density, link)
 
@@ -185,10 +186,14 @@ def _truth(kind: Kind, table: Columns) -> Truth:
 
 def judge(kind: Kind, table: Columns, seed: int) -> Line:
     """`best` on one table."""
-    plain = {"intercept": False, "standardize": False, "prior_scale": _PRIOR_SD}
-    scale = 1.0 if "se(" in kind.formula else None
     spec = ModelSpec(
-        formula=kind.formula, family=kind.family, link=kind.link, group_scale=scale, **plain
+        formula=kind.formula,
+        family=kind.family,
+        link=kind.link,
+        group_scale=1.0 if "se(" in kind.formula else None,
+        intercept=False,
+        standardize=False,
+        prior_scale=_PRIOR_SD,
     )
     model = build_model(pd.DataFrame(table).assign(one=1), spec)
     case = cases.Case(

@@ -199,6 +199,10 @@ def test_a_row_that_stays_in_the_fit_is_a_caution():
         y = pm.Data("data", Y)
         pm.Normal("y", pm.Normal("rho") * y[:-1], observed=y[1:])
     assert "autoregression" in build_pymc_model(lagged).cautions[0]
+    with pm.Model() as twice:
+        pm.Normal("y", mean := pm.Normal("mean"), observed=Y)
+        pm.Laplace("again", mean, 1, observed=Y)
+    assert "same values" in build_pymc_model(twice, observed="y").cautions[0]
     with pm.Model() as sound:
         table = pm.Data("table", np.column_stack([Y, COUNTS]))
         pm.Normal("y", pm.Normal("b") * table[:, 1], observed=table[:, 0], shape=table.shape[0])

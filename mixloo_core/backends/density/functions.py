@@ -176,7 +176,7 @@ def build_density_model(
     >>> import numpy as np
     >>> y = np.array([0.3, -0.4, 1.1, 2.5])
     >>> model = ml.build_density_model(
-    ...     lambda theta: -theta[0] ** 2 / 2,
+    ...     lambda theta: -(theta[0] ** 2) / 2,
     ...     lambda theta: -((y - theta[0]) ** 2 + np.log(2 * np.pi)) / 2,
     ...     start=[0.0],
     ... )

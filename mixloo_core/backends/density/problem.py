@@ -53,7 +53,8 @@ class DensityModel(Problem):
 
     @property
     def headline(self) -> str:
-        return f"The {self.source} {self.name}, n = {self.n:,}"
+        name = "" if self.source.endswith(f" {self.name}") else f" {self.name}"
+        return f"The {self.source}{name}, n = {self.n:,}"
 
     @property
     def title(self) -> str:

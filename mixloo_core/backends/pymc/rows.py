@@ -16,6 +16,7 @@ from mixloo_core.io.observations import Observations
 
 SEEN, UNSEEN = "_observed", "_unobserved"
 """PyMC splits a variable with missing values into two with these endings."""
+_FEWEST_TO_MATCH = 5
 
 
 @dataclass
@@ -71,6 +72,8 @@ def choose(model: Any, named: Sequence[str] | None) -> Choice:
         choice.notes.append(f"These observed variables stay in every fit: {listing(others)}.")
     for name, potential in potentials.items():
         _judge_potential(model, name, potential, choice)
+    if len(observed) > 1:
+        _judge_repeats(model, observed, choice)
     return choice
 
 
@@ -118,6 +121,24 @@ def _judge_potential(model: Any, name: str, potential: Tensor, choice: Choice) -
                 f"The potential {name} takes the values of {row_name}, so a row that is left out "
                 f"still bears on the fit. Write it into the distribution of {row_name}."
             )
+
+
+def _judge_repeats(model: Any, observed: dict[str, Tensor], choice: Choice) -> None:
+    """Variables that observe the same data. With few distinct values, that may be chance."""
+    by_content: dict[bytes, list[str]] = {}
+    for name, variable in observed.items():
+        if len(np.unique(values := _values(model, variable))) >= _FEWEST_TO_MATCH:
+            by_content.setdefault(values.astype(np.float64).tobytes(), []).append(name)
+    choice.doubts += [
+        f"The same values are observed in {listing(names)}, so a row that is left out of one still "
+        "bears on the fit."
+        for names in by_content.values()
+        if len(names) > 1 and choice.rows.keys() & names
+    ]
+
+
+def _values(model: Any, variable: Tensor) -> Array:
+    return np.asarray(interpreted([], [model.rvs_to_values[variable]])()[0])
 
 
 def _data(model: Any, variable: Tensor) -> Tensor:
@@ -195,7 +216,7 @@ def observations(model: Any, choice: Choice, shapes: list[tuple[int, ...]]) -> O
         if missing := mask.size - mask.sum():
             choice.notes.append(f"{name} has {counted(missing, 'missing value')}, not scored.")
         if variable in model.observed_RVs:
-            data = interpreted([], [model.rvs_to_values[variable]])()[0]
+            data = _values(model, variable)
             if data.shape == shape:
                 values.append(data.astype(np.float64).ravel())
             else:

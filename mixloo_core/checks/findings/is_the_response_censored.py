@@ -88,6 +88,7 @@ def _by_event(
         return None
     values, places = columns.labels(model, column)
     texts = [f"{v:g}" if values.dtype.kind == "f" else str(v) for v in values]
+    event: int | None
     if named and len(texts) == 3 and set(texts) <= _CODES:
         event = _main_event(texts, places, model.design.y)
     elif named:

@@ -113,7 +113,7 @@ class Residuals:
         held_out = after / np.maximum(1 - (free**2).sum(axis=1), 0.05)
         shown = (free.T * held_out**2) @ free + 1e-12 * np.eye(count)
         variance = max(after @ after / left, 1e-12 if self.has_spread else 1)
-        size = min(scores @ scores / variance, scores @ np.linalg.solve(shown, scores))
+        size = float(min(scores @ scores / variance, scores @ np.linalg.solve(shown, scores)))
         return float(chdtrc(count, left * np.log1p(self.slack * size / left)))  # as for an F-test
 
     @cached_property

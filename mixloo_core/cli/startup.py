@@ -7,6 +7,20 @@ import io
 import os
 import signal
 import sys
+from types import FrameType
+
+
+def _terminate(number: int, frame: FrameType | None) -> None:
+    """Unwind, so that temporary files go.
+
+    While Stan samples, an exception would be lost in its callback, and the run would go on with a
+    chain that was cut short. Its own handler of Ctrl-C raises one afterwards.
+    """
+    stans = signal.getsignal(signal.SIGINT)
+    if callable(stans) and stans is not signal.default_int_handler:
+        stans(number, frame)
+    else:
+        sys.exit(128 + number)
 
 
 def prepare_process() -> None:
@@ -14,7 +28,7 @@ def prepare_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a pool of threads that would go unused
     for name in ("stdout", "stderr"):  # None, if the shell has closed it
         setattr(sys, name, getattr(sys, name) or io.StringIO())
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that files go
+    signal.signal(signal.SIGTERM, _terminate)
     gc.set_threshold(1_000_000)  # modules are many objects, and no garbage
     atexit.register(gc.freeze)  # nor need they be searched for cycles on the way out
 

@@ -13,8 +13,9 @@ def test_every_lesson_answers_its_slider(app):
         assert app.traces("lesson-0")
         before = app.main.inner_text()
         app.main.get_by_role("slider").first.focus()
+        at_the_end = lesson.sliders[0].start == lesson.sliders[0].values[-1]
         for _ in range(3):
-            app.page.keyboard.press("ArrowRight")
+            app.page.keyboard.press("ArrowLeft" if at_the_end else "ArrowRight")
         expect(app.main).not_to_have_text(before, use_inner_text=True)
         app.settle()
         assert app.main.get_by_test_id("stMetricValue").count()

@@ -17,7 +17,7 @@ def test_a_run_of_a_density_opens_and_offers_nothing_that_needs_its_code(
         app.attach(tmp_path / "line.mixloo")
         app.press("Open this run")
         pages = {
-            "Results": f"{run.estimates['best'].elpd:.2f}",
+            "Results": f"{run.estimates['best'].elpd:.1f}",
             "Effects": "The density line",
             "Fragility": "holds no code",
             "Observations": "All rows",

@@ -184,8 +184,8 @@ def _hides_the_signal(model: Model, findings: list[Finding], gains: Array) -> bo
     if any(f.column and f.kind in ("curvature", "interaction", "outliers") for f in findings):
         return True
     others = gains[~np.isin(model.design.rows, [row for f in findings for row in f.rows])]
-    clear = max(2 * limits.AS_GOOD, 2 * np.sqrt(len(others) * others.var()))
-    return bool(others.sum() > clear)
+    total = others.sum()
+    return bool(total > 2 * limits.AS_GOOD and total > 2 * np.sqrt(len(others) * others.var()))
 
 
 def _unreported(problem: Problem, positions: Index, review: Review) -> Index:

@@ -129,7 +129,9 @@ def _climb(sample: Sample, terms: tuple[Term, ...], family: Family, start: Fit |
             sds[term], length, mass = _sd_step(sd, *given)
             left, evidence = left + length, evidence + mass
         if len(layout.mixing) > 1:
-            shear, length, mass = _correlation_step(weights.u, normal.group_covariance(), prior.u)
+            shear, length, mass = _correlation_step(
+                layout.mixing, weights.u, normal.group_covariance(), prior.u
+            )
             left, evidence = left + length, evidence + mass
         if not left > _CONVERGED:
             break
@@ -204,13 +206,18 @@ def _sd_step(sd: float, u: Array, variances: Array, mean: float) -> tuple[float,
     return float(new), float(bend * (_CREEP * np.log(new / sd)) ** 2), float(mass)
 
 
-def _correlation_step(u: Array, covariance: Array, prior: Array) -> tuple[Array, float, float]:
+def _correlation_step(
+    mixing: Array, u: Array, covariance: Array, prior: Array
+) -> tuple[Array, float, float]:
     """The same for the regression of each of a group's effects on its earlier ones."""
     precision, count = prior[0, :, 0], u[:, 0].size
     squares, learnt = (u @ u.mT).sum(axis=0), count - precision * covariance.diagonal()
     information = np.outer(precision * learnt / count, squares.diagonal())
-    pull = np.tril(precision[:, None] * (squares + covariance), -1)
-    step = pull / (information + precision[:, None] / precision)
+    # Under LKJ(2), t = ρ / √(1 − ρ²) has the density (1 + t²)^(−5/2).
+    t_squared = np.tril((ratios := precision[:, None] / precision) * mixing**2, -1)
+    restraint = ratios / (1 + t_squared) / _CORRELATION_VARIANCE
+    pull = np.tril(precision[:, None] * (squares + covariance) - restraint * mixing, -1)
+    step = pull / (information + restraint)
     known = np.tril(np.outer(learnt, learnt), -1) / count
-    mass = -np.log1p(_CORRELATION_VARIANCE * known).sum() / 2
-    return np.eye(len(step)) + step, float(_CREEP * np.vdot(step, pull)), float(mass)
+    spans = np.log1p(_CORRELATION_VARIANCE * known) + np.log1p(t_squared) / _CORRELATION_VARIANCE
+    return np.eye(len(step)) + step, float(_CREEP * np.vdot(step, pull)), float(-spans.sum() / 2)

@@ -30,4 +30,6 @@ def test_a_run_of_a_density_opens_and_offers_nothing_that_needs_its_code(
             app.sees(words)
             app.screenshot(f"density-{title.lower()}")
             for sampling in ("Sample", "Refit", "Refine", "Search"):
-                expect(app.main.get_by_role("button", name=sampling)).to_have_count(0)
+                expect(app.main.get_by_test_id("stButton").filter(has_text=sampling)).to_have_count(
+                    0
+                )

@@ -106,3 +106,18 @@ def test_auto_takes_it_where_it_is_the_faster():
     assert ml.sample(crossed, POSTERIOR, short).engine == "transport"
     with pytest.raises(ml.InputError, match="normal or flat prior"):
         ml.sample(simulated("poisson", prior="laplace"), POSTERIOR, settings(engine="transport"))
+
+
+@pytest.mark.slow
+def test_a_mixture_of_a_few_odd_rows_keeps_the_scales_of_its_program():
+    """Its components pull the effects apart, which must not make those count as scales."""
+    rng, (g, h) = np.random.default_rng(0), np.indices((5, 8)).reshape(2, -1)
+    y = rng.normal(rng.normal(0, 0.4, 8)[h], 0.2) + 0.7 * (np.arange(40) % 13 == 1)
+    model = ml.build_stan_model(
+        "data { vector[40] y; array[40] int g, h; } parameters { vector[2] m; vector[5] a; "
+        "vector[8] b; vector<lower=0>[3] sd; } model { m ~ normal(0, 10); sd ~ exponential(1); "
+        "a ~ normal(m[1], sd[1]); b ~ normal(m[2], sd[2]); y ~ normal(a[g] + b[h], sd[3]); }",
+        {"y": y, "g": g + 1, "h": h + 1},
+    )
+    draws = ml.sample(model, ml.Target.mixture(), settings(engine="transport"))
+    assert array_stats.ess(np.log(draws.beta[..., -3])) > 400  # a tenth of the draws

@@ -131,7 +131,10 @@ def _from_a_sample(
             request, draws=_ROUGH_DRAWS, warmup=_ROUGH_DRAWS, adapt_delta=USUAL_ACCEPTANCE
         )
         points = problem.density.points(_nuts(problem).chain(problem, short, lambda _: None).params)
-    target = OfDensity(problem.density, _slopes(problem, request), points)
+    slopes = guide = _slopes(problem, request)
+    if request.target.kind == "mixture":  # its own curvature jumps from one component to the next
+        guide = problem.density.value_and_gradient
+    target = OfDensity(problem.density, slopes, guide, points)
     scales, latent = points[:, target.parts.scales], points[:, target.parts.latent]
     if (size := scales.shape[1]) > _MOST_SCALES or not latent.size:
         raise SamplingError(f"The transport engine serves up to {_MOST_SCALES} scales, not {size}.")

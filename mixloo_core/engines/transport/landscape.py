@@ -75,10 +75,14 @@ def factor(curvature: Array, sd: Array) -> Array:
 
 
 class OfDensity:
-    """Its scales and its curvature are found by probing. `points` are a rough sample."""
+    """The scales and the normals come from probing `guide`, a density that is like the target.
 
-    def __init__(self, density: Density, slopes: Slopes, points: Array) -> None:
-        self.density, self.slopes, self.parts = density, slopes, Structure.of(slopes, points)
+    `points` are a rough sample.
+    """
+
+    def __init__(self, density: Density, slopes: Slopes, guide: Slopes, points: Array) -> None:
+        self.density, self.slopes, self.guide = density, slopes, guide
+        self.parts = Structure.of(guide, points)
         self.adapt(points[:, self.parts.scales], points[:, self.parts.latent])
 
     def _points(self, scales: Array, latent: Array) -> Array:
@@ -96,12 +100,13 @@ class OfDensity:
         going, sd = np.arange(len(scales)), self.parts.sd
         for _ in range(_NEWTON_STEPS):
             points = self._points(scales[going], found.centres[going])
-            gradients, curvatures = self.parts.derivatives(self.slopes, points)
+            gradients, curvatures = self.parts.derivatives(self.guide, points)
             lowers = [factor(curvature, sd) for curvature in curvatures]
             steps = np.nan_to_num(solved(lowers, solved(lowers, gradients), transposed=True))
             steps /= np.maximum(1, np.abs(steps / sd).max(axis=1, keepdims=True) / _LONGEST_STEP)
             found.centres[going] += steps
-            left = solved(lowers, self.given(scales[going])(found.centres[going], False)[1])
+            there = self.guide(self._points(scales[going], found.centres[going]))
+            left = solved(lowers, there[:, 1 + self.parts.latent])
             near = np.vecdot(left, left) < 1
             found.centres[going[near]] += solved(lowers, left, transposed=True)[near]
             for place, lower in zip(going, lowers, strict=True):

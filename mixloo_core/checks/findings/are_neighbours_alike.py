@@ -22,7 +22,7 @@ _SORTED = 0.9
 """If a column moves one way in this share of the steps, the rows were sorted by it."""
 _DOUBT = 0.01
 """On the false alarms of a counter that may tell no time."""
-_MOST_CLOCKS = 8
+_MOST_CLOCKS, _LAGS = 8, 4
 
 
 class Clock(NamedTuple):
@@ -135,22 +135,39 @@ def check(
 
 
 def _correlation(residuals: Residuals, previous: Index) -> tuple[float, float]:
-    """A fit makes its residuals alternate a little, and effects do so by an unknown amount."""
+    """With the previous residual, and the chance of so strong an echo.
+
+    A slow drift under much noise, as in yes-or-no responses, shows best in several lags together.
+    """
     place = np.full(residuals.model.n + 1, -1)
     place[residuals.rows] = np.arange(residuals.n)
-    before = place[previous[residuals.rows]]
-    now, before, tamed = np.flatnonzero(before >= 0), before[before >= 0], residuals.tamed
-    if len(now) < limits.FEWEST_ROWS - 1:
+    earlier, tamed = [previous[residuals.rows]], residuals.tamed
+    for _ in range(_LAGS - 1):
+        earlier.append(np.append(previous, -1)[earlier[-1]])
+    lag, now = np.nonzero((places := place[np.array(earlier)]) >= 0)
+    before, first = places[lag, now], lag == 0
+    if first.sum() < limits.FEWEST_ROWS - 1:
         return 0.0, 1.0
+    drift = _echo(residuals, now, before)
+    now, before = now[first], before[first]
+    size = _echo(residuals, now, before)
+    chance = min(ndtr(-size) / 0.6, ndtr(-drift) / 0.2)
+    if residuals.slack > 0.99 and not residuals.model.effects:
+        chance = min(chance, ndtr(size) / 0.2)
+    rho = tamed[now] @ tamed[before] / np.linalg.norm(tamed[now]) / np.linalg.norm(tamed[before])
+    return float(np.clip(rho, -0.98, 0.98)), float(chance)
+
+
+def _echo(residuals: Residuals, now: Index, before: Index) -> float:
+    """The sum of these pairs' products, in sds.
+
+    A fit makes its residuals alternate a little, and effects do so by an unknown amount.
+    """
+    tamed = residuals.tamed
     products, variance = tamed[now] * tamed[before], tamed @ tamed / residuals.n
     total = products.sum() + variance * np.sum(residuals.basis[now] * residuals.basis[before])
     shown = 0 if residuals.has_spread else products.var()  # rare events make rare, large products
-    size = total / np.sqrt(len(now) * max(variance**2, shown))
-    chance = ndtr(-size) / 0.8
-    if residuals.slack > 0.99 and not residuals.model.effects:
-        chance = min(chance, ndtr(size) / 0.2)
-    rho = products.sum() / np.sqrt(np.sum(tamed[now] ** 2) * np.sum(tamed[before] ** 2))
-    return float(np.clip(rho, -0.98, 0.98)), float(chance)
+    return float(total / np.sqrt(len(now) * max(variance**2, shown)))
 
 
 def _detection(residuals: Residuals, clock: Clock, rho: float) -> Detection:

@@ -59,7 +59,7 @@ NAMES = (
     *problems.SMALL,
     "many-counts",
     "wide-sampled-sigma",
-    "wide-separable",
+    *problems.SEPARABLE,
     *PUBLISHED_PROGRAMS,
     *PROGRAMS,
 )
@@ -141,8 +141,8 @@ def load(name: str) -> Case:
         source, data = ((REFERENCE / entry[part]).read_text() for part in ("data", "stan_data"))
         truth = np.loadtxt(REFERENCE / entry["truth"], delimiter=",", skiprows=1).T
         return Case(build_stan_model(source, data, name), Truth(*truth))
-    if name == "wide-separable":
-        model = problems.wide_separable()
+    if name in problems.SEPARABLE:
+        model = problems.SEPARABLE[name]()
         return Case(model, _cached(model, partial(by_reference_sampler, moves=24_000)))
     model, file = reference_model(name), reference_entry(name)["truth"]
     if file is None:

@@ -140,6 +140,14 @@ def wide_separable() -> Model:
     return logistic(100, 200, prior_scale=0.7)
 
 
+def correlated_separable() -> Model:
+    """200 rows, which 60 correlated predictors can part without an error, under a wide prior."""
+    x, rng = _predictors(200, 60)
+    x = x @ np.linalg.cholesky(0.7 ** np.abs(np.subtract.outer(*[range(60)] * 2))).T
+    y = rng.random(200) < expit(x @ rng.standard_normal(60))
+    return _model(x, y, family="bernoulli", intercept=False, prior_scale=2.0)
+
+
 def logistic(n: int, p: int, **spec: Any) -> Model:
     """An ordinary logistic regression of any size, with p coefficients."""
     x, rng = _predictors(n, p)
@@ -147,6 +155,7 @@ def logistic(n: int, p: int, **spec: Any) -> Model:
     return _model(x, y, family="bernoulli", intercept=False, **spec)
 
 
+SEPARABLE = {"wide-separable": wide_separable, "correlated-separable": correlated_separable}
 SMALL: dict[str, Callable[[], Model]] = {
     "binomial-outlier": binomial_outlier,
     "student-t-outlier": student_t_outlier,

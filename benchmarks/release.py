@@ -25,7 +25,7 @@ from mixloo_core.errors import flag
 
 RELEASE = "f2b7bc3"
 SMALL = ("leukaemia", "roaches", "binomial-outlier", "student-t-outlier", "many-counts")
-WIDE = ("voice-horseshoe", "arrhythmia", "wide-separable")
+WIDE = ("voice-horseshoe", "arrhythmia", *problems.SEPARABLE)
 
 
 @cache

@@ -24,12 +24,15 @@ def binary(n, p, **spec):
 
 
 def collapsed(model, target, draws=1000):
+    if target == MIXTURE:  # with weights of its own, since the paper's mixture takes no control
+        target = ml.Target.mixture(np.zeros(model.n))
     return ml.LogLik.collapsed(ml.sample(model, target, settings(engine="gibbs", draws=draws)))
 
 
 @pytest.mark.parametrize("target", [POSTERIOR, MIXTURE], ids=str)
 @pytest.mark.parametrize(
-    ("n", "p", "prior"), [(12, 25, "laplace"), (14, 4, "normal"), (50, 60, "normal")]
+    ("n", "p", "prior"),
+    [(12, 25, "laplace"), (14, 4, "normal"), (50, 60, "normal"), (60, 12, "normal")],
 )
 def test_a_control_has_mean_zero_without_its_row(n, p, prior, target):
     """The sizes reach both forms of the conditional, and single precision."""

@@ -14,12 +14,13 @@ from mixloo_core.engines.gibbs.conditional import Conditional
 from mixloo_core.model.families.binomial import Logistic
 from mixloo_core.model.regression import Model
 
-_MOST_ROWS = 3
-"""For each coefficient. The controls take n² p operations, and the rest of a sweep n p²."""
+_MOST_ROWS = 6
+"""For each coefficient. The controls take n² p operations, and the rest of a sweep 3 n p². They
+take two thirds of the squared error away, which pays until they triple a sweep's cost."""
 
 
 def has_control(model: Model) -> bool:
-    """Whether the model's rows have one, at less than the cost of a sweep."""
+    """Whether the model's rows have one that is worth its cost."""
     binary = isinstance(model.family, Logistic) and bool((model.trials == 1).all())
     return binary and model.n <= _MOST_ROWS * model.p
 

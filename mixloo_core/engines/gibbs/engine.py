@@ -75,7 +75,7 @@ class Gibbs(Engine):
         assert model.rowwise
         request = ChainRequest(Target.posterior(), 1, 0, 1)
         if has_control(model.rowwise):  # whose mixtures have loops of their own
-            request = ChainRequest(Target.mixture(), 1, 0, 4)
+            request = ChainRequest(Target.mixture(np.zeros(model.n)), 1, 0, 4)
         with suppress(SamplingError):  # the chains will report that
             self.chain(model, request, lambda share: None)
 
@@ -128,6 +128,7 @@ class _State:
         self.left_out = int(rng.choice(self.rows)) if len(self.rows) else None
         self.collapses = bool(collapsible(model)) and (self.power == 1).all()
         self.compiled = self.collapses and has_control(model) and not self.refit
+        self.controlled = target != Target.mixture()  # the paper's estimator takes no control
         self._half = model.design.y - 0.5
 
     def sweep(self, keep: bool) -> Cavity | None:
@@ -145,16 +146,17 @@ class _State:
         latents = self.augmented.draw(params, eta, power, rng)
         self.scales.own_scales(params, latents, eta)
         given = self.given = self.scales.given_latents(params, latents, power)
+        controlled = keep and self.controlled
         # After a move that integrated beta out, its old value is no draw from `given`.
         back = 0.0 if self.scales.marginal else RELAXATION
         if self.compiled and isinstance(given, ByRows) and given.least_pivot > _INVERTIBLE:
-            return self._binary_sweep(given, back, keep)
+            return self._binary_sweep(given, back, controlled)
         params["beta"] = given.draw(rng, 1 + back, (1 - back**2) ** 0.5) - back * params["beta"]
         if not (self.collapses and (keep or switches)):
             return None
         if self.left_out is not None and self.refit:
             return self.augmented.own_cavity(given, self.left_out)
-        cavity, restored = self.augmented.cavity(given, params, self.left_out, rng, keep)
+        cavity, restored = self.augmented.cavity(given, params, self.left_out, rng, controlled)
         if restored and switches:
             # Given beta, a row that fits badly would hold on to the chain for hundreds of sweeps.
             self._switch(collapsed_log_lik(model, cavity, params, self.rows))
@@ -162,7 +164,7 @@ class _State:
                 params["beta"] = self._exchanged(given, cavity, restored)
         return cavity
 
-    def _binary_sweep(self, given: ByRows, back: float, keep: bool) -> Cavity:
+    def _binary_sweep(self, given: ByRows, back: float, controlled: bool) -> Cavity:
         """The rest of `sweep`, in compiled steps."""
         from mixloo_core.engines.gibbs import binary_sweep as steps
         from mixloo_core.model import compiled
@@ -192,7 +194,9 @@ class _State:
                 steps.redraw(x, variance, beta, old, weights, eta)
                 eta = mean[new] + spread[new] ** 0.5 * normals[-3]
                 steps.redraw(x, variance, beta, new, q[new].astype(np.float64), eta)
-        control: Any = compiled.stein_control(q, half, offset, r, mean, spread) if keep else None
+        if not controlled:
+            return Cavity(mean, spread)
+        control: Any = compiled.stein_control(q, half, offset, r, mean, spread)
         return Cavity(mean, spread, control)
 
     def _switch(self, log_lik: Array) -> None:

@@ -108,15 +108,14 @@ class AugmentedModel:
         params: Params,
         left_out: int | None,
         rng: np.random.Generator,
-        keep: bool = True,
+        controlled: bool = True,
     ) -> tuple[Cavity, Restored | None]:
         """Every row's cavity. A left-out row first gets a latent that has seen its response.
 
         Without that step, a mixture's draw would give the other rows the wrong cavities.
-        Only cavities to `keep` get their control variates.
         """
         residual, slack = given.residuals()
-        model, controlled = self.model, keep and self._controlled
+        model, controlled = self.model, controlled and self._controlled
         if left_out is None:
             cavity = _cavity(given, residual, slack)
             if controlled:

@@ -54,7 +54,8 @@ class Timed:
     best: dict[str, Any]
 
 
-def _cpu_seconds() -> float:
+def cpu_seconds() -> float:
+    """Of all child processes that have ended."""
     times = os.times()
     return times.children_user + times.children_system
 
@@ -65,7 +66,7 @@ def timed(version: str, arguments: Sequence[str], *, watch_memory: bool = False)
     command = [sys.executable, "-m", "mixloo_core", verb, *arguments, "--json"]
     folder, peak = checkouts()[version], 0
     with tempfile.TemporaryFile() as output:
-        started, used = time.perf_counter(), _cpu_seconds()
+        started, used = time.perf_counter(), cpu_seconds()
         child = subprocess.Popen(command, cwd=folder, stdout=output, stderr=subprocess.DEVNULL)
         while watch_memory and child.poll() is None:
             peak = max(peak, memory(psutil.Process(child.pid)))
@@ -73,7 +74,7 @@ def timed(version: str, arguments: Sequence[str], *, watch_memory: bool = False)
         child.wait()
         seconds = time.perf_counter() - started
         output.seek(0)
-        return Timed(seconds, _cpu_seconds() - used, peak, json.load(output)["methods"]["best"])
+        return Timed(seconds, cpu_seconds() - used, peak, json.load(output)["methods"]["best"])
 
 
 def arguments_of(model: Model) -> list[str]:

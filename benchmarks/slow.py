@@ -28,7 +28,7 @@ def _arguments(name: str) -> list[str]:
     return [program, "--data", data]
 
 
-def _truth(name: str, arguments: list[str]) -> Truth:
+def truth_of(name: str, arguments: list[str]) -> Truth:
     """For a simulated model, the release's answer from four times the usual draws of NUTS."""
     if name not in MODELS:
         return cases.load(name).truth
@@ -43,7 +43,7 @@ def measure(seeds: Sequence[int], names: Sequence[str] = ()) -> Iterator[Line]:
     """With default options. The truth's own error is taken off each MSE."""
     gains = []
     for name in names or (*MODELS, "roaches-flats-stan"):
-        truth = _truth(name, arguments := _arguments(name))
+        truth = truth_of(name, arguments := _arguments(name))
         found: dict[str, list[tuple[float, float]]] = {version: [] for version in checkouts()}
         for seed in seeds:
             for version, results in found.items():

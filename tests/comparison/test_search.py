@@ -230,3 +230,10 @@ def test_a_cluster_runs_the_folds_and_gives_the_same_numbers():
         assert cluster.scheduler.n_tasks >= 10
     alone = search(table)
     assert (found.path, found.importance) == (alone.path, alone.importance)
+
+
+def test_a_gain_that_one_wild_row_blurs_says_so():
+    table = noise(40, 2).eval("y = y + 5 * x1")
+    assert "One row" not in search(table, size=2).conclusion
+    table.loc[0, "y"] -= 12
+    assert "One row is predicted far worse" in search(table, size=2).conclusion

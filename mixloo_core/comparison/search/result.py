@@ -13,6 +13,7 @@ from mixloo_core.model.grouped import by_group
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.spec import ModelSpec
 
+_MANY = 20  # among fewer rows, one often holds half of the variance by chance
 _STEADY = 0.7  # the share of the folds
 
 
@@ -107,9 +108,16 @@ class Search:
                 "have no effect, only that these rows cannot pick out which."
             )
         if self.gain <= 2 * self.gain_se:
+            squares = (self.pointwise - self.pointwise.mean()) ** 2
+            noun = "group" if self.options.group else "row"
             return (
                 f"Searching {'gains' if self.gain > 0 else 'loses'} {gain} in elpd over {start} "
                 "alone. That is no clear gain, so take the proposal as a guess."
+            ) + (
+                f" One {noun} is predicted far worse than the rest, and makes most of the elpd's "
+                "error. Fit the model to see which."
+                if squares.max() > squares.sum() / 2 and len(squares) >= _MANY
+                else ""
             )
         shaky = [row.name for row in self.importance if row.chosen and row.stability < _STEADY]
         return f"Searching gains {gain} in elpd over {start} alone. " + (

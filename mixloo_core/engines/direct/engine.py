@@ -101,9 +101,12 @@ class DirectSolution:
 
     @property
     def shortcoming(self) -> str | None:
-        """Why a Markov chain would do better, if one would. It would not with several modes."""
+        """Why a Markov chain would do better, if one would.
+
+        With several modes, a chain has every row flagged, so any row that is served here is a gain.
+        """
         if self.modes:
-            return None
+            return self.check.problem
         if self._is_dear():
             return "integrating the effects out at every point would take longer"
         count = (

@@ -16,8 +16,8 @@ from mixloo_core.threads import mapped
 
 LARGEST_RHAT = 1.05
 SMALLEST_ESS = 100
-POOR_MIXING = 0.025
-"""Effective draws for each actual draw."""
+POOR_MIXING, _FAIR_MIXING = 0.025, 0.05
+"""Effective draws for each actual draw. NUTS is dear, so it gives way below the second already."""
 _COEFFICIENTS_CHECKED = 20
 
 
@@ -101,7 +101,7 @@ def _worth(check: Convergence) -> float:
 
 def struggled(model: Problem, draws: Draws) -> bool:
     """Whether NUTS diverged, or mixed so poorly that another engine is worth its time."""
-    return bool(draws.divergences or _worth(convergence(model, draws)) < POOR_MIXING * draws.size)
+    return bool(draws.divergences or _worth(convergence(model, draws)) < _FAIR_MIXING * draws.size)
 
 
 def replaces(model: Problem, new: Draws, old: Draws) -> bool:
@@ -111,7 +111,7 @@ def replaces(model: Problem, new: Draws, old: Draws) -> bool:
     """
     centres, flat = np.median(old.beta, axis=1), new.flat()["beta"]
     covers = ((flat.min(axis=0) <= centres) & (centres <= flat.max(axis=0))).all()
-    enough = min(_worth(convergence(model, old)), 2 * POOR_MIXING * old.size)
+    enough = min(_worth(convergence(model, old)), _FAIR_MIXING * old.size)
     healthier = new.divergences <= old.divergences and _worth(convergence(model, new)) >= enough
     return bool(covers and healthier)
 

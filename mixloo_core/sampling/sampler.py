@@ -117,6 +117,8 @@ class Sampler:
         return None
 
     def _new_draws(self, target: Target, like: Draws | None) -> Draws:
+        if target.kind == "mixture" and self._starts_warm:
+            like = like or self.draws(Target.posterior())
         if like and like.engine != Direct.name:
             return self._by_chains(target, like)
         self._check(target)
@@ -131,6 +133,12 @@ class Sampler:
         if not draws or (may_hand_over and draws.weights and draws.weights.problem):
             draws = self._by_chains(target)
         return replace(draws, seconds=time.perf_counter() - started)
+
+    @property
+    def _starts_warm(self) -> bool:
+        """A program's mixture is far dearer than its posterior, so it goes on from that."""
+        chosen = self.settings.engine != AUTO or self.settings.warmup
+        return bool(not chosen and not self.model.regression and self.model.density)
 
     def _prepare(self, engine: Engine) -> None:
         if words := engine.preparation(self.model):
@@ -173,10 +181,14 @@ class Sampler:
         return self._sample(ENGINES[engine.fallback], target, remark)
 
     def _or_transported(self, draws: Draws) -> Draws:
-        """The draws of NUTS, unless they are poor and those of the transport engine are better."""
+        """The draws of NUTS, unless they are poor and those of the transport engine are better.
+
+        Where the paper's mixture is slow to pass between its components, it is so for both.
+        """
         engine = ENGINES[Transport.name]
         if (
             draws.engine == engine.name
+            or (draws.target == Target.mixture() and not draws.divergences)
             or engine.obstacle(self.model)
             or not struggled(self.model, draws)
         ):

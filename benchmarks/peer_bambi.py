@@ -9,7 +9,7 @@ import pandas as pd
 
 if __name__ == "__main__":
     path, formula, family, sds, seed = sys.argv[1:]
-    table = pd.read_csv(path)
+    table = pd.read_csv(path, dtype={"y": "category"} if family == "categorical" else None)
     priors = {
         f"x{k}": bambi.Prior("Normal", mu=0, sigma=float(sd)) for k, sd in enumerate(sds.split(","))
     }

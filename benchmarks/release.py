@@ -136,19 +136,18 @@ def wide(seeds: Sequence[int]) -> Iterator[Line]:
 
 def tall(seeds: Sequence[int]) -> Iterator[Line]:
     """Logistic regressions with 10 predictors, and default options."""
-    times = []
-    for version, n in (("released", 100_000), ("now", 100_000), ("now", 1_000_000)):
-        arguments = [arguments_of(problems.logistic(n, 10))[0], "--response", "y"]
-        runs = [timed(version, [*arguments, "--seed", str(s)], watch_memory=True) for s in seeds]
-        times.append(np.median([run.seconds for run in runs]))
-        yield {
-            "version": version,
-            "rows": f"{n:,}",
-            "seconds": spread(np.array([run.seconds for run in runs])),
-            "peak memory": f"{max(run.peak for run in runs) / 1e9:.2f} GB",
-            "elpd": f"{runs[0].best['elpd']:.2f} ± {runs[0].best['mcse']:.3f}",
-        }
-    yield {
-        "times as fast": f"{times[0] / times[1]:.1f}",
-        "a million over 100,000": f"{times[2] / times[1]:.1f}",
-    }
+    for n in (100_000, 1_000_000):
+        arguments, times = [arguments_of(problems.logistic(n, 10))[0], "--response", "y"], []
+        for version in checkouts():
+            runs = [
+                timed(version, [*arguments, "--seed", str(s)], watch_memory=True) for s in seeds
+            ]
+            times.append(np.array([run.seconds for run in runs]))
+            yield {
+                "version": version,
+                "rows": f"{n:,}",
+                "seconds": spread(times[-1]),
+                "peak memory": f"{max(run.peak for run in runs) / 1e9:.2f} GB",
+                "elpd": f"{runs[0].best['elpd']:.2f} ± {runs[0].best['mcse']:.3f}",
+            }
+        yield {"times as fast": spread(times[0] / times[1])}

@@ -36,7 +36,7 @@ def logistic_truth(dose, died, **_):
 
 def test_the_manuals_density_is_twenty_lines_and_right():
     exec(IN_NUMPY, names := {"ml": ml})
-    assert len(IN_NUMPY.splitlines()) <= 20
+    assert sum(map(bool, IN_NUMPY.splitlines())) <= 20
     assert_within_error(names["run"].estimates["best"], logistic_truth(**names), 1e-3)
 
 

@@ -18,7 +18,7 @@ from scipy.stats import bernoulli, nbinom, norm
 
 from benchmarks.accuracy import Line
 from benchmarks.cases import ROOT
-from benchmarks.release import spread
+from benchmarks.release import cpu_seconds, spread
 from mixloo_core import InputError, ModelSpec, Run, Search, Settings, analyse, build_model, predict
 from mixloo_core import search as search_for_a_model
 from mixloo_core.arrays import Array
@@ -127,21 +127,21 @@ def planted(seeds: Sequence[int]) -> Iterator[Line]:
         yield {"response": kind, "found": found_in, "false columns": _mean(false, 2)}
 
 
-def _cpu_seconds(command: Sequence[str], limit: float | None = None) -> tuple[float, str]:
+def _timed(command: Sequence[str], limit: float | None = None) -> tuple[float, str]:
     """And what it had printed when it ended, or was stopped at the limit."""
-    before = sum(os.times()[2:4])
+    before = cpu_seconds()
     try:
         out = subprocess.run(
             command, cwd=ROOT, capture_output=True, check=True, timeout=limit
         ).stdout
     except subprocess.TimeoutExpired as stopped:
         out = stopped.stdout or b""
-    return sum(os.times()[2:4]) - before, out.decode()
+    return cpu_seconds() - before, out.decode()
 
 
 def _command(name: str, path: Path, seed: int, *options: str) -> float:
     usual = "--response", "y", "--workers", "1", "--seed", str(seed)
-    return _cpu_seconds([sys.executable, "-m", "mixloo_core", name, str(path), *usual, *options])[0]
+    return _timed([sys.executable, "-m", "mixloo_core", name, str(path), *usual, *options])[0]
 
 
 def speed(seeds: Sequence[int]) -> Iterator[Line]:
@@ -176,7 +176,7 @@ def peer_speed(seeds: Sequence[int]) -> Iterator[Line]:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "crime.csv").write_text(_peer("table"))
         ours = np.array([_command("search", path, seed) for seed in seeds])
-    theirs, out = _cpu_seconds([*PEER, "validated", str(seeds[0])], PEER_SECONDS)
+    theirs, out = _timed([*PEER, "validated", str(seeds[0])], PEER_SECONDS)
     after_folds = [float(stamp) for stamp in re.findall(r"(?m)^CPU (\S+)", out)][1:]
     bound, left = (
         ("over " if len(after_folds) < _CRIME_ROWS else ""),

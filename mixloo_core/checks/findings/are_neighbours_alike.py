@@ -141,33 +141,35 @@ def _correlation(residuals: Residuals, previous: Index) -> tuple[float, float]:
     """
     place = np.full(residuals.model.n + 1, -1)
     place[residuals.rows] = np.arange(residuals.n)
-    earlier, tamed = [previous[residuals.rows]], residuals.tamed
-    for _ in range(_LAGS - 1):
-        earlier.append(np.append(previous, -1)[earlier[-1]])
-    lag, now = np.nonzero((places := place[np.array(earlier)]) >= 0)
-    before, first = places[lag, now], lag == 0
-    if first.sum() < limits.FEWEST_ROWS - 1:
+    earlier, pairs = residuals.rows, []
+    for _ in range(_LAGS):
+        earlier = np.append(previous, -1)[earlier]
+        now = np.flatnonzero(place[earlier] >= 0)
+        pairs.append((now, place[earlier[now]]))
+    (now, before), tamed, basis = pairs[0], residuals.tamed, residuals.basis
+    if len(now) < limits.FEWEST_ROWS - 1:
         return 0.0, 1.0
-    drift = _echo(residuals, now, before)
-    now, before = now[first], before[first]
-    size = _echo(residuals, now, before)
+    products = [tamed[a] * tamed[b] for a, b in pairs]
+    overlaps = [np.vdot(basis[a], basis[b]) for a, b in pairs]
+    size = _echo(residuals, products[0], overlaps[0])
+    drift = _echo(residuals, np.concatenate(products), sum(overlaps))
     chance = min(ndtr(-size) / 0.6, ndtr(-drift) / 0.2)
     if residuals.slack > 0.99 and not residuals.model.effects:
         chance = min(chance, ndtr(size) / 0.2)
-    rho = tamed[now] @ tamed[before] / np.linalg.norm(tamed[now]) / np.linalg.norm(tamed[before])
+    rho = products[0].sum() / np.linalg.norm(tamed[now]) / np.linalg.norm(tamed[before])
     return float(np.clip(rho, -0.98, 0.98)), float(chance)
 
 
-def _echo(residuals: Residuals, now: Index, before: Index) -> float:
-    """The sum of these pairs' products, in sds.
+def _echo(residuals: Residuals, products: Array, overlap: float) -> float:
+    """The sum of the products of some pairs of residuals, in sds.
 
-    A fit makes its residuals alternate a little, and effects do so by an unknown amount.
+    A fit makes its residuals alternate a little, by the `overlap` of the pairs' rows in its basis.
+    Effects do so by an unknown amount.
     """
-    tamed = residuals.tamed
-    products, variance = tamed[now] * tamed[before], tamed @ tamed / residuals.n
-    total = products.sum() + variance * np.sum(residuals.basis[now] * residuals.basis[before])
+    variance = residuals.tamed @ residuals.tamed / residuals.n
+    total = products.sum() + variance * overlap
     shown = 0 if residuals.has_spread else products.var()  # rare events make rare, large products
-    return float(total / np.sqrt(len(now) * max(variance**2, shown)))
+    return float(total / np.sqrt(len(products) * max(variance**2, shown)))
 
 
 def _detection(residuals: Residuals, clock: Clock, rho: float) -> Detection:

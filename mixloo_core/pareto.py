@@ -59,12 +59,20 @@ def _fit_excesses(excess: Array, lengths: Index) -> tuple[Array, Array]:
     theta = 1 / excess[:, :1] + (1 - np.sqrt(points / (np.minimum(j, points) - 0.5))) / (
         3 * quartile
     )
-    terms = -theta[:, :, None] * excess[:, None, :]
-    shapes = np.log1p(terms, out=terms).sum(axis=2) / m
+    shapes = _log_products(theta, excess) / m
     profile = np.where(j <= points, m * (np.log(-theta / shapes) - shapes - 1), -np.inf)
     best = (normalise(profile)[0] * theta).sum(axis=1)
     k = np.log1p(-best[:, None] * excess).sum(axis=1) / lengths
     return (lengths * k + 5) / (lengths + 10), -k / best  # a weak prior pulls k towards 0.5
+
+
+def _log_products(theta: Array, excess: Array) -> Array:
+    """Σ log(1 − θ × excess) for each θ. Four factors share a logarithm, which takes the time."""
+    padded = np.pad(excess, [(0, 0), (0, -excess.shape[1] % 4)])
+    products = np.ones((*theta.shape, padded.shape[1] // 4))
+    for quarter in np.hsplit(padded, 4):
+        products *= 1 - theta[:, :, None] * quarter[:, None, :]
+    return np.asarray(np.log(products, out=products).sum(axis=2))
 
 
 def smooth(weights: Array, tail: Tail) -> Array:

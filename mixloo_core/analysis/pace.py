@@ -7,7 +7,7 @@ import numpy as np
 
 _FITTED_SECONDS = 4.5e-4
 """What `_sample_of_work` takes on a machine for which the forecast needs no scaling."""
-_REPEATS = 15
+_REPEATS = 5
 
 
 @cache

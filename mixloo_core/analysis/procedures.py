@@ -1,22 +1,22 @@
-"""The methods that take more than one pass over one sample."""
+"""The methods that take more than one pass over one sample.
+
+The stages of `best` are imported on first use: a small model needs none, and would wait for them.
+"""
 
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mixloo_core.arrays import Array, digest, log_sum_exp
-from mixloo_core.best import policy, stages
+from mixloo_core.best import policy
 from mixloo_core.best.direct import from_direct
 from mixloo_core.best.evidence import judged
-from mixloo_core.best.refine import refined
-from mixloo_core.best.reweight import reweight
-from mixloo_core.best.state import State
 from mixloo_core.engines.exact.engine import loo_log_density
 from mixloo_core.errors import InputError, counted, listing
-from mixloo_core.estimators import smc
 from mixloo_core.estimators.classical import classical
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.estimators.exact import exact
@@ -28,6 +28,9 @@ from mixloo_core.model.target import Target
 from mixloo_core.sampling.sampler import Sampler
 from mixloo_core.sampling.settings import Settings
 
+if TYPE_CHECKING:
+    from mixloo_core.best.state import State
+
 
 def _lppd(sampler: Sampler) -> Array:
     def compute() -> Array:
@@ -38,11 +41,10 @@ def _lppd(sampler: Sampler) -> Array:
     return sampler.once("lppd", compute)
 
 
-def _integrated(sampler: Sampler) -> State:
-    def compute() -> State:
-        return stages.run(reweight(sampler, np.arange(sampler.model.n)), stages.FROM_POSTERIOR)
+def _integrated(sampler: Sampler) -> "State":
+    from mixloo_core.best import stages
 
-    return sampler.once("integrated", compute)
+    return sampler.once("integrated", lambda: stages.from_posterior(sampler))
 
 
 def closed_form(sampler: Sampler) -> Estimate:
@@ -75,7 +77,12 @@ def best(sampler: Sampler) -> Estimate:
     if sampler.model.conjugate:
         found = closed_form(sampler)
         return replace(found, source=("exact",) * sampler.model.n)
-    return refined(sampler, sampler.earlier or _all_stages(sampler))
+    found = sampler.earlier or _all_stages(sampler)
+    if not sampler.settings.refines:
+        return found
+    from mixloo_core.best.refine import refined
+
+    return refined(sampler, found)
 
 
 def _all_stages(sampler: Sampler) -> Estimate:
@@ -84,6 +91,8 @@ def _all_stages(sampler: Sampler) -> Estimate:
         lppd = _lppd(sampler) if solution.fit.integrates else solution.ratios.lppd
         notes = ["The posterior has separate modes. The estimates weigh them all."]
         return Estimate.of_rows(from_direct(solution), lppd, notes if solution.modes else ())
+    from mixloo_core.best import stages
+
     state = copy(_integrated(sampler))  # the `integrated` method keeps its own
     state.notes = list(state.notes)
     rows = stages.run(state, stages.WITH_MORE_SAMPLES).finished()
@@ -111,6 +120,8 @@ def refitted(sampler: Sampler) -> Estimate:
 
 def sequential(sampler: Sampler) -> Estimate:
     """Adaptive SMC for the chosen rows. `source` tells which of them needed more than one step."""
+    from mixloo_core.estimators import smc
+
     model, settings, posterior = sampler.model.rowwise, sampler.settings, Target.posterior()
     assert model
     chosen = np.isin(np.arange(model.n), _positions(model, settings.smc_rows, "estimated"))

@@ -8,11 +8,9 @@ import numpy as np
 from mixloo_core.analysis.result import Run
 from mixloo_core.arrays import Array
 from mixloo_core.checks.direct_predictions import predict_directly
-from mixloo_core.checks.held_out import predict, take_refit
 from mixloo_core.checks.influence import DivergenceTally, divergence
 from mixloo_core.checks.leverage import is_exact, leverage
 from mixloo_core.checks.predictions import Predictions
-from mixloo_core.checks.program_predictions import predict_program
 from mixloo_core.errors import SamplingError
 from mixloo_core.estimators.estimate import Estimate
 from mixloo_core.model.regression import Model
@@ -50,10 +48,14 @@ def run_checks(sampler: Sampler, estimates: dict[str, Estimate], earlier: Run | 
     elif model and solution and not model.is_conjugate:
         predictions = predict_directly(model, solution)
     elif model:
+        from mixloo_core.checks.held_out import predict
+
         predictions = predict(model, samples, sampler.refits, known, tally)
         if best and sampler.settings.chains * sampler.settings.draws >= _DRAWS_WORTH_A_REFIT:
             _refit_rough_rows(model, predictions, sampler)
     elif problem.stan_model:
+        from mixloo_core.checks.program_predictions import predict_program
+
         predictions = predict_program(sampler, samples, known)
     if known_kl and not (model and model.is_conjugate):
         kl = np.maximum(known_kl.ratios.expected - known_kl.ratios.pointwise, 0)
@@ -64,6 +66,8 @@ def run_checks(sampler: Sampler, estimates: dict[str, Estimate], earlier: Run | 
 
 def _refit_rough_rows(model: Model, predictions: Predictions, sampler: Sampler) -> None:
     """A row's density can be known well while the rest of its predictive distribution is not."""
+    from mixloo_core.checks.held_out import take_refit
+
     for row in np.argsort(predictions.effective)[: min(_ROUGH_REFITS, predictions.rough.sum())]:
         target = Target.without([row])
         with suppress(SamplingError):

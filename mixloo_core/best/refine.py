@@ -12,7 +12,7 @@ from mixloo_core.best.direct import from_direct
 from mixloo_core.best.reweight import reweight
 from mixloo_core.engines.direct.engine import Direct
 from mixloo_core.errors import SamplingError, counted
-from mixloo_core.estimators.estimate import Estimate
+from mixloo_core.estimators.estimate import Estimate, short_of
 from mixloo_core.estimators.row_estimates import Doubt, RowEstimates
 from mixloo_core.execution.progress import Progress, ProgressTracker
 from mixloo_core.model.target import Target
@@ -24,15 +24,10 @@ class _TimeIsUp(Exception):
     """Raised from a progress report, which stops the workers."""
 
 
-def short_of(estimate: Estimate, precision: float) -> Index:
-    """Positions of the rows that are flagged, or less precise than this."""
-    return np.flatnonzero(estimate.flagged | ~(estimate.pointwise_mcse <= precision))
-
-
 def refined(sampler: Sampler, estimate: Estimate) -> Estimate:
     """Each round takes the stages again for those rows, with new draws, and is averaged in."""
     settings, known = sampler.settings, estimate.answers
-    if not (settings.refines and known):
+    if not known:
         return estimate
     precision = settings.precision or policy.TOLERANCE
     limit = settings.time_limit or policy.DEFAULT_TIME_LIMIT

@@ -5,12 +5,17 @@ A stage takes the `State`, and offers it new estimates or evidence for the rows 
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from mixloo_core.best.approximate import approximate
 from mixloo_core.best.audit import audit_by_lines, audit_by_refits
 from mixloo_core.best.integrate import integrate_factors, integrate_lines, integrate_local
 from mixloo_core.best.mixture import focused_mixture
 from mixloo_core.best.refit import refit_worst
+from mixloo_core.best.reweight import reweight
 from mixloo_core.best.state import State, attempt
 from mixloo_core.best.structure import doubt_owners
+from mixloo_core.sampling.sampler import Sampler
 
 Stage = tuple[str, Callable[[State], None]]
 
@@ -24,6 +29,7 @@ FROM_POSTERIOR: list[Stage] = [
 """With the reweighting that makes the first state, these are the `integrated` method."""
 
 WITH_MORE_SAMPLES: list[Stage] = [
+    ("Expectation propagation", approximate),
     ("Sampling the focused mixture", focused_mixture),
     ("The audit by refits", audit_by_refits),
     ("Refitting", refit_worst),
@@ -36,3 +42,8 @@ def run(state: State, stages: Sequence[Stage]) -> State:
         with attempt(name, state.notes):
             stage(state)
     return state
+
+
+def from_posterior(sampler: Sampler) -> State:
+    """Every row's estimate from the posterior's draws alone."""
+    return run(reweight(sampler, np.arange(sampler.model.n)), FROM_POSTERIOR)

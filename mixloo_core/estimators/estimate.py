@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Mask
+from mixloo_core.arrays import Array, Index, Mask
 from mixloo_core.estimators.row_estimates import RowEstimates
 
 UNRELIABLE = "unreliable"
@@ -74,3 +74,8 @@ class Estimate:
     def p_loo(self) -> float:
         """The effective number of parameters: how much the fit flatters itself."""
         return float((self.lppd - self.pointwise).sum())
+
+
+def short_of(estimate: Estimate, precision: float) -> Index:
+    """Positions of the rows that are flagged, or less precise than this."""
+    return np.flatnonzero(estimate.flagged | ~(estimate.pointwise_mcse <= precision))

@@ -8,9 +8,9 @@ import numpy as np
 
 from mixloo_core.analysis.result import Result
 from mixloo_core.best import policy
-from mixloo_core.best.refine import short_of
 from mixloo_core.engines import AUTO
 from mixloo_core.errors import counted, flag
+from mixloo_core.estimators.estimate import short_of
 from mixloo_core.sampling.settings import LIMITS
 
 CAREFUL_ACCEPTANCE = 0.99

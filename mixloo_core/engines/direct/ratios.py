@@ -117,7 +117,7 @@ def _shared(fit: Fit, each: int) -> Ratios:
 
     def visit(rows: slice) -> None:
         block = by_row(rows)
-        weights, log_sums = normalise(pool.log_weights - block, coarse=n > COARSE_FROM)
+        weights, log_sums = normalise(pool.log_weights - block, coarse=True)
         found.record(rows, weights, log_sums, whole, log_whole)
         expected[rows] = block @ whole
         # The likelihood is in proportion to whole / weights, which saves an exponential.

@@ -6,10 +6,6 @@ import numpy as np
 
 from mixloo_core.arrays import Array, Index, Params
 from mixloo_core.engines.effects.base import Integrator, at
-from mixloo_core.engines.effects.crossed import Crossed, split_largest
-from mixloo_core.engines.effects.layout import find_blocks
-from mixloo_core.engines.effects.serial import SerialBlocks
-from mixloo_core.engines.effects.small_blocks import SmallBlocks
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.regression import Model
 from mixloo_core.model.terms.effects import Effects
@@ -32,6 +28,11 @@ def pieces_of(problem: Problem) -> Index:
 
 def integrator(model: Model, effects: Sequence[Effects], pieces: Index) -> Integrator | None:
     """None if too many of these effects are linked through their rows."""
+    from mixloo_core.engines.effects.crossed import Crossed, split_largest
+    from mixloo_core.engines.effects.layout import find_blocks
+    from mixloo_core.engines.effects.serial import SerialBlocks
+    from mixloo_core.engines.effects.small_blocks import SmallBlocks
+
     if model.serial:
         return SerialBlocks.of(model, effects, pieces, _DENSE)
     if (block := find_blocks(effects, _BLOCK)) is not None:

@@ -117,7 +117,7 @@ def _rounding(cell: str) -> float:
 
 def _values(cells: Sequence[str]) -> list[Array]:
     """The column's numbers by each decimal mark that fits, since the file's is not yet known."""
-    if any(undress(cell) and not numbers.is_number(cell) for cell in cells[:20]):
+    if any(not numbers.is_number(cell) and undress(cell) for cell in cells[:20]):
         cells = [(undress(cell) or (cell, ""))[0] for cell in cells]
     readings = (numbers.parse(cells, mark) for mark in numbers.DECIMALS)
     present = (values[~np.isnan(values)] for values in readings if values is not None)

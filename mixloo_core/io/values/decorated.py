@@ -13,17 +13,18 @@ _UNITS = (
     r"km/h|m²|m2|mmHg|bpm|ppm|kWh?|kcal|[kKMGT]B|[kMG]?Hz|[gmshkKM]"
 )
 """What may follow a number without a space. Other letters make a label, such as 1a or 2nd."""
-_DECORATED = re.compile(
+_DECORATED = (
     rf"(?P<open>\()?(?P<sign>[-+−])?\s*(?P<before>{_CURRENCY}|%)?\s*(?P<inner>\()?"
     r"(?P<number>[-+−]?(?:\d[\d.,'’ \u00a0\u202f\u2009]*\d|\d|[.,]\d+)(?:[eE][-+]?\d+)?)"
     rf"(?:\s*(?P<close_up>{_CURRENCY}|{_UNITS})|\s+(?P<word>[^\W\d][\w/²³]*\.?))?\s*(?P<close>\))?"
     r"(?P<minus>-)?"
 )
+"""Compiled on first use, as that takes longer than reading a small table."""
 
 
 def undress(cell: str) -> tuple[str, str] | None:
     """The number as it is written, and its unit. Brackets are an accountant's minus sign."""
-    found = _DECORATED.fullmatch(cell)
+    found = re.fullmatch(_DECORATED, cell)
     if not found or bool(found["open"] or found["inner"]) != bool(found["close"]):
         return None
     word = (found["word"] or "").rstrip(".")

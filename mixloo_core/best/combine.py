@@ -1,10 +1,11 @@
 """Choosing between two estimates of a row, and averaging independent ones."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from mixloo_core.arrays import Array, Mask
+from mixloo_core.arrays import Array, Index, Mask, normalise
 from mixloo_core.best import policy
 from mixloo_core.estimators.row_estimates import Doubt, RowEstimates
 
@@ -44,3 +45,49 @@ def averaged(known: RowEstimates, new: RowEstimates) -> RowEstimates:
         drift=old.drift + w[:, None] * (new.drift - old.drift),
     )
     return result.overwritten(mixed)
+
+
+class Approximation(NamedTuple):
+    """Values that no draw went into. Their errors are some multiples of `scales`."""
+
+    rows: Index
+    values: Array
+    scales: Array
+
+
+def sharpened(known: RowEstimates, guess: Approximation) -> RowEstimates:
+    """Sound estimates, drawn towards an approximation as far as all of them bear it out."""
+    usable = ~known.at(guess.rows).doubtful & np.isfinite(guess.values)
+    if usable.sum() < policy.WITNESSES / 2:
+        return known
+    old = known.at(guess.rows[usable])
+    gap = old.pointwise - guess.values[usable]
+    share, squared_bias = _learnt(gap, old.error, guess.scales[usable])
+    share = np.maximum(share, policy.SAMPLED_SHARE)
+    error = np.sqrt((share * old.error) ** 2 + (1 - share) ** 2 * squared_bias)
+    new = replace(
+        old,
+        pointwise=old.pointwise - (1 - share) * gap,
+        error=error,
+        series=old.series * (error / old.error)[:, None, None],
+        drift=old.drift * share[:, None],
+        source=np.full(len(gap), "propagated", object),
+    )
+    return known.overwritten(new.only(error < old.error))
+
+
+def _learnt(gap: Array, error: Array, scales: Array) -> tuple[Array, Array]:
+    """The share of each gap that is the approximation's error, and the square of that error.
+
+    They are posterior means in Fay and Herriot's (1979) model. The error is τ × the row's scale ×
+    a t of 4 degrees of freedom, so that one row may be far off. τ has a half-Cauchy prior.
+    """
+    tau, inflation = np.geomspace(0.01, 1000, 60), np.geomspace(0.1, 1e4, 25)
+    own = np.outer(tau, scales)[..., None] ** 2 * inflation
+    total, squares = own + error[:, None] ** 2, gap[:, None] ** 2
+    log_prior = -2 * np.log(inflation) - 2 / inflation
+    given, log_lik = normalise(log_prior - (squares / total + np.log(total)) / 2)
+    weights = normalise(log_lik.sum(axis=1) - np.log(tau + 1 / tau))[0][:, None, None] * given
+    share = own / total
+    moments = share, share * (error[:, None] ** 2 + share * squares)
+    return tuple(np.sum(weights * moments, axis=(1, 3)))

@@ -46,10 +46,17 @@ WORTH_THE_BUDGET = 30
 """A row in doubt is worth the whole budget, and so is one with an error of this many tolerances.
 Others are worth less, as their squared error is."""
 LINE_DIMENSIONS = 20
-"""With more coefficients, no one line adds anything to the collapsed form."""
+"""With more coefficients, no one line adds anything to the collapsed form, and EP is close."""
 ENTANGLED_SHARE = 0.1
 """A row with this share in other local parameters may need them integrated out too. Shares are
 measured one coordinate at a time, and so miss what two of them can do together."""
+
+# Approximating
+
+WITNESSES = 30
+"""The fewest rows whose Monte Carlo estimates can show how large an approximation's errors are."""
+SAMPLED_SHARE = 0.25
+"""Of an estimate, at least. A hundred rows cannot show errors under this share of their own."""
 
 # More samples
 

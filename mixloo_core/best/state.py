@@ -58,6 +58,7 @@ class State:
     """Rows whose own parameter was integrated out. No later stage would do better there."""
     lined: Index = field(default_factory=lambda: np.arange(0))
     """Rows that have had their line."""
+    approximation: combine.Approximation | None = None
 
     @property
     def problem(self) -> Problem:
@@ -97,9 +98,15 @@ class State:
         return None
 
     @property
+    def sharpened(self) -> RowEstimates:
+        """The estimates, with any approximation weighed in."""
+        guess = self.approximation
+        return combine.sharpened(self.estimates, guess) if guess else self.estimates
+
+    @property
     def improvable(self) -> RowEstimates:
         """The estimates of all rows but those that are served, and still sound."""
-        estimates = self.estimates
+        estimates = self.sharpened
         return estimates.only(estimates.doubtful | ~np.isin(estimates.rows, self.served))
 
     def pooled(self, target: Target, rows: Index, source: str) -> tuple[RowEstimates, Array]:
@@ -130,4 +137,4 @@ class State:
             return replace(
                 self.estimates, doubt=np.full_like(self.estimates.doubt, Doubt.MODES.value)
             )
-        return self.estimates.doubting(tainted, Doubt.SAMPLING)
+        return self.estimates.doubting(True, Doubt.SAMPLING) if tainted else self.sharpened

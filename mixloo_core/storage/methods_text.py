@@ -22,6 +22,8 @@ REFERENCES = {
     "Journal of Machine Learning Research 15.",
     "Polson et al. 2013": "Polson, N. G., Scott, J. G. and Windle, J. (2013). Bayesian inference "
     "for logistic models using Pólya-Gamma latent variables. JASA 108.",
+    "Minka 2001": "Minka, T. P. (2001). Expectation propagation for approximate Bayesian "
+    "inference. Proceedings of the 17th Conference on Uncertainty in Artificial Intelligence.",
     "Meng and Wong 1996": "Meng, X.-L. and Wong, W. H. (1996). Simulating ratios of normalizing "
     "constants via a simple identity. Statistica Sinica 6.",
 }
@@ -41,6 +43,7 @@ _SOURCES = {
     "integrated": "importance sampling with the direction in which each pulls integrated out",
     "balanced": "a weighted mixture of leave-one-out posteriors (after Silva and Zanella), pooled "
     "with the posterior by bridge sampling (Meng and Wong 1996)",
+    "propagated": "sampling, weighed with expectation propagation (Minka 2001)",
     "forward": "importance sampling from draws of a fit to the earlier rows",
     "refit": "a refit, joined to the posterior by bridge sampling (Meng and Wong 1996)",
 }

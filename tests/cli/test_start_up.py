@@ -19,7 +19,7 @@ from tests.problems import EXAMPLES, ROOT
 def imported(*arguments):
     command = [sys.executable, "-X", "importtime", "-m", "mixloo_core", *map(str, arguments)]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
-    return {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
+    return {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
 
 
 @pytest.mark.parametrize("arguments", ["--version", "--help", "run --help", "study --help"])
@@ -34,6 +34,9 @@ def test_a_small_run_imports_no_sampler_and_no_table_library():
     modules = imported("run", EXAMPLES / "roaches.csv", *options)
     assert "numpy" in modules
     assert not modules & {"pandas", "stanli", "numba", "plotly", "streamlit", "arviz_stats"}
+    for_chains = ("best.stages", "best.refine", "engines.transport.chain", "estimators.smc")
+    assert "mixloo_core.best.direct" in modules
+    assert not modules & {f"mixloo_core.{name}" for name in for_chains}
 
 
 @pytest.mark.parametrize(

@@ -62,9 +62,9 @@ def sharpened(known: RowEstimates, guess: Approximation) -> RowEstimates:
         return known
     old = known.at(guess.rows[usable])
     gap = old.pointwise - guess.values[usable]
-    share, squared_bias = _learnt(gap, old.error, guess.scales[usable])
+    share, variance = _learnt(gap, old.error, guess.scales[usable])
     share = np.maximum(share, policy.SAMPLED_SHARE)
-    error = np.sqrt((share * old.error) ** 2 + (1 - share) ** 2 * squared_bias)
+    error = np.sqrt((share * old.error) ** 2 + (1 - share) ** 2 * variance)
     new = replace(
         old,
         pointwise=old.pointwise - (1 - share) * gap,
@@ -77,17 +77,14 @@ def sharpened(known: RowEstimates, guess: Approximation) -> RowEstimates:
 
 
 def _learnt(gap: Array, error: Array, scales: Array) -> tuple[Array, Array]:
-    """The share of each gap that is the approximation's error, and the square of that error.
+    """The share of each gap that is the approximation's error, and the variance of that error.
 
-    They are posterior means in Fay and Herriot's (1979) model. The error is τ × the row's scale ×
-    a t of 4 degrees of freedom, so that one row may be far off. τ has a half-Cauchy prior.
+    They are posterior means in Fay and Herriot's (1979) model. The error's sd is τ × the row's
+    scale, where τ has a half-Cauchy prior. In one row in ten it is inflated, with a long tail.
     """
-    tau, inflation = np.geomspace(0.01, 1000, 60), np.geomspace(0.1, 1e4, 25)
+    tau, inflation = np.geomspace(0.01, 1000, 60), np.geomspace(1, 1e4, 9)
     own = np.outer(tau, scales)[..., None] ** 2 * inflation
-    total, squares = own + error[:, None] ** 2, gap[:, None] ** 2
-    log_prior = -2 * np.log(inflation) - 2 / inflation
-    given, log_lik = normalise(log_prior - (squares / total + np.log(total)) / 2)
+    total = own + error[:, None] ** 2
+    given, log_lik = normalise(-(gap[:, None] ** 2 / total + np.log(total * inflation**4)) / 2)
     weights = normalise(log_lik.sum(axis=1) - np.log(tau + 1 / tau))[0][:, None, None] * given
-    share = own / total
-    moments = share, share * (error[:, None] ** 2 + share * squares)
-    return tuple(np.sum(weights * moments, axis=(1, 3)))
+    return tuple(np.sum(weights * (own / total, own), axis=(1, 3)))

@@ -62,9 +62,9 @@ def sharpened(known: RowEstimates, guess: Approximation) -> RowEstimates:
         return known
     old = known.at(guess.rows[usable])
     gap = old.pointwise - guess.values[usable]
-    share, variance = _learnt(gap, old.error, guess.scales[usable])
-    share = np.maximum(share, policy.SAMPLED_SHARE)
-    error = np.sqrt((share * old.error) ** 2 + (1 - share) ** 2 * variance)
+    share, sampled, approximated = _learnt(gap, old.error, guess.scales[usable])
+    share = np.maximum(share, policy.LEAST_SHARE)
+    error = np.sqrt(share**2 * sampled + (1 - share) ** 2 * approximated)
     new = replace(
         old,
         pointwise=old.pointwise - (1 - share) * gap,
@@ -73,18 +73,20 @@ def sharpened(known: RowEstimates, guess: Approximation) -> RowEstimates:
         drift=old.drift * share[:, None],
         source=np.full(len(gap), "propagated", object),
     )
-    return known.overwritten(new.only(error < old.error))
+    return known.overwritten(new.only(1 - share > policy.LEAST_SHARE))
 
 
-def _learnt(gap: Array, error: Array, scales: Array) -> tuple[Array, Array]:
-    """The share of each gap that is the approximation's error, and the variance of that error.
+def _learnt(gap: Array, error: Array, scales: Array) -> tuple[Array, Array, Array]:
+    """The sample's due share in each row, and the variances of the sample and the approximation.
 
-    They are posterior means in Fay and Herriot's (1979) model. The error's sd is τ × the row's
-    scale, where τ has a half-Cauchy prior. In one row in ten it is inflated, with a long tail.
+    They are posterior means in Fay and Herriot's (1979) model. The approximation's sd is τ × the
+    row's scale, where τ has a half-Cauchy prior. In a few rows, either variance is larger by a
+    factor with a long tail. So a gap that is far too wide enlarges the error, whoever is wrong.
     """
-    tau, inflation = np.geomspace(0.01, 1000, 60), np.geomspace(1, 1e4, 9)
-    own = np.outer(tau, scales)[..., None] ** 2 * inflation
-    total = own + error[:, None] ** 2
-    given, log_lik = normalise(-(gap[:, None] ** 2 / total + np.log(total * inflation**4)) / 2)
+    tau, factors = np.geomspace(0.01, 1000, 60), 10.0 ** np.arange(-4, 5)
+    approximated = np.outer(tau, scales)[..., None] ** 2 * np.maximum(factors, 1)
+    sampled = error[:, None] ** 2 / np.minimum(factors, 1) + 0 * approximated
+    total, log_prior = approximated + sampled, -1.5 * np.abs(np.log(factors))
+    given, log_lik = normalise(log_prior - (gap[:, None] ** 2 / total + np.log(total)) / 2)
     weights = normalise(log_lik.sum(axis=1) - np.log(tau + 1 / tau))[0][:, None, None] * given
-    return tuple(np.sum(weights * (own / total, own), axis=(1, 3)))
+    return tuple(np.sum(weights * (approximated / total, sampled, approximated), axis=(1, 3)))

@@ -55,8 +55,9 @@ measured one coordinate at a time, and so miss what two of them can do together.
 
 WITNESSES = 30
 """The fewest rows whose Monte Carlo estimates can show how large an approximation's errors are."""
-SAMPLED_SHARE = 0.25
-"""Of an estimate, at least. A hundred rows cannot show errors under this share of their own."""
+LEAST_SHARE = 0.25
+"""The sample has this share in an estimate at least, as a hundred rows cannot show errors under
+this share of their own. An approximation that earns less is left out."""
 
 # More samples
 

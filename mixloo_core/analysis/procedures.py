@@ -96,6 +96,8 @@ def _all_stages(sampler: Sampler) -> Estimate:
     state = copy(_integrated(sampler))  # the `integrated` method keeps its own
     state.notes = list(state.notes)
     rows = stages.run(state, stages.WITH_MORE_SAMPLES).finished()
+    if sampler.started_over():
+        return _all_stages(sampler)
     return Estimate.of_rows(rows, _lppd(sampler), [*sampler.notes, *state.notes])
 
 

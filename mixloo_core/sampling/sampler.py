@@ -66,6 +66,7 @@ class Sampler:
         """How many times its usual work the direct engine may do."""
         self.borrowed: dict[str, float] = {}
         """The seconds that `once` has saved since this was last cleared."""
+        self._met_a_funnel = False
         self._results: dict[str, tuple[Any, float]] = {}
         self._log_liks: dict[Target, LogLik] = {}
         self._integrated: dict[Target, LogLik] = {}
@@ -180,7 +181,7 @@ class Sampler:
         remark = f" again, by NUTS: {engine.title} mixed poorly"
         return self._sample(ENGINES[engine.fallback], target, remark)
 
-    def _or_transported(self, draws: Draws) -> Draws:
+    def _or_transported(self, draws: Draws, suspect: bool = False) -> Draws:
         """The draws of NUTS, unless they are poor and those of the transport engine are better.
 
         Where the paper's mixture is slow to pass between its components, it is so for both.
@@ -190,14 +191,28 @@ class Sampler:
             draws.engine == engine.name
             or (draws.target == Target.mixture() and not draws.divergences)
             or engine.obstacle(self.model)
-            or not struggled(self.model, draws)
+            or not (suspect or struggled(self.model, draws))
         ):
             return draws
         with suppress(SamplingError):
             new = self._sample(engine, draws.target, " again: NUTS diverged or mixed poorly", draws)
             if replaces(self.model, new, draws):
+                self._met_a_funnel |= bool(draws.divergences)
                 return new
         return draws
+
+    def started_over(self) -> bool:
+        """Whether the posterior has new draws, because another target showed NUTS a funnel.
+
+        NUTS can miss the same neck in the posterior, and by luck not diverge there. All that
+        rested on its draws is then dropped.
+        """
+        old = self.draws(Target.posterior())
+        if not self._met_a_funnel or (new := self._or_transported(old, suspect=True)) is old:
+            return False
+        self.samples, self.refits = {old.target: replace(new, modes=old.modes)}, []
+        self._results, self._log_liks, self._integrated, self._convergence = {}, {}, {}, {}
+        return True
 
     def forget(self, target: Target) -> None:
         """Free the memory of draws that have served their purpose."""

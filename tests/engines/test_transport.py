@@ -10,6 +10,7 @@ from benchmarks import multilevel
 from benchmarks.programs import PROGRAMS
 from mixloo_core.engines.transport.structure import Structure
 from mixloo_core.report.verdict import verdict
+from mixloo_core.sampling import sampler
 from tests.problems import assert_within_error, settings, simulated
 
 POSTERIOR = ml.Target.posterior()
@@ -69,6 +70,18 @@ def test_a_centred_program_is_trusted_and_right():
     assert run.samples[POSTERIOR].engine == "transport"
     assert verdict(run).trusted
     assert_within_error(run.estimates["best"], truth, 1e-3)
+
+
+@pytest.mark.slow
+def test_a_funnel_that_only_the_mixture_shows_sends_the_posterior_back_too(monkeypatch):
+    """NUTS misses this neck always, and diverges on the posterior nine times in ten."""
+    real = sampler.struggled
+    monkeypatch.setattr(sampler, "struggled", lambda m, d: d.target != POSTERIOR and real(m, d))
+    model, truth = PROGRAMS["funnel"]()
+    assert ml.sample(model, POSTERIOR, settings()).engine == "stan"
+    run = ml.analyse(model, settings(methods=["best"]))
+    assert {draws.engine for draws in run.samples.values()} == {"transport"}
+    assert_within_error(run.estimates["best"], truth)
 
 
 @pytest.mark.slow

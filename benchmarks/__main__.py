@@ -31,7 +31,7 @@ SPEED: dict[str, Callable[[Sequence[int]], Lines]] = {
     "small": release.small,
     "click": first_result.measure,
     "wide": release.wide,
-    "efficiency": speed.efficiency,
+    "efficiency": release.efficiency,
     "slow": slow.measure,
     "peers": peers.measure,
     "tall": release.tall,

@@ -26,6 +26,8 @@ from mixloo_core.errors import flag
 RELEASE = "f2b7bc3"
 SMALL = ("leukaemia", "roaches", "binomial-outlier", "student-t-outlier", "many-counts")
 WIDE = ("voice-horseshoe", "arrhythmia", *problems.SEPARABLE)
+SMALLEST_MSE = 1e-5
+"""A smaller one changes no conclusion, and counts as this."""
 
 
 @cache
@@ -52,6 +54,7 @@ class Timed:
     """Of all its processes. A busy machine changes them less."""
     peak: float
     best: dict[str, Any]
+    """The answers of its most trustworthy method."""
 
 
 def cpu_seconds() -> float:
@@ -74,7 +77,8 @@ def timed(version: str, arguments: Sequence[str], *, watch_memory: bool = False)
         child.wait()
         seconds = time.perf_counter() - started
         output.seek(0)
-        return Timed(seconds, cpu_seconds() - used, peak, json.load(output)["methods"]["best"])
+        best = next(iter(json.load(output)["methods"].values()))
+        return Timed(seconds, cpu_seconds() - used, peak, best)
 
 
 def arguments_of(model: Model) -> list[str]:
@@ -91,17 +95,19 @@ def arguments_of(model: Model) -> list[str]:
     return words
 
 
-def _side_by_side(name: str, seeds: Sequence[int]) -> dict[str, np.ndarray]:
-    """For each version, seconds and MSE by seed. They take turns, so both meet the same machine."""
-    case = cases.load(name)
+def _side_by_side(
+    name: str, seeds: Sequence[int], rival: tuple[str, str] = ("released", "--methods best")
+) -> dict[str, np.ndarray]:
+    """Seconds and MSE by seed. The rival and `best` take turns, so both meet the same machine."""
+    case, recipes = cases.load(name), {"rival": rival, "now": ("now", "--methods best")}
     assert case.model.regression
-    arguments = [*arguments_of(case.model.regression), "--methods", "best"]
-    found: dict[str, list[tuple[float, float]]] = {version: [] for version in checkouts()}
+    arguments = arguments_of(case.model.regression)
+    found: dict[str, list[tuple[float, float]]] = {which: [] for which in recipes}
     for seed in seeds:
-        for version, results in found.items():
-            done = timed(version, [*arguments, "--seed", str(seed)])
-            results.append((done.seconds, case.mse(np.array(done.best["pointwise"]))))
-    return {version: np.array(results).T for version, results in found.items()}
+        for which, (version, options) in recipes.items():
+            done = timed(version, [*arguments, *options.split(), "--seed", str(seed)])
+            found[which].append((done.seconds, case.mse(np.array(done.best["pointwise"]))))
+    return {which: np.array(results).T for which, results in found.items()}
 
 
 def spread(values: np.ndarray) -> str:
@@ -122,16 +128,25 @@ def small(seeds: Sequence[int]) -> Iterator[Line]:
     for name in SMALL:
         found = _side_by_side(name, seeds)
         totals += [np.median(seconds) for seconds, _ in found.values()]
-        yield _line(name, found) | {"times as fast": spread(found["released"][0] / found["now"][0])}
+        yield _line(name, found) | {"times as fast": spread(found["rival"][0] / found["now"][0])}
     yield {"times as fast over the set": f"{totals[0] / totals[1]:.1f}"}
+
+
+def _efficiency(name: str, found: dict[str, np.ndarray]) -> Line:
+    rival, now = (seconds * np.maximum(mse, SMALLEST_MSE) for seconds, mse in found.values())
+    return _line(name, found) | {"times as efficient": spread(rival / now)}
 
 
 def wide(seeds: Sequence[int]) -> Iterator[Line]:
     """1 / (MSE × seconds) of `--methods best`."""
     for name in WIDE:
-        found = _side_by_side(name, seeds)
-        gain = found["released"].prod(axis=0) / found["now"].prod(axis=0)
-        yield _line(name, found) | {"times as efficient": spread(gain)}
+        yield _efficiency(name, _side_by_side(name, seeds))
+
+
+def efficiency(seeds: Sequence[int]) -> Iterator[Line]:
+    """The same against the paper's recipe, which is the plain mixture by NUTS."""
+    recipe = "now", "--methods mixture --engine stan"
+    yield _efficiency("voice-laplace", _side_by_side("voice-laplace", seeds, recipe))
 
 
 def tall(seeds: Sequence[int]) -> Iterator[Line]:

@@ -7,12 +7,10 @@ import numpy as np
 
 from benchmarks import cases, multilevel, problems
 from benchmarks.accuracy import Line
-from benchmarks.release import arguments_of, checkouts, spread, timed
+from benchmarks.release import SMALLEST_MSE, arguments_of, checkouts, spread, timed
 from benchmarks.truth import Truth
 from mixloo_core import Model
 
-_SMALLEST_MSE = 1e-5
-"""A smaller one changes no conclusion, and counts as this."""
 MODELS: dict[str, Callable[[], Model]] = {
     "crossed-binary": multilevel.crossed_binary,
     "wider-counts": problems.wider_counts,
@@ -49,7 +47,7 @@ def measure(seeds: Sequence[int], names: Sequence[str] = ()) -> Iterator[Line]:
             for version, results in found.items():
                 done = timed(version, [*arguments, "--seed", str(seed)])
                 mse = np.mean((done.best["pointwise"] - truth.values) ** 2 - truth.error**2)
-                results.append((done.cpu_seconds, max(mse, _SMALLEST_MSE)))
+                results.append((done.cpu_seconds, max(mse, SMALLEST_MSE)))
         gains.append(np.prod(found["released"], axis=1) / np.prod(found["now"], axis=1))
         medians = {version: np.median(results, axis=0) for version, results in found.items()}
         yield (

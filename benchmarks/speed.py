@@ -3,7 +3,7 @@
 import os
 import time
 import timeit
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from itertools import product
 
@@ -12,29 +12,12 @@ from arviz_stats.base import array_stats
 from streamlit.testing.v1 import AppTest
 
 from benchmarks import cases
-from benchmarks.accuracy import Line, mse
+from benchmarks.accuracy import Line
 from benchmarks.problems import logistic
-from benchmarks.release import spread
-from mixloo_core import Result, Settings, analyse, mixture_pointwise
+from mixloo_core import Result, analyse, mixture_pointwise
 from mixloo_core.locations import WORKSPACE_VARIABLE
 from mixloo_core.teaching.lessons import LESSONS
 from pages.frame import serving
-
-
-def efficiency(seeds: Sequence[int]) -> Iterator[Line]:
-    """1 / (MSE × seconds) on voice-laplace. The two take turns, so both meet the same machine."""
-    case = cases.load("voice-laplace")
-    recipes = {"best": "auto", "mixture": "stan"}
-    results: dict[str, list[tuple[float, float]]] = {method: [] for method in recipes}
-    for seed in seeds:
-        for method, engine in recipes.items():
-            run = analyse(case.model, Settings(methods=[method], engine=engine, seed=seed))
-            results[method].append((mse([run.estimates[method]], case), run.seconds))
-    costs = {method: np.prod(pairs, axis=1) for method, pairs in results.items()}
-    for method, pairs in results.items():
-        error, seconds = np.median(pairs, axis=0)
-        yield {"method": method, "MSE": f"{error:.1e}", "seconds": f"{seconds:.1f}"}
-    yield {"efficiency of best over the paper's recipe": spread(costs["mixture"] / costs["best"])}
 
 
 def estimator() -> Iterator[Line]:

@@ -13,8 +13,8 @@ from mixloo_core import Settings
 from mixloo_core.analysis.procedures import best
 from mixloo_core.best import integrate, mixture, policy, stages
 from mixloo_core.best.state import State
-from mixloo_core.engines import choose_engine
 from mixloo_core.engines.direct import fit, ratios, sobol
+from mixloo_core.engines.direct.engine import Direct
 from mixloo_core.estimators import line_directions, warp
 from mixloo_core.execution.progress import ProgressTracker
 from mixloo_core.sampling.sampler import Sampler
@@ -27,12 +27,11 @@ OF_CHAINS: dict[str, Switch] = {
     for stage in listed
 } | {
     "passed by luck": patch.object(policy, "MANY_FAILURES", np.inf),
-    "entangled rows": patch.object(policy, "ENTANGLED_SHARE", np.inf),
-    "served rows": patch.object(State, "improvable", property(lambda state: state.estimates)),
+    "served rows": patch.object(State, "improvable", property(lambda state: state.sharpened)),
     "no lines if wide": patch.object(policy, "LINE_DIMENSIONS", np.inf),
     "lines to the mode": patch.object(line_directions, "APART", np.inf),
     "worth of a row": patch.object(policy, "WORTH_THE_BUDGET", 1e-9),
-    "power of the shares": patch.object(policy, "SHARE_POWER", 1),
+    "lopsided mixtures": patch.object(mixture, "_is_lopsided", lambda *_: False),
     "few visits": patch.object(mixture, "ENOUGH_DRAWS", 0),
     "warp": patch.object(warp, "MOST_DIMENSIONS", 0),
 }
@@ -89,17 +88,18 @@ def _outcome(case: Case, settings: Settings, memory: _Memory) -> tuple[float, in
 def measure(name: str, seed: int, direct: bool) -> Iterator[dict[str, str]]:
     """One case with everything, and then without each thing that changes its estimates."""
     case, memory, whole = load(name), _Memory(), None
-    engine = choose_engine(case.model, direct=direct).name
-    if case.model.conjugate or direct != (engine == "direct"):
+    if case.model.conjugate or case.model.future or (direct and not Direct().serves(case.model)):
         return
+    settings = Settings(seed=seed, engine=Direct.name if direct else "auto")
     switches = {"nothing": nullcontext()} | (OF_DIRECT if direct else OF_CHAINS)
     with (
+        nullcontext() if direct else patch.object(Direct, "suits", lambda *_: False),
         memory.of(Sampler, "_sample", lambda _, engine, target, *rest: (engine.name, target)),
         memory.of(integrate, "_round", _round_key),
     ):
         for without, switch in switches.items():
             with switch:
-                found = _outcome(case, Settings(seed=seed, engine=engine), memory)
+                found = _outcome(case, settings, memory)
             if str(found[:3]) != whole:
                 figures = f"{found[0]:.1e}", str(found[1]), str(found[2]), f"{found[3]:.1f}"
                 heads = "MSE, unflagged", "flagged", "silent", "CPU seconds"

@@ -60,19 +60,17 @@ def integrate_local(state: State) -> None:
     if not ((found := state.locality) and state.density):
         return
     needy, every = state.estimates.worse_than(state.tolerance), state.estimates.worse_than(0)
-    alone = found.other_shares < policy.ENTANGLED_SHARE
     for number, _ in Counter(found.batch[needy][found.batch[needy] >= 0].tolist()).most_common():
         form = LocalForm(*state.density, found.batches[number])
         rows = needy[found.batch[needy] == number]
-        if lines := state.lines:  # they do better where rows hold parts of a second parameter
-            cheaper = lines.cost(len(rows)) - lines.cost(0) < form.cost(len(rows))
+        if (lines := state.lines) and lines.cost(len(rows)) - lines.cost(0) < form.cost(len(rows)):
             unpaid = rows[_worthwhile(state, lines, state.estimates.at(rows), _pilot(state)) :]
-            if (cheaper or not alone[rows].all()) and not state.estimates.at(unpaid).doubtful.any():
-                continue
+            if not state.estimates.at(unpaid).doubtful.any():
+                continue  # the lines will do it for less
         if new := integrated(state, form, every[found.batch[every] == number], fewest=0):
             state.offer(new)
-            served = alone[new.rows] & (found.ownership[new.rows] > policy.OWNERSHIP)
-            state.served = np.append(state.served, new.rows[served & ~new.doubtful])
+            served = (found.ownership[new.rows] > policy.OWNERSHIP) & ~new.doubtful
+            state.served = np.append(state.served, new.rows[served])
 
 
 def integrate_lines(state: State) -> None:

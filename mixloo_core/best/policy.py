@@ -47,9 +47,6 @@ WORTH_THE_BUDGET = 30
 Others are worth less, as their squared error is."""
 LINE_DIMENSIONS = 20
 """With more coefficients, no one line adds anything to the collapsed form, and EP is close."""
-ENTANGLED_SHARE = 0.1
-"""A row with this share in other local parameters may need them integrated out too. Shares are
-measured one coordinate at a time, and so miss what two of them can do together."""
 
 # Approximating
 
@@ -63,9 +60,6 @@ this share of their own. An approximation that earns less is left out."""
 
 MOST_FOCUSED = 200
 """Rows in the mixture. 4,000 draws then give each component twenty."""
-SHARE_POWER = 1.5
-"""Its shares are in proportion to this power of the errors. The power 1 would minimise the sum of
-the squared errors, and 2 the largest."""
 MOST_REFITS, MOST_GROUP_REFITS = 5, 20
 """Little but a refit reaches a large group, and K-fold is expected to cost K of them."""
 

@@ -72,18 +72,15 @@ class Locality:
     """The row's largest share of the information about any one local coordinate."""
     batch: Index
     """The batch that holds that coordinate; −1 if it has none."""
-    other_shares: Array
-    """The sum of its shares in all other local coordinates."""
 
 
 @np.errstate(all="ignore")
 def locality(density: Density, points: Array) -> Locality:
     """A coordinate is local if it touches at most half of the rows."""
     n, batches = density.n, local_batches(density, points, max(1, density.n // 2))
-    found = Locality(batches, np.zeros(n), np.full(n, -1), np.zeros(n))
+    found = Locality(batches, np.zeros(n), np.full(n, -1))
     for number, batch in enumerate(batches):
         shares = _ownership(density, batch, points[:: max(1, len(points) // _OWNERSHIP_DRAWS)])
-        found.other_shares[batch.rows] += np.minimum(shares, found.ownership[batch.rows])
         larger = shares > found.ownership[batch.rows]
         found.ownership[batch.rows[larger]] = shares[larger]
         found.batch[batch.rows[larger]] = number

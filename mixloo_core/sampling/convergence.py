@@ -89,9 +89,13 @@ def _slowest(draws: Draws) -> list[int]:
 
 
 def mixes_poorly(model: Model, draws: Draws) -> bool:
-    """Whether some parameter has so few effective draws that another engine is worth its time."""
+    """Whether some parameter has so few effective draws that another engine is worth its time.
+
+    In a focused mixture the effects count too: they alone may tell its components apart.
+    """
     scalars = [q.free(draws.params) for q in model.sampled if not q.per_coefficient]
-    least = min(_quick_ess(values).min() for values in [draws.beta, *scalars])
+    effects = [draws.params[term.name] for term in model.effects if draws.target.focused]
+    least = min(_quick_ess(values).min() for values in [draws.beta, *scalars, *effects])
     return not least > min(POOR_MIXING * np.prod(draws.shape), 10 * SMALLEST_ESS)
 
 

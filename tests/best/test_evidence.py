@@ -11,10 +11,11 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import mixloo_core as ml
-from benchmarks import cases
+from benchmarks import cases, multilevel
 from benchmarks.programs import PROGRAMS
 from mixloo_core.best import audit, combine, evidence, integrate, policy, stages
 from mixloo_core.best.refit import refit_worst
+from mixloo_core.engines.direct.engine import Direct
 from mixloo_core.engines.transport import structure
 from mixloo_core.estimators.line_directions import ProgramLines
 from mixloo_core.estimators.local import LocalForm
@@ -220,3 +221,17 @@ def test_chains_of_another_target_that_disagree_reach_the_verdict():
     judged = verdict(replace(run, convergence=checks))
     assert not judged.trusted
     assert "The chains of the mixture disagree" in judged.reasons[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["transport", "auto"])
+def test_a_mixture_that_misses_a_far_groups_component_is_not_used(engine, monkeypatch):
+    """Its chains seldom free that group's effect. Pooled all the same, they put it 0.4 too high."""
+    problem = multilevel.PROBLEMS["new-count-groups"]()
+    truth = ml.analyse(problem, replace(BEST, engine="direct")).estimates["best"]
+    monkeypatch.setattr(Direct, "suits", lambda *_: False)
+    found = [
+        ml.analyse(problem, settings(seed, methods=["best"], engine=engine)).estimates["best"]
+        for seed in range(3)
+    ]
+    assert not any(silently_wrong(e, truth.pointwise).any() or e.flagged.any() for e in found)

@@ -182,20 +182,20 @@ class Sampler:
         return self._sample(ENGINES[engine.fallback], target, remark)
 
     def _or_transported(self, draws: Draws, suspect: bool = False) -> Draws:
-        """The draws of NUTS, unless they are poor and those of the transport engine are better.
+        """These draws, unless they are poor and those that the transport engine makes from them are
+        better. Its own may be, where it began at another target's and so missed a scale.
 
         Where the paper's mixture is slow to pass between its components, it is so for both.
         """
         engine = ENGINES[Transport.name]
         if (
-            draws.engine == engine.name
-            or (draws.target == Target.mixture() and not draws.divergences)
+            (draws.target == Target.mixture() and not draws.divergences)
             or engine.obstacle(self.model)
             or not (suspect or struggled(self.model, draws))
         ):
             return draws
         with suppress(SamplingError):
-            new = self._sample(engine, draws.target, " again: NUTS diverged or mixed poorly", draws)
+            new = self._sample(engine, draws.target, " again: it mixed poorly", draws)
             if replaces(self.model, new, draws):
                 self._met_a_funnel |= bool(draws.divergences)
                 return new
@@ -208,7 +208,15 @@ class Sampler:
         rested on its draws is then dropped.
         """
         old = self.draws(Target.posterior())
-        if not self._met_a_funnel or (new := self._or_transported(old, suspect=True)) is old:
+        if not self._met_a_funnel or old.engine == Transport.name or not self.model.density:
+            return False
+        from mixloo_core.engines.transport.structure import Structure
+
+        density = self.model.density
+        has_scales = Structure.of(
+            density.value_and_gradient, density.points(old.flat())
+        ).scales.size
+        if not has_scales or (new := self._or_transported(old, suspect=True)) is old:
             return False
         self.samples, self.refits = {old.target: replace(new, modes=old.modes)}, []
         self._results, self._log_liks, self._integrated, self._convergence = {}, {}, {}, {}

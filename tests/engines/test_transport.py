@@ -9,6 +9,7 @@ import mixloo_core as ml
 from benchmarks import multilevel
 from benchmarks.programs import PROGRAMS
 from mixloo_core.engines.transport.structure import Structure
+from mixloo_core.execution.progress import ProgressTracker
 from mixloo_core.report.verdict import verdict
 from mixloo_core.sampling import sampler
 from tests.problems import assert_within_error, settings, simulated
@@ -82,6 +83,25 @@ def test_a_funnel_that_only_the_mixture_shows_sends_the_posterior_back_too(monke
     run = ml.analyse(model, settings(methods=["best"]))
     assert {draws.engine for draws in run.samples.values()} == {"transport"}
     assert_within_error(run.estimates["best"], truth)
+
+
+@pytest.mark.slow
+def test_a_refit_finds_a_funnel_that_the_posterior_lacks():
+    """The far row keeps the sd large, so the posterior's draws show no scale."""
+    y, tau = np.array([0.3, -0.8, 0.1, 1.0, -0.4, 0.6, 40]), np.linspace(0, 8, 8001)[1:]
+    model = ml.build_stan_model(
+        "data { vector[7] y; } parameters { real<lower=0> tau; vector[7] a; } "
+        "model { tau ~ exponential(1); a ~ normal(0, tau); y ~ normal(a, 1); }",
+        {"y": y},
+    )
+    like = ml.sample(model, POSTERIOR, settings(engine="transport"))
+    own = sampler.Sampler(model, settings(), 1, ProgressTracker(None, 1))
+    below = 1.0 * (own.draws(ml.Target.without([6]), like).beta[..., 0] < 0.1)
+    weights = np.exp(stats.norm.logpdf(y[:6], 0, np.hypot(1, tau)[:, None]).sum(axis=1) - tau)
+    assert array_stats.mcse(below) < 0.02
+    assert abs(below.mean() - weights[tau < 0.1].sum() / weights.sum()) < 4 * array_stats.mcse(
+        below
+    )
 
 
 @pytest.mark.slow

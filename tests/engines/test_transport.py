@@ -1,5 +1,7 @@
 """The transport engine against Stan's NUTS and quadrature; and when `auto` turns to it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
@@ -75,9 +77,15 @@ def test_a_centred_program_is_trusted_and_right():
 
 @pytest.mark.slow
 def test_a_funnel_that_only_the_mixture_shows_sends_the_posterior_back_too(monkeypatch):
-    """NUTS misses this neck always, and diverges on the posterior nine times in ten."""
-    real = sampler.struggled
-    monkeypatch.setattr(sampler, "struggled", lambda m, d: d.target != POSTERIOR and real(m, d))
+    """NUTS always misses this neck. Whether it diverges is luck, which is decided here."""
+    monkeypatch.setattr(sampler, "struggled", lambda _, draws: bool(draws.divergences))
+    real = sampler.Sampler._sample
+
+    def sample(self, engine, target, *rest, **more):
+        draws = real(self, engine, target, *rest, **more)
+        return replace(draws, divergences=int(engine.name == "stan" and target != POSTERIOR))
+
+    monkeypatch.setattr(sampler.Sampler, "_sample", sample)
     model, truth = PROGRAMS["funnel"]()
     assert ml.sample(model, POSTERIOR, settings()).engine == "stan"
     run = ml.analyse(model, settings(methods=["best"]))

@@ -25,8 +25,8 @@ TERMS = {
     "source": (
         "Where Best took the row's value from: the closed form (exact), the direct engine "
         "(direct), plain posterior weights (classical), integration (integrated), "
-        "a focused mixture (balanced), or a refit. A propagated value is one of these, made more "
-        "precise by an approximation that the samples bear out."
+        "a focused mixture (balanced), or a refit. A propagated value is one of these, moved "
+        "towards an approximation as far as the samples bear that out."
     ),
     "leverage": "How far a row's own response pulls its fitted value, from 0 to 1.",
     "LOO residual": "The response minus its leave-one-out prediction, in standard deviations.",

@@ -15,6 +15,7 @@ from mixloo_core.best.reweight import reweight
 from mixloo_core.estimators.line_directions import RegressionLines
 from mixloo_core.estimators.warp import warp
 from mixloo_core.execution.progress import ProgressTracker
+from mixloo_core.report.next_step import CAREFUL_ACCEPTANCE
 from mixloo_core.report.verdict import verdict
 from mixloo_core.sampling.sampler import Sampler
 from tests.problems import assert_within_error, settings, simulated
@@ -46,8 +47,9 @@ def test_the_independent_truth_is_itself_right():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", problems.SMALL)
 def test_best_is_right_on_hard_problems_directly_and_by_chains(name):
+    """With its usual steps NUTS now and then diverges near separation, and a refit is flagged."""
     model, truth = solved(name)
-    for chosen in (BEST, BY_CHAINS):
+    for chosen in (BEST, replace(BY_CHAINS, adapt_delta=CAREFUL_ACCEPTANCE)):
         best = ml.analyse(model, chosen).estimates["best"]
         assert_true(best, truth)
         assert np.mean((best.pointwise - truth.values) ** 2) < 1e-3

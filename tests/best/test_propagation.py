@@ -57,7 +57,7 @@ def test_it_sharpens_a_wide_logistic_regression(prior, tmp_path):
 
 
 @pytest.mark.slow
-def test_it_does_no_harm_where_it_is_far_off():
+def test_it_does_no_harm_where_it_fails():
     """Two or three rows share each coefficient, under a wide prior: nothing there is normal."""
     rng = np.random.default_rng(0)
     level = np.repeat(np.arange(24), [2, 3] * 12)
@@ -70,7 +70,9 @@ def test_it_does_no_harm_where_it_is_far_off():
     whole = (level[:, None] == level) @ rows - (grid / 10) ** 2 / 2
     truth = logsumexp(whole, axis=1) - logsumexp(whole - rows, axis=1)
     best = ml.analyse(model, replace(BEST, engine="gibbs")).estimates["best"]
-    assert np.nanmax(np.abs(propagated(model) - truth)) > 0.05
+    off = np.abs(propagated(model) - truth)
+    assert np.isnan(off).any() and np.nanmax(off) > 0.01
+    assert best.flagged.mean() < 0.2
     assert_within_error(best, truth, rows=~best.flagged)
 
 
@@ -103,7 +105,8 @@ def test_errors_are_honest_whatever_the_approximation_is_worth(bias, gain):
         guess = combine.Approximation(np.arange(100), rng.normal(0, bias, 100), np.full(100, 0.01))
         after.append(combine.sharpened(before[-1], guess))
     off, errors = np.abs([e.pointwise for e in after]), np.array([e.error for e in after])
-    assert 0.93 < np.mean(off < 2 * errors) < (0.995 if bias < 0.002 else 0.97)
+    assert np.mean(off < 2 * errors) > 0.93
+    assert np.sqrt(np.mean(errors**2) / np.mean(off**2)) < (1.4 if bias < 0.002 else 1.1)
     assert gain * np.mean(off**2) < np.mean([e.pointwise**2 for e in before])
 
 

@@ -11,7 +11,8 @@ from scipy.special import expit, logit
 from mixloo_core.arrays import Array, Index
 from mixloo_core.backends.stan import source, statements, syntax
 from mixloo_core.backends.stan.derive import cells, writing
-from mixloo_core.backends.stan.derive.terms import HOLE, Plan, Term
+from mixloo_core.backends.stan.derive.planning import Plan
+from mixloo_core.backends.stan.derive.terms import HOLE, Term
 from mixloo_core.backends.stan.derive.writing import Piece
 from mixloo_core.backends.stan.inspection import changed_at
 from mixloo_core.backends.stan.stan_density import StanDensity, quiet

@@ -5,7 +5,8 @@ from dataclasses import replace
 from mixloo_core.backends.stan import statements, syntax
 from mixloo_core.backends.stan.derivation import ARGUMENTS, Derivation
 from mixloo_core.backends.stan.derive import cells, checking, laws, writing
-from mixloo_core.backends.stan.derive.terms import HOLE, Plan, Term
+from mixloo_core.backends.stan.derive.planning import Plan
+from mixloo_core.backends.stan.derive.terms import HOLE, Term
 from mixloo_core.backends.stan.derive.writing import Piece
 
 FAMILIES: dict[str, tuple[str, dict[str, str]]] = {

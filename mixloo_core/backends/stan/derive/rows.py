@@ -10,10 +10,11 @@ import numpy as np
 from mixloo_core.arrays import Array, Index
 from mixloo_core.backends.stan import inspection, source, statements, syntax
 from mixloo_core.backends.stan.derivation import ARGUMENTS, Derivation
-from mixloo_core.backends.stan.derive import checking, families, laws, terms, writing
+from mixloo_core.backends.stan.derive import checking, families, laws, placing, planning, writing
 from mixloo_core.backends.stan.derive.checking import Layout, Move, Probe, Reading
 from mixloo_core.backends.stan.derive.flow import Flow, Refusal
-from mixloo_core.backends.stan.derive.terms import Plan, Term
+from mixloo_core.backends.stan.derive.planning import Plan
+from mixloo_core.backends.stan.derive.terms import HOLE, Term
 from mixloo_core.backends.stan.inspection import SLACK, Remarks
 from mixloo_core.backends.stan.stan_density import StanDensity, quiet
 from mixloo_core.errors import InputError, SamplingError, citing, listing, number
@@ -45,10 +46,10 @@ def derive(program: str, data: dict[str, Any], observed: Sequence[str]) -> Deriv
             "program's density is not finite at the points that Stan starts from."
         )
     heights = whole.value_and_gradient(points)[:, 0]
-    guesses = [] if observed else terms.unnamed_responses(flow)
+    guesses = [] if observed else placing.unnamed_responses(flow)
     for name, _ in guesses[:_MOST_GUESSES]:
         try:
-            return _derived(terms.plan(flow, [name]), data, points, heights, chosen=False)
+            return _derived(planning.plan(flow, [name]), data, points, heights, chosen=False)
         except Refusal:
             continue
     if guesses:
@@ -58,7 +59,7 @@ def derive(program: str, data: dict[str, Any], observed: Sequence[str]) -> Deriv
             "one of Stan's densities, or name the observed data."
         )
         raise flow.refusal(guesses[0][1], citing(reason, "observed"))
-    return _derived(terms.plan(flow, observed), data, points, heights, chosen=bool(observed))
+    return _derived(planning.plan(flow, observed), data, points, heights, chosen=bool(observed))
 
 
 def _derived(
@@ -74,7 +75,7 @@ def _derived(
     layout, remarks = Layout(plan, found.sizes), Remarks(list(plan.notes))
     used = _used(plan, layout, found)
     if (names := list(dict.fromkeys(layout.owners(used)))) != layout.names:
-        return _derived(terms.plan(flow, names), data, points, heights, chosen)
+        return _derived(planning.plan(flow, names), data, points, heights, chosen)
     if not chosen:
         _require_one_response(plan)
     inspection.check_variation("The derived log_lik", found.terms[:, used], remarks)
@@ -292,7 +293,7 @@ def _describe_terms(
         weights = statements.subjects(term.frame) + [
             node.text for node in term.frame.walk() if node.kind == "literal"
         ]
-        if weights := [each for each in weights if each != terms.HOLE.text]:
+        if weights := [each for each in weights if each != HOLE.text]:
             notes.append(
                 f"Line {line} weights each term by {listing(weights)}. A row is left out with its "
                 "whole weight, which its estimate includes."

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from mixloo_core.backends.stan import statements, syntax
 from mixloo_core.backends.stan.derive import cells, laws
 from mixloo_core.backends.stan.derive.flow import Flow, Type, adds_to_target
-from mixloo_core.backends.stan.derive.terms import HOLE, Plan, Term
+from mixloo_core.backends.stan.derive.planning import Plan
+from mixloo_core.backends.stan.derive.terms import HOLE, Term
 from mixloo_core.backends.stan.statements import is_law
 from mixloo_core.backends.stan.syntax import NONE, Node, operand
 

@@ -37,7 +37,7 @@ class Bridge:
     log_odds: Array
     """That a draw at this place comes from the second sample."""
     influence: Array
-    """Each draw's part in the error of `log_ratio`."""
+    """Each draw's part in the error of `log_ratio`. Infinite if the samples do not overlap."""
 
 
 def bridge(first: Array, second: Array) -> Bridge:
@@ -61,7 +61,8 @@ def bridge(first: Array, second: Array) -> Bridge:
     )
     log_odds -= log_ratio
     overlap = log_sum_exp(-softplus(log_odds) - softplus(-log_odds))
-    return Bridge(log_ratio, log_odds, sign * np.exp(-softplus(-sign * log_odds) - overlap))
+    with np.errstate(over="ignore"):
+        return Bridge(log_ratio, log_odds, sign * np.exp(-softplus(-sign * log_odds) - overlap))
 
 
 def pool(posterior: LogLik, mixture: LogLik | None, rows: Index) -> Reweighted:

@@ -56,7 +56,8 @@ def warp(density: Density, posterior: Draws, refitted: Draws) -> Reweighted:
         first[half] += stretch + density.without_and_own(here.onto(there, full[half]), rows)[0]
         second[half] += stretch - log_full(there.onto(here, without[half]))
     link, size = bridge(first, second), len(first)
-    error, series = linearised(np.split(-link.influence[None], 2, axis=1), chains)
+    with np.errstate(all="ignore"):
+        error, series = linearised(np.split(-link.influence[None], 2, axis=1), chains)
     outward = normalise(-softplus(-link.log_odds[None, :size]))[0]
     inward = normalise(-softplus(link.log_odds[None, size:]))[0]
     effective = np.minimum(effective_draws(outward), effective_draws(inward))

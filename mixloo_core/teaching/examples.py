@@ -152,7 +152,7 @@ EXAMPLES = {
             "An effect for each row, which defeats importance sampling.",
             "Each flat has an effect that only its own count informs. No posterior draw shows what "
             "that effect would be without the count, so PSIS is too optimistic by over two "
-            "hundred, and the paper's mixture by dozens. Compare them on Methods. A lesson on "
+            "hundred, and the paper's mixture by tens. Compare them on Methods. A lesson on "
             "Learn explains why.",
             "Gelman and Hill (2007)",
             _flats,

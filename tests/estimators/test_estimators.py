@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import mixloo_core as ml
 from mixloo_core.estimators import loglik
+from mixloo_core.estimators.pooling import bridge
 from tests.problems import assert_within_error, settings, simulated
 
 TARGETS = {
@@ -97,3 +98,9 @@ def test_refitting_some_rows_leaves_the_others_unknown():
     assert_within_error(run.estimates["refit"], run.estimates["exact"].pointwise, rows=[2, 29])
     with pytest.raises(ml.InputError, match="Row 31 cannot be refitted"):
         ml.analyse(model, replace(chosen, refit_rows=[31]))
+
+
+def test_a_bridge_between_samples_that_do_not_overlap_has_no_finite_error():
+    near = np.random.default_rng(0).normal(size=200)
+    assert np.isfinite(bridge(near - 1, near + 1).influence).all()
+    assert np.isinf(bridge(near - 5000, near + 5000).influence).any()

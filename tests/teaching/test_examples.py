@@ -105,7 +105,7 @@ def test_cbpp():
 def test_roaches_by_flat():
     assert ml.group_table(run_of("roaches-flats"))["rows"].max() == 1
     assert errors("roaches-flats", "psis").sum() > 200
-    assert 24 < errors("roaches-flats", "mixture").sum() < 100
+    assert 10 < errors("roaches-flats", "mixture").sum() < 100  # 18 to 51 over ten seeds
     assert any("cockroach flats" in lesson.setting for lesson in LESSONS)
 
 

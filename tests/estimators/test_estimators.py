@@ -100,7 +100,8 @@ def test_refitting_some_rows_leaves_the_others_unknown():
         ml.analyse(model, replace(chosen, refit_rows=[31]))
 
 
-def test_a_bridge_between_samples_that_do_not_overlap_has_no_finite_error():
+def test_a_bridge_between_samples_that_contradict_each_other_has_no_finite_error():
+    """As from stuck chains: each sample lies where the other density is far higher."""
     near = np.random.default_rng(0).normal(size=200)
     assert np.isfinite(bridge(near - 1, near + 1).influence).all()
-    assert np.isinf(bridge(near - 5000, near + 5000).influence).any()
+    assert np.isinf(bridge(near + 5000, near - 5000).influence).any()

@@ -37,7 +37,7 @@ class Bridge:
     log_odds: Array
     """That a draw at this place comes from the second sample."""
     influence: Array
-    """Each draw's part in the error of `log_ratio`. Infinite if the samples contradict each other."""
+    """Each draw's part in the error of `log_ratio`; infinite if the samples are at odds."""
 
 
 def bridge(first: Array, second: Array) -> Bridge:

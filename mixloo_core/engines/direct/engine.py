@@ -8,10 +8,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mixloo_core.arrays import COARSE_FROM, Array, Mask, log_sum_exp, normalise
+from mixloo_core.arrays import Array, Mask, log_sum_exp, normalise
 from mixloo_core.engines.base import ChainRequest, Engine
 from mixloo_core.engines.direct import ratios, targets
-from mixloo_core.engines.direct.fit import Fit
+from mixloo_core.engines.direct.fit import Fit, first_points
 from mixloo_core.engines.direct.marginal import MarginalFit, whole_integrator
 from mixloo_core.engines.direct.pool import Weighted
 from mixloo_core.engines.direct.program import ProgramFit, is_multilevel
@@ -220,7 +220,7 @@ class Direct(Engine):
         n, p = model.regression.n, model.regression.p
         if model.regression.effects:
             return 5e-5 + 7e-9 * _cost(model)
-        each = (3e-8 if n > COARSE_FROM else 6.5e-8) * (1 + p / 50)
+        each = 2.5e-10 * first_points(n) * (1 + p / 50)
         return (1.6e-5 + 2.5e-7 * p**2 + n * each) * (1 + len(model.regression.sampled) / 4)
 
     def chain(self, problem: Problem, request: ChainRequest, report: Report) -> Chain:

@@ -21,6 +21,11 @@ _NORMAL_FROM = 2000
 _NEGLIGIBLE_MODE = 8.0  # log units: such a mode holds 0.03% of the mass
 
 
+def first_points(rows: int) -> int:
+    """Points in each set to begin with. On a long table no row moves the fit, and few serve."""
+    return 256 if rows <= COARSE_FROM else 64 if rows <= 10 * COARSE_FROM else 32
+
+
 class Fit(ABC):
     """All its pools share their standard points, so their errors cancel in a ratio.
 
@@ -41,9 +46,8 @@ class Fit(ABC):
 
     @property
     def each(self) -> int:
-        """Points in each set to begin with. On a long table no row moves the fit, and few serve."""
-        n = len(self.powers)
-        return 256 if n <= COARSE_FROM else 64 if n <= 10 * COARSE_FROM else 32
+        """Points in each set to begin with."""
+        return first_points(len(self.powers))
 
     @abstractmethod
     def log_posterior(self, points: Array, powers: Array) -> Array:

@@ -102,17 +102,23 @@ def dependence(columns: Mapping[str, Any] | pd.DataFrame) -> list[str]:
     return list(words.tolist())
 
 
+def _ratio(line: Mapping[str, Any]) -> str:
+    """A ratio that is unsure by a factor of e spans powers of ten, and shares no decimal place."""
+    values = np.array([line[name] for name in ("ratio", "ratio_lower", "ratio_upper")], float)
+    texts = [number(value, 2) for value in values]
+    if line["sd"] < 1:
+        texts = in_step(values.tolist(), line["sd"] * values[1])
+    return "{} ({} to {})".format(*texts)
+
+
 def for_reading(
     columns: Mapping[str, Any] | pd.DataFrame, level: float, ratio: str | None = None
 ) -> dict[str, list[str]]:
     """A table of estimates or effects as text, as a paper would print it."""
     lines, interval = records(columns), f"{100 * level:g}% interval"
 
-    def texts(line: dict[str, Any], names: tuple[str, ...], sd: float | None) -> list[str]:
-        values = [np.nan if line[name] is None else line[name] for name in names]
-        return in_step(values, np.nan if sd is None else sd)
-
-    own = [texts(line, _ESTIMATE[:4], line["sd"]) for line in lines]
+    values = np.array([[line[name] for name in _ESTIMATE[:4]] for line in lines], float).tolist()
+    own = [in_step(four, four[1]) for four in values]
     table = {
         "term": [line["name"] for line in lines],
         "estimate": [mean for mean, *_ in own],
@@ -120,14 +126,7 @@ def for_reading(
         interval: [f"{lower} to {upper}" for *_, lower, upper in own],
     }
     if ratio and "ratio" in columns:
-        names = ("ratio", "ratio_lower", "ratio_upper")
-        ratios = [
-            texts(line, names, min(line["sd"], 1) * (line["ratio_lower"] or 0))
-            if line["kind"] == "coefficient"
-            else None
-            for line in lines
-        ]
-        table[ratio] = ["{} ({} to {})".format(*some) if some else "" for some in ratios]
+        table[ratio] = [_ratio(line) if line["kind"] == "coefficient" else "" for line in lines]
     return table | ({PRIOR: dependence(columns)} if "prior_share" in columns else {})
 
 

@@ -13,7 +13,7 @@ from scipy.special import expit
 import mixloo_core as ml
 from benchmarks.multilevel import responses
 from mixloo_core.model.families import FAMILIES
-from mixloo_core.report.conclusions import marginal_json
+from mixloo_core.report.conclusions import for_reading, marginal_json
 from mixloo_core.storage.thinning import without_draws
 from tests.problems import EXAMPLES, ROOT, exactly, example, settings, simulated
 
@@ -258,3 +258,12 @@ def test_the_prior_is_a_finding_where_it_decides(tmp_path):
     assert prior_finding(without_draws(separated)).text == prior_finding(separated).text
     ml.write_report(separated, tmp_path / "report.html")
     assert "The prior decides one coefficient" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_ratio_has_no_more_digits_than_are_known():
+    mean, sd = np.array([0.061, -16.0]), np.array([0.037, 13.0])
+    ends = {"lower": mean - 1.6 * sd, "upper": mean + 1.6 * sd}
+    columns = {"name": ["a", "b"], "kind": ["coefficient"] * 2, "mean": mean, "sd": sd} | ends
+    columns |= {"ratio": np.exp(mean)} | {f"ratio_{end}": np.exp(ends[end]) for end in ends}
+    shown = for_reading(columns, 0.9, "odds ratio")["odds ratio"]
+    assert shown == ["1.063 (1.002 to 1.128)", "1.1e-7 (1e-16 to 122)"]

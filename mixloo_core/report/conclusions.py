@@ -105,9 +105,10 @@ def dependence(columns: Mapping[str, Any] | pd.DataFrame) -> list[str]:
 def _ratio(line: Mapping[str, Any]) -> str:
     """A ratio that is unsure by a factor of e spans powers of ten, and shares no decimal place."""
     values = np.array([line[name] for name in ("ratio", "ratio_lower", "ratio_upper")], float)
-    texts = [number(value, 2) for value in values]
     if line["sd"] < 1:
         texts = in_step(values.tolist(), line["sd"] * values[1])
+    else:
+        texts = [number(value, 2) for value in values]
     return "{} ({} to {})".format(*texts)
 
 

@@ -13,6 +13,7 @@ from mixloo_core.model.grouped import by_group
 from mixloo_core.model.problem import Problem
 from mixloo_core.model.spec import ModelSpec
 
+ERROR_RANGE = 1.0, 4.0  # in elpd: how far behind the best the proposed model may be
 _MANY = 20  # among fewer rows, one often holds half of the variance by chance
 _STEADY = 0.7  # the share of the folds
 

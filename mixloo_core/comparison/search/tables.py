@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from mixloo_core.comparison.search.result import Search, Step
+from mixloo_core.comparison.search.result import ERROR_RANGE, Search, Step
 
 PATH_READING = (
     "The proposed model is the simplest within an error of the best honest elpd, where an error "
-    "counts as at least 1 and at most 4. The naive elpd scores each model on the rows that chose "
-    "it, so it is too high."
+    f"counts as at least {ERROR_RANGE[0]:g} and at most {ERROR_RANGE[1]:g}. The naive elpd scores "
+    "each model on the rows that chose it, so it is too high."
 )
 IMPORTANCE_READING = (
     "Importance is the held-out elpd that is lost without the column. One that few folds chose "

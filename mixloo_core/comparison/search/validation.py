@@ -14,7 +14,7 @@ from mixloo_core.arrays import Array
 from mixloo_core.comparison.search.folds import Folds, Key, folds_of
 from mixloo_core.comparison.search.forward import without
 from mixloo_core.comparison.search.options import SearchOptions
-from mixloo_core.comparison.search.result import Importance, Search, Step
+from mixloo_core.comparison.search.result import ERROR_RANGE, Importance, Search, Step
 from mixloo_core.comparison.search.space import Space, space_of
 from mixloo_core.comparison.search.tasks import Candidate, Searched, Validation
 from mixloo_core.comparison.search.terms import node
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 
 _GROWING = 0.7  # the share of the time limit; the rest is for predicting
 _WORTH_WORKERS = 1.0  # seconds
-_ERROR_RANGE = 1.0, 4.0  # in elpd
 
 
 def search(
@@ -153,7 +152,7 @@ def simplest_within_an_error(densities: Array) -> int:
     for no more than a small difference; and for no less than quick fits can be off by.
     """
     behind = densities[densities.sum(axis=1).argmax()] - densities
-    return int(np.argmax(behind.sum(axis=1) <= np.clip(_error(behind), *_ERROR_RANGE)))
+    return int(np.argmax(behind.sum(axis=1) <= np.clip(_error(behind), *ERROR_RANGE)))
 
 
 def _up_to(sizes: int, parts: Iterable[Array]) -> Array:

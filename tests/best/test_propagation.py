@@ -106,6 +106,7 @@ def test_errors_are_honest_whatever_the_approximation_is_worth(bias, gain):
         after.append(combine.sharpened(before[-1], guess))
     off, errors = np.abs([e.pointwise for e in after]), np.array([e.error for e in after])
     assert np.mean(off < 2 * errors) > 0.93
+    assert bias < 0.002 or np.mean(off < 2 * errors) < 0.97
     assert np.sqrt(np.mean(errors**2) / np.mean(off**2)) < (1.4 if bias < 0.002 else 1.1)
     assert gain * np.mean(off**2) < np.mean([e.pointwise**2 for e in before])
 
